@@ -1,0 +1,3 @@
+"""SPICE-in-the-loop MOSFET parameter extraction. docs/api.md lists the public names."""
+
+__version__ = "0.1.0"

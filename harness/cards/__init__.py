@@ -1,0 +1,1 @@
+"""Model cards: families, parameter tables, parsing and rendering."""

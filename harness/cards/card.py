@@ -1,0 +1,73 @@
+"""A model card as names and finite numbers."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.cards.family import BIN_EDGES, Family, load_family
+from harness.errors import InputError, SimulationError, suggest
+from harness.units import micrometres
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
+# ngspice counts a size this near to a bin's edge as inside.
+_EDGE_TOLERANCE = 1e-9
+
+
+def check_model_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name!r} cannot name a model. Start with a letter, and use letters, digits and underscores.")
+
+
+@dataclass(frozen=True)
+class Card:
+    """One `.model`, or a set of bins. A bin holds its edges and what it sets beyond `parameters`."""
+
+    family: str
+    polarity: int
+    """+1 for n-channel, -1 for p-channel."""
+    parameters: Mapping[str, float]
+    name: str = "dut"
+    bins: tuple[Mapping[str, float], ...] = ()
+    version: str | None = None
+    """None stands for the family's own."""
+
+    def __post_init__(self) -> None:
+        check_model_name(self.name)
+        if self.polarity not in (1, -1):
+            raise InputError(f"A card's polarity is 1 or -1, not {self.polarity!r}.")
+        if self.version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", self.version):
+            raise InputError(f"{self.version!r} is not a version. Write it like 3.3.0.")
+        accepted = self.definition.accepted
+        for values in (self.parameters, *self.bins):
+            for name, value in values.items():
+                if name not in accepted:
+                    raise InputError(f"{self.family} has no parameter {name!r}. {suggest(name, accepted)}")
+                if not math.isfinite(value):
+                    raise InputError(f"Parameter {name} is {value}. Give it a finite value.")
+
+    @property
+    def definition(self) -> Family:
+        return load_family(self.family)
+
+    @property
+    def models(self) -> list[dict[str, float]]:
+        """The full parameters of each bin, or of the card itself."""
+        return [{**self.parameters, **values} for values in self.bins or ({},)]
+
+    def updated(self, values: Mapping[str, float]) -> "Card":
+        return replace(self, parameters={**self.parameters, **values})
+
+    def bin_of(self, w: np.ndarray, l: np.ndarray) -> np.ndarray:
+        """The index in `models` for each size. As in ngspice, edges are inclusive and the first match wins."""
+        index = np.full(np.shape(w), -1 if self.bins else 0)
+        for number, values in reversed(list(enumerate(self.bins))):
+            lmin, lmax, wmin, wmax = (values[edge] for edge in BIN_EDGES)
+            inside = (l > lmin - _EDGE_TOLERANCE) & (l < lmax + _EDGE_TOLERANCE)
+            index[inside & (w > wmin - _EDGE_TOLERANCE) & (w < wmax + _EDGE_TOLERANCE)] = number
+        if (index < 0).any():
+            row = index.argmin()
+            raise SimulationError(f"no bin of {self.name} covers W/L = {micrometres(w[row])}/{micrometres(l[row])} µm")
+        return index

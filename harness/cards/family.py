@@ -1,0 +1,117 @@
+"""Model families. A family is data: a folder of modelcards/ with a card template, a parameter table and a recipe."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+from harness.errors import InputError, suggest
+from harness.resources import resource
+
+SIZE_PREFIXES = {"l": "length", "w": "width", "p": "area"}
+BIN_EDGES = ("lmin", "lmax", "wmin", "wmax")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One row of a parameter table, for n-channel. docs/families.md explains the keys."""
+
+    name: str
+    unit: str
+    meaning: str
+    default: float
+    bounds: tuple[float, float]
+    spread: float
+    scale: Literal["linear", "log"] = "linear"
+    needs: tuple[str, ...] = ()
+    signed: bool = False
+    start: float | None = None
+    direct: str | None = None
+    optional: bool = False
+    overrides: str | None = None
+    other_unit: Mapping[str, float] = field(default_factory=dict)
+    base: str | None = None
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    title: str
+    levels: tuple[int, ...]
+    parameters: Mapping[str, Parameter]
+    """The parameters that a recipe may fit, length, width and area terms included."""
+    accepted: frozenset[str]
+    """Every name that a card of the family may hold."""
+    aliases: Mapping[str, str]
+    constants: Mapping[str, float]
+    """Switches that every fitted card sets."""
+    version: str | None
+    bins: bool
+    oxide: str
+    """The name of the oxide thickness."""
+
+    @property
+    def recipe_path(self) -> Path:
+        return resource("modelcards", self.name, "recipe.toml")
+
+    def canonical(self, name: str) -> str:
+        return self.aliases.get(name.lower(), name.lower())
+
+
+@cache
+def family_names() -> tuple[str, ...]:
+    return tuple(sorted(path.parent.name for path in resource("modelcards").glob("*/parameters.toml")))
+
+
+@cache
+def load_family(name: str) -> Family:
+    if name not in family_names():
+        raise InputError(f"There is no model family '{name}'. {suggest(name, family_names())}")
+    table = tomllib.loads(resource("modelcards", name, "parameters.toml").read_text(encoding="utf-8"))
+    parameters = {
+        key: Parameter(key, **row | {"bounds": tuple(row["bounds"]), "needs": tuple(row.get("needs", ()))})
+        for key, row in table["parameters"].items()
+    }
+    scalable = table.get("scalable", "").split()
+    accepted = {*parameters, *table.get("others", "").split(), *scalable}
+    aliases = dict(table.get("aliases", {}))
+    for prefix in SIZE_PREFIXES:
+        accepted |= {prefix + base for base in scalable}
+        aliases |= {prefix + old: prefix + new for old, new in table.get("aliases", {}).items() if new in scalable}
+        parameters |= {prefix + base: _size_term(prefix, parameters[base]) for base in scalable if base in parameters}
+    return Family(
+        name,
+        table["title"],
+        tuple(table.get("levels", ())),
+        parameters,
+        frozenset(accepted),
+        aliases,
+        table.get("constants", {}),
+        table.get("version"),
+        bool(scalable),
+        table.get("oxide", "tox"),
+    )
+
+
+def _size_term(prefix: str, base: Parameter) -> Parameter:
+    """The term that adds `value / Leff`, `value / Weff` or `value / (Leff Weff)` to a parameter, sizes in µm."""
+    needs = {"l": ("lengths>=2",), "w": ("widths>=2",), "p": ("corners>=1",)}[prefix]
+    spread = base.spread * (abs(base.start or base.default) if base.scale == "log" else 1.0)
+    return replace(
+        base,
+        name=prefix + base.name,
+        unit=f"{base.unit}·µm{'²' if prefix == 'p' else ''}".lstrip("·"),
+        meaning=f"{SIZE_PREFIXES[prefix]} dependence of {base.name}",
+        default=0.0,
+        bounds=(-1e3 * spread, 1e3 * spread),
+        spread=spread,
+        scale="linear",
+        needs=base.needs + needs,
+        start=None,
+        direct=None,
+        optional=True,
+        other_unit={},
+        base=base.name,
+    )

@@ -1,0 +1,1 @@
+"""Direct extraction, objectives, optimisers and recipes."""

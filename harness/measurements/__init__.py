@@ -1,0 +1,1 @@
+"""The tidy table, its readers, and what can be learnt from measurements without a model."""

@@ -1,0 +1,61 @@
+"""Making a tidy table ready to simulate: defaults for what has one, errors for what has none."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError
+from harness.measurements.table import JUNCTION_COLUMNS, VOLTAGES, Measurements
+from harness.simulation import BiasPoints
+from harness.units import ZERO_CELSIUS
+
+_DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
+_REQUIRED = {
+    "w": ("channel width", "10u"),
+    "l": ("channel length", "1u"),
+    "vg": ("gate voltage", "1.8"),
+    "vd": ("drain voltage", "0.1"),
+}
+# name: lowest, highest, and the usual cause of a value outside them.
+_SIZE_HINT = "Sizes are in metres: write 10u or 1e-5, or head the column like w (um)."
+_PLAUSIBLE = {
+    "w": (1e-9, 100.0, _SIZE_HINT),
+    "l": (1e-9, 5e-3, _SIZE_HINT),
+    "m": (1e-3, 1e9, "m counts transistors in parallel."),
+    "temp": (-ZERO_CELSIUS + 0.1, 700.0, "Temperatures are in Celsius."),
+    "id": (-1e4, 1e4, "Currents are in amperes; remove rows that hold an instrument's overflow marker."),
+    **dict.fromkeys(VOLTAGES, (-1e4, 1e4, "Voltages are in volts.")),
+    **dict.fromkeys(JUNCTION_COLUMNS, (0.0, 1e3, "Areas are in square metres and perimeters in metres.")),
+}
+
+
+def complete(data: Measurements, needs_current: bool = True) -> Measurements:
+    """The same rows with every bias and size filled in, and a note of the defaults taken."""
+    table = data.table.copy()
+    for name, (meaning, example) in _REQUIRED.items():
+        if (lacking := np.flatnonzero(table[name].isna())).size:
+            raise InputError(
+                f"{data.place(lacking[0])}: no {meaning} ({name}). "
+                f"Give it, as in --set {name}={example}, or name its column with --column {name}=HEADER."
+            )
+    if needs_current and (lacking := np.flatnonzero(table["id"].isna())).size:
+        raise InputError(f"{data.place(lacking[0])}: no drain current (id). Fill in the cell or remove the row.")
+    taken = []
+    for name, default in _DEFAULTS.items():
+        if (lacking := table[name].isna()).any():
+            # An unrecorded body is taken as tied to the source, which matters where the source is at the supply.
+            tied = name == "vb" and table["vs"][lacking].any()
+            table[name] = table[name].fillna(table["vs"] if tied else default)
+            taken.append("vb = vs" if tied else f"{name} = {default:g}")
+    for name, (lowest, highest, hint) in _PLAUSIBLE.items():
+        if name in table and (wrong := np.flatnonzero((table[name] < lowest) | (table[name] > highest))).size:
+            raise InputError(f"{data.place(wrong[0])}: {name} = {table[name].iloc[wrong[0]]:g} is not plausible. {hint}")
+    notes = (f"Where the files do not say, took {', '.join(taken)}; --set changes that.",) if taken else ()
+    return replace(data, table=table, notes=data.notes + notes)
+
+
+def bias_points(table: pd.DataFrame) -> BiasPoints:
+    """The bias points of a completed table."""
+    names = ("w", "l", "m", "temp", "curve", *VOLTAGES, *JUNCTION_COLUMNS)
+    return BiasPoints.of(**{name: table[name].fillna(0.0).to_numpy() for name in names if name in table})

@@ -1,0 +1,27 @@
+"""Finding the sweeps in a run of bias points."""
+
+import numpy as np
+
+# Read-back voltages jitter by about this much around their set values.
+JITTER_VOLTS = 5e-4
+
+
+def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
+    """A curve number for each row. A curve is a run of rows of one group in which the voltages move one way.
+
+    `volts` has a column per terminal.
+    """
+    steps = np.nan_to_num(np.diff(volts, axis=0))
+    largest = np.abs(steps).max(axis=1, initial=0.0)[:, None]
+    moving = (np.abs(steps) > JITTER_VOLTS) | ((np.abs(steps) == largest) & (largest > 0))
+    directions = ((np.sign(steps) * moving).astype(int) @ 3 ** np.arange(volts.shape[1])).tolist()
+    same_group = (groups[1:] == groups[:-1]).tolist()
+    numbers, direction = [0], None
+    for step, continues in zip(directions, same_group, strict=True):
+        if continues and step != 0 and direction in (None, step):
+            numbers.append(numbers[-1])
+            direction = step
+        else:
+            numbers.append(numbers[-1] + 1)
+            direction = None
+    return np.array(numbers)

@@ -1,0 +1,54 @@
+"""Figures of merit of one device, from measured or simulated currents alike."""
+
+import numpy as np
+
+from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+
+
+def slope(curve: Curve, current: np.ndarray) -> np.ndarray:
+    """gm of a transfer curve, or gds of an output curve. `current` has an entry per row of the table."""
+    return np.gradient(current[curve.rows], curve.x)
+
+
+def constant_current_threshold(vg: np.ndarray, current: np.ndarray, level: float) -> float:
+    """The gate voltage at which the current rises through `level` for the last time, or nan."""
+    under = np.flatnonzero(current < level)
+    if not under.size or under[-1] + 1 == len(current):
+        return np.nan
+    last = under[-1]
+    low, high = np.log(np.maximum(current[last : last + 2], 1e-20))
+    return float(vg[last] + (vg[last + 1] - vg[last]) * (np.log(level) - low) / (high - low))
+
+
+def threshold_level(sweeps: Sweeps, device: Device) -> float:
+    """The current that defines the constant-current threshold."""
+    return max(sweeps.knee[device.rows[0]] / 20, sweeps.floor)
+
+
+def max_gm_threshold(vgs: np.ndarray, current: np.ndarray, vds: float) -> float:
+    """Vth = Vgs - Id/gm - Vds/2 where gm peaks (Yener and Kuntman), for a curve in the linear region."""
+    gm = np.gradient(current, vgs)
+    peak = gm.argmax()
+    return float(vgs[peak] - current[peak] / gm[peak] - vds / 2) if gm[peak] > 0 else np.nan
+
+
+def linear_transfer_curves(sweeps: Sweeps, device: Device) -> list[Curve]:
+    """The transfer curves at the lowest usable drain voltage, from the least body bias to the most."""
+    curves = [curve for curve in device.sweeping("vg") if sweeps.vds[curve.rows[0]] >= MIN_VDS]
+    lowest = min((sweeps.vds[curve.rows[0]] for curve in curves), default=0.0)
+    linear = [curve for curve in curves if sweeps.vds[curve.rows[0]] <= 1.1 * lowest]
+    return sorted(linear, key=lambda curve: abs(sweeps.vbs[curve.rows[0]]))
+
+
+def threshold(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
+    """The constant-current threshold at the lowest drain voltage and least body bias, or nan."""
+    for curve in linear_transfer_curves(sweeps, device)[:1]:
+        return constant_current_threshold(sweeps.vgs[curve.rows], current[curve.rows], threshold_level(sweeps, device))
+    return np.nan
+
+
+def on_current(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
+    """Idsat: the current at the highest gate and drain voltage and the least body bias measured."""
+    rows = device.rows
+    drive = sweeps.vgs[rows] + sweeps.vds[rows] - 10 * np.abs(sweeps.vbs[rows])
+    return float(current[rows[drive.argmax()]])

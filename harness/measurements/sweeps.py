@@ -1,0 +1,149 @@
+"""Measurements arranged for modelling: devices, their curves, and magnitudes that read as n-channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.completion import bias_points, complete
+from harness.measurements.noise import noise_floor
+from harness.measurements.polarity import find_polarity
+from harness.measurements.table import VOLTAGES, Measurements
+from harness.simulation import BiasPoints
+from harness.units import micrometres
+
+# Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
+MIN_VDS = 0.045
+# Where strong inversion begins, per square of channel, for each polarity.
+KNEE_AMPS = {1: 2e-6, -1: 0.5e-6}
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`rows` index the table, ordered so that the swept voltage `x` rises. Without a swept terminal, x counts."""
+
+    rows: np.ndarray
+    swept: str | None
+    x: np.ndarray
+
+
+@dataclass(frozen=True)
+class Device:
+    """One transistor at one temperature."""
+
+    name: str
+    w: float
+    l: float
+    m: float
+    temp: float
+    die: str | None
+    curves: tuple[Curve, ...]
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.concatenate([curve.rows for curve in self.curves])
+
+    @property
+    def label(self) -> str:
+        size = f"W/L {micrometres(self.w)}/{micrometres(self.l)} µm" + (f" ×{self.m:g}" if self.m != 1 else "")
+        return f"{self.name}{f' die {self.die}' if self.die else ''}, {size}, {self.temp:g} °C"
+
+    def sweeping(self, terminal: str) -> list[Curve]:
+        return [curve for curve in self.curves if curve.swept == terminal]
+
+
+@dataclass(frozen=True)
+class Sweeps:
+    """Arrays have an entry per row of the table, and are multiplied by the polarity (+1 for n-channel)."""
+
+    data: Measurements
+    points: BiasPoints
+    polarity: int
+    floor: float
+    devices: tuple[Device, ...]
+    vgs: np.ndarray
+    vds: np.ndarray
+    vbs: np.ndarray
+    current: np.ndarray
+
+    @cached_property
+    def knee(self) -> np.ndarray:
+        return KNEE_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        return (self.vds >= MIN_VDS) & (self.current >= self.floor)
+
+    @cached_property
+    def strong(self) -> np.ndarray:
+        return self.usable & (self.current >= self.knee)
+
+    @cached_property
+    def above_leakage(self) -> np.ndarray:
+        """Usable points, less those of a transfer curve's off-state tail, where leakage hides the channel."""
+        chosen = self.usable.copy()
+        for device in self.devices:
+            for curve in device.sweeping("vg"):
+                size = np.abs(self.current[curve.rows])
+                chosen[curve.rows] &= (np.arange(len(size)) > size.argmin()) & (size > 10 * size.min())
+        return chosen | self.strong
+
+    @cached_property
+    def tnom(self) -> float:
+        """The temperature with the most devices; of several, the nearest to 27 °C."""
+        temperatures = [device.temp for device in self.devices]
+        return max(sorted(set(temperatures)), key=lambda temp: (temperatures.count(temp), -abs(temp - 27)))
+
+    @cached_property
+    def vdd(self) -> float:
+        """The highest gate drive measured, which stands in for the supply."""
+        return float(np.abs(self.vgs[self.usable]).max())
+
+
+def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
+    """Complete the table, and find its polarity, noise floor, devices and curves."""
+    if floor is not None and not floor > 0:
+        raise InputError("--floor must be a positive current, such as 10p.")
+    data = complete(data)
+    points, measured = bias_points(data.table), data.table["id"].to_numpy(dtype=float)
+    keys = [name for name in ("temp", "w", "l", "m", "device", "die") if name in data.table]
+    grouped = data.table.groupby(keys, dropna=False).ngroup().to_numpy()
+    device_rows = _split_by(grouped, np.arange(len(grouped)))
+    polarity = find_polarity(data, points, measured, device_rows)
+    devices = tuple(_device(data, points, polarity, rows) for rows in device_rows)
+    vgs, vds, vbs = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
+    current = polarity * measured
+    if floor is None:
+        floor = noise_floor([[current[curve.rows] for curve in device.sweeping("vg")] for device in devices])
+    sweeps = Sweeps(data, points, polarity, floor, devices, vgs, vds, vbs, current)
+    if sweeps.usable.sum() < 3:
+        raise InputError(
+            f"{data.place(0)}: no usable sweep: under 3 points have |Vds| of {MIN_VDS} V or more and a current above "
+            f"the noise floor of {floor:g} A. Check the columns and units with `harness read`, or give --floor."
+        )
+    return sweeps
+
+
+def _split_by(keys: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(keys, kind="stable")
+    return np.split(rows[order], np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _device(data: Measurements, points: BiasPoints, polarity: int, rows: np.ndarray) -> Device:
+    first = data.table.iloc[rows[0]]
+    die = first.get("die")
+    curves = tuple(_curve(points, polarity, part) for part in _split_by(points.curve[rows], rows))
+    w, l, m, temp = (float(first[name]) for name in ("w", "l", "m", "temp"))
+    return Device(str(first["device"]), w, l, m, temp, die if isinstance(die, str) else None, curves)
+
+
+def _curve(points: BiasPoints, polarity: int, rows: np.ndarray) -> Curve:
+    spans = {name: np.ptp(getattr(points, name)[rows]) for name in VOLTAGES}
+    widest, second = sorted(spans, key=spans.__getitem__, reverse=True)[:2]
+    x = polarity * getattr(points, widest)[rows]
+    order = np.argsort(x)
+    # With two terminals moving, a slope along the curve is neither gm nor gds.
+    if len(rows) < 3 or spans[second] > 0.02 * spans[widest] or not np.diff(x[order]).all():
+        return Curve(rows, None, np.arange(float(len(rows))))
+    return Curve(rows[order], widest, x[order])

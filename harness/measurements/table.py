@@ -1,0 +1,89 @@
+"""The tidy table: one row per bias point."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError, suggest
+from harness.units import parse_number
+
+VOLTAGES = ("vg", "vd", "vs", "vb")
+CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
+JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
+OPTIONAL_COLUMNS = ("ig", "ib", *JUNCTION_COLUMNS, "die")
+COLUMNS = CORE_COLUMNS + OPTIONAL_COLUMNS
+LABEL_COLUMNS = ("device", "curve", "die")
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t")
+
+
+class NoSweepError(InputError):
+    """The file holds no I-V sweep. In a folder that is ordinary, and the file is skipped."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says about files: values that they lack, and which header means which column."""
+
+    values: Mapping[str, float | str] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+    needs_current: bool = True
+
+    @classmethod
+    def checked(
+        cls, values: Mapping[str, float | str], columns: Mapping[str, str], needs_current: bool
+    ) -> "ReadOptions":
+        for option, names in (("--set", values), ("--column", columns)):
+            for name in names:
+                if name.lower() not in COLUMNS:
+                    raise InputError(f"{option} {name}: there is no such column. {suggest(name.lower(), COLUMNS)}")
+        parsed: dict[str, float | str] = {}
+        for name, value in values.items():
+            try:
+                parsed[name.lower()] = str(value) if name.lower() in LABEL_COLUMNS else parse_number(str(value))
+            except ValueError as error:
+                raise InputError(f"--set {name}: {error}. Write it like 10u or 1e-5.") from None
+        return cls(parsed, {name.lower(): header for name, header in columns.items()}, needs_current)
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Skipped:
+    path: Path
+    reason: str
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The tidy table, and where it came from. Row i of `origin` holds the `source` index and `line` of row i."""
+
+    table: pd.DataFrame
+    origin: pd.DataFrame
+    sources: tuple[Source, ...] = ()
+    skipped: tuple[Skipped, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def place(self, row: int) -> str:
+        source, line = self.origin.iloc[row]
+        return f"{self.sources[source].path}:{line}"
+
+    def keep(self, rows: np.ndarray) -> "Measurements":
+        table, origin = (frame[rows].reset_index(drop=True) for frame in (self.table, self.origin))
+        return Measurements(table, origin, self.sources, self.skipped, self.notes)
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which every number reads back exactly, and no name runs as a formula."""
+    safe = table.copy()
+    for name in safe.select_dtypes(exclude="number"):
+        formulas = {text: f"'{text}" for text in safe[name].unique() if str(text).startswith(FORMULA_STARTS)}
+        safe[name] = safe[name].replace(formulas)
+    return str(safe.to_csv(index=False, lineterminator="\n"))

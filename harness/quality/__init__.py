@@ -1,0 +1,1 @@
+"""Error figures and the gates that a card must pass."""

@@ -1,0 +1,1 @@
+"""Native models, independent of ngspice, and the engine that runs them."""

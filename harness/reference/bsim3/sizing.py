@@ -1,0 +1,158 @@
+"""BSIM3's parameters for a device's size and temperature: everything that does not depend on bias."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from harness.reference.autodiff import Array
+from harness.reference.berkeley import band_gap
+from harness.reference.transistor import Values, require
+from harness.units import ZERO_CELSIUS
+
+# BSIM3 rounds its constants in its own way.
+EPS_SILICON = 1.03594e-10
+EPS_OXIDE = 3.453133e-11
+CHARGE = 1.60219e-19
+K_OVER_Q = 8.617087e-5
+
+# fmt: off
+_SCALABLE = {
+    "a0": 1.0, "a1": 0.0, "a2": 1.0, "ags": 0.0, "alpha0": 0.0, "alpha1": 0.0, "at": 3.3e4, "b0": 0.0, "b1": 0.0,
+    "beta0": 30.0, "cdsc": 2.4e-4, "cdscb": 0.0, "cdscd": 0.0, "cit": 0.0, "delta": 0.01, "drout": 0.56, "dsub": 0.56,
+    "dvt0": 2.2, "dvt0w": 0.0, "dvt1": 0.53, "dvt1w": 5.3e6, "dvt2": -0.032, "dvt2w": -0.032, "dwb": 0.0, "dwg": 0.0,
+    "eta0": 0.08, "etab": -0.07, "gamma1": 0.0, "gamma2": 0.0, "k1": 0.53, "k2": -0.0186, "k3": 80.0, "k3b": 0.0,
+    "keta": -0.047, "kt1": -0.11, "kt1l": 0.0, "kt2": 0.022, "nch": 1.7e17, "nfactor": 1.0, "ngate": 0.0,
+    "nlx": 1.74e-7, "nsub": 6e16, "pclm": 1.3, "pdiblc1": 0.39, "pdiblc2": 0.0086, "pdiblcb": 0.0, "prt": 0.0,
+    "prwb": 0.0, "prwg": 0.0, "pscbe1": 4.24e8, "pscbe2": 1e-5, "pvag": 0.0, "rdsw": 0.0, "u0": 0.067, "ua": 2.25e-9,
+    "ua1": 4.31e-9, "ub": 5.87e-19, "ub1": -7.61e-18, "uc": -4.65e-11, "uc1": -5.6e-11, "ute": -1.5, "vbm": -3.0,
+    "vbx": 0.0, "vfb": -1.0, "voff": -0.08, "vsat": 8e4, "vth0": 0.7, "w0": 2.5e-6, "wr": 1.0, "xj": 1.5e-7,
+    "xt": 1.55e-7,
+}
+_UNSCALED = {
+    "binunit": 1, "ijth": 0.1, "js": 1e-4, "jsw": 0.0, "lint": 0.0, "mobmod": 1, "nj": 1.0, "paramchk": 0, "rsh": 0.0,
+    "tnom": 27.0, "tox": 1.5e-8, "wint": 0.0, "xl": 0.0, "xti": 3.0, "xw": 0.0,
+}
+# fmt: on
+# A doping above its limit is taken to be per cubic metre.
+_PER_CUBIC_METRE = {"nch": 1e20, "lnch": 1e20, "wnch": 1e20, "pnch": 1e20, "ngate": 1.000001e24}
+_PER_CUBIC_METRE |= dict.fromkeys(("lngate", "wngate", "pngate"), 1e23)
+
+
+class Sized(SimpleNamespace):
+    """The card's parameters by their own names, for n-channel, with what `size` derives from them."""
+
+
+def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
+    """Every parameter, with those that BSIM3 derives as they come out for a large device."""
+    large = size(values, polarity, 1.0, 1.0, values.get("tnom", 27.0))
+    derived = {"k1": large.k1, "k2": large.k2, "nch": large.nch, "vth0": polarity * large.vth0}
+    return _card_defaults(values, polarity) | derived | dict(values)
+
+
+def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
+    card = _card_defaults(values, polarity) | dict(values)
+    for name in _PER_CUBIC_METRE.keys() & values.keys():
+        card[name] = card[name] * np.where(card[name] > _PER_CUBIC_METRE[name], 1e-6, 1.0)
+    p = Sized(**card)
+    p.leff = l + p.xl - 2 * (p.lint + _offset(card, "l", w, l))
+    p.weff = w + p.xw - 2 * (p.wint + _offset(card, "w", w, l))
+    require((p.leff > 0) & (p.weff > 0), "the effective length or width is not positive")
+    unit = np.where(p.binunit == 1, 1e-6, 1.0)
+    reciprocals = {"l": unit / p.leff, "w": unit / p.weff}
+    reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
+    for name in _SCALABLE:
+        for prefix, reciprocal in reciprocals.items():
+            if prefix + name in card:
+                setattr(p, name, getattr(p, name) + card[prefix + name] * reciprocal)
+    _heat(p, celsius)
+    _check(p)
+    _derive_body_effect(p, values, polarity)
+    return p
+
+
+def decay(length_ratio: Array) -> Array:
+    """How a short-channel effect falls with the length over its characteristic length."""
+    half = np.exp(-0.5 * np.minimum(length_ratio, 68.0))
+    return half * (1 + 2 * half)
+
+
+def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
+    defaults: dict[str, Array] = _SCALABLE | _UNSCALED
+    defaults["u0"] = 0.067 if polarity > 0 else 0.025
+    defaults["dsub"] = values.get("drout", defaults["drout"])
+    defaults["toxm"] = values.get("tox", defaults["tox"])
+    if values.get("mobmod") == 3:
+        defaults |= {"uc": -0.0465, "uc1": -0.056}
+    return defaults
+
+
+def _offset(card: Values, side: str, w: Array, l: Array) -> Array:
+    """The size-dependent part of lint (side "l") or wint (side "w")."""
+    total = 0.0
+    for term, by_length, by_width in (("l", 1, 0), ("w", 0, 1), ("wl", 1, 1)):
+        if side + term in card:
+            powers = by_length * card.get(f"{side}ln", 1.0), by_width * card.get(f"{side}wn", 1.0)
+            total = total + card[side + term] / (l ** powers[0] * w ** powers[1])
+    return total
+
+
+def _heat(p: Sized, celsius: Array) -> None:
+    p.kelvin, p.kelvin_nominal = celsius + ZERO_CELSIUS, p.tnom + ZERO_CELSIUS
+    p.thermal = K_OVER_Q * p.kelvin
+    p.warming = p.kelvin / p.kelvin_nominal - 1
+    p.ua, p.ub, p.uc = p.ua + p.ua1 * p.warming, p.ub + p.ub1 * p.warming, p.uc + p.uc1 * p.warming
+    p.u0 = p.u0 * np.where(p.u0 > 1, 1e-4, 1.0) * np.exp(p.ute * np.log1p(p.warming))
+    p.vsat = p.vsat - p.at * p.warming
+    p.rds0 = (p.rdsw + p.prt * p.warming) * np.exp(-p.wr * np.log(1e6 * p.weff))
+
+
+def _check(p: Sized) -> None:
+    for name in ("tox", "toxm", "nch", "nsub", "xj", "u0", "vsat", "pclm"):
+        require(getattr(p, name) > 0, f"{name} is not positive at some size or temperature")
+    for name in ("ngate", "dvt1", "dvt1w", "dsub", "drout", "delta", "ijth"):
+        require(getattr(p, name) >= 0, f"{name} is negative at some size")
+    require(p.nlx >= -p.leff, "nlx is below minus the effective length")
+    if p.paramchk == 1:
+        p.a1 = np.where(p.a2 > 1, 0.0, p.a1)
+        p.a2 = np.minimum(np.maximum(p.a2, 0.01), 1.0)
+        p.rds0 = np.where((p.rdsw < 0) | ((p.rds0 > 0) & (p.rds0 < 1e-3)), 0.0, p.rds0)
+
+
+def _derive_body_effect(p: Sized, given: Values, polarity: int) -> None:
+    p.cox = EPS_OXIDE / p.tox
+    if "gamma1" in given and "nch" not in given:
+        p.nch = 3.021e22 * (p.gamma1 * p.cox) ** 2
+    thermal = K_OVER_Q * p.kelvin_nominal
+    intrinsic = 1.45e10 * (p.kelvin_nominal / 300.15) ** 1.5
+    intrinsic = intrinsic * np.exp(21.5565981 - band_gap(p.kelvin_nominal) / (2 * thermal))
+    p.phi = 2 * thermal * np.log(p.nch / intrinsic)
+    p.root_phi = np.sqrt(p.phi)
+    p.barrier = thermal * np.log(1e20 / p.nch)  # Vbi - phi
+    p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * p.nch))
+    if "k1" not in given and "k2" not in given:
+        _body_effect_from_doping(p, given)
+    else:
+        # Size terms count only beside the parameter itself.
+        p.k1, p.k2 = (getattr(p, name) if name in given else _SCALABLE[name] for name in ("k1", "k2"))
+    # Vbseff stops short of where the threshold would peak.
+    peak = 0.9 * (p.phi - (0.5 * p.k1 / np.minimum(p.k2, -1e-9)) ** 2)
+    p.vbc = np.minimum(np.where(p.k2 < 0, np.minimum(np.maximum(peak, -30.0), -3.0), -30.0), p.vbm)
+    inversion = p.phi + p.k1 * p.root_phi
+    if "vth0" in given:
+        p.vth0 = polarity * p.vth0
+        p.vfb = p.vfb if "vfb" in given else p.vth0 - inversion
+    else:
+        p.vfb = p.vfb if "vfb" in given else -1.0
+        p.vth0 = p.vfb + inversion
+    p.k1ox, p.k2ox = p.k1 * (p.tox / p.toxm), p.k2 * (p.tox / p.toxm)
+
+
+def _body_effect_from_doping(p: Sized, given: Values) -> None:
+    """K1 and K2 for a channel doped `nch` to the depth `xt`, and `nsub` below it."""
+    vbx = -np.abs(p.vbx if "vbx" in given else p.phi - 7.7348e-4 * p.nch * p.xt * p.xt)
+    p.vbm = -np.abs(p.vbm)
+    surface = p.gamma1 if "gamma1" in given else 5.753e-12 * np.sqrt(p.nch) / p.cox
+    deep = p.gamma2 if "gamma2" in given else 5.753e-12 * np.sqrt(p.nsub) / p.cox
+    root_at_limit = np.sqrt(p.phi - p.vbm)
+    p.k2 = (surface - deep) * (np.sqrt(p.phi - vbx) - p.root_phi) / (2 * p.root_phi * (root_at_limit - p.root_phi) + p.vbm)
+    p.k1 = deep - 2 * p.k2 * root_at_limit

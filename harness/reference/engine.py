@@ -1,0 +1,114 @@
+"""The native engine: the same answers as ngspice, from NumPy, with derivatives."""
+
+from collections.abc import Iterator, Sequence
+from types import ModuleType
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import SimulationError, UnsupportedError
+from harness.reference import bsim3, level1, level2, level3
+from harness.reference.autodiff import Array, differentiate
+from harness.reference.transistor import Values, terminal_currents
+from harness.simulation import BiasPoints, Outcome, Simulator, Terminal
+
+# Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
+TWINS: dict[str, ModuleType] = {"level1": level1, "level2": level2, "level3": level3, "bsim3": bsim3}
+# Arrays of this many values stay in the processor's cache.
+_CHUNK = 8192
+
+
+def why_unsupported(card: Card) -> str | None:
+    """What keeps the card from its native model, by name; None if nothing does."""
+    if card.family not in TWINS:
+        return f"{card.definition.title} has no native model"
+    lacking = [each for values in card.models for each in getattr(TWINS[card.family], "lacks", lambda _: [])(values)]
+    if card.version is not None and not (card.definition.version or "").startswith(card.version[:3].ljust(3, "_")):
+        lacking.append(f"version={card.version}")
+    return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
+
+
+def with_defaults(card: Card) -> dict[str, float]:
+    """The card's parameters, and the values that ngspice takes for those that it omits."""
+    return {name: float(value) for name, value in _twin(card).with_defaults(card.parameters, card.polarity).items()}
+
+
+class NativeEngine:
+    def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
+        def simulator(cards: Sequence[Card]) -> list[Outcome]:
+            per_batch = max(1, _CHUNK // len(points))
+            batches = (cards[start : start + per_batch] for start in range(0, len(cards), per_batch))
+            return [outcome for batch in batches for outcome in _outcomes(batch, points, terminal)]
+
+        return simulator
+
+
+def derivatives(
+    card: Card, names: Sequence[str], points: BiasPoints, terminal: Terminal = "d"
+) -> tuple[np.ndarray, np.ndarray]:
+    """The currents, and their derivatives with a row for each named parameter of an unbinned card."""
+
+    def current(traced: Sequence[Array]) -> Array:
+        return _evaluate(card, {**card.parameters, **dict(zip(names, traced, strict=True))}, points, terminal)
+
+    with np.errstate(all="ignore"):
+        values, slopes = differentiate(current, [card.parameters[name] for name in names])
+    return _finite(values), _finite(slopes)
+
+
+def _twin(card: Card) -> ModuleType:
+    if reason := why_unsupported(card):
+        raise UnsupportedError(reason)
+    return TWINS[card.family]
+
+
+def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Terminal) -> Array:
+    if terminal == "g":
+        return np.zeros(len(points))
+    with np.errstate(all="ignore"):
+        return getattr(terminal_currents(_twin(card).transistor, values, card.polarity, points), terminal)
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise SimulationError("native model: the result is not finite")
+    return values
+
+
+def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Terminal) -> list[Outcome]:
+    try:
+        if len(cards) == 1:
+            return [_one_card(cards[0], points, terminal)]
+        if (columns := _as_columns(cards)) is not None:
+            together = _evaluate(cards[0], columns, points, terminal)
+            return list(_finite(np.broadcast_to(together, (len(cards), len(points)))))
+    except SimulationError as error:
+        if len(cards) == 1:
+            return [error]
+    return [outcome for card in cards for outcome in _outcomes([card], points, terminal)]
+
+
+def _as_columns(cards: Sequence[Card]) -> Values | None:
+    """The parameters with a row per card, if the cards differ only in values that a fit could move."""
+    first = cards[0]
+    shape = (first.family, first.polarity, first.version, first.parameters.keys())
+    if any(card.bins or (card.family, card.polarity, card.version, card.parameters.keys()) != shape for card in cards):
+        return None
+    columns = {name: np.array([[card.parameters[name]] for card in cards]) for name in first.parameters}
+    varying = {name: column for name, column in columns.items() if np.ptp(column)}
+    return {**first.parameters, **varying} if varying.keys() <= first.definition.parameters.keys() else None
+
+
+def _one_card(card: Card, points: BiasPoints, terminal: Terminal) -> np.ndarray:
+    current = np.empty(len(points))
+    for values, rows in _pieces(card, points):
+        current[rows] = _evaluate(card, values, points[rows], terminal)
+    return _finite(current)
+
+
+def _pieces(card: Card, points: BiasPoints) -> Iterator[tuple[Values, np.ndarray]]:
+    index, models = card.bin_of(points.w, points.l), card.models
+    for number in np.unique(index):
+        rows = np.flatnonzero(index == number)
+        for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
+            yield {name: np.float64(value) for name, value in models[number].items()}, part

@@ -1,0 +1,31 @@
+"""SPICE level 1: the square law of Shichman and Hodges (1968)."""
+
+import numpy as np
+
+from harness.reference import berkeley
+from harness.reference.autodiff import Array
+from harness.reference.transistor import Transistor, Values
+from harness.simulation import BiasPoints
+
+
+def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
+    if "tox" in values and np.all(values["tox"] != 0):
+        return berkeley.with_defaults(values, polarity)
+    # Without an oxide, nothing is derived from the mobility or the doping.
+    electrical = {name: value for name, value in values.items() if name not in ("tox", "nsub")}
+    return berkeley.with_defaults({"kp": 2e-5} | electrical, polarity)
+
+
+def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
+    p = with_defaults(values, polarity)
+    heated = berkeley.at_temperature(p, polarity, points.temp)
+    beta = p["kp"] * heated.mobility_factor * points.w / (points.l - 2 * p["ld"])
+
+    def channel(vgs: Array, vds: Array, vbs: Array) -> Array:
+        # Under forward body bias the root continues as its tangent.
+        root = np.sqrt(heated.phi - np.minimum(vbs, 0.0)) - np.maximum(vbs, 0.0) / (2 * np.sqrt(heated.phi))
+        overdrive = np.maximum(vgs - heated.built_in - p["gamma"] * np.maximum(root, 0.0), 0.0)
+        drop = np.minimum(vds, overdrive)
+        return beta * (overdrive - drop / 2) * drop * (1 + p["lambda"] * vds)
+
+    return berkeley.assemble(channel, p, heated, points, soft_reverse=False)

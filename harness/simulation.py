@@ -1,0 +1,82 @@
+"""The one question that both engines answer: what current does each card give at these bias points?"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+import numpy as np
+
+from harness.errors import SimulationError
+
+if TYPE_CHECKING:
+    from harness.cards.card import Card
+
+Terminal = Literal["d", "g", "b"]
+_DEFAULTS = {"m": 1.0, "temp": 27.0}
+
+
+@dataclass(frozen=True)
+class BiasPoints:
+    """Equally long arrays in metres, °C and volts to ground. Neighbouring points of one `curve` are swept in order."""
+
+    w: np.ndarray
+    l: np.ndarray
+    m: np.ndarray
+    temp: np.ndarray
+    vg: np.ndarray
+    vd: np.ndarray
+    vs: np.ndarray
+    vb: np.ndarray
+    ad: np.ndarray
+    as_: np.ndarray
+    pd: np.ndarray
+    ps: np.ndarray
+    curve: np.ndarray
+
+    @classmethod
+    def of(cls, **columns: Any) -> "BiasPoints":
+        """Points from anything that broadcasts. Absent columns are zero, except `m` (1) and `temp` (27).
+
+        Without `curve`, the last axis is the sweep.
+        """
+        names = [field.name for field in fields(cls)]
+        given = (columns.get(name, columns.get(name.rstrip("_"), _DEFAULTS.get(name, 0.0))) for name in names)
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, dtype=float)) for column in given))
+        flat = dict(zip(names, (array.flatten() for array in arrays), strict=True))
+        if "curve" not in columns:
+            flat["curve"] = np.arange(arrays[0].size) // arrays[0].shape[-1]
+        return cls(**flat)
+
+    @classmethod
+    def joined(cls, parts: Sequence["BiasPoints"]) -> "BiasPoints":
+        columns = {field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
+        offsets = np.cumsum([0, *(part.curve.max(initial=0) + 1 for part in parts)])
+        columns["curve"] = columns["curve"] + np.repeat(offsets[:-1], [len(part) for part in parts])
+        return cls(**columns)
+
+    def __len__(self) -> int:
+        return len(self.vg)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "BiasPoints":
+        return BiasPoints(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+Outcome = np.ndarray | SimulationError
+Simulator = Callable[[Sequence["Card"]], list[Outcome]]
+
+
+class Engine(Protocol):
+    def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
+        """A function from cards to the current into `terminal` at each point, or to the reason why there is none."""
+        ...
+
+
+def unwrap(outcome: Outcome) -> np.ndarray:
+    if isinstance(outcome, SimulationError):
+        raise outcome
+    return outcome
+
+
+def currents(engine: Engine, card: "Card", points: BiasPoints, terminal: Terminal = "d") -> np.ndarray:
+    """One card's currents. Raises SimulationError."""
+    return unwrap(engine.prepare(points, terminal)([card])[0])

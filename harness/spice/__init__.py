@@ -1,0 +1,1 @@
+"""The ngspice engine. Nothing outside this package imports PySpice."""

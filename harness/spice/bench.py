@@ -1,0 +1,112 @@
+"""Planning testbenches: any bias points, packed many curves to a circuit.
+
+A circuit sweeps one source that counts 0, 1, 2, ... Each curve is a lane: a transistor whose terminals follow that
+count, as constants, as ramps or, for uneven points, through a table.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.resources import render_spice
+from harness.simulation import BiasPoints, Terminal
+from harness.spice.session import Run
+
+# Stands for the model's name until a card is chosen.
+MODEL = "@model@"
+_LANES_PER_CIRCUIT = 100
+_LONGEST_LANE = 500
+# Curves with fewer points are strung together, for a transistor costs as much to load as ten points do to solve.
+_SHORTEST_CURVE = 4
+_STRUNG_LANE = 32
+# ngspice limits how far a transistor's voltages move in one iteration. After a jump, one that is still off then looks
+# converged, with the wrong current. So after more than this step, each point is solved several times over.
+_JUMP_VOLTS = 0.3
+_SOLVES_AFTER_JUMP = 4
+_INSTANCE_FIELDS = ("w", "l", "ad", "as_", "pd", "ps")
+
+
+@dataclass(frozen=True)
+class Bench:
+    run: Run
+    rows: np.ndarray
+    """For each lane and count, the index of its bias point."""
+    solves: int
+    """How many times each point is solved; the last is its result."""
+
+
+@dataclass(frozen=True)
+class _Drive:
+    """A voltage source: `start + step * count`, or the values of `table`."""
+
+    node: str
+    start: float
+    step: float = 0.0
+    table: tuple[float, ...] = ()
+
+
+def plan(points: BiasPoints, terminal: Terminal = "d") -> list[Bench]:
+    """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
+    alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
+    for rows in _lanes(points):
+        alike[float(points.temp[rows[0]]), len(rows)].append(rows)
+    return [
+        _bench(points, part, temp, terminal)
+        for (temp, _), lanes in alike.items()
+        for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
+    ]
+
+
+def _lanes(points: BiasPoints) -> Iterator[np.ndarray]:
+    instance = np.column_stack([points.temp, *(getattr(points, name) for name in _INSTANCE_FIELDS)])
+    breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
+    scattered: dict[bytes, list[int]] = defaultdict(list)
+    for rows in np.split(np.arange(len(points)), breaks):
+        if len(rows) < _SHORTEST_CURVE:
+            scattered[instance[rows[0]].tobytes()] += rows.tolist()
+        else:
+            yield from np.array_split(rows, -(-len(rows) // _LONGEST_LANE))
+    for strung in scattered.values():
+        for start in range(0, len(strung), _STRUNG_LANE):
+            lane = strung[start : start + _STRUNG_LANE]
+            # Repeating the last point up to a power of two lets lanes share circuits.
+            yield np.pad(lane, (0, (1 << (len(lane) - 1).bit_length()) - len(lane)), mode="edge")
+
+
+def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
+    step = (volts[-1] - volts[0]) / max(len(volts) - 1, 1)
+    if np.abs(volts[0] + step * np.arange(len(volts)) - volts).max() < 1e-12 and not (stairs and step):
+        return _Drive(node, volts[0], step)
+    return _Drive(node, 0.0, table=tuple(volts))
+
+
+def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Terminal) -> Bench:
+    jump = max(np.abs(np.diff(getattr(points, f"v{name}")[lanes])).max(initial=0.0) for name in "dgsb")
+    solves = _SOLVES_AFTER_JUMP if jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE else 1
+    shared: dict[bytes, _Drive] = {}
+
+    def shared_node(volts: np.ndarray) -> str:
+        if not volts.any():
+            return "0"
+        if (key := volts.tobytes()) not in shared:
+            shared[key] = _drive(f"n{len(shared)}", volts, stairs=solves > 1)
+        return shared[key].node
+
+    transistors = []
+    for number, rows in enumerate(lanes):
+        nodes = {name: shared_node(getattr(points, f"v{name}")[rows]) for name in "dgsb"}
+        sizes = {name.rstrip("_"): getattr(points, name)[rows[0]] for name in _INSTANCE_FIELDS}
+        transistors.append(
+            {
+                "supply": nodes[terminal],
+                "nodes": (nodes | {terminal: f"t{number}"}).values(),
+                "sizes": {name: value for name, value in sizes.items() if value},
+            }
+        )
+    circuit = render_spice("netlists/dc.cir.j2", model=MODEL, temp=temp, drives=shared.values(), lanes=transistors)
+    steps = lanes.shape[1] * solves
+    # Half a step beyond the end, so that rounding cannot lose the last point.
+    analysis = f"dc vcount 0 {(steps - 0.5) / solves} {1 / solves}"
+    return Bench(Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps), lanes, solves)

@@ -1,0 +1,133 @@
+"""ngspice itself, through PySpice. This module runs only inside a worker process."""
+
+import logging
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from harness.errors import SimulationError
+from harness.workers import WorkerLostError
+
+_FAILURE = re.compile(r"fatal|\berror\b|aborted|unrecognized parameter|can't find|could not find|unknown", re.IGNORECASE)
+_NOTEWORTHY = re.compile(r"warning|ignored|clamped|is set to", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One circuit and one analysis. `points` is how long each vector must be; None accepts any length."""
+
+    circuit: str
+    analysis: str
+    vectors: tuple[str, ...]
+    points: int | None
+
+
+@dataclass(frozen=True)
+class Result:
+    values: np.ndarray
+    """A row per vector."""
+    warnings: tuple[str, ...]
+
+
+def simulate(library: str, models: str, runs: Sequence[Run]) -> list[Result]:
+    """Load each circuit together with the `.model` text, and analyse it."""
+    session = _session(library)
+    return [session.run(models, run) for run in runs]
+
+
+def version(library: str) -> int:
+    return int(_session(library).shared.ngspice_version)
+
+
+@cache
+def _session(library: str) -> "_Session":
+    return _Session(library)
+
+
+class _Session:
+    def __init__(self, library: str) -> None:
+        os.environ["NGSPICE_LIBRARY_PATH"] = library
+        logging.getLogger("PySpice").setLevel(logging.CRITICAL)
+        from PySpice.Spice.NgSpice import Shared
+
+        messages: list[str] = []
+        exits: list[int] = []
+
+        class Binding(Shared.NgSpiceShared):
+            """PySpice takes harmless notes for failures and misses real ones, so messages are judged here."""
+
+            @staticmethod
+            def _send_char(message: Any, *_: Any) -> int:
+                messages.append(Shared.ffi.string(message).decode(errors="replace").partition(" ")[2])
+                return 0
+
+            @staticmethod
+            def _exit(status: int, *_: Any) -> int:
+                exits.append(status)
+                return status
+
+            def _get_version(self) -> None:
+                self.exec_command("version -f")
+                found = re.search(r"ngspice-(\d+)", "\n".join(messages))
+                self._ngspice_version = int(found[1]) if found else 0
+
+        self.messages, self.exits, self.ffi = messages, exits, Shared.ffi
+        self.shared = Binding.new_instance()
+        # OpenMP's spinning threads make a shared core a thousand times slower.
+        self.shared.exec_command("set num_threads=1")
+
+    def run(self, models: str, run: Run) -> Result:
+        self.messages.clear()
+        try:
+            self._call(self.shared.load_circuit, f"harness\n{models}{run.circuit}.end\n")
+            if self._failure():
+                # Further commands to a circuit that did not load can crash the library.
+                raise WorkerLostError(self._failure())
+            # Without this, a circuit that does not converge falls back on a transient that can run for minutes.
+            self._call(self.shared.exec_command, "optran 1 1 1 0 0 0")
+            self._call(self.shared.exec_command, run.analysis)
+            vectors = [self._vector(name) for name in run.vectors]
+            failure = self._failure()
+            warnings = tuple(dict.fromkeys(line.strip() for line in self.messages if _NOTEWORTHY.search(line)))
+        finally:
+            if not self.exits:
+                # An old plot left behind would be read as the next run's result.
+                for command in ("destroy all", "remcirc"):
+                    with suppress(NameError):
+                        self.shared.exec_command(command)
+                # A null command frees the history of commands, which otherwise grows without end.
+                self.shared._ngspice_shared.ngSpice_Command(self.ffi.NULL)
+        expected = run.points or len(vectors[0])
+        if failure or not expected or any(len(vector) != expected for vector in vectors):
+            raise SimulationError(f"ngspice: {failure or 'the analysis did not converge'}")
+        values = np.array(vectors)
+        if not np.isfinite(values).all():
+            raise SimulationError("ngspice: the result is not finite")
+        return Result(values, warnings)
+
+    def _call(self, method: Any, text: str) -> None:
+        try:
+            method(text)
+        except NameError as error:  # PySpice's report of a non-zero return code
+            self.exits.append(1)
+            raise WorkerLostError(self._failure() or str(error)) from None
+        if self.exits:
+            raise WorkerLostError(self._failure() or "it asked to exit")
+
+    def _failure(self) -> str:
+        return " ".join([line.strip() for line in self.messages if _FAILURE.search(line)][:2])
+
+    def _vector(self, name: str) -> np.ndarray:
+        # PySpice's own `plot` wraps every vector in unit objects, which costs more than the simulation.
+        info = self.shared._ngspice_shared.ngGet_Vec_Info(name.encode())
+        if info == self.ffi.NULL or info.v_length == 0:
+            return np.empty(0)
+        if info.v_realdata == self.ffi.NULL:
+            return np.frombuffer(self.ffi.buffer(info.v_compdata, 16 * info.v_length), dtype=complex).copy()
+        return np.frombuffer(self.ffi.buffer(info.v_realdata, 8 * info.v_length)).copy()

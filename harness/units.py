@@ -1,0 +1,42 @@
+"""Numbers as SPICE writes them."""
+
+import math
+import re
+
+from harness.errors import SimulationError
+
+ZERO_CELSIUS = 273.15
+
+_POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "": 0, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
+_MIL = 25.4e-6
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d{1,4}))?\s*(meg|mil|[tgkmuµμnpf]|)([a-z]*)", re.IGNORECASE | re.ASCII
+)
+_UNIT_WORDS = {"", "v", "a", "m", "c", "f", "ohm"}
+
+
+def parse_number(text: str, *, any_unit: bool = False) -> float:
+    """The finite value of text such as `7.4n`, `10um` or `1e-3`. As in SPICE, `m` and `M` are both milli.
+
+    SPICE ignores whatever letters follow the suffix; `any_unit` does so too. Raises ValueError.
+    """
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if not match or not (any_unit or match[4].lower() in _UNIT_WORDS):
+        raise ValueError(f"'{text.strip()[:40]}' is not a number")
+    digits, exponent, suffix = match[1], int(match[2] or 0), match[3].lower()
+    # Shifting the exponent in the text keeps 10u exactly equal to 1e-5.
+    value = float(f"{digits}e{exponent + _POWERS.get(suffix, 0)}") * (_MIL if suffix == "mil" else 1.0)
+    if not math.isfinite(value):
+        raise ValueError(f"'{text.strip()[:40]}' is too large")
+    return value
+
+
+def spice_number(value: float) -> str:
+    """The shortest text that reads back as the value. `nan` or `inf` in a deck would poison ngspice."""
+    if not math.isfinite(value):
+        raise SimulationError(f"{value} cannot be given to ngspice")
+    return repr(float(value)).removesuffix(".0")
+
+
+def micrometres(metres: float) -> str:
+    return f"{metres * 1e6:.6g}"

@@ -1,0 +1,91 @@
+"""Random but plausible cards and bias points. Each parameter is there or not by chance, to exercise the defaults."""
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.simulation import BiasPoints
+
+# fmt: off
+BERKELEY = {
+    "vto": (0.3, 1.2), "kp": (2e-5, 2e-4), "gamma": (0.1, 1.0), "phi": (0.55, 0.9), "uo": (150, 700),
+    "tox": (1e-8, 6e-8), "nsub": (2e15, 1e17), "nss": (0, 1e11), "ld": (0, 1e-7), "is": (1e-15, 1e-12),
+    "js": (1e-5, 1e-2), "pb": (0.7, 1.0), "tnom": (10, 60),
+}
+SHORT = {"nfs": (1e10, 2e12), "xj": (5e-8, 5e-7), "delta": (0, 3), "vmax": (4e4, 3e5)}
+RANGES = {
+    "level1": BERKELEY | {"lambda": (0, 0.1)},
+    "level2": BERKELEY | SHORT | {"lambda": (0, 0.05), "ucrit": (1e4, 3e5), "uexp": (0, 0.4), "neff": (0.5, 10)},
+    "level3": BERKELEY | SHORT | {
+        "theta": (0, 0.3), "eta": (0, 0.2), "kappa": (0.05, 2), "wd": (0, 1e-7), "xl": (-5e-8, 5e-8),
+        "xw": (-5e-8, 5e-8), "delvto": (-0.1, 0.1),
+    },
+    "bsim3": {
+        "tox": (5e-9, 2e-8), "toxm": (8e-9, 1.5e-8), "tnom": (10, 60), "xj": (5e-8, 3e-7), "nch": (5e16, 8e17),
+        "nsub": (2e16, 1e17), "ngate": (3e19, 5e20), "gamma1": (0.4, 0.8), "gamma2": (0.2, 0.5), "vbx": (-2, 2),
+        "vbm": (-5, -2), "xt": (1e-7, 2e-7), "vfb": (-1, -0.5), "vth0": (0.3, 1.0), "k1": (0.3, 1.0),
+        "k2": (-0.15, 0.05), "k3": (-10, 50), "k3b": (-3, 3), "w0": (1e-6, 5e-6), "nlx": (0, 4e-7), "dvt0": (0, 4),
+        "dvt1": (0.3, 1), "dvt2": (-0.2, 0.3), "dvt0w": (0, 1), "dvt1w": (5e5, 6e6), "dvt2w": (-0.2, 0.3),
+        "eta0": (0, 0.2), "etab": (-0.1, 0.05), "dsub": (0.3, 1), "voff": (-0.2, 0), "nfactor": (0.3, 2.5),
+        "cit": (-2e-4, 1e-3), "cdsc": (0, 2e-3), "cdscb": (-2e-4, 2e-4), "cdscd": (0, 1e-3), "u0": (100, 700),
+        "ua": (-3e-10, 3e-9), "ub": (0, 3e-18), "uc": (-1e-10, 1e-10), "rdsw": (50, 2000), "prwg": (-0.3, 0.3),
+        "prwb": (-0.3, 0.3), "wr": (0.7, 1.1), "vsat": (6e4, 2e5), "a0": (0.2, 2), "ags": (-0.2, 0.9),
+        "keta": (-0.1, 0.4), "b0": (0, 5e-7), "b1": (0, 1e-6), "a1": (-0.05, 0.2), "a2": (0.5, 1),
+        "delta": (0.003, 0.05), "pclm": (0.3, 4), "pdiblc1": (0, 1), "pdiblc2": (0, 0.02), "pdiblcb": (-0.2, 0.4),
+        "drout": (0.2, 1), "pvag": (-0.5, 3), "pscbe1": (1e8, 8e8), "pscbe2": (1e-8, 3e-5), "alpha0": (0, 1e-6),
+        "alpha1": (0, 3), "beta0": (12, 35), "dwg": (-1e-8, 2e-8), "dwb": (-1e-8, 2e-8), "lint": (-3e-8, 5e-8),
+        "wint": (-5e-8, 5e-8), "xl": (-3e-8, 3e-8), "xw": (-3e-8, 3e-8), "ll": (-2e-15, 2e-15),
+        "lw": (-2e-15, 2e-15), "lwl": (-1e-21, 1e-21), "wl": (-2e-15, 2e-15), "ww": (-2e-15, 2e-15),
+        "wwl": (-1e-21, 1e-21), "lln": (0.9, 1.0), "lwn": (0.9, 1.0), "wln": (0.9, 1.0), "wwn": (0.9, 1.0),
+        "kt1": (-0.4, 0), "kt1l": (-2e-8, 2e-8), "kt2": (-0.05, 0.05), "ute": (-2, -1), "ua1": (0, 3e-9),
+        "ub1": (-3e-18, 0), "uc1": (-6e-11, 6e-11), "at": (0, 5e4), "prt": (0, 40), "js": (1e-6, 1e-2),
+        "jsw": (0, 1e-8), "nj": (1, 1.5), "xti": (2, 4), "ijth": (1e-7, 1e-3),
+    },
+}
+SIZE_TERMS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02, "nch": 2e15}
+# fmt: on
+
+
+def random_card(family, rng):
+    polarity = int(rng.choice([1, -1]))
+    values = {name: rng.uniform(*span) for name, span in RANGES[family].items() if rng.random() < 0.65}
+    for name in {"vto", "vth0"} & values.keys():
+        values[name] *= polarity
+    if family != "bsim3":
+        values |= {name: rng.uniform(1, 300) for name in ("rd", "rs", "rsh") if rng.random() < 0.2}
+        return Card(family, polarity, values | {"tpg": int(rng.integers(-1, 2))})
+    values |= {"mobmod": int(rng.integers(1, 4)), "binunit": int(rng.integers(1, 3)), "paramchk": int(rng.integers(2))}
+    if values["mobmod"] == 3:
+        values |= {name: values[name] * 5e8 for name in ("uc", "uc1") if name in values}
+    if "rdsw" not in values:
+        values.pop("prt", None)
+    if rng.random() < 0.3:
+        values["rsh"] = rng.uniform(1, 300)
+    unit = 1.0 if values["binunit"] == 1 else 1e-6
+    for name, reach in SIZE_TERMS.items():
+        for prefix, scale in (("l", unit), ("w", unit), ("p", unit**2)):
+            if rng.random() < 0.3:
+                values[prefix + name] = scale * rng.uniform(-reach, reach)
+    return Card(family, polarity, values)
+
+
+def random_points(card, rng, devices=4, biases=30):
+    """Scattered points with both signs of Vds and slightly forward body bias."""
+    shortest = 0.4e-6 if card.family == "bsim3" else 1.5e-6
+    w, l = shortest * 30 ** rng.random((2, devices, 1))
+    drawn = rng.random((devices, 1)) < 0.7
+    shape = (devices, biases)
+    vs = rng.uniform(-1, 1, shape)
+    vds = rng.uniform(-2, 3.3, shape)
+    low = vs + np.minimum(vds, 0)
+    volts = {"vs": vs, "vd": vs + vds, "vg": low + rng.uniform(-0.3, 3.3, shape), "vb": low + rng.uniform(-3, 0.4, shape)}
+    return BiasPoints.of(
+        w=w,
+        l=l,
+        m=rng.integers(1, 4, (devices, 1)),
+        temp=rng.uniform(-40, 125, (devices, 1)),
+        ad=drawn * w * 1e-6,
+        as_=drawn * w * 2e-6,
+        pd=drawn * (2 * w + 2e-6),
+        ps=drawn * (2 * w + 4e-6),
+        **{name: card.polarity * value for name, value in volts.items()},
+    )
