@@ -3,10 +3,8 @@
 import codecs
 import os
 import tempfile
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from harness.errors import InputError
 
@@ -45,13 +43,6 @@ def decode(content: bytes) -> str:
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path))
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: {error}. Correct the TOML syntax there.") from None
 
 
 def ensure_writable(folder: Path) -> None:

@@ -47,6 +47,8 @@ class Family:
     aliases: Mapping[str, str]
     constants: Mapping[str, float]
     """Switches that every fitted card sets."""
+    derived: Mapping[str, str]
+    """Expressions for quantities that penalties may name, such as the effective length."""
     version: str | None
     bins: bool
     oxide: str
@@ -89,6 +91,7 @@ def load_family(name: str) -> Family:
         frozenset(accepted),
         aliases,
         table.get("constants", {}),
+        table.get("derived", {}),
         table.get("version"),
         bool(scalable),
         table.get("oxide", "tox"),

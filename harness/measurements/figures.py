@@ -52,3 +52,20 @@ def on_current(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
     rows = device.rows
     drive = sweeps.vgs[rows] + sweeps.vds[rows] - 10 * np.abs(sweeps.vbs[rows])
     return float(current[rows[drive.argmax()]])
+
+
+def saturated(sweeps: Sweeps) -> np.ndarray:
+    """For each row, whether Vds exceeds the gate overdrive, by the measured threshold at the row's body bias."""
+    overdrive = np.empty(len(sweeps.vgs))
+    for device in sweeps.devices:
+        rows, level = device.rows, threshold_level(sweeps, device)
+        found = sorted(
+            (sweeps.vbs[curve.rows[0]], vth)
+            for curve in linear_transfer_curves(sweeps, device)
+            if np.isfinite(vth := constant_current_threshold(sweeps.vgs[curve.rows], sweeps.current[curve.rows], level))
+        )
+        # Without a transfer curve, the least gate voltage that conducts is a little above the threshold.
+        rough = 0.7 * sweeps.vgs[rows][sweeps.current[rows] >= level].min(initial=sweeps.vdd)
+        vbs, thresholds = zip(*(found or [(0.0, rough)]), strict=True)
+        overdrive[rows] = sweeps.vgs[rows] - np.interp(sweeps.vbs[rows], vbs, thresholds)
+    return sweeps.vds > overdrive

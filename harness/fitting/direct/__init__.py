@@ -1,0 +1,67 @@
+"""Direct extraction: Yener and Kuntman, "Algorithms on the Extraction of BSIM MOSFET Model Parameters via
+Measurement Data". Closed-form steps from thresholds and linear-region currents, with no simulation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.fitting.direct import mobility, threshold
+from harness.fitting.direct.observations import Observation, observe
+from harness.fitting.direct.process import Process, estimate_oxide
+from harness.measurements.sizes import SizeClasses
+from harness.measurements.sweeps import Sweeps
+
+
+@dataclass(frozen=True)
+class DirectResult:
+    parameters: Mapping[str, float]
+    """What the data allowed, by BSIM3's names and units and as n-channel; `gamma`, `phi` and `mobility` serve the
+    simpler families."""
+    classes: Mapping[str, str]
+    """large, short, narrow or small, for each device at the nominal temperature."""
+    tox_assumed: bool
+
+
+def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
+    """`refine` ends with a joint fit of the whole threshold equation, which restores the terms that the steps drop."""
+    nominal = [device for device in sweeps.devices if device.temp == sweeps.tnom]
+    seen = [(device, observations) for device in nominal if (observations := observe(sweeps, device))]
+    if not seen:
+        raise InputError(
+            f"{sweeps.data.place(0)}: no usable sweep: no curve shows a transistor turning on or saturating. "
+            "Sweep vg or vd over at least three points, and check the columns with `harness read`."
+        )
+    sizes = SizeClasses.of([device for device, _ in seen])
+    observations = [observation for _, each in seen for observation in each]
+    large = [each for each in observations if (each.w, each.l) == (sizes.large_w, sizes.large_l)]
+    table = threshold.Thresholds.of(observations, sizes)
+
+    gamma = threshold.plain_body_factor(table)
+    oxide = tox or estimate_oxide(sweeps.vdd, gamma)
+    process = Process.of(oxide, sweeps.tnom, nch, gamma)
+    values = threshold.stepwise(table, process)
+    if refine:
+        values = threshold.refined(table, process, values)
+    values |= _mobility(sweeps, large, process) | {"tox": oxide}
+    if gamma is not None:
+        values |= {"gamma": gamma, "phi": process.phi, "nch": process.nch}
+    classes = {device.name: sizes.name(device) for device in nominal}
+    return DirectResult({name: float(value) for name, value in values.items()}, classes, tox is None)
+
+
+def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:
+    least_biased = min(large, key=lambda each: abs(each.vbs))
+    peak = 1e4 * least_biased.gain * least_biased.l / (least_biased.w * process.cox)
+    samples = []
+    for each in large:
+        if each.linear_rows is not None:
+            rows = each.linear_rows
+            # Well above threshold, where the inversion charge is Cox (Vgs - Vth).
+            rows = rows[sweeps.vgs[rows] - each.vth > 0.25 * (sweeps.vgs[rows].max() - each.vth) + each.vds]
+            per_square = sweeps.current[rows] * each.l / (each.w * sweeps.points.m[rows])
+            samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, process))
+    solved = mobility.solve(np.hstack(samples)) if samples else {}
+    # The steps amplify noise; a U0 far from the peak mobility shows that they failed.
+    return {"u0": peak, "mobility": peak} | (solved if 0.5 * peak < solved.get("u0", 0) < 3 * peak else {})

@@ -1,0 +1,30 @@
+"""U0, UA, UB and UC from the large device: mobility = U0 / (1 + (UA + UC Vb) x + UB x²), x = (Vgs + Vth) / tox."""
+
+import numpy as np
+
+from harness.fitting.direct.process import Process
+
+
+def sample(vgs: np.ndarray, per_square: np.ndarray, vds: float, vbs: float, vth: float, process: Process) -> np.ndarray:
+    """Rows of effective mobility (m²/Vs), field x and body bias, from the linear-region current times L/W."""
+    effective = per_square / (process.cox * (vgs - vth - vds / 2) * vds)
+    return np.array([effective, (vgs + vth) / process.tox, np.full(len(vgs), vbs)])
+
+
+def solve(samples: np.ndarray) -> dict[str, float]:
+    """With three gate voltages this is the paper's 3 by 3 system; with more, its least-squares solution."""
+    effective, x, vbs = samples
+    unbiased = np.abs(vbs) == np.abs(vbs).min(initial=np.inf)
+    if len(np.unique(x[unbiased])) < 3:
+        return {}
+    columns = np.column_stack([np.ones_like(x), -effective * x, -effective * x * x])[unbiased]
+    scale = np.abs(columns).max(axis=0)
+    u0, ua, ub = np.linalg.lstsq(columns / scale, effective[unbiased], rcond=None)[0] / scale
+    if ub < 0:
+        # A negative UB would make mobility rise without end at high fields.
+        u0, ua = np.linalg.lstsq((columns / scale)[:, :2], effective[unbiased], rcond=None)[0] / scale[:2]
+        ub = 0.0
+    values = {"u0": 1e4 * u0, "ua": ua, "ub": ub}
+    if (biased := ~unbiased).any():
+        values["uc"] = np.median((u0 / effective - 1 - ua * x - ub * x * x)[biased] / (vbs * x)[biased])
+    return values

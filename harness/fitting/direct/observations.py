@@ -1,0 +1,59 @@
+"""A threshold and a gain factor for each device and body bias, from whatever sweeps there are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.measurements.figures import linear_transfer_curves, max_gm_threshold
+from harness.measurements.sweeps import Curve, Device, Sweeps
+
+# Forward body bias beyond this leaves the threshold equation's range.
+_MAX_FORWARD_VOLTS = 0.25
+
+
+@dataclass(frozen=True)
+class Observation:
+    w: float
+    l: float
+    vbs: float
+    vds: float
+    vth: float
+    gain: float
+    """Mobility times Cox W/L, of one transistor, in A/V²."""
+    linear_rows: np.ndarray | None = None
+    """The curve's rows, if it is a transfer curve in the linear region."""
+
+
+def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
+    conducting = [curve for curve in linear_transfer_curves(sweeps, device) if sweeps.usable[curve.rows].sum() >= 3]
+    found = [_from_transfer(sweeps, device, curve) for curve in conducting]
+    if not found:
+        outputs = [curve for curve in device.sweeping("vd") if sweeps.usable[curve.rows].sum() >= 3]
+        found = _from_outputs(sweeps, device, outputs)
+    return [each for each in found if np.isfinite(each.vth) and each.gain > 0 and each.vbs < _MAX_FORWARD_VOLTS]
+
+
+def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
+    vgs, current = sweeps.vgs[curve.rows], sweeps.current[curve.rows] / device.m
+    vds, vbs = float(sweeps.vds[curve.rows[0]]), round(float(sweeps.vbs[curve.rows[0]]), 3)
+    vth = max_gm_threshold(vgs, current, vds)
+    if vds < min(0.5, 0.5 * (vgs[-1] - vth)):
+        return Observation(device.w, device.l, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
+    # In saturation it is the root of the current that rises linearly from the threshold.
+    root = np.sqrt(np.maximum(current, 0.0))
+    return Observation(device.w, device.l, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2)
+
+
+def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[Observation]:
+    """The square law gives the overdrive as twice the saturation current over the initial conductance."""
+    estimates: dict[float, list[tuple[float, float, float]]] = {}
+    for curve in curves:
+        rows = curve.rows[sweeps.usable[curve.rows]]
+        current, vds = sweeps.current[rows] / device.m, sweeps.vds[rows]
+        conductance = (current / vds).max()
+        overdrive = 2 * current[-1] / conductance
+        # The lowest curve in strong inversion is the least bent by mobility degradation.
+        rank = overdrive if sweeps.strong[rows].any() else 1e3 - overdrive
+        estimate = (rank, sweeps.vgs[rows[0]] - overdrive, conductance / overdrive)
+        estimates.setdefault(round(float(sweeps.vbs[rows[0]]), 3), []).append(estimate)
+    return [Observation(device.w, device.l, vbs, 0.0, *min(each)[1:]) for vbs, each in estimates.items()]

@@ -1,0 +1,76 @@
+"""Penalties on parameters: what must hold at every size and temperature, measured or not."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.family import SIZE_PREFIXES
+from harness.expressions import evaluate, names_in
+from harness.fitting.recipe import Penalty
+from harness.measurements.sweeps import Sweeps
+from harness.reference.autodiff import Array, differentiate
+
+# Cards are used a little beyond the smallest size measured, and far beyond the largest.
+_SMALLER, _LARGER = 0.9, 10.0
+_USUAL_CELSIUS = (-40.0, 125.0)
+_BOUND_WEIGHT = 0.3
+
+
+@dataclass(frozen=True)
+class ParameterPenalties:
+    """A recipe's own penalties, and one that keeps each parameter within its bounds once its size terms are added."""
+
+    penalties: Sequence[Penalty]
+    variables: Mapping[str, Array]
+
+    @classmethod
+    def of(cls, penalties: Sequence[Penalty], sweeps: Sweeps) -> "ParameterPenalties":
+        points = sweeps.points
+        temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
+        # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
+        sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.w, points.l))
+        w, l, temp = (axis.ravel() for axis in np.meshgrid(*sides, temperatures))
+        return cls(penalties, {"w": w, "l": l, "temp": temp, "vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0)})
+
+    def residuals(self, card: Card) -> np.ndarray:
+        return np.concatenate([np.zeros(0), *self._violations(card, card.parameters)])
+
+    def linearised(self, card: Card, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals that are not zero, and their derivatives with a row per name."""
+        violated = [index for index, each in enumerate(self._violations(card, card.parameters)) if each.any()]
+        rows = np.eye(len(violated))[:, :, None]
+
+        def stacked(traced: Sequence[Array]) -> Array:
+            every = list(self._violations(card, {**card.parameters, **dict(zip(names, traced, strict=True))}))
+            return sum(row * every[index] for row, index in zip(rows, violated, strict=True))
+
+        if not violated:
+            return np.zeros(0), np.zeros((len(names), 0))
+        values, slopes = differentiate(stacked, [card.parameters[name] for name in names])
+        return values.ravel(), slopes.reshape(len(names), -1)
+
+    def _violations(self, card: Card, values: Mapping[str, Array]) -> Iterator[Array]:
+        family, ones = card.definition, np.ones_like(self.variables["w"])
+        known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
+        known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
+        for name, expression in family.derived.items():
+            known[name] = evaluate(expression, dict.fromkeys(names_in(expression), 0.0) | known, family.name)
+        if family.bins:
+            unit = 1e-6 if values.get("binunit", 1) == 1 else 1.0
+            reciprocals = {"l": unit / known["leff"], "w": unit / known["weff"]}
+            reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
+            for name, row in family.parameters.items():
+                terms = [prefix for prefix in SIZE_PREFIXES if prefix + name in values and prefix + name in family.parameters]
+                if terms := [prefix for prefix in terms if family.parameters[prefix + name].base == name]:
+                    own = known[name]
+                    known[name] = own + sum(values[prefix + name] * reciprocals[prefix] for prefix in terms)
+                    value, (low, high) = known[name] * (card.polarity if row.signed else 1), row.bounds
+                    if row.scale == "log":
+                        # Well clear of zero, which is fatal for most such parameters.
+                        yield _BOUND_WEIGHT * np.maximum(0.05 - value / own, 0.0)
+                    else:
+                        yield _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
+        for penalty in self.penalties:
+            yield penalty.weight * np.maximum(-evaluate(penalty.keep_positive, known, penalty.place), 0.0) * ones

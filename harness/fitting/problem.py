@@ -1,0 +1,161 @@
+"""A least-squares problem over a card's parameters: residuals from the judge, Jacobians from the twin if it agrees."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import SimulationError
+from harness.fitting.objective import Block
+from harness.fitting.penalties import ParameterPenalties
+from harness.fitting.space import Space
+from harness.reference.engine import derivatives
+from harness.simulation import BiasPoints, Engine, Outcome, unwrap
+from harness.workers import Pool
+
+# In spreads. Smaller steps drown in the simulator's rounding.
+_DIFFERENCE_STEP = 1e-4
+# The twin has drifted if it differs from the judge by this share of the current, or of 1 nA.
+DRIFT_LIMIT = 1e-3
+_DRIFT_FLOOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Everything that defines the cost. It can be sent to a worker."""
+
+    card: Card
+    space: Space
+    blocks: Sequence[Block]
+    penalties: ParameterPenalties
+    prior: float
+
+    def card_at(self, x: np.ndarray) -> Card:
+        return self.card.updated(self.space.values(x))
+
+
+@dataclass(frozen=True)
+class Normal:
+    """The cost r·r, with Jᵀr and JᵀJ: all that a least-squares step needs, in a size independent of the data."""
+
+    cost: float
+    gradient: np.ndarray
+    gram: np.ndarray
+
+    @classmethod
+    def of(cls, residuals: np.ndarray, jacobian: np.ndarray) -> "Normal":
+        return cls(float(residuals @ residuals), residuals @ jacobian, jacobian.T @ jacobian)
+
+    def __add__(self, other: "Normal") -> "Normal":
+        return Normal(self.cost + other.cost, self.gradient + other.gradient, self.gram + other.gram)
+
+
+class Problem:
+    def __init__(
+        self,
+        objective: Objective,
+        judge: Engine,
+        use_twin: bool,
+        pool: Pool | None = None,
+        warn: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        self.objective, self.space, self.use_twin, self.pool, self.warn = objective, objective.space, use_twin, pool, warn
+        self.evaluations = self.rejected = 0
+        self.worst_drift = 0.0
+        self._simulate = judge.prepare(BiasPoints.joined([block.points for block in objective.blocks]))
+        self._splits = np.cumsum([len(block.points) for block in objective.blocks])[:-1]
+        self._latest: tuple[bytes, Outcome] | None = None
+        self._linearised: tuple[bytes, Normal] | None = None
+
+    def cost(self, x: np.ndarray) -> float:
+        """Raises SimulationError if the trial cannot be simulated."""
+        return self._cost(x, unwrap(self._currents(x)))
+
+    def costs(self, population: np.ndarray) -> list[float | SimulationError]:
+        outcomes = self._outcomes(population)
+        return [each if isinstance(each, SimulationError) else self._cost(x, each) for x, each in zip(population, outcomes, strict=True)]
+
+    def misfit(self, x: np.ndarray) -> float:
+        """The sum of squared residuals, without penalties on parameters."""
+        return self._misfit(unwrap(self._currents(x)))
+
+    def normal(self, x: np.ndarray) -> Normal:
+        """Of the whole cost. The prior multiplies the misfit, so its pull fades as the model comes to fit the data."""
+        data, prior = self.data_normal(x), self.objective.prior
+        factor = 1 + prior * x @ x
+        values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
+        pull = prior * data.cost
+        weighted = Normal(factor * data.cost, factor * data.gradient + pull * x, factor * data.gram + pull * np.eye(len(x)))
+        return weighted + Normal.of(values, slopes.T * self.space.slopes(x))
+
+    def data_normal(self, x: np.ndarray) -> Normal:
+        if self._linearised is None or self._linearised[0] != x.tobytes():
+            currents = np.split(unwrap(self._currents(x)), self._splits)
+            parts = self._from_twin(x, currents) if self.use_twin else None
+            parts = parts or self._from_differences(x, currents)
+            self._linearised = (x.tobytes(), sum(parts[1:], parts[0]))
+        return self._linearised[1]
+
+    def _outcomes(self, population: Sequence[np.ndarray] | np.ndarray) -> list[Outcome]:
+        outcomes = self._simulate([self.objective.card_at(x) for x in population])
+        self.evaluations += len(outcomes)
+        self.rejected += sum(isinstance(outcome, SimulationError) for outcome in outcomes)
+        return outcomes
+
+    def _currents(self, x: np.ndarray) -> Outcome:
+        if self._latest is None or self._latest[0] != x.tobytes():
+            outcome = self._outcomes([x])[0]
+            if isinstance(outcome, SimulationError):
+                return outcome  # Not remembered: the cause may be a lost worker.
+            self._latest = (x.tobytes(), outcome)
+        return self._latest[1]
+
+    def _misfit(self, currents: np.ndarray) -> float:
+        parts = zip(self.objective.blocks, np.split(currents, self._splits), strict=True)
+        return float(sum(np.square(block.residuals(part)).sum() for block, part in parts))
+
+    def _cost(self, x: np.ndarray, currents: np.ndarray) -> float:
+        violations = self.objective.penalties.residuals(self.objective.card_at(x))
+        return float(self._misfit(currents) * (1 + self.objective.prior * x @ x) + violations @ violations)
+
+    def _from_twin(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
+        shared = self.objective.card_at(x), self.space.names, self.space.slopes(x)
+        tasks = [(*shared, block, part) for block, part in zip(self.objective.blocks, currents, strict=True)]
+        try:
+            answers = self.pool.map(_twin_normal, tasks) if self.pool else [_twin_normal(*task) for task in tasks]
+            drift = max(drift for _, drift in answers)
+            self.worst_drift = max(self.worst_drift, drift)
+            problem = f"differs from ngspice by {drift:.2%}" if drift > DRIFT_LIMIT else None
+        except SimulationError as error:
+            problem = f"failed ({error})"
+        if problem is None:
+            return [normal for normal, _ in answers]
+        self.warn(f"The native model {problem}; going on with ngspice alone.")
+        self.use_twin = False
+        return None
+
+    def _from_differences(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal]:
+        steps = np.where(x + _DIFFERENCE_STEP > self.space.upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+        base = np.concatenate(currents)
+        slopes = np.zeros((len(base), len(x)))
+        # A parameter whose step fails keeps a zero column, and so rests for this iteration.
+        for index, outcome in enumerate(self._outcomes(x + np.diag(steps))):
+            if not isinstance(outcome, SimulationError):
+                slopes[:, index] = (outcome - base) / steps[index]
+        parts = zip(self.objective.blocks, currents, np.split(slopes, self._splits), strict=True)
+        return [_block_normal(block, current, part) for block, current, part in parts]
+
+
+def _block_normal(block: Block, current: np.ndarray, slopes: np.ndarray) -> Normal:
+    residuals, by_current = block.linearised(current)
+    return Normal.of(residuals, by_current @ slopes)
+
+
+def _twin_normal(
+    card: Card, names: Sequence[str], scales: np.ndarray, block: Block, judged: np.ndarray
+) -> tuple[Normal, float]:
+    current, slopes = derivatives(card, names, block.points)
+    drift = np.abs(current - judged) / np.maximum(np.abs(judged), _DRIFT_FLOOR * block.points.m)
+    normal = _block_normal(block, judged, slopes.T)
+    return Normal(normal.cost, normal.gradient * scales, normal.gram * np.outer(scales, scales)), float(drift.max())

@@ -1,0 +1,106 @@
+"""Recipes: TOML files that say what to fit to what, stage by stage. docs/recipes.md is the reference."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from harness.cards.family import Family
+from harness.fitting.losses import LOSSES, RESIDUALS
+from harness.fitting.optimisers import OPTIMISERS
+from harness.settings import Section, open_settings
+
+FORMAT = 1
+TARGETS = ("id", "weak", "gm", "gds", "rout")
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """An expression that is to stay at or above zero over the card's range of size and temperature."""
+
+    keep_positive: str
+    weight: float
+    place: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    parameters: tuple[str, ...]
+    where: str | None = None
+    only_if: str | None = None
+    targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
+    weight: str | None = None
+    residual: str = "log"
+    cleak: float | None = None
+    loss: str = "linear"
+    loss_scale: float = 0.05
+    prior: float = 0.0
+    penalties: tuple[Penalty, ...] = ()
+    points_per_curve: int | None = None
+    optimiser: str = "least-squares"
+    starts: int = 1
+    iterations: int = 100
+    tolerance: float = 1e-3
+    place: str = "recipe"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    stages: tuple[Stage, ...]
+
+
+def load_recipe(family: Family, path: Path | None = None) -> Recipe:
+    top = open_settings(path or family.recipe_path, FORMAT)
+    top.allow("format", "model", "defaults", "penalties", "stage")
+    if (model := top.text("model")) not in (None, family.name):
+        raise top.error("model", f"this recipe is for {model}, not {family.name}. Give --model {model}.")
+    penalties = {}
+    for name, section in top.table("penalties").tables().items():
+        section.allow("keep_positive", "weight")
+        section.require("keep_positive")
+        penalties[name] = Penalty(section.text("keep_positive") or "", section.number("weight", 1.0), section.place())
+    defaults = top.table("defaults")
+    defaults.allow(*_SETTINGS)
+    stages: list[Stage] = []
+    for section in top.array("stage"):
+        section.allow("name", "parameters", *_SETTINGS)
+        stages.append(_stage(section.over(defaults), family, penalties, stages))
+    return Recipe(tuple(stages))
+
+
+_SETTINGS = tuple(name for name in Stage.__dataclass_fields__ if name not in ("name", "parameters", "place"))
+
+
+def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], earlier: list[Stage]) -> Stage:
+    section.require("parameters")
+    names: list[str] = []
+    for word in section.words("parameters"):
+        if word == "earlier":
+            names += [name for stage in earlier for name in stage.parameters]
+        else:
+            names.append(section.choice("parameters", family.canonical(word), family.parameters))
+    weights = section.table("targets")
+    weights.allow(*TARGETS)
+    targets = {name: weights.number(name, 0.0) for name in weights.values} or {"id": 1.0}
+    if not any(targets.values()):
+        raise section.error("targets", "every weight is zero. Give one a positive weight.")
+    return Stage(
+        name=section.text("name") or f"stage {len(earlier) + 1}",
+        parameters=tuple(dict.fromkeys(names)),
+        where=section.text("where"),
+        only_if=section.text("only_if"),
+        targets=targets,
+        weight=section.text("weight"),
+        residual=section.choice("residual", section.text("residual") or Stage.residual, RESIDUALS),
+        cleak=section.number("cleak", 0.0) or None,
+        loss=section.choice("loss", section.text("loss") or Stage.loss, LOSSES),
+        loss_scale=section.number("loss_scale", Stage.loss_scale, least=1e-12),
+        prior=section.number("prior", Stage.prior),
+        penalties=tuple(penalties[section.choice("penalties", word, penalties)] for word in section.words("penalties")),
+        points_per_curve=section.integer("points_per_curve", 0, least=0) or None,
+        optimiser=section.choice("optimiser", section.text("optimiser") or Stage.optimiser, OPTIMISERS),
+        starts=section.integer("starts", Stage.starts),
+        iterations=section.integer("iterations", Stage.iterations),
+        tolerance=section.number("tolerance", Stage.tolerance),
+        place=section.place(),
+    )

@@ -1,0 +1,85 @@
+"""The names that a recipe's expressions may use, and what a region of the data covers."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from harness.expressions import evaluate, select
+from harness.fitting.recipe import Stage
+from harness.measurements.figures import saturated
+from harness.measurements.sizes import SizeClasses
+from harness.measurements.sweeps import Sweeps
+
+
+class Regions:
+    def __init__(self, sweeps: Sweeps) -> None:
+        self.sweeps = sweeps
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        sweeps, points = self.sweeps, self.sweeps.points
+        sizes = SizeClasses.of([device for device in sweeps.devices if device.temp == sweeps.tnom])
+        swept = np.full(len(points), "", dtype=object)
+        for curve in (curve for device in sweeps.devices for curve in device.curves):
+            swept[curve.rows] = curve.swept
+        return {name: sweeps.data.table[name].to_numpy() for name in sweeps.data.table} | {
+            "vgs": sweeps.vgs,
+            "vds": sweeps.vds,
+            "vbs": sweeps.vbs,
+            "current": sweeps.current,
+            "vdd": sweeps.vdd,
+            "tnom": sweeps.tnom,
+            "nominal": points.temp == sweeps.tnom,
+            "large": (points.w == sizes.large_w) & (points.l == sizes.large_l),
+            "wide": points.w >= sizes.wide_from,
+            "long": points.l >= sizes.long_from,
+            "strong": sweeps.strong,
+            "saturated": saturated(sweeps),
+            "transfer": swept == "vg",
+            "output": swept == "vd",
+        }
+
+    def weights(self, stage: Stage) -> np.ndarray:
+        """Each row's weight in the stage; zero outside its region."""
+        size = len(self.sweeps.points)
+        inside = select(stage.where, self.variables, f"{stage.place}: where", size) if stage.where else np.ones(size)
+        weight = evaluate(stage.weight, self.variables, f"{stage.place}: weight") if stage.weight else 1.0
+        return np.where(inside * self.sweeps.usable, np.nan_to_num(np.abs(weight * np.ones(size)), posinf=0.0), 0.0)
+
+    def coverage(self, chosen: np.ndarray) -> dict[str, Any]:
+        """What the chosen rows vary, for `only_if` and for the `needs` of parameter tables."""
+        sweeps, variables = self.sweeps, self.variables
+        chosen = chosen & sweeps.above_leakage
+        points = sweeps.points[chosen]
+        lengths, widths = _distinct(np.log(points.l), 0.05), _distinct(np.log(points.w), 0.05)
+        sizes = len(np.unique(points.w + 1j * points.l))
+        in_saturation = chosen & sweeps.strong & variables["saturated"]
+        return {
+            "lengths": lengths,
+            "widths": widths,
+            "sizes": sizes,
+            # Sizes beyond one row of lengths and one column of widths: only they show how the two interact.
+            "corners": _corners(points.w, points.l),
+            "temperatures": _distinct(points.temp, 5.0),
+            "heated_lengths": _distinct(np.log(points.l[points.temp != sweeps.tnom]), 0.05),
+            "gates": _distinct(sweeps.vgs[chosen & sweeps.strong], 0.02),
+            "drains": _distinct(sweeps.vds[chosen], 0.02),
+            "bodies": _distinct(sweeps.vbs[chosen], 0.05),
+            "weak": bool((chosen & (sweeps.current < 0.02 * sweeps.knee)).any()),
+            "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > 0.3,
+            "output": bool((in_saturation & variables["output"]).any()),
+        }
+
+
+def _distinct(values: np.ndarray, resolution: float) -> int:
+    count, last = 0, -np.inf
+    for value in np.unique(values).tolist():
+        if value - last >= resolution:
+            count, last = count + 1, value
+    return count
+
+
+def _corners(w: np.ndarray, l: np.ndarray) -> int:
+    sizes = np.unique(w + 1j * l)
+    return int(((sizes.real < w.max(initial=0) / 2) & (sizes.imag < l.max(initial=0) / 2)).sum()) if len(sizes) > 3 else 0

@@ -1,0 +1,60 @@
+"""The optimiser's coordinates: each parameter, or its logarithm, in units of its spread."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.simulation import BiasPoints
+
+# How large a size term is expected to be at the smallest size, as a share of its parameter's spread.
+_SIZE_TERM_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Space:
+    """Coordinates are zero at the values where the fit began, which is where the prior pulls."""
+
+    names: tuple[str, ...]
+    origin: np.ndarray
+    spread: np.ndarray
+    logarithmic: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(cls, names: Sequence[str], origin: Card, points: BiasPoints) -> "Space":
+        shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.w.min()
+        # Size terms are per metre unless `binunit` is 1.
+        unit = 1.0 if origin.parameters.get("binunit", 1) == 1 else 1e-6
+        extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}
+        columns = []
+        for name in names:
+            row, value = origin.definition.parameters[name], origin.parameters[name]
+            spread = row.spread * (_SIZE_TERM_SHARE * extents[name[0]] if row.base else 1.0)
+            low, high = sorted(bound * (origin.polarity if row.signed else 1) for bound in row.bounds)
+            # A start card may lie outside the table's bounds, and is not to be moved for that alone.
+            limits = np.array([min(low, value), max(high, value)])
+            limits = np.log(limits / value) if row.scale == "log" else limits - value
+            columns.append([value, spread, row.scale == "log", *limits / spread])
+        values, spreads, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
+        return cls(tuple(names), values, spreads, logarithmic > 0, lower, upper)
+
+    def values(self, x: np.ndarray) -> dict[str, float]:
+        step = x * self.spread
+        values = np.where(self.logarithmic, self.origin * np.exp(step * self.logarithmic), self.origin + step)
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """The derivative of each value by its coordinate."""
+        return self.spread * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
+
+    def locate(self, card: Card) -> np.ndarray:
+        values = np.array([card.parameters[name] for name in self.names])
+        ratio = np.divide(values, self.origin, out=np.ones(len(values)), where=self.logarithmic)
+        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.spread
+        return np.clip(x, self.lower, self.upper)
+
+    def at_bound(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(x - self.lower, self.upper - x) < 2e-3

@@ -1,0 +1,184 @@
+"""Running a recipe, stage by stage."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import HarnessError, InputError, SimulationError
+from harness.expressions import evaluate
+from harness.fitting.objective import Block, measured_blocks
+from harness.fitting.optimisers import OPTIMISERS, Budget, Optimum, least_squares
+from harness.fitting.penalties import ParameterPenalties
+from harness.fitting.problem import Objective, Problem
+from harness.fitting.recipe import Recipe, Stage
+from harness.fitting.regions import Regions
+from harness.fitting.space import Space
+from harness.fitting.start import Start
+from harness.measurements.sweeps import Sweeps
+from harness.reference.engine import NativeEngine
+from harness.simulation import Engine
+from harness.workers import Pool
+
+# A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
+_DETERMINED = 5e-5
+# How far, in spreads, the extra starts lie from the first.
+_SCATTER = 0.8
+
+
+@dataclass(frozen=True)
+class StageResult:
+    name: str
+    parameters: tuple[str, ...]
+    points: int
+    rms_before: float
+    rms_after: float
+    evaluations: int
+    rejected_trials: int
+    stopped: str
+    seconds: float
+    twin_difference: float | None
+    """The greatest relative difference between the twin and ngspice over the stage's steps, if the twin was used."""
+
+
+@dataclass
+class Fitter:
+    """The state of a fit between stages."""
+
+    sweeps: Sweeps
+    start: Start
+    judge: Engine
+    pool: Pool
+    use_twin: bool
+    seed: int = 0
+    progress: Callable[[str], None] = lambda _: None
+    stages: list[StageResult] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    fitted: dict[str, float] = field(default_factory=dict)
+    """The value at which each parameter that has been fitted began."""
+
+    def __post_init__(self) -> None:
+        self.card = self.start.card
+        self.regions = Regions(self.sweeps)
+
+    def run(self, recipe: Recipe) -> None:
+        # A mistake in the last stage's expressions should not wait for the others to run.
+        for stage in recipe.stages:
+            self._eligible(stage, self.regions.weights(stage))
+            ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
+        for number, stage in enumerate(recipe.stages, start=1):
+            label = f"Stage {number}/{len(recipe.stages)}, {stage.name}"
+            if result := self.run_stage(stage):
+                self.stages.append(result)
+                self.progress(
+                    f"{label}: {len(result.parameters)} parameters, {result.points} points, "
+                    f"RMS {result.rms_before:.3g} to {result.rms_after:.3g}, {result.seconds:.1f} s"
+                )
+            else:
+                self.progress(f"{label}: skipped, the data has nothing for it")
+
+    def run_stage(self, stage: Stage) -> StageResult | None:
+        began = time.perf_counter()
+        weights = self.regions.weights(stage)
+        names = self._eligible(stage, weights)
+        if not names or not (blocks := measured_blocks(self.sweeps, stage, weights)):
+            return None
+        problem = self.problem(stage, names, blocks)
+        if (determined := self._determined(problem, stage)) != names:
+            if not determined:
+                return None
+            problem = self.problem(stage, determined, blocks)
+        x = problem.space.locate(problem.objective.card)
+        before = problem.misfit(x)
+        budget = Budget(stage.iterations, stage.tolerance, self.seed + len(self.stages))
+        if stage.starts > 1 and problem.use_twin:
+            x = self._best_of_starts(problem, x, stage.starts, budget)
+        optimum = OPTIMISERS[stage.optimiser](problem, x, budget)
+        self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
+        self.card = problem.objective.card_at(optimum.x)
+        used_twin, self.use_twin = self.use_twin, problem.use_twin
+        return StageResult(
+            stage.name,
+            problem.space.names,
+            sum(len(block.points) for block in blocks),
+            float(np.sqrt(before)),
+            float(np.sqrt(problem.misfit(optimum.x))),
+            problem.evaluations,
+            problem.rejected,
+            optimum.stopped,
+            time.perf_counter() - began,
+            problem.worst_drift if used_twin else None,
+        )
+
+    def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem:
+        guesses = self.start.first_guesses
+        card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
+        space = Space.of(names, card.updated(self.fitted), self.sweeps.points)
+        objective = Objective(card, space, blocks, ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior)
+        return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
+
+    def _warn(self, message: str) -> None:
+        self.notes.append(message)
+        self.progress(message)
+
+    def _eligible(self, stage: Stage, weights: np.ndarray) -> list[str]:
+        """The stage's parameters that are not held, and whose kind of data is in its region."""
+        coverage = self.regions.coverage(weights > 0)
+        if stage.only_if and not evaluate(stage.only_if, coverage, f"{stage.place}: only_if"):
+            return []
+        table = self.card.definition.parameters
+        # Where a card gives `kp`, it is that which sets the current, not the mobility.
+        stand_ins = {row.overrides: name for name, row in table.items() if row.overrides and name in self.card.parameters}
+        names = dict.fromkeys(stand_ins.get(name, name) for name in stage.parameters if name not in self.start.held)
+        return [
+            name
+            for name in names
+            if name not in self.start.held and all(evaluate(need, coverage, name) for need in table[name].needs)
+        ]
+
+    def _determined(self, problem: Problem, stage: Stage) -> list[str]:
+        """Drop each new parameter that does nothing, or nothing that those before it cannot do as well."""
+        names = problem.space.names
+        x = problem.space.locate(problem.objective.card)
+        try:
+            try:
+                gram = problem.data_normal(x).gram.copy()
+            except SimulationError:
+                gram = problem.data_normal(x).gram.copy()  # Once more, in case a worker was lost.
+        except SimulationError as error:
+            raise InputError(
+                f"{stage.place}: stage '{stage.name}' cannot simulate its starting card ({error}). "
+                "Check the values given with --param and --start, and the device sizes."
+            ) from None
+        kept = set()
+        for index in sorted(range(len(names)), key=lambda index: names[index] not in self.fitted):
+            if gram[index, index] > _DETERMINED**2:
+                gram -= np.outer(gram[index], gram[index]) / gram[index, index]
+            elif names[index] not in self.fitted:
+                continue
+            kept.add(names[index])
+        return [name for name in names if name in kept]
+
+    def _best_of_starts(self, problem: Problem, x: np.ndarray, starts: int, budget: Budget) -> np.ndarray:
+        """Search on the twin alone, from `x` and from scattered values of the parameters that are new in the stage."""
+        new = np.array([name not in self.fitted for name in problem.space.names])
+        scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (starts - 1, len(x))) * (new if new.any() else 0.5)
+        points = [x, *np.clip(x + scatter, problem.space.lower, problem.space.upper)]
+        rough = replace(budget, tolerance=3 * budget.tolerance)
+        found = self.pool.map(_search, [(problem.objective, point, x, rough) for point in points])
+        for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):
+            if not isinstance(problem.costs(optimum.x[None])[0], HarnessError):
+                return optimum.x
+        return x
+
+
+def _search(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
+    problem = Problem(objective, NativeEngine(), use_twin=True)
+    for share in (1.0, 0.5, 0.25):
+        try:
+            return least_squares(problem, safe + share * (start - safe), budget)
+        except SimulationError:
+            continue
+    return None

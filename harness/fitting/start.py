@@ -1,0 +1,104 @@
+"""The card that a fit begins from: defaults and direct extraction, or the user's own card."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.family import SIZE_PREFIXES, Family
+from harness.errors import InputError, suggest
+from harness.fitting.direct import DirectResult, extract
+from harness.measurements.polarity import CHANNEL_NAMES
+from harness.measurements.sweeps import Sweeps
+from harness.reference.engine import why_unsupported, with_defaults
+
+
+@dataclass(frozen=True)
+class Start:
+    card: Card
+    origins: Mapping[str, str]
+    """Where each value came from: default, direct, assumed, start or held."""
+    first_guesses: Mapping[str, float]
+    """The value from which to fit a parameter that is absent, or whose default switches its effect off."""
+
+    @property
+    def held(self) -> set[str]:
+        return {name for name, origin in self.origins.items() if origin == "held"}
+
+
+def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], given: Card | None = None) -> Start:
+    held = _checked(family, held)
+    if given is None:
+        direct = extract(sweeps, held.get(family.oxide), held.get("nch", held.get("nsub")))
+        card, origins = direct_card(direct, family, sweeps)
+        guesses = {name: row.start for name, row in family.parameters.items() if row.start and origins.get(name) != "direct"}
+        guesses = {name: row.default for name, row in family.parameters.items() if name not in origins} | guesses
+    else:
+        card, guesses = _from_card(given, family, sweeps)
+        origins = dict.fromkeys(card.parameters, "start")
+    return Start(card.updated(held), origins | dict.fromkeys(held, "held"), guesses)
+
+
+def direct_card(direct: DirectResult, family: Family, sweeps: Sweeps) -> tuple[Card, dict[str, str]]:
+    """The family's defaults, with what direct extraction found, and the origin of each value."""
+    values, origins = {**family.constants, "tnom": sweeps.tnom}, {}
+    for name, row in family.parameters.items():
+        if row.direct in direct.parameters:
+            values[name], origins[name] = float(np.clip(direct.parameters[row.direct], *row.bounds)), "direct"
+        elif not row.optional:
+            values[name], origins[name] = row.default, "default"
+        if row.signed and name in values:
+            values[name] *= sweeps.polarity
+    if family.oxide in origins:
+        origins[family.oxide] = "assumed" if direct.tox_assumed else "held"
+    return Card(family.name, sweeps.polarity, values), origins
+
+
+def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:
+    values = {}
+    for given, value in held.items():
+        if (name := family.canonical(given)) not in family.accepted:
+            raise InputError(f"--param {given}: {family.title} has no such parameter. {suggest(name, family.accepted)}")
+        row = family.parameters.get(name)
+        if name == family.oxide and row and not row.bounds[0] / 2 <= value <= 2 * row.bounds[1]:
+            raise InputError(f"--param {given}={value:g}: the oxide thickness is in metres. Write it like {name}=7.4n.")
+        values[name] = value
+    return _in_table_units(family, values)
+
+
+def _in_table_units(family: Family, values: Mapping[str, float]) -> dict[str, float]:
+    """ngspice tells some units by magnitude, such as a mobility below 1 being in m²/Vs."""
+    converted = dict(values)
+    for name, row in family.parameters.items():
+        rule = row.other_unit
+        if name in values and not rule.get("below", -np.inf) < values[name] <= rule.get("above", np.inf):
+            for each in (name, *(prefix + name for prefix in SIZE_PREFIXES if "below" in rule)):
+                if each in values:
+                    converted[each] = values[each] * rule["factor"]
+    return converted
+
+
+def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[str, float]]:
+    if given.family != family.name:
+        raise InputError(f"--start: the card is {given.family}, not {family.name}. Give --model {given.family}.")
+    if given.polarity != sweeps.polarity:
+        raise InputError(
+            f"--start: the card is {CHANNEL_NAMES[given.polarity]} and the data {CHANNEL_NAMES[sweeps.polarity]}. "
+            "Start from the other model."
+        )
+    if given.bins:
+        raise InputError(f"--start: the card has {len(given.bins)} bins. Start from one model: copy a bin to a file.")
+    implied = with_defaults(given) if why_unsupported(given) is None else {}
+    # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
+    explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
+    explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}
+    card = replace(given, parameters=_in_table_units(family, {"tnom": 27.0, **explicit, **given.parameters}))
+    guesses = {}
+    for name, row in family.parameters.items():
+        value = card.parameters.get(name, implied.get(name, row.default))
+        if row.scale == "log" and value <= 0:
+            guesses[name] = row.start or row.default
+        elif name not in card.parameters:
+            guesses[name] = value
+    return card, guesses

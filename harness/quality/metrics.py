@@ -1,0 +1,108 @@
+"""How far simulated currents are from measured ones. docs/figures.md defines each figure."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.measurements.figures import constant_current_threshold, saturated, slope, threshold_level
+from harness.measurements.sweeps import Curve, Device, Sweeps
+
+HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
+FIGURES = (*HEADLINE, "linear_pct", "saturation_pct")
+WEAK_DECADES = 4
+
+Figures = Mapping[str, float | None]
+
+
+@dataclass(frozen=True)
+class DeviceErrors:
+    """RMS errors of one transistor at one temperature. A figure is None where no point counts for it."""
+
+    device: str
+    w: float
+    l: float
+    m: float
+    temp: float
+    die: str | None
+    figures: Figures
+
+
+@dataclass(frozen=True)
+class Errors:
+    devices: tuple[DeviceErrors, ...]
+    median: Figures
+    p90: Figures
+    floor: float
+
+    def as_json(self) -> dict[str, Any]:
+        devices = [{k: v for k, v in vars(each).items() if k != "figures"} | dict(each.figures) for each in self.devices]
+        return {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90), "devices": devices}
+
+
+def rms(values: np.ndarray) -> float | None:
+    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else None
+
+
+def relative_error(sweeps: Sweeps, simulated: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """In percent, from simulated terminal currents."""
+    return 100 * (sweeps.polarity * simulated[rows] / sweeps.current[rows] - 1)
+
+
+def resolves_slope(sweeps: Sweeps, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Where one step of an output curve changes the current by enough to be told from noise."""
+    current = sweeps.current[rows]
+    return np.gradient(current, x) * np.gradient(x) > np.maximum(1e-3 * current, sweeps.floor)
+
+
+def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
+    """The errors of terminal currents that were simulated at the measured points."""
+    in_saturation, magnitude = saturated(sweeps), sweeps.polarity * simulated
+    devices = []
+    for device in sweeps.devices:
+        strong = device.rows[sweeps.strong[device.rows]]
+        percent = relative_error(sweeps, simulated, strong)
+        errors: dict[str, list[float]] = defaultdict(list)
+        errors["strong_pct"] += percent.tolist()
+        errors["linear_pct"] += percent[~in_saturation[strong]].tolist()
+        errors["saturation_pct"] += percent[in_saturation[strong]].tolist()
+        for curve in device.sweeping("vg"):
+            for name, values in _transfer_errors(sweeps, device, curve, magnitude).items():
+                errors[name] += values
+        for curve in device.sweeping("vd"):
+            counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
+            ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]
+            errors["gds_pct"] += (100 * np.log(np.maximum(ratio, 0.01))).tolist()
+        figures = {name: rms(np.array(errors[name])) for name in FIGURES}
+        devices.append(DeviceErrors(device.name, device.w, device.l, device.m, device.temp, device.die, figures))
+    return Errors(tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor)
+
+
+def percentile(devices: list[DeviceErrors], rank: float) -> Figures:
+    known = {name: [value for each in devices if (value := each.figures[name]) is not None] for name in FIGURES}
+    return {name: float(np.percentile(values, rank)) if values else None for name, values in known.items()}
+
+
+def curve_errors(sweeps: Sweeps, simulated: np.ndarray) -> list[float]:
+    """The RMS percentage error of each curve that reaches strong inversion."""
+    curves = (curve.rows for device in sweeps.devices for curve in device.curves)
+    errors = (rms(relative_error(sweeps, simulated, rows[sweeps.strong[rows]])) for rows in curves)
+    return [error for error in errors if error is not None]
+
+
+def _transfer_errors(sweeps: Sweeps, device: Device, curve: Curve, simulated: np.ndarray) -> dict[str, list[float]]:
+    rows, strong = curve.rows, sweeps.strong[curve.rows]
+    measured = sweeps.current[rows]
+    weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.knee[rows])
+    gm = slope(curve, sweeps.current)
+    level = threshold_level(sweeps, device)
+    vth, model_vth = (constant_current_threshold(curve.x, each, level) for each in (measured, simulated[rows]))
+    # A model that never crosses the level is wrong by at least the rest of the sweep.
+    shift = (curve.x[-1] if np.isnan(model_vth) else model_vth) - vth
+    return {
+        "weak_dec": np.log10(np.maximum(simulated[rows][weak], 1e-20) / measured[weak]).tolist(),
+        "gm_pct": (100 * (slope(curve, simulated) - gm)[strong] / gm.max()).tolist() if gm.max() > 0 else [],
+        "vth_mv": [] if np.isnan(shift) else [1e3 * shift],
+    }
