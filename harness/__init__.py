@@ -1,3 +1,28 @@
-"""SPICE-in-the-loop MOSFET parameter extraction. docs/api.md lists the public names."""
+"""SPICE-in-the-loop MOSFET parameter extraction. docs/api.md lists the public names; all else may change."""
+
+from importlib import import_module
+from typing import Any
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "cards.card": ["Card"],
+    "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
+    "workflows.fitting": ["direct", "fit"],
+    "workflows.groups": ["fit_each"],
+    "workflows.inputs": ["load_card", "read"],
+    "workflows.simulating": ["compare", "simulate", "verify"],
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use, so that `harness --help` and worker processes start without SciPy and pandas.
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"harness.{module}"), name)
+    raise AttributeError(f"module 'harness' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

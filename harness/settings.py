@@ -69,6 +69,12 @@ class Section:
             raise self.error(key, f"it must be at least {least:g}.")
         return value
 
+    def numbers(self, key: str) -> tuple[float, ...]:
+        items = self._get(key)
+        if not isinstance(items, list) or not items:
+            raise self.error(key, "it must list numbers, as in [1, 2].")
+        return tuple(replace(self, values={key: item}).number(key, 0.0, -math.inf) for item in items)
+
     def integer(self, key: str, default: int, least: int = 1) -> int:
         value = self.number(key, default, least)
         if value != math.floor(value):

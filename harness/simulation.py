@@ -1,7 +1,7 @@
 """The one question that both engines answer: what current does each card give at these bias points?"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
@@ -53,6 +53,9 @@ class BiasPoints:
         offsets = np.cumsum([0, *(part.curve.max(initial=0) + 1 for part in parts)])
         columns["curve"] = columns["curve"] + np.repeat(offsets[:-1], [len(part) for part in parts])
         return cls(**columns)
+
+    def shifted(self, terminal: str, volts: float) -> "BiasPoints":
+        return replace(self, **{terminal: getattr(self, terminal) + volts})
 
     def __len__(self) -> int:
         return len(self.vg)

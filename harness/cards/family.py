@@ -1,5 +1,6 @@
 """Model families. A family is data: a folder of modelcards/ with a card template, a parameter table and a recipe."""
 
+import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -101,15 +102,13 @@ def load_family(name: str) -> Family:
 def _size_term(prefix: str, base: Parameter) -> Parameter:
     """The term that adds `value / Leff`, `value / Weff` or `value / (Leff Weff)` to a parameter, sizes in µm."""
     needs = {"l": ("lengths>=2",), "w": ("widths>=2",), "p": ("corners>=1",)}[prefix]
-    spread = base.spread * (abs(base.start or base.default) if base.scale == "log" else 1.0)
     return replace(
         base,
         name=prefix + base.name,
         unit=f"{base.unit}·µm{'²' if prefix == 'p' else ''}".lstrip("·"),
         meaning=f"{SIZE_PREFIXES[prefix]} dependence of {base.name}",
         default=0.0,
-        bounds=(-1e3 * spread, 1e3 * spread),
-        spread=spread,
+        bounds=(-math.inf, math.inf),
         scale="linear",
         needs=base.needs + needs,
         start=None,

@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 _PATIENCE = 4
 # An RMS error of 1e-7 is the simulator's own.
 _EXACT = 1e-14
+# In spreads.
+_FAR = 3.0
+_NEAR_BOUND = "near a bound"
 
 
 @dataclass(frozen=True)
@@ -34,34 +37,46 @@ class Optimum:
 
 
 def least_squares(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
-    """SciPy's bounded trust-region method."""
+    """SciPy's bounded trust-region method, begun anew whenever it nears a bound that it was not told of."""
+    history = [problem.cost(start)]
+    best = Optimum(start, history[0], _NEAR_BOUND)
+    while best.stopped == _NEAR_BOUND:
+        best = _trust_region(problem, best, history, budget)
+    return best
+
+
+def _trust_region(problem: "Problem", best: Optimum, history: list[float], budget: Budget) -> Optimum:
+    start, lower, upper = best.x, problem.space.lower, problem.space.upper
     # SciPy takes the length of the start as its first radius. This shift makes that one spread.
     shift = start - 1 / np.sqrt(len(start))
-    best = Optimum(start, problem.cost(start), "iteration limit")
-    history = [best.cost]
+    # It also stretches each axis by the root of its distance from a bound, so a far bound would distort the steps.
+    told_lower, told_upper = np.where(start - lower < _FAR, lower, -np.inf), np.where(upper - start < _FAR, upper, np.inf)
+    best = Optimum(start, best.cost, "converged")
 
     def residuals(y: np.ndarray) -> np.ndarray:
-        try:
-            return compact_residuals(problem.cost(y + shift), len(y))
-        except SimulationError:
-            return np.full(len(y) + 1, np.nan)  # SciPy answers with a shorter step.
+        with suppress(SimulationError):
+            if np.all((y + shift > lower - 1e-9) & (y + shift < upper + 1e-9)):
+                return compact_residuals(problem.cost(y + shift), len(y))
+        return np.full(len(y) + 1, np.nan)  # SciPy answers with a shorter step.
 
     def watch(intermediate_result: optimize.OptimizeResult) -> None:
         nonlocal best
-        history.append(cost := 2 * intermediate_result.cost)
-        stalled = len(history) > _PATIENCE and history[-1 - _PATIENCE] - cost < _PATIENCE * budget.tolerance * cost
-        out_of_iterations = len(history) > budget.iterations
-        best = Optimum(intermediate_result.x + shift, cost, "iteration limit" if out_of_iterations else "converged")
-        if stalled or out_of_iterations or cost < _EXACT:
+        x, cost = intermediate_result.x + shift, 2 * intermediate_result.cost
+        history.append(cost)
+        best = Optimum(np.clip(x, lower, upper), cost, "converged")
+        if cost < _EXACT or (len(history) > _PATIENCE and history[-1 - _PATIENCE] < cost * (1 + _PATIENCE * budget.tolerance)):
+            raise StopIteration
+        near = ((x - lower < 1) & np.isinf(told_lower)) | ((upper - x < 1) & np.isinf(told_upper))
+        if len(history) > budget.iterations or near.any():
+            best = Optimum(best.x, cost, "iteration limit" if len(history) > budget.iterations else _NEAR_BOUND)
             raise StopIteration
 
-    # A failure at a point that was accepted before ends the stage there; it does not lose the fit.
-    with suppress(SimulationError, ValueError):
+    try:
         optimize.least_squares(
             residuals,
             start - shift,
             jac=lambda y: compact_jacobian(problem.normal(y + shift)),
-            bounds=(problem.space.lower - shift, problem.space.upper - shift),
+            bounds=(told_lower - shift, told_upper - shift),
             x_scale=1.0,
             ftol=1e-3 * budget.tolerance + 1e-15,
             xtol=1e-9,
@@ -69,8 +84,10 @@ def least_squares(problem: "Problem", start: np.ndarray, budget: Budget) -> Opti
             max_nfev=3 * budget.iterations + 10,
             callback=watch,
         )
-        return Optimum(best.x, best.cost, best.stopped if len(history) > 1 else "converged")
-    return Optimum(best.x, best.cost, "simulation failed")
+    except (SimulationError, ValueError):
+        # A point that was simulated before has now failed. That ends the stage there; it does not lose the fit.
+        return Optimum(best.x, best.cost, "simulation failed")
+    return best
 
 
 def compact_residuals(cost: float, size: int) -> np.ndarray:

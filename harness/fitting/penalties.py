@@ -15,7 +15,7 @@ from harness.reference.autodiff import Array, differentiate
 # Cards are used a little beyond the smallest size measured, and far beyond the largest.
 _SMALLER, _LARGER = 0.9, 10.0
 _USUAL_CELSIUS = (-40.0, 125.0)
-_BOUND_WEIGHT = 0.3
+_BOUND_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class ParameterPenalties:
                     value, (low, high) = known[name] * (card.polarity if row.signed else 1), row.bounds
                     if row.scale == "log":
                         # Well clear of zero, which is fatal for most such parameters.
-                        yield _BOUND_WEIGHT * np.maximum(0.05 - value / own, 0.0)
+                        yield _BOUND_WEIGHT * 2 * np.maximum(0.25 - value / own, 0.0)
                     else:
                         yield _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
         for penalty in self.penalties:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError
+from harness.fitting.losses import robust
 from harness.fitting.objective import Block
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.space import Space
@@ -19,6 +20,7 @@ _DIFFERENCE_STEP = 1e-4
 # The twin has drifted if it differs from the judge by this share of the current, or of 1 nA.
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
+_PRIOR_REACH = 2.0
 
 
 @dataclass(frozen=True)
@@ -81,13 +83,20 @@ class Problem:
         return self._misfit(unwrap(self._currents(x)))
 
     def normal(self, x: np.ndarray) -> Normal:
-        """Of the whole cost. The prior multiplies the misfit, so its pull fades as the model comes to fit the data."""
-        data, prior = self.data_normal(x), self.objective.prior
-        factor = 1 + prior * x @ x
+        """Of the whole cost, which is the misfit times (1 + prior + penalties).
+
+        As factors, the prior and the penalties fade as the model comes to fit the data, and never bias an exact fit.
+        """
+        data = self.data_normal(x)
+        pulls, softening = self._prior(x)
         values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
-        pull = prior * data.cost
-        weighted = Normal(factor * data.cost, factor * data.gradient + pull * x, factor * data.gram + pull * np.eye(len(x)))
-        return weighted + Normal.of(values, slopes.T * self.space.slopes(x))
+        extra = Normal.of(pulls, np.diag(softening)) + Normal.of(values, slopes.T * self.space.slopes(x))
+        factor = 1 + extra.cost
+        return Normal(
+            factor * data.cost,
+            factor * data.gradient + data.cost * extra.gradient,
+            factor * data.gram + data.cost * extra.gram,
+        )
 
     def data_normal(self, x: np.ndarray) -> Normal:
         if self._linearised is None or self._linearised[0] != x.tobytes():
@@ -117,7 +126,13 @@ class Problem:
 
     def _cost(self, x: np.ndarray, currents: np.ndarray) -> float:
         violations = self.objective.penalties.residuals(self.objective.card_at(x))
-        return float(self._misfit(currents) * (1 + self.objective.prior * x @ x) + violations @ violations)
+        pulls, _ = self._prior(x)
+        return float(self._misfit(currents) * (1 + pulls @ pulls + violations @ violations))
+
+    def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A pull that stops growing after a few spreads, since a value that far off was simply a bad guess."""
+        pulls, slopes = robust(x, "soft_l1", _PRIOR_REACH)
+        return np.sqrt(self.objective.prior) * pulls, np.sqrt(self.objective.prior) * slopes
 
     def _from_twin(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
         shared = self.objective.card_at(x), self.space.names, self.space.slopes(x)

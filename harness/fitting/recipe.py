@@ -28,6 +28,7 @@ class Stage:
     parameters: tuple[str, ...]
     where: str | None = None
     only_if: str | None = None
+    choose: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
     weight: str | None = None
     residual: str = "log"
@@ -79,7 +80,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
             names += [name for stage in earlier for name in stage.parameters]
         else:
             names.append(section.choice("parameters", family.canonical(word), family.parameters))
-    weights = section.table("targets")
+    switches, weights = section.table("choose"), section.table("targets")
     weights.allow(*TARGETS)
     targets = {name: weights.number(name, 0.0) for name in weights.values} or {"id": 1.0}
     if not any(targets.values()):
@@ -89,6 +90,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         parameters=tuple(dict.fromkeys(names)),
         where=section.text("where"),
         only_if=section.text("only_if"),
+        choose={switches.choice(name, name, family.accepted): switches.numbers(name) for name in switches.values},
         targets=targets,
         weight=section.text("weight"),
         residual=section.choice("residual", section.text("residual") or Stage.residual, RESIDUALS),

@@ -1,6 +1,6 @@
 """The optimiser's coordinates: each parameter, or its logarithm, in units of its spread."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from harness.cards.card import Card
 from harness.simulation import BiasPoints
 
 # How large a size term is expected to be at the smallest size, as a share of its parameter's spread.
-_SIZE_TERM_SHARE = 0.5
+_SIZE_TERM_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -24,16 +24,22 @@ class Space:
     upper: np.ndarray
 
     @classmethod
-    def of(cls, names: Sequence[str], origin: Card, points: BiasPoints) -> "Space":
+    def of(cls, names: Sequence[str], card: Card, origins: Mapping[str, float], points: BiasPoints) -> "Space":
+        """`origins` holds the first value of each parameter that has moved since."""
         shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.w.min()
         # Size terms are per metre unless `binunit` is 1.
-        unit = 1.0 if origin.parameters.get("binunit", 1) == 1 else 1e-6
+        unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
         extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}
-        columns = []
+        table, columns = card.definition.parameters, []
         for name in names:
-            row, value = origin.definition.parameters[name], origin.parameters[name]
-            spread = row.spread * (_SIZE_TERM_SHARE * extents[name[0]] if row.base else 1.0)
-            low, high = sorted(bound * (origin.polarity if row.signed else 1) for bound in row.bounds)
+            row, value = table[name], origins.get(name, card.parameters[name])
+            spread = row.spread
+            if row.base:
+                # The spread of a logarithmic parameter is relative, and its terms are absolute.
+                relative = table[row.base].scale == "log"
+                spread *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
+                spread *= _SIZE_TERM_SHARE * extents[name[0]]
+            low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             # A start card may lie outside the table's bounds, and is not to be moved for that alone.
             limits = np.array([min(low, value), max(high, value)])
             limits = np.log(limits / value) if row.scale == "log" else limits - value

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -62,6 +63,7 @@ class Fitter:
     def __post_init__(self) -> None:
         self.card = self.start.card
         self.regions = Regions(self.sweeps)
+        self._last: Stage | None = None
 
     def run(self, recipe: Recipe) -> None:
         # A mistake in the last stage's expressions should not wait for the others to run.
@@ -70,14 +72,26 @@ class Fitter:
             ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
         for number, stage in enumerate(recipe.stages, start=1):
             label = f"Stage {number}/{len(recipe.stages)}, {stage.name}"
-            if result := self.run_stage(stage):
+            if result := self._run_choices(stage):
                 self.stages.append(result)
+                self._last = stage
                 self.progress(
                     f"{label}: {len(result.parameters)} parameters, {result.points} points, "
                     f"RMS {result.rms_before:.3g} to {result.rms_after:.3g}, {result.seconds:.1f} s"
                 )
             else:
                 self.progress(f"{label}: skipped, the data has nothing for it")
+
+    def _run_choices(self, stage: Stage) -> StageResult | None:
+        """Run the stage once for each setting of its switches, and keep the best."""
+        free = {name: each for name, each in stage.choose.items() if self.start.origins.get(name) not in ("held", "start")}
+        card, fitted, trials = self.card, self.fitted, []
+        for values in product(*free.values()):
+            self.card, self.fitted = card.updated(dict(zip(free, values, strict=True))), dict(fitted)
+            if result := self.run_stage(stage):
+                trials.append((result, self.card, self.fitted))
+        best, self.card, self.fitted = min(trials, key=lambda trial: trial[0].rms_after) if trials else (None, card, fitted)
+        return best and replace(best, seconds=sum(trial[0].seconds for trial in trials))
 
     def run_stage(self, stage: Stage) -> StageResult | None:
         began = time.perf_counter()
@@ -112,10 +126,17 @@ class Fitter:
             problem.worst_drift if used_twin else None,
         )
 
+    def whole_problem(self) -> Problem | None:
+        """The last stage's objective over all the data and every parameter that was fitted."""
+        if self._last is None:
+            return None
+        stage = replace(self._last, where=None)
+        return self.problem(stage, list(self.fitted), measured_blocks(self.sweeps, stage, self.regions.weights(stage)))
+
     def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem:
         guesses = self.start.first_guesses
         card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
-        space = Space.of(names, card.updated(self.fitted), self.sweeps.points)
+        space = Space.of(names, card, self.fitted, self.sweeps.points)
         objective = Objective(card, space, blocks, ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior)
         return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
 
@@ -165,7 +186,12 @@ class Fitter:
         """Search on the twin alone, from `x` and from scattered values of the parameters that are new in the stage."""
         new = np.array([name not in self.fitted for name in problem.space.names])
         scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (starts - 1, len(x))) * (new if new.any() else 0.5)
-        points = [x, *np.clip(x + scatter, problem.space.lower, problem.space.upper)]
+        # Every other start forgets direct extraction, whose values for the weaker effects can be far off.
+        table = self.card.definition.parameters
+        usual = {name: table[name].start for name in np.array(problem.space.names)[new] if table[name].direct}
+        usual = {name: table[name].default if value is None else value for name, value in usual.items()}
+        centres = np.array([problem.space.locate(problem.objective.card.updated(usual if self.fitted else {})), x])
+        points = [x, *np.clip(np.resize(centres, scatter.shape) + scatter, problem.space.lower, problem.space.upper)]
         rough = replace(budget, tolerance=3 * budget.tolerance)
         found = self.pool.map(_search, [(problem.objective, point, x, rough) for point in points])
         for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):

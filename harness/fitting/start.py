@@ -8,7 +8,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
 from harness.errors import InputError, suggest
-from harness.fitting.direct import DirectResult, extract
+from harness.fitting.direct import extract
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import why_unsupported, with_defaults
@@ -31,28 +31,15 @@ def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], gi
     held = _checked(family, held)
     if given is None:
         direct = extract(sweeps, held.get(family.oxide), held.get("nch", held.get("nsub")))
-        card, origins = direct_card(direct, family, sweeps)
+        card = direct.card(family.name)
+        origins = {name: "direct" if row.direct in direct.parameters else "default" for name, row in family.parameters.items() if name in card.parameters}
+        origins[family.oxide] = "assumed"
         guesses = {name: row.start for name, row in family.parameters.items() if row.start and origins.get(name) != "direct"}
         guesses = {name: row.default for name, row in family.parameters.items() if name not in origins} | guesses
     else:
         card, guesses = _from_card(given, family, sweeps)
         origins = dict.fromkeys(card.parameters, "start")
     return Start(card.updated(held), origins | dict.fromkeys(held, "held"), guesses)
-
-
-def direct_card(direct: DirectResult, family: Family, sweeps: Sweeps) -> tuple[Card, dict[str, str]]:
-    """The family's defaults, with what direct extraction found, and the origin of each value."""
-    values, origins = {**family.constants, "tnom": sweeps.tnom}, {}
-    for name, row in family.parameters.items():
-        if row.direct in direct.parameters:
-            values[name], origins[name] = float(np.clip(direct.parameters[row.direct], *row.bounds)), "direct"
-        elif not row.optional:
-            values[name], origins[name] = row.default, "default"
-        if row.signed and name in values:
-            values[name] *= sweeps.polarity
-    if family.oxide in origins:
-        origins[family.oxide] = "assumed" if direct.tox_assumed else "held"
-    return Card(family.name, sweeps.polarity, values), origins
 
 
 def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.measurements.table import JUNCTION_COLUMNS, VOLTAGES, Measurements
+from harness.measurements.table import DEFAULTS, JUNCTION_COLUMNS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
 
-_DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 _REQUIRED = {
     "w": ("channel width", "10u"),
     "l": ("channel length", "1u"),
@@ -42,7 +41,7 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
     if needs_current and (lacking := np.flatnonzero(table["id"].isna())).size:
         raise InputError(f"{data.place(lacking[0])}: no drain current (id). Fill in the cell or remove the row.")
     taken = []
-    for name, default in _DEFAULTS.items():
+    for name, default in DEFAULTS.items():
         if (lacking := table[name].isna()).any():
             # An unrecorded body is taken as tied to the source, which matters where the source is at the supply.
             tied = name == "vb" and table["vs"][lacking].any()

@@ -16,6 +16,7 @@ from harness.measurements.mdm import is_mdm, read_mdm
 from harness.measurements.table import (
     COLUMNS,
     CORE_COLUMNS,
+    DEFAULTS,
     LABEL_COLUMNS,
     VOLTAGES,
     Measurements,
@@ -58,7 +59,7 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = 
 
 
 def keep_where(data: Measurements, where: str) -> Measurements:
-    variables = {name: data.table[name].to_numpy() for name in data.table}
+    variables = {name: column.to_numpy() for name, column in data.table.fillna(DEFAULTS).items()}
     chosen = select(where, variables, "--where", len(data.table))
     if not chosen.any():
         raise InputError(f"--where '{where}' keeps no row. Sizes are in metres, so write 1u; `harness read` shows all.")

@@ -16,6 +16,7 @@ JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
 OPTIONAL_COLUMNS = ("ig", "ib", *JUNCTION_COLUMNS, "die")
 COLUMNS = CORE_COLUMNS + OPTIONAL_COLUMNS
 LABEL_COLUMNS = ("device", "curve", "die")
+DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t")
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.cards.card import Card
+from harness.cards.family import load_family
 from harness.errors import InputError
 from harness.fitting.direct import mobility, threshold
 from harness.fitting.direct.observations import Observation, observe
@@ -22,6 +24,21 @@ class DirectResult:
     classes: Mapping[str, str]
     """large, short, narrow or small, for each device at the nominal temperature."""
     tox_assumed: bool
+    polarity: int
+    tnom: float
+
+    def card(self, model: str = "bsim3") -> Card:
+        """The family's defaults, with what was found."""
+        family = load_family(model)
+        values = {**family.constants, "tnom": self.tnom}
+        for name, row in family.parameters.items():
+            if row.direct in self.parameters:
+                values[name] = float(np.clip(self.parameters[row.direct], *row.bounds))
+            elif not row.optional:
+                values[name] = row.default
+            if row.signed and name in values:
+                values[name] *= self.polarity
+        return Card(model, self.polarity, values, "nch" if self.polarity > 0 else "pch")
 
 
 def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
@@ -48,7 +65,7 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     if gamma is not None:
         values |= {"gamma": gamma, "phi": process.phi, "nch": process.nch}
     classes = {device.name: sizes.name(device) for device in nominal}
-    return DirectResult({name: float(value) for name, value in values.items()}, classes, tox is None)
+    return DirectResult({name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom)
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:

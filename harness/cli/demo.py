@@ -1,0 +1,16 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import harness
+from harness.cli.printing import print_fit, say
+from harness.resources import resource
+
+
+def demo(out: Annotated[Path, Option(metavar="DIR", help="Where the card and report go.")] = Path("out/demo")) -> None:
+    """Fit BSIM3 to the small synthetic example that ships with the package."""
+    say("Fitting BSIM3 to synthetic data, made with noise from a different model")
+    result = harness.fit(resource("data", "synthetic_nmos.csv"), model="bsim3", out=out, progress=say)
+    print_fit(result)
+    raise Exit(0 if result.accepted else 1)

@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+import harness
+from harness.cli import options
+from harness.cli.printing import print_fit, print_table, say
+from harness.errors import InputError
+
+
+def fit(
+    paths: options.Paths,
+    model: Annotated[str | None, Option(help="The family; `harness recipe` lists them. Default: bsim3.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the card and its evidence go.")] = Path("out"),
+    name: Annotated[str | None, Option(help="The model's name in the card. Default: nch or pch.")] = None,
+    start: Annotated[str | None, Option(metavar="CARD", help="Begin from this card.")] = None,
+    held: options.Held = None,
+    recipe: Annotated[Path | None, Option(metavar="FILE", help="A recipe, as `harness recipe` prints.")] = None,
+    engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
+    max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
+    each: Annotated[str | None, Option(metavar="COLUMN", help="One fit for each value of it, as in die.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run --each on this Dask cluster.")] = None,
+    values: options.Set = None,
+    column: options.Column = None,
+    where: options.Where = None,
+    floor: options.Floor = None,
+    seed: Annotated[int, Option(min=0, help="Seeds the extra starts and the global optimisers.")] = 0,
+    jobs: options.Jobs = None,
+) -> None:
+    """Fit a model card to measurements, validate it, and write it with a report."""
+    if scheduler and not each:
+        raise InputError("--scheduler spreads the groups of --each over a cluster. Add --each COLUMN, or use --jobs.")
+    settings = {"model": model, "name": name, "start": start, "recipe": recipe, "engine": engine, "seed": seed}
+    settings |= {
+        "parameters": options.held_values(held),
+        "max_error": options.number("max-error", max_error),
+        "floor": options.optional_number("floor", floor),
+    }
+    data = options.measurements(paths, values, column, where)
+    if each is None:
+        result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
+        print_fit(result)
+        raise Exit(0 if result.accepted else 1)
+    from harness.quality.metrics import HEADLINE
+
+    table = harness.fit_each(data, each, out, scheduler=scheduler, jobs=jobs, progress=say, **settings)
+    shown = table.reindex(columns=[each, "status", *HEADLINE]).astype(object)
+    print_table(list(shown), shown.where(shown.notna(), None).to_numpy().tolist())
+    print(f"\nParameters and errors: {out / 'summary.csv'}")
+    raise Exit(0 if (table["status"] == "accepted").all() else 1)

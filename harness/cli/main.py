@@ -1,0 +1,42 @@
+"""The `harness` command. Verbs import their work only when they run, which keeps `--help` quick."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from harness import __version__
+from harness.cli import compare, demo, direct, fit, read, recipe, simulate, verify
+from harness.errors import HarnessError, SimulationError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for verb in (demo.demo, read.read, fit.fit, simulate.simulate, compare.compare, verify.verify, direct.direct, recipe.recipe):
+    app.command()(verb)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"mosfet-harness {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Fit MOSFET model cards to measured curves, with ngspice in the loop.
+
+    Exit status: 0 done, 1 the card failed a gate, 2 bad input or usage. Numbers take SPICE suffixes.
+    """
+
+
+def main() -> None:
+    try:
+        app(prog_name="harness")
+    except HarnessError as error:
+        print(f"harness: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, SimulationError) else 2)
+    except BrokenPipeError:
+        # The reader, such as `head`, has all that it wants.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

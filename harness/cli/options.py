@@ -1,0 +1,74 @@
+"""Options that several verbs share, and their conversion to Python values."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import harness
+from harness.cli.printing import say
+from harness.errors import InputError
+from harness.units import parse_number
+
+if TYPE_CHECKING:
+    from harness.measurements.table import Measurements
+
+Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement files or folders.")]
+CardFile = Annotated[str, Argument(metavar="CARD", help="A model card. Of several models, choose one as FILE:NAME.")]
+Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u.")]
+Column = Annotated[list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")]
+Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "l >= 1u and temp == 27".')]
+Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
+Held = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
+Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: one for each core.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
+Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]
+Temperatures = Annotated[str | None, Option("--temp", metavar="MIN:MAX", help="In °C. Default: the card's range.")]
+Supply = Annotated[str | None, Option("--vdd", metavar="VOLTS", help="Default: the card's range, or what suits its oxide.")]
+
+
+def pairs(option: str, items: list[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items or []:
+        name, _, value = (part.strip() for part in item.partition("="))
+        if not name or not value:
+            raise InputError(f"--{option} {item}: write it as NAME=VALUE.")
+        if found.setdefault(name.lower(), value) != value:
+            raise InputError(f"--{option} {name} is given twice, with different values. Keep one.")
+    return found
+
+
+def number(option: str, text: str) -> float:
+    try:
+        return parse_number(text)
+    except ValueError as error:
+        raise InputError(f"--{option}: {error}. Write it like 7.4n or 7.4e-9.") from None
+
+
+def optional_number(option: str, text: str | None) -> float | None:
+    return None if text is None else number(option, text)
+
+
+def held_values(items: list[str] | None) -> dict[str, float]:
+    return {name: number(f"param {name}", text) for name, text in pairs("param", items).items()}
+
+
+def ranges(w: str | None, l: str | None, temp: str | None, vdd: str | None) -> dict[str, Any]:
+    """The keyword arguments that set the range over which a card is examined."""
+    spans = {
+        name: (number(name, text.partition(":")[0]), number(name, text.rpartition(":")[2]))
+        for name, text in (("w", w), ("l", l), ("temp", temp))
+        if text is not None
+    }
+    return spans | {"vdd": optional_number("vdd", vdd)}
+
+
+def measurements(
+    paths: list[Path], values: list[str] | None, columns: list[str] | None, where: str | None, needs_current: bool = True
+) -> "Measurements":
+    given = {"values": pairs("set", values), "columns": pairs("column", columns)}
+    data: Measurements = harness.read(paths, where=where, needs_current=needs_current, **given)
+    if count := len(data.skipped):
+        say(f"Skipped {count} file{'s' * (count > 1)} with no I-V sweep{', such as' if count > 1 else ':'} {data.skipped[0].path.name}")
+    return data

@@ -1,0 +1,51 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harness.fitting.result import FitResult
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, indent=1, allow_nan=False))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Numbers are right-aligned with three digits, and None is a dash."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    rows = list(rows)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    for index, header in enumerate(headers):
+        table.add_column(header, justify="left" if any(isinstance(row[index], str) for row in rows) else "right")
+    for row in rows:
+        table.add_row(*("-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row))
+    # Wide enough never to wrap or cut a cell, for a pipe as for a terminal.
+    console = Console(width=1000, markup=False, emoji=False, highlight=False)
+    with console.capture() as captured:
+        console.print(table)
+    print("\n".join(line.rstrip() for line in captured.get().splitlines()))
+
+
+def print_fit(result: "FitResult") -> None:
+    median, p90 = result.errors.median, result.errors.p90
+    print_table(["RMS error", *median], [["median", *median.values()], ["90th percentile", *p90.values()]])
+    print()
+    for gate in result.gates:
+        print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
+    if result.undetermined:
+        print(f"Not determined by the data: {' '.join(result.undetermined)}")
+    if bounded := [each.name for each in result.parameters if each.at_bound]:
+        print(f"On a bound: {' '.join(bounded)}")
+    print()
+    for path in result.files:
+        print(f"{path.name.partition('.')[0].capitalize() + ':':11}{path}")

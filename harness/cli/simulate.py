@@ -1,0 +1,27 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import harness
+from harness.cli import options
+from harness.cli.printing import say
+
+
+def simulate(
+    card: options.CardFile,
+    like: Annotated[list[Path], Option(metavar="PATH...", help="Files or folders whose bias points to simulate.")],
+    more: Annotated[list[Path] | None, Argument(metavar="", hidden=True)] = None,
+    engine: Annotated[str, Option(metavar="ngspice|native", help="What computes the currents.")] = "ngspice",
+    values: options.Set = None,
+    column: options.Column = None,
+    where: options.Where = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Print the tidy table with a card's currents in place of the measured ones."""
+    from harness.measurements.table import to_csv
+
+    # An option takes one value, so the further paths of `--like A B` arrive as arguments.
+    data = options.measurements(like + (more or []), values, column, where, needs_current=False)
+    sys.stdout.write(to_csv(harness.simulate(card, data, engine=engine, jobs=jobs, progress=say)))

@@ -1,0 +1,29 @@
+from typing import Annotated
+
+from typer import Exit, Option
+
+import harness
+from harness.cli import options
+from harness.cli.printing import print_json, print_table
+
+
+def verify(
+    card: options.CardFile,
+    w: options.Widths = None,
+    l: options.Lengths = None,
+    temp: options.Temperatures = None,
+    vdd: options.Supply = None,
+    tolerance: Annotated[str, Option(metavar="RELATIVE", help="The greatest difference that passes.")] = "1e-5",
+    as_json: options.Json = False,
+    jobs: options.Jobs = None,
+) -> None:
+    """Compare ngspice with the native model over bias, size and temperature."""
+    limit = options.number("tolerance", tolerance)
+    result = harness.verify(card, tolerance=limit, jobs=jobs, **options.ranges(w, l, temp, vdd))
+    if as_json:
+        print_json(result.as_json())
+    else:
+        rows = [[each.quantity, each.relative, each.ngspice, each.native, str(each.place)] for each in result.differences]
+        print_table(["quantity", "worst difference", "ngspice", "native", "where"], rows)
+        print(f"\n{'passed' if result.passed else 'FAILED'}: {result.points} points, tolerance {result.tolerance:g}")
+    raise Exit(0 if result.passed else 1)

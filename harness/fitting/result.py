@@ -1,0 +1,89 @@
+"""What a fit gives back, and its two written forms: the card's header and fit.json."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from harness.cards.card import Card
+from harness.fitting.estimates import Estimate
+from harness.fitting.stages import StageResult
+from harness.measurements.table import Measurements
+from harness.quality.crosscheck import Verification
+from harness.quality.domain import Domain
+from harness.quality.gates import Gate
+from harness.quality.metrics import HEADLINE, Errors
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Exclusion:
+    what: str
+    reason: str
+    points: int
+
+
+@dataclass(frozen=True)
+class FitResult:
+    card: Card
+    errors: Errors
+    parameters: tuple[Estimate, ...]
+    undetermined: tuple[str, ...]
+    """The recipe's parameters that the data could not determine."""
+    stages: tuple[StageResult, ...]
+    domain: Domain
+    data: Measurements
+    simulated: pd.DataFrame
+    """The tidy table with `id_sim` beside `id`."""
+    excluded: tuple[Exclusion, ...]
+    notes: tuple[str, ...]
+    versions: Mapping[str, str]
+    seed: int
+    verification: Verification | None = None
+    gates: tuple[Gate, ...] = ()
+    files: tuple[Path, ...] = ()
+
+    @property
+    def accepted(self) -> bool:
+        return all(gate.passed for gate in self.gates)
+
+    def header(self) -> list[str]:
+        """Comments for the card. They hold numbers and parameter names, never text from the user's files."""
+        median = self.errors.median
+        figures = ", ".join(f"{name} {median[name]:.3g}" for name in HEADLINE if median[name] is not None)
+        lines = [
+            f"{self.card.definition.title} card {self.card.name}, fitted by mosfet-harness {self.versions['mosfet-harness']}.",
+            f"Valid for {self.domain}.",
+            f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
+            "Capacitances were not measured, and are ngspice's defaults.",
+        ]
+        for origin, words in (("assumed", "Assumed, not measured"), ("held", "Held at given values")):
+            if names := [each.name for each in self.parameters if each.origin == origin]:
+                lines.append(f"{words}: {' '.join(names)}.")
+        if self.undetermined:
+            lines.append(f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}.")
+        return lines
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "model": self.card.family,
+            "name": self.card.name,
+            "polarity": "n" if self.card.polarity > 0 else "p",
+            "accepted": self.accepted,
+            "gates": [asdict(gate) for gate in self.gates],
+            "valid": asdict(self.domain),
+            "parameters": {each.name: {k: v for k, v in asdict(each).items() if k != "name"} for each in self.parameters},
+            "undetermined": list(self.undetermined),
+            "errors": self.errors.as_json(),
+            "stages": [asdict(stage) for stage in self.stages],
+            "verification": self.verification and self.verification.as_json(),
+            "excluded": [asdict(each) for each in self.excluded],
+            "notes": list(self.notes),
+            "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],
+            "versions": dict(self.versions),
+            "seed": self.seed,
+        }

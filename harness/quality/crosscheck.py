@@ -1,0 +1,83 @@
+"""ngspice against the native model: proof that simulator and card mean what we think."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.quality.domain import Domain, Place
+from harness.simulation import BiasPoints, Engine, currents
+
+TOLERANCE = 1e-5
+# Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
+_FLOOR_AMPS = 1e-9
+# Both engines are differenced with this step, so it adds no error of its own.
+_STEP_VOLTS = 0.02
+_SLOPES = {"gm": "vg", "gds": "vd", "gmb": "vb"}
+
+
+@dataclass(frozen=True)
+class Difference:
+    quantity: str
+    relative: float
+    ngspice: float
+    native: float
+    place: Place
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The worst difference in each of id, gm, gds and gmb."""
+
+    differences: tuple[Difference, ...]
+    tolerance: float
+    points: int
+
+    @property
+    def worst(self) -> Difference:
+        return max(self.differences, key=lambda difference: difference.relative)
+
+    @property
+    def passed(self) -> bool:
+        return self.worst.relative <= self.tolerance
+
+    def as_json(self) -> dict[str, Any]:
+        return {"passed": self.passed, **asdict(self)}
+
+
+def cross_check(card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE) -> Verification:
+    grid = _grid(card, domain)
+    shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
+    points = BiasPoints.joined(shifted)
+    native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
+    differences = []
+    for index, quantity in enumerate(("id", *_SLOPES)):
+        ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, judged_id))
+        # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
+        scale = np.maximum(np.abs(theirs), np.maximum(0.1 * np.abs(judged_id[0]), _FLOOR_AMPS))
+        relative = np.abs(ours - theirs) / scale
+        row, unit = int(relative.argmax()), _STEP_VOLTS * card.polarity if index else 1.0
+        values = (float(relative[row]), float(theirs[row] / unit), float(ours[row] / unit))
+        differences.append(Difference(quantity, *values, Place.of(grid, row)))
+    return Verification(tuple(differences), tolerance, len(points))
+
+
+def _grid(card: Card, domain: Domain) -> BiasPoints:
+    sizes = np.array(domain.sizes(card, per_side=3))
+    # Uneven fractions, so that no point sits exactly where a model switches between two formulas.
+    vd, vb = np.array([(0.031, 0), (0.37, 0), (0.98, 0), (0.031, -0.93), (0.98, -0.47), (0.21, 0.05), (-0.29, -0.53)]).T
+    volts = card.polarity * domain.vdd
+    w, l = sizes.T[:, :, None, None, None]
+    return BiasPoints.of(
+        w=w,
+        l=l,
+        ad=0.5e-6 * w,
+        as_=0.5e-6 * w,
+        pd=2 * w + 1e-6,
+        ps=2 * w + 1e-6,
+        temp=np.array(domain.temperatures)[:, None, None],
+        vd=volts * vd[:, None],
+        vb=volts * np.minimum(vb, 0.3 / domain.vdd)[:, None],
+        vg=volts * np.linspace(-0.013, 0.99, 24),
+    )

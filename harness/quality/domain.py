@@ -1,0 +1,116 @@
+"""The sizes, voltages and temperatures over which a card is meant to hold."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.family import BIN_EDGES
+from harness.errors import InputError
+from harness.measurements.sweeps import Sweeps
+from harness.simulation import BiasPoints
+from harness.units import micrometres, parse_number
+
+Span = tuple[float, float]
+_STATEMENT = re.compile(
+    r"^\* Valid for W (\S+) to (\S+), L (\S+) to (\S+), (\S+) to (\S+) C, up to (\S+) V with (\S+) V of body bias",
+    re.MULTILINE,
+)
+# The top bins of foundry cards reach to a metre.
+_LARGEST = 100e-6
+_OPERATING_FIELD = 4.5e8
+
+
+@dataclass(frozen=True)
+class Place:
+    w: float
+    l: float
+    temp: float
+    vgs: float
+    vds: float
+    vbs: float
+
+    @classmethod
+    def of(cls, points: BiasPoints, row: int) -> "Place":
+        volts = (round(float(each[row] - points.vs[row]), 9) + 0.0 for each in (points.vg, points.vd, points.vb))
+        return cls(float(points.w[row]), float(points.l[row]), float(points.temp[row]), *volts)
+
+    def __str__(self) -> str:
+        size = f"W/L {self.w * 1e6:.4g}/{self.l * 1e6:.4g} µm"
+        return f"{size}, {self.temp:g} °C, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V, Vbs {self.vbs:.3g} V"
+
+
+@dataclass(frozen=True)
+class Domain:
+    w: Span
+    l: Span
+    temp: Span
+    vdd: float
+    vbb: float
+    """The greatest reverse body bias, as a magnitude."""
+
+    @classmethod
+    def measured(cls, sweeps: Sweeps) -> "Domain":
+        w, l, temp = ((float(each.min()), float(each.max())) for each in (sweeps.points.w, sweeps.points.l, sweeps.points.temp))
+        return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0)
+
+    @classmethod
+    def stated(cls, text: str) -> "Domain | None":
+        """From the header of a card that `fit` wrote."""
+        if not (match := _STATEMENT.search(text)):
+            return None
+        try:
+            w0, w1, l0, l1, coldest, hottest, vdd, vbb = map(parse_number, match.groups())
+        except ValueError:
+            return None
+        return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb)
+
+    @classmethod
+    def usual(cls, card: Card) -> "Domain":
+        """For a card that states none: its bins if it has any, and otherwise what suits its oxide."""
+        models = card.models
+        tox = models[0].get(card.definition.oxide) or card.definition.parameters[card.definition.oxide].default
+        vdd = float(np.clip(round(tox * _OPERATING_FIELD, 1), 1.0, 5.0))
+        shortest = float(f"{min(max(45 * tox, 0.09e-6), 2e-6):.2g}")
+        w, l = (2.5 * shortest, 20e-6), (shortest, 20e-6)
+        if all(edge in model for model in models for edge in BIN_EDGES):
+            lmin, lmax, wmin, wmax = (np.array([model[edge] for model in models]) for edge in BIN_EDGES)
+            w, l = (
+                (float(low.min() or usual[0]), float(min(high.max(), max(_LARGEST, 2 * low.max()))))
+                for low, high, usual in ((wmin, wmax, w), (lmin, lmax, l))
+            )
+        return cls(w, l, (-40.0, 125.0), vdd, vdd)
+
+    def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "Domain":
+        for name, span, least in (("w", w, 0.0), ("l", l, 0.0), ("temp", temp, -273.0), ("vdd", vdd and (vdd, vdd), 0.0)):
+            if span is not None and not (span and least < span[0] <= span[1] and (name not in "wl" or span[1] < 1)):
+                raise InputError(f"--{name}: give a value above {least:g} in SI units, the lesser first, as in --l 0.35u:10u.")
+        domain = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
+        return replace(domain, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd)) if vdd else domain
+
+    @property
+    def temperatures(self) -> list[float]:
+        return sorted({*self.temp, min(max(27.0, self.temp[0]), self.temp[1])})
+
+    def sizes(self, card: Card, per_side: int) -> list[Span]:
+        """A geometric grid of (W, L); for a binned card, the middle of each bin in the domain instead."""
+        if not card.bins:
+            widths, lengths = (sorted(set(np.geomspace(*span, per_side if span[1] > span[0] else 1))) for span in (self.w, self.l))
+            return [(float(w), float(l)) for w in widths for l in lengths]
+        middles = []
+        for values in card.bins:
+            (w0, w1), (l0, l1) = (
+                (max(values[f"{side}min"], span[0]), min(values[f"{side}max"], span[1]))
+                for side, span in (("w", self.w), ("l", self.l))
+            )
+            if w0 <= w1 and l0 <= l1:
+                middles.append((float(np.sqrt(w0 * w1)), float(np.sqrt(l0 * l1))))
+        if not middles:
+            raise InputError(f"No bin of {card.name} lies in the sizes given. Widen --w and --l.")
+        return list(dict.fromkeys(middles))
+
+    def __str__(self) -> str:
+        w, l = (" to ".join(f"{micrometres(each)}u" for each in span) for span in (self.w, self.l))
+        heat = f"{self.temp[0]:g} to {self.temp[1]:g} C"
+        return f"W {w}, L {l}, {heat}, up to {self.vdd:.4g} V with {self.vbb:.4g} V of body bias"

@@ -1,0 +1,155 @@
+"""One fit for each die, or each value of any column, on local cores or on a Dask cluster."""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+
+from harness import __version__
+from harness.cards.family import load_family
+from harness.errors import HarnessError, InputError, suggest
+from harness.files import ensure_writable, read_text, write_atomically
+from harness.fitting.recipe import load_recipe
+from harness.measurements.table import Measurements, to_csv
+from harness.quality.metrics import HEADLINE
+from harness.workers import Pool, WorkerLostError
+from harness.workflows.cluster import run_on_cluster
+from harness.workflows.fitting import fit
+from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet
+from harness.workflows.outputs import store
+
+_RECORD = "group.json"
+_RECORD_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class _Fitted:
+    """A group's result as plain text, so that a worker needs no access to the caller's folders."""
+
+    accepted: bool
+    files: dict[str, str]
+    row: dict[str, Any]
+
+
+def fit_each(
+    data: Data,
+    column: str,
+    out: PathLike,
+    *,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    progress: Progress = quiet,
+    **options: Any,
+) -> pd.DataFrame:
+    """Fit each group into its own folder of `out`, and return the table that is also written as `summary.csv`.
+
+    `options` are those of `fit`. A group that is already fitted, from the same data and options, is not fitted again.
+    """
+    folder = Path(out)
+    groups = dict(_groups(as_measurements(data), column))
+    options, recipe = _self_contained(options)
+    ensure_writable(folder)
+    folders = _folders(folder, column, list(groups))
+    prints = {label: _fingerprint(group, options, recipe) for label, group in groups.items()}
+    rows = {label: row for label in groups if (row := _finished(folders[label], prints[label]))}
+    if rows:
+        progress(f"{len(rows)} of {len(groups)} groups are already fitted")
+    pending = [label for label in groups if label not in rows]
+    tasks = [(groups[label], options, recipe) for label in pending]
+    for index, answer in run_on_cluster(scheduler, _fit_group, tasks) if scheduler else _run_here(tasks, jobs):
+        label = pending[index]
+        if isinstance(answer, BaseException):
+            rows[label] = {"status": "failed", "problem": str(answer) or type(answer).__name__}
+        else:
+            ensure_writable(folders[label])
+            store(folders[label], answer.files, answer.accepted)
+            record = {"format": _RECORD_FORMAT, "fingerprint": prints[label], "row": answer.row}
+            record["files"] = sorted(path.name for path in folders[label].glob("[!.]*") if path.name != _RECORD)
+            write_atomically({folders[label] / _RECORD: json.dumps(record, indent=1)})
+            rows[label] = answer.row
+        progress(f"{column} {label}: {rows[label]['status']} {rows[label]['problem']}".strip())
+    table = pd.DataFrame([{column: label, "folder": folders[label].name, **rows[label]} for label in groups])
+    write_atomically({folder / "summary.csv": to_csv(table)})
+    return table
+
+
+def _groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]]:
+    if column not in data.table:
+        raise InputError(f"--each {column}: the data has no such column. {suggest(column, data.table.columns)}")
+    values = data.table[column]
+    if values.isna().any():
+        raise InputError(f"{data.place(values.isna().argmax())}: no {column}. Give it with --set {column}=, or use --where.")
+    for value in values.unique():
+        yield value if isinstance(value, str) else f"{value:.12g}", data.keep((values == value).to_numpy())
+
+
+def _self_contained(options: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
+    """Options without paths, and the recipe's text. A mistake in them is reported once, not for every group."""
+    options = {name: value for name, value in options.items() if value is not None}
+    if "start" in options:
+        options["start"] = load_card(options["start"])
+    recipe = Path(options.pop("recipe")) if "recipe" in options else None
+    family = load_family(options.get("model") or (options["start"].family if "start" in options else "bsim3"))
+    load_recipe(family, recipe)
+    return options, recipe and read_text(recipe)
+
+
+def _folders(out: Path, column: str, labels: list[str]) -> dict[str, Path]:
+    plain = {label: re.sub(r"[^A-Za-z0-9_.-]", "_", label)[:80] for label in labels}
+    # Labels that differ only in letter case or in odd characters must not share a folder.
+    folded = [name.lower() for name in plain.values()]
+    return {
+        label: out / (f"{column}_{name}" + (f"_{_digest(label)[:8]}" if folded.count(name.lower()) > 1 else ""))
+        for label, name in plain.items()
+    }
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _fingerprint(group: Measurements, options: Mapping[str, Any], recipe: str | None) -> str:
+    # Curve numbers shift when other groups are added, so only where curves end counts.
+    table = group.table.assign(curve=pd.factorize(group.table["curve"])[0])
+    return _digest(repr((__version__, sorted(options.items()), recipe, to_csv(table))))
+
+
+def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
+    try:
+        record = json.loads((folder / _RECORD).read_text())
+        whole = record["fingerprint"] == fingerprint and all((folder / name).exists() for name in record["files"])
+        return dict(record["row"]) if whole else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _run_here(tasks: list[tuple[Any, ...]], jobs: int | None) -> Iterator[tuple[int, _Fitted | BaseException]]:
+    with Pool(jobs) as pool:
+        for index, answer in enumerate(pool.attempts(_fit_group, tasks)):
+            yield index, next(pool.attempts(_fit_group, [tasks[index]])) if isinstance(answer, WorkerLostError) else answer
+
+
+def _fit_group(data: Measurements, options: Mapping[str, Any], recipe: str | None) -> _Fitted:
+    with TemporaryDirectory() as scratch:
+        recipe_path = Path(scratch, "recipe.toml")
+        recipe_path.write_text(recipe or "", encoding="utf-8")
+        try:
+            result = fit(replace(data, skipped=()), out=scratch, jobs=1, recipe=recipe_path if recipe else None, **options)
+        except HarnessError:
+            raise
+        except Exception as error:  # Whatever went wrong, the other groups go on.
+            raise HarnessError(f"{type(error).__name__}: {error}") from error
+        files = {path.name.replace(".rejected", ""): path.read_text(encoding="utf-8") for path in reversed(result.files)}
+    row = {
+        "status": "accepted" if result.accepted else "rejected",
+        "problem": "; ".join(f"{gate.name}: {gate.detail}" for gate in result.gates if not gate.passed),
+        **{name: result.errors.median[name] for name in HEADLINE},
+        **result.card.parameters,
+    }
+    return _Fitted(result.accepted, files, row)

@@ -1,0 +1,66 @@
+"""Turning what a caller passes, paths or objects, into the package's objects."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from harness.cards.card import Card
+from harness.cards.parse import read_card
+from harness.errors import InputError, suggest
+from harness.files import read_text
+from harness.measurements.reading import read_paths
+from harness.measurements.table import Measurements, ReadOptions
+from harness.quality.domain import Domain
+
+PathLike = str | os.PathLike[str]
+Data = Measurements | PathLike | Sequence[PathLike]
+Progress = Callable[[str], None]
+
+
+def quiet(_: str) -> None:
+    """The default for `progress`."""
+
+
+def read(
+    paths: PathLike | Sequence[PathLike],
+    *,
+    values: Mapping[str, float | str] | None = None,
+    columns: Mapping[str, str] | None = None,
+    where: str | None = None,
+    needs_current: bool = True,
+) -> Measurements:
+    """Read files and folders into one tidy table.
+
+    `values` fills what the files lack, `columns` says which header is which column, and `where` keeps some rows.
+    Without `needs_current`, a table of bias points alone is accepted, for `simulate`.
+    """
+    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not listed:
+        raise InputError("No measurements were given. Name at least one file or folder.")
+    options = ReadOptions.checked(values or {}, columns or {}, needs_current)
+    return read_paths([Path(path) for path in listed], options, where)
+
+
+def as_measurements(data: Data, needs_current: bool = True) -> Measurements:
+    return data if isinstance(data, Measurements) else read(data, needs_current=needs_current)
+
+
+def load_card(source: Card | PathLike) -> Card:
+    """The model in a file. Of several, choose one as `FILE:NAME`."""
+    return source if isinstance(source, Card) else read_card(*_file_and_model(source))
+
+
+def domain_of(source: Card | PathLike, card: Card) -> Domain:
+    """The range that the card's header states, or else a usual one."""
+    stated = None if isinstance(source, Card) else Domain.stated(read_text(_file_and_model(source)[0]))
+    return stated or Domain.usual(card)
+
+
+def check_choice(option: str, value: str, known: Sequence[str]) -> None:
+    if value not in known:
+        raise InputError(f"--{option} {value}: there is no such choice. {suggest(value, known)}")
+
+
+def _file_and_model(source: PathLike) -> tuple[Path, str | None]:
+    file, _, name = str(source).rpartition(":")
+    return (Path(file), name) if file and not Path(source).exists() else (Path(source), None)

@@ -1,0 +1,41 @@
+"""Writing a fit's files so that a failed run never costs an earlier good result."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from harness.cards.render import render_card
+from harness.files import write_atomically
+from harness.fitting.result import FitResult
+from harness.measurements.sweeps import Sweeps
+from harness.measurements.table import to_csv
+from harness.report.fit_page import fit_page
+from harness.workers import Pool
+
+
+def write_fit(result: FitResult, sweeps: Sweeps, folder: Path, pool: Pool) -> FitResult:
+    contents = {
+        "simulated.csv": to_csv(result.simulated),
+        "report.html": fit_page(result, sweeps, pool),
+        "fit.json": json.dumps(result.as_json(), indent=1, allow_nan=False) + "\n",
+        "card.lib": render_card(result.card, result.header()),
+    }
+    return replace(result, files=tuple(reversed(store(folder, contents, result.accepted))))
+
+
+def store(folder: Path, contents: Mapping[str, str], accepted: bool) -> list[Path]:
+    """Write files by name. The card is the last of them, so that where it stands, its evidence does too."""
+    *evidence, card = (folder / name for name in contents)
+    if not accepted:
+        # Beside an earlier good card, the evidence steps aside too.
+        evidence, card = [_rejected(path) if card.exists() else path for path in evidence], _rejected(card)
+    paths = [*evidence, card]
+    write_atomically(dict(zip(paths, contents.values(), strict=True)))
+    for path in paths if accepted else ():
+        _rejected(path).unlink(missing_ok=True)
+    return paths
+
+
+def _rejected(path: Path) -> Path:
+    return path.with_suffix(f".rejected{path.suffix}")
