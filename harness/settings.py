@@ -15,7 +15,7 @@ from harness.units import parse_number
 
 @dataclass(frozen=True)
 class Section:
-    """One TOML table. `start` is the index in `lines` at which it begins; `fallback` supplies the keys that it lacks."""
+    """One TOML table. It begins at `lines[start]`, and `fallback` supplies the keys that it lacks."""
 
     path: Path
     lines: list[str]
@@ -28,7 +28,9 @@ class Section:
             return self.fallback.place(key, containing)
         line = self._find(key) if key else self.start
         word = re.compile(rf"\b{re.escape(containing)}\b", re.IGNORECASE)
-        line = next((index for index in range(line, len(self.lines)) if containing and word.search(self.lines[index])), line)
+        line = next(
+            (index for index in range(line, len(self.lines)) if containing and word.search(self.lines[index])), line
+        )
         return f"{self.path}:{line + 1}"
 
     def error(self, key: str, problem: str) -> InputError:
@@ -64,7 +66,7 @@ class Section:
         try:
             value = parse_number(str(self._get(key, default)))
         except ValueError as error:
-            raise self.error(key, f"{error}. Write it like 0.5 or \"10u\".") from None
+            raise self.error(key, f'{error}. Write it like 0.5 or "10u".') from None
         if value < least:
             raise self.error(key, f"it must be at least {least:g}.")
         return value
@@ -117,7 +119,9 @@ class Section:
 
     def _find(self, key: str) -> int:
         assigned = re.compile(rf"""[^#]*?(?<![\w-])["']?{re.escape(key)}["']?\s*[=\].]""")
-        return next((index for index in range(self.start, len(self.lines)) if assigned.match(self.lines[index])), self.start)
+        return next(
+            (index for index in range(self.start, len(self.lines)) if assigned.match(self.lines[index])), self.start
+        )
 
 
 def open_settings(path: Path, newest_format: int) -> Section:
@@ -127,7 +131,9 @@ def open_settings(path: Path, newest_format: int) -> Section:
         top = Section(path, text.split("\n"), tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         line = re.search(r"at line (\d+)", str(error))
-        raise InputError(f"{path}:{line[1] if line else text.count(chr(10))}: {error}. Correct the TOML there.") from None
+        raise InputError(
+            f"{path}:{line[1] if line else text.count(chr(10))}: {error}. Correct the TOML there."
+        ) from None
     if top.integer("format", 1) > newest_format:
         raise top.error("format", f"this release reads formats up to {newest_format}. Upgrade mosfet-harness.")
     return top

@@ -34,6 +34,10 @@ class WorkerLostError(HarnessError):
     """The worker crashed, hung or declared itself unfit. The next call gets a new one."""
 
 
+class _KilledError(WorkerLostError):
+    pass
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -61,7 +65,7 @@ class Worker:
             # Whatever interrupted the exchange, its answer must never be taken for the next call's.
             self.stop()
             if isinstance(error, EOFError | OSError):
-                raise WorkerLostError("the worker process crashed") from None
+                raise _KilledError("the worker process crashed") from None
             raise
         if succeeded:
             return result
@@ -114,16 +118,23 @@ class Pool:
         for worker in reversed(self.workers):
             self._idle.put(worker)
         self._threads = ThreadPoolExecutor(len(self.workers))
+        self._closed = False
 
     def attempts(
         self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], timeout: float | None = None
     ) -> Iterator[T | HarnessError]:
-        """Each task's result, or the package's error that it ended in."""
+        """Each task's result, or the package's error that it ended in. A task whose worker dies runs once more."""
 
         def attempt(arguments: tuple[Any, ...]) -> T | HarnessError:
             worker = self._idle.get()
             try:
-                return worker.call(function, *arguments, timeout=timeout)
+                try:
+                    return worker.call(function, *arguments, timeout=timeout)
+                except _KilledError:
+                    # It may have died of something else than this task, such as the system's lack of memory.
+                    if self._closed:
+                        raise
+                    return worker.call(function, *arguments, timeout=timeout)
             except HarnessError as error:
                 return error
             finally:
@@ -132,18 +143,19 @@ class Pool:
         return self._threads.map(attempt, tasks)
 
     def map(self, function: Callable[..., T], tasks: Iterable[tuple[Any, ...]]) -> list[T]:
-        """Each task's result. A task whose worker was killed runs once more; any other error is raised."""
+        """Each result of a function that needs no isolation. The first error is raised."""
         tasks = list(tasks)
+        if min(len(self.workers), len(tasks)) == 1:
+            return [function(*task) for task in tasks]
         results = []
-        for task, result in zip(tasks, self.attempts(function, tasks), strict=True):
-            if isinstance(result, WorkerLostError):
-                (result,) = self.attempts(function, [task])
+        for result in self.attempts(function, tasks):
             if isinstance(result, HarnessError):
                 raise result
             results.append(result)
         return results
 
     def close(self) -> None:
+        self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
         # The second round catches a worker that a thread was just starting.
         for _ in range(2):

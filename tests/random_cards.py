@@ -77,7 +77,12 @@ def random_points(card, rng, devices=4, biases=30):
     vs = rng.uniform(-1, 1, shape)
     vds = rng.uniform(-2, 3.3, shape)
     low = vs + np.minimum(vds, 0)
-    volts = {"vs": vs, "vd": vs + vds, "vg": low + rng.uniform(-0.3, 3.3, shape), "vb": low + rng.uniform(-3, 0.4, shape)}
+    volts = {
+        "vs": vs,
+        "vd": vs + vds,
+        "vg": low + rng.uniform(-0.3, 3.3, shape),
+        "vb": low + rng.uniform(-3, 0.4, shape),
+    }
     return BiasPoints.of(
         w=w,
         l=l,

@@ -30,6 +30,7 @@ class Parameter:
     signed: bool = False
     start: float | None = None
     direct: str | None = None
+    tentative: bool = False
     optional: bool = False
     overrides: str | None = None
     other_unit: Mapping[str, float] = field(default_factory=dict)

@@ -46,7 +46,9 @@ def parse_card(text: str, place: str = "card", name: str | None = None) -> Card:
             raise InputError(f"{at}: model {model.stem} is defined twice. Copy the one you want to a file of its own.")
         seen.add(model.name.lower())
         if (card.family, card.polarity, card.version) != (first.family, first.polarity, first.version):
-            raise InputError(f"{at}: bin {model.name} differs from the first in type, level or version. Make them agree.")
+            raise InputError(
+                f"{at}: bin {model.name} differs from the first in type, level or version. Make them agree."
+            )
         if not card.definition.bins or not set(BIN_EDGES) <= set(card.parameters):
             raise InputError(f"{at}: bin {model.name} needs a BSIM model with all of {', '.join(BIN_EDGES)}.")
     return Card(first.family, first.polarity, {}, first.name, tuple(card.parameters for card in cards), first.version)
@@ -72,7 +74,9 @@ def _choose(models: list[_Model], place: str, name: str | None) -> list[_Model]:
         raise InputError(f"{place}: no `.model NAME nmos` or `pmos` statement. {found}Give a MOSFET model card.")
     stems = list(dict.fromkeys(model.stem.lower() for model in mosfets))
     if name is None and len(stems) > 1:
-        raise InputError(f"{place}: it holds several models. Choose one of {', '.join(stems)}, as in {place}:{stems[0]}")
+        raise InputError(
+            f"{place}: it holds several models. Choose one of {', '.join(stems)}, as in {place}:{stems[0]}"
+        )
     if name is not None and name.lower() not in stems:
         raise InputError(f"{place}: it has no model {name}. {suggest(name.lower(), stems)}")
     return [model for model in mosfets if model.stem.lower() == (name or stems[0]).lower()]
@@ -123,7 +127,9 @@ def _card(model: _Model, place: str) -> Card:
         parameters[family.canonical(name)] = _number(name, text, at)
     version = settings["version"][0].strip("\"'") if "version" in settings and family.version else None
     if version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", version):
-        raise InputError(f"{settings['version'][1]}: '{version[:40]}' is not a version. Write it like {family.version}.")
+        raise InputError(
+            f"{settings['version'][1]}: '{version[:40]}' is not a version. Write it like {family.version}."
+        )
     name = re.sub(r"[^A-Za-z0-9_]", "_", model.stem)[:99]
     polarity = 1 if model.kind == "nmos" else -1
     name = name if name[:1].isalpha() else f"m{name}"

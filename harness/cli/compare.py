@@ -20,5 +20,8 @@ def compare(
         print_json(errors.as_json())
         return
     rows = [[each.device, 1e6 * each.w, 1e6 * each.l, each.temp, *each.figures.values()] for each in errors.devices]
-    rows += [["90th percentile", None, None, None, *errors.p90.values()], ["median", None, None, None, *errors.median.values()]]
+    rows += [
+        ["90th percentile", None, None, None, *errors.p90.values()],
+        ["median", None, None, None, *errors.median.values()],
+    ]
     print_table(["device", "W µm", "L µm", "°C", *errors.median], rows)

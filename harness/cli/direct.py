@@ -22,12 +22,16 @@ def direct(
 
     known = options.held_values(held)
     if others := known.keys() - {"tox", "nch"}:
-        raise InputError(f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to hold others.")
+        raise InputError(
+            f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to hold others."
+        )
     result = harness.direct(options.measurements(paths, values, column, where), refine=refine, **known)
     if as_json:
         print_json({"parameters": result.parameters, "classes": result.classes, "tox_assumed": result.tox_assumed})
         return
-    header = ["BSIM3 by direct extraction alone: not fitted and not validated." + " tox is assumed." * result.tox_assumed]
+    header = [
+        "BSIM3 by direct extraction alone: not fitted and not validated." + " tox is assumed." * result.tox_assumed
+    ]
     for kind in ("large", "short", "narrow", "small"):
         header.append(f"{kind}: {' '.join(name for name, found in result.classes.items() if found == kind) or 'none'}")
     print(render_card(result.card(), header), end="")

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -18,6 +18,7 @@ def fit(
     held: options.Held = None,
     recipe: Annotated[Path | None, Option(metavar="FILE", help="A recipe, as `harness recipe` prints.")] = None,
     engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
+    validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
     max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
     each: Annotated[str | None, Option(metavar="COLUMN", help="One fit for each value of it, as in die.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run --each on this Dask cluster.")] = None,
@@ -31,8 +32,16 @@ def fit(
     """Fit a model card to measurements, validate it, and write it with a report."""
     if scheduler and not each:
         raise InputError("--scheduler spreads the groups of --each over a cluster. Add --each COLUMN, or use --jobs.")
-    settings = {"model": model, "name": name, "start": start, "recipe": recipe, "engine": engine, "seed": seed}
+    settings: dict[str, Any] = {
+        "model": model,
+        "name": name,
+        "start": start,
+        "recipe": recipe,
+        "engine": engine,
+        "seed": seed,
+    }
     settings |= {
+        "validate": validate,
         "parameters": options.held_values(held),
         "max_error": options.number("max-error", max_error),
         "floor": options.optional_number("floor", floor),

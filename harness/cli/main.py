@@ -11,7 +11,16 @@ from harness.cli import compare, demo, direct, fit, read, recipe, simulate, veri
 from harness.errors import HarnessError, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for verb in (demo.demo, read.read, fit.fit, simulate.simulate, compare.compare, verify.verify, direct.direct, recipe.recipe):
+for verb in (
+    demo.demo,
+    read.read,
+    fit.fit,
+    simulate.simulate,
+    compare.compare,
+    verify.verify,
+    direct.direct,
+    recipe.recipe,
+):
     app.command()(verb)
 
 

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement files or folders.")]
 CardFile = Annotated[str, Argument(metavar="CARD", help="A model card. Of several models, choose one as FILE:NAME.")]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u.")]
-Column = Annotated[list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")]
+Column = Annotated[
+    list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")
+]
 Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "l >= 1u and temp == 27".')]
 Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
 Held = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
@@ -25,7 +27,9 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
 Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]
 Temperatures = Annotated[str | None, Option("--temp", metavar="MIN:MAX", help="In °C. Default: the card's range.")]
-Supply = Annotated[str | None, Option("--vdd", metavar="VOLTS", help="Default: the card's range, or what suits its oxide.")]
+Supply = Annotated[
+    str | None, Option("--vdd", metavar="VOLTS", help="Default: the card's range, or what suits its oxide.")
+]
 
 
 def pairs(option: str, items: list[str] | None) -> dict[str, str]:
@@ -65,10 +69,19 @@ def ranges(w: str | None, l: str | None, temp: str | None, vdd: str | None) -> d
 
 
 def measurements(
-    paths: list[Path], values: list[str] | None, columns: list[str] | None, where: str | None, needs_current: bool = True
+    paths: list[Path],
+    values: list[str] | None,
+    columns: list[str] | None,
+    where: str | None,
+    needs_current: bool = True,
 ) -> "Measurements":
     given = {"values": pairs("set", values), "columns": pairs("column", columns)}
     data: Measurements = harness.read(paths, where=where, needs_current=needs_current, **given)
-    if count := len(data.skipped):
-        say(f"Skipped {count} file{'s' * (count > 1)} with no I-V sweep{', such as' if count > 1 else ':'} {data.skipped[0].path.name}")
+    if data.skipped:
+        what = (
+            "1 file with no I-V sweep:"
+            if len(data.skipped) == 1
+            else f"{len(data.skipped)} files with no I-V sweep, such as"
+        )
+        say(f"Skipped {what} {data.skipped[0].path.name}")
     return data

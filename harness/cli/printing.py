@@ -28,7 +28,9 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     for index, header in enumerate(headers):
         table.add_column(header, justify="left" if any(isinstance(row[index], str) for row in rows) else "right")
     for row in rows:
-        table.add_row(*("-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row))
+        table.add_row(
+            *("-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        )
     # Wide enough never to wrap or cut a cell, for a pipe as for a terminal.
     console = Console(width=1000, markup=False, emoji=False, highlight=False)
     with console.capture() as captured:
@@ -38,7 +40,10 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 
 def print_fit(result: "FitResult") -> None:
     median, p90 = result.errors.median, result.errors.p90
-    print_table(["RMS error", *median], [["median", *median.values()], ["90th percentile", *p90.values()]])
+    rows = [["median", *median.values()], ["90th percentile", *p90.values()]]
+    if result.left_out:
+        rows.append(["median, left out", *result.left_out.median.values()])
+    print_table(["RMS error", *median], rows)
     print()
     for gate in result.gates:
         print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")

@@ -4,7 +4,9 @@ from harness.cli import options
 from harness.cli.printing import say
 
 
-def read(paths: options.Paths, values: options.Set = None, column: options.Column = None, where: options.Where = None) -> None:
+def read(
+    paths: options.Paths, values: options.Set = None, column: options.Column = None, where: options.Where = None
+) -> None:
     """Print the I-V points of measurement files as one tidy CSV table."""
     from harness.measurements.table import to_csv
 

@@ -3,7 +3,9 @@ from typing import Annotated
 from typer import Argument
 
 
-def recipe(model: Annotated[str | None, Argument(help="The family. Without it, the families are listed.")] = None) -> None:
+def recipe(
+    model: Annotated[str | None, Argument(help="The family. Without it, the families are listed.")] = None,
+) -> None:
     """Print a family's default recipe, to edit and pass back with `fit --recipe`."""
     from harness.cards.family import family_names, load_family
 

@@ -23,7 +23,9 @@ def verify(
     if as_json:
         print_json(result.as_json())
     else:
-        rows = [[each.quantity, each.relative, each.ngspice, each.native, str(each.place)] for each in result.differences]
+        rows = [
+            [each.quantity, each.relative, each.ngspice, each.native, str(each.place)] for each in result.differences
+        ]
         print_table(["quantity", "worst difference", "ngspice", "native", "where"], rows)
         print(f"\n{'passed' if result.passed else 'FAILED'}: {result.points} points, tolerance {result.tolerance:g}")
     raise Exit(0 if result.passed else 1)

@@ -39,7 +39,9 @@ def estimates(card: Card, origins: Mapping[str, str], problem: Problem | None, c
     if problem is not None:
         x = problem.space.locate(card)
         errors = np.sqrt(np.diag(covariance(problem, x, curves))) * np.abs(problem.space.slopes(x))
-        fitted = dict(zip(problem.space.names, zip(errors.tolist(), problem.space.at_bound(x).tolist(), strict=True), strict=True))
+        fitted = dict(
+            zip(problem.space.names, zip(errors.tolist(), problem.space.at_bound(x).tolist(), strict=True), strict=True)
+        )
     table = card.definition.parameters
     return tuple(
         Estimate(

@@ -106,8 +106,8 @@ def _curves(
             # Each curve starts at another offset, so that together they still sample every bias.
             kept = (number % stride if curve.swept != "vd" else 0) + stride * np.arange(len(curve.rows) // stride)
             curve = Curve(curve.rows[kept], curve.swept if len(kept) > 2 else None, curve.x[kept])
-        terms = _terms(sweeps, stage, weights[curve.rows] > 0, curve, largest)
-        if terms := [term for term in terms if stage.targets.get(term.target) and len(term.at)]:
+        possible = _terms(sweeps, stage, weights[curve.rows] > 0, curve, largest)
+        if terms := [term for term in possible if stage.targets.get(term.target) and len(term.at)]:
             yield curve, terms
 
 

@@ -50,7 +50,10 @@ def _trust_region(problem: "Problem", best: Optimum, history: list[float], budge
     # SciPy takes the length of the start as its first radius. This shift makes that one spread.
     shift = start - 1 / np.sqrt(len(start))
     # It also stretches each axis by the root of its distance from a bound, so a far bound would distort the steps.
-    told_lower, told_upper = np.where(start - lower < _FAR, lower, -np.inf), np.where(upper - start < _FAR, upper, np.inf)
+    told_lower, told_upper = (
+        np.where(start - lower < _FAR, lower, -np.inf),
+        np.where(upper - start < _FAR, upper, np.inf),
+    )
     best = Optimum(start, best.cost, "converged")
 
     def residuals(y: np.ndarray) -> np.ndarray:
@@ -64,7 +67,9 @@ def _trust_region(problem: "Problem", best: Optimum, history: list[float], budge
         x, cost = intermediate_result.x + shift, 2 * intermediate_result.cost
         history.append(cost)
         best = Optimum(np.clip(x, lower, upper), cost, "converged")
-        if cost < _EXACT or (len(history) > _PATIENCE and history[-1 - _PATIENCE] < cost * (1 + _PATIENCE * budget.tolerance)):
+        if cost < _EXACT or (
+            len(history) > _PATIENCE and history[-1 - _PATIENCE] < cost * (1 + _PATIENCE * budget.tolerance)
+        ):
             raise StopIteration
         near = ((x - lower < 1) & np.isinf(told_lower)) | ((upper - x < 1) & np.isinf(told_upper))
         if len(history) > budget.iterations or near.any():

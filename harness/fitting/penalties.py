@@ -62,7 +62,9 @@ class ParameterPenalties:
             reciprocals = {"l": unit / known["leff"], "w": unit / known["weff"]}
             reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
             for name, row in family.parameters.items():
-                terms = [prefix for prefix in SIZE_PREFIXES if prefix + name in values and prefix + name in family.parameters]
+                terms = [
+                    prefix for prefix in SIZE_PREFIXES if prefix + name in values and prefix + name in family.parameters
+                ]
                 if terms := [prefix for prefix in terms if family.parameters[prefix + name].base == name]:
                     own = known[name]
                     known[name] = own + sum(values[prefix + name] * reciprocals[prefix] for prefix in terms)
@@ -71,6 +73,8 @@ class ParameterPenalties:
                         # Well clear of zero, which is fatal for most such parameters.
                         yield _BOUND_WEIGHT * 2 * np.maximum(0.25 - value / own, 0.0)
                     else:
-                        yield _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
+                        yield (
+                            _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
+                        )
         for penalty in self.penalties:
             yield penalty.weight * np.maximum(-evaluate(penalty.keep_positive, known, penalty.place), 0.0) * ones

@@ -62,7 +62,13 @@ class Problem:
         pool: Pool | None = None,
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self.objective, self.space, self.use_twin, self.pool, self.warn = objective, objective.space, use_twin, pool, warn
+        self.objective, self.space, self.use_twin, self.pool, self.warn = (
+            objective,
+            objective.space,
+            use_twin,
+            pool,
+            warn,
+        )
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
         self._simulate = judge.prepare(BiasPoints.joined([block.points for block in objective.blocks]))
@@ -76,7 +82,10 @@ class Problem:
 
     def costs(self, population: np.ndarray) -> list[float | SimulationError]:
         outcomes = self._outcomes(population)
-        return [each if isinstance(each, SimulationError) else self._cost(x, each) for x, each in zip(population, outcomes, strict=True)]
+        return [
+            each if isinstance(each, SimulationError) else self._cost(x, each)
+            for x, each in zip(population, outcomes, strict=True)
+        ]
 
     def misfit(self, x: np.ndarray) -> float:
         """The sum of squared residuals, without penalties on parameters."""

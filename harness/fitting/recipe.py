@@ -42,6 +42,7 @@ class Stage:
     starts: int = 1
     iterations: int = 100
     tolerance: float = 1e-3
+    min_gain: float = 0.0
     place: str = "recipe"
 
 
@@ -104,5 +105,6 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         starts=section.integer("starts", Stage.starts),
         iterations=section.integer("iterations", Stage.iterations),
         tolerance=section.number("tolerance", Stage.tolerance),
+        min_gain=section.number("min_gain", Stage.min_gain),
         place=section.place(),
     )

@@ -82,4 +82,6 @@ def _distinct(values: np.ndarray, resolution: float) -> int:
 
 def _corners(w: np.ndarray, l: np.ndarray) -> int:
     sizes = np.unique(w + 1j * l)
-    return int(((sizes.real < w.max(initial=0) / 2) & (sizes.imag < l.max(initial=0) / 2)).sum()) if len(sizes) > 3 else 0
+    return (
+        int(((sizes.real < w.max(initial=0) / 2) & (sizes.imag < l.max(initial=0) / 2)).sum()) if len(sizes) > 3 else 0
+    )

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from harness import __version__
 from harness.cards.card import Card
 from harness.fitting.estimates import Estimate
 from harness.fitting.stages import StageResult
@@ -42,6 +43,8 @@ class FitResult:
     notes: tuple[str, ...]
     versions: Mapping[str, str]
     seed: int
+    left_out: Errors | None = None
+    """Each device's errors in a fit that never saw its size, if validation was asked for."""
     verification: Verification | None = None
     gates: tuple[Gate, ...] = ()
     files: tuple[Path, ...] = ()
@@ -55,7 +58,7 @@ class FitResult:
         median = self.errors.median
         figures = ", ".join(f"{name} {median[name]:.3g}" for name in HEADLINE if median[name] is not None)
         lines = [
-            f"{self.card.definition.title} card {self.card.name}, fitted by mosfet-harness {self.versions['mosfet-harness']}.",
+            f"{self.card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             "Capacitances were not measured, and are ngspice's defaults.",
@@ -64,7 +67,9 @@ class FitResult:
             if names := [each.name for each in self.parameters if each.origin == origin]:
                 lines.append(f"{words}: {' '.join(names)}.")
         if self.undetermined:
-            lines.append(f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}.")
+            lines.append(
+                f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}."
+            )
         return lines
 
     def as_json(self) -> dict[str, Any]:
@@ -76,9 +81,12 @@ class FitResult:
             "accepted": self.accepted,
             "gates": [asdict(gate) for gate in self.gates],
             "valid": asdict(self.domain),
-            "parameters": {each.name: {k: v for k, v in asdict(each).items() if k != "name"} for each in self.parameters},
+            "parameters": {
+                each.name: {k: v for k, v in asdict(each).items() if k != "name"} for each in self.parameters
+            },
             "undetermined": list(self.undetermined),
             "errors": self.errors.as_json(),
+            "left_out_errors": self.left_out and self.left_out.as_json(),
             "stages": [asdict(stage) for stage in self.stages],
             "verification": self.verification and self.verification.as_json(),
             "excluded": [asdict(each) for each in self.excluded],

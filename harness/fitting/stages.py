@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from harness.cards.card import Card
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.expressions import evaluate
 from harness.fitting.objective import Block, measured_blocks
@@ -42,6 +41,7 @@ class StageResult:
     seconds: float
     twin_difference: float | None
     """The greatest relative difference between the twin and ngspice over the stage's steps, if the twin was used."""
+    kept: bool = True
 
 
 @dataclass
@@ -74,24 +74,32 @@ class Fitter:
             label = f"Stage {number}/{len(recipe.stages)}, {stage.name}"
             if result := self._run_choices(stage):
                 self.stages.append(result)
-                self._last = stage
                 self.progress(
                     f"{label}: {len(result.parameters)} parameters, {result.points} points, "
                     f"RMS {result.rms_before:.3g} to {result.rms_after:.3g}, {result.seconds:.1f} s"
+                    + ("" if result.kept else "; too small a gain, undone")
                 )
             else:
                 self.progress(f"{label}: skipped, the data has nothing for it")
 
     def _run_choices(self, stage: Stage) -> StageResult | None:
         """Run the stage once for each setting of its switches, and keep the best."""
-        free = {name: each for name, each in stage.choose.items() if self.start.origins.get(name) not in ("held", "start")}
+        free = {
+            name: each for name, each in stage.choose.items() if self.start.origins.get(name) not in ("held", "start")
+        }
         card, fitted, trials = self.card, self.fitted, []
         for values in product(*free.values()):
             self.card, self.fitted = card.updated(dict(zip(free, values, strict=True))), dict(fitted)
             if result := self.run_stage(stage):
                 trials.append((result, self.card, self.fitted))
-        best, self.card, self.fitted = min(trials, key=lambda trial: trial[0].rms_after) if trials else (None, card, fitted)
-        return best and replace(best, seconds=sum(trial[0].seconds for trial in trials))
+        self.card, self.fitted = card, fitted
+        if not trials:
+            return None
+        best, best_card, best_fitted = min(trials, key=lambda trial: trial[0].rms_after)
+        kept = not stage.min_gain or best.rms_after < (1 - stage.min_gain) * best.rms_before
+        if kept:
+            self.card, self.fitted, self._last = best_card, best_fitted, stage
+        return replace(best, seconds=sum(trial[0].seconds for trial in trials), kept=kept)
 
     def run_stage(self, stage: Stage) -> StageResult | None:
         began = time.perf_counter()
@@ -151,7 +159,9 @@ class Fitter:
             return []
         table = self.card.definition.parameters
         # Where a card gives `kp`, it is that which sets the current, not the mobility.
-        stand_ins = {row.overrides: name for name, row in table.items() if row.overrides and name in self.card.parameters}
+        stand_ins = {
+            row.overrides: name for name, row in table.items() if row.overrides and name in self.card.parameters
+        }
         names = dict.fromkeys(stand_ins.get(name, name) for name in stage.parameters if name not in self.start.held)
         return [
             name
@@ -164,10 +174,7 @@ class Fitter:
         names = problem.space.names
         x = problem.space.locate(problem.objective.card)
         try:
-            try:
-                gram = problem.data_normal(x).gram.copy()
-            except SimulationError:
-                gram = problem.data_normal(x).gram.copy()  # Once more, in case a worker was lost.
+            gram = problem.data_normal(x).gram.copy()
         except SimulationError as error:
             raise InputError(
                 f"{stage.place}: stage '{stage.name}' cannot simulate its starting card ({error}). "
@@ -185,11 +192,13 @@ class Fitter:
     def _best_of_starts(self, problem: Problem, x: np.ndarray, starts: int, budget: Budget) -> np.ndarray:
         """Search on the twin alone, from `x` and from scattered values of the parameters that are new in the stage."""
         new = np.array([name not in self.fitted for name in problem.space.names])
-        scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (starts - 1, len(x))) * (new if new.any() else 0.5)
+        scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (starts - 1, len(x))) * (
+            new if new.any() else 0.5
+        )
         # Every other start forgets direct extraction, whose values for the weaker effects can be far off.
         table = self.card.definition.parameters
-        usual = {name: table[name].start for name in np.array(problem.space.names)[new] if table[name].direct}
-        usual = {name: table[name].default if value is None else value for name, value in usual.items()}
+        rows = [table[name] for name in problem.space.names if name not in self.fitted]
+        usual = {row.name: row.start or row.default for row in rows if row.direct}
         centres = np.array([problem.space.locate(problem.objective.card.updated(usual if self.fitted else {})), x])
         points = [x, *np.clip(np.resize(centres, scatter.shape) + scatter, problem.space.lower, problem.space.upper)]
         rough = replace(budget, tolerance=3 * budget.tolerance)

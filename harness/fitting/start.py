@@ -8,7 +8,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
 from harness.errors import InputError, suggest
-from harness.fitting.direct import extract
+from harness.fitting.direct import DirectResult, extract
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import why_unsupported, with_defaults
@@ -31,15 +31,25 @@ def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], gi
     held = _checked(family, held)
     if given is None:
         direct = extract(sweeps, held.get(family.oxide), held.get("nch", held.get("nsub")))
-        card = direct.card(family.name)
-        origins = {name: "direct" if row.direct in direct.parameters else "default" for name, row in family.parameters.items() if name in card.parameters}
-        origins[family.oxide] = "assumed"
-        guesses = {name: row.start for name, row in family.parameters.items() if row.start and origins.get(name) != "direct"}
-        guesses = {name: row.default for name, row in family.parameters.items() if name not in origins} | guesses
+        card, origins, guesses = _from_direct(direct, family)
     else:
         card, guesses = _from_card(given, family, sweeps)
         origins = dict.fromkeys(card.parameters, "start")
     return Start(card.updated(held), origins | dict.fromkeys(held, "held"), guesses)
+
+
+def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, str], dict[str, float]]:
+    card = direct.card(family.name)
+    origins, guesses = {}, {}
+    for name, row in family.parameters.items():
+        found = row.direct in direct.parameters
+        if found and row.tentative:
+            guesses[name], card = card.parameters[name], card.updated({name: row.default})
+        elif not found and (row.start or row.optional):
+            guesses[name] = row.start or row.default
+        if name in card.parameters:
+            origins[name] = "direct" if found and not row.tentative else "default"
+    return card, origins | {family.oxide: "assumed"}, guesses
 
 
 def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:

@@ -49,7 +49,9 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
             taken.append("vb = vs" if tied else f"{name} = {default:g}")
     for name, (lowest, highest, hint) in _PLAUSIBLE.items():
         if name in table and (wrong := np.flatnonzero((table[name] < lowest) | (table[name] > highest))).size:
-            raise InputError(f"{data.place(wrong[0])}: {name} = {table[name].iloc[wrong[0]]:g} is not plausible. {hint}")
+            raise InputError(
+                f"{data.place(wrong[0])}: {name} = {table[name].iloc[wrong[0]]:g} is not plausible. {hint}"
+            )
     notes = (f"Where the files do not say, took {', '.join(taken)}; --set changes that.",) if taken else ()
     return replace(data, table=table, notes=data.notes + notes)
 

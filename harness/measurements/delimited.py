@@ -119,7 +119,9 @@ def _label(cell: str) -> str | None:
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell or None
 
 
-def _numbers(path: Path, header: str, lines: np.ndarray, cells: Sequence[str], delimiter: str, plain: bool) -> np.ndarray:
+def _numbers(
+    path: Path, header: str, lines: np.ndarray, cells: Sequence[str], delimiter: str, plain: bool
+) -> np.ndarray:
     if any("," in cell for cell in cells):
         cells = _without_decimal_commas(path, header, lines, cells, delimiter)
     try:
@@ -140,7 +142,9 @@ def _numbers(path: Path, header: str, lines: np.ndarray, cells: Sequence[str], d
     return values
 
 
-def _without_decimal_commas(path: Path, header: str, lines: np.ndarray, cells: Sequence[str], delimiter: str) -> list[str]:
+def _without_decimal_commas(
+    path: Path, header: str, lines: np.ndarray, cells: Sequence[str], delimiter: str
+) -> list[str]:
     with_comma = [index for index, cell in enumerate(cells) if "," in cell]
     could_be_thousands = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", cells[index]) for index in with_comma)
     if any("." in cell for cell in cells) or (could_be_thousands and delimiter != ";"):

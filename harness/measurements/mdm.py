@@ -94,7 +94,7 @@ def _read_header(path: Path, lines: list[str], renames: dict[str, str]) -> _Head
         if keyword in _SECTIONS:
             section = keyword
         elif section == "ICCAP_VALUES":
-            value = " ".join(words[1:]).strip("\"“” ")
+            value = " ".join(words[1:]).strip('"“” ')
             if name in _DESCRIPTIVE and value:
                 header.constants[name] = _number(path, number, value)
         elif section:
@@ -104,9 +104,7 @@ def _read_header(path: Path, lines: list[str], renames: dict[str, str]) -> _Head
     raise InputError(f"{path}:{len(lines)}: the header has no END_HEADER. {_TRUNCATED}")
 
 
-def _read_input(
-    path: Path, line: int, name: str, words: list[str], header: _Header, renames: dict[str, str]
-) -> None:
+def _read_input(path: Path, line: int, name: str, words: list[str], header: _Header, renames: dict[str, str]) -> None:
     at = next((index for index, word in enumerate(words) if word.upper() in _SWEEP_KINDS), None)
     kind, fields = ("", []) if at is None else (words[at].upper(), words[at + 1 :])
     try:
@@ -205,5 +203,7 @@ def _settle_temperature(path: Path, columns: dict[str, np.ndarray], options: Rea
         columns["temp"] = np.round(columns["temp"] - ZERO_CELSIUS, 6)
     elif hottest > _AMBIGUOUS_TEMPERATURE and not (named and abs(hottest + ZERO_CELSIUS - float(named[1])) < 1):
         if "temp" not in options.values:
-            raise InputError(f"{path}: temperature {hottest:g} may be kelvin or Celsius. Give Celsius with --set temp=.")
+            raise InputError(
+                f"{path}: temperature {hottest:g} may be kelvin or Celsius. Give Celsius with --set temp=."
+            )
         del columns["temp"]

@@ -38,5 +38,7 @@ def find_polarity(data: Measurements, points: BiasPoints, current: np.ndarray, d
             "A card has one polarity: give the files apart, or choose rows with --where."
         )
     if not examples:
-        raise InputError(f"{data.place(0)}: no usable sweep: no device conducts. Check the columns with `harness read`.")
+        raise InputError(
+            f"{data.place(0)}: no usable sweep: no device conducts. Check the columns with `harness read`."
+        )
     return next(iter(examples))

@@ -46,7 +46,9 @@ class Verification:
         return {"passed": self.passed, **asdict(self)}
 
 
-def cross_check(card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE) -> Verification:
+def cross_check(
+    card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE
+) -> Verification:
     grid = _grid(card, domain)
     shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
     points = BiasPoints.joined(shifted)

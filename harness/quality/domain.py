@@ -52,7 +52,9 @@ class Domain:
 
     @classmethod
     def measured(cls, sweeps: Sweeps) -> "Domain":
-        w, l, temp = ((float(each.min()), float(each.max())) for each in (sweeps.points.w, sweeps.points.l, sweeps.points.temp))
+        w, l, temp = (
+            (float(each.min()), float(each.max())) for each in (sweeps.points.w, sweeps.points.l, sweeps.points.temp)
+        )
         return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0)
 
     @classmethod
@@ -83,9 +85,16 @@ class Domain:
         return cls(w, l, (-40.0, 125.0), vdd, vdd)
 
     def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "Domain":
-        for name, span, least in (("w", w, 0.0), ("l", l, 0.0), ("temp", temp, -273.0), ("vdd", vdd and (vdd, vdd), 0.0)):
+        for name, span, least in (
+            ("w", w, 0.0),
+            ("l", l, 0.0),
+            ("temp", temp, -273.0),
+            ("vdd", vdd and (vdd, vdd), 0.0),
+        ):
             if span is not None and not (span and least < span[0] <= span[1] and (name not in "wl" or span[1] < 1)):
-                raise InputError(f"--{name}: give a value above {least:g} in SI units, the lesser first, as in --l 0.35u:10u.")
+                raise InputError(
+                    f"--{name}: give a value above {least:g} in SI units, the lesser first, as in --l 0.35u:10u."
+                )
         domain = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
         return replace(domain, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd)) if vdd else domain
 
@@ -96,7 +105,9 @@ class Domain:
     def sizes(self, card: Card, per_side: int) -> list[Span]:
         """A geometric grid of (W, L); for a binned card, the middle of each bin in the domain instead."""
         if not card.bins:
-            widths, lengths = (sorted(set(np.geomspace(*span, per_side if span[1] > span[0] else 1))) for span in (self.w, self.l))
+            widths, lengths = (
+                sorted(set(np.geomspace(*span, per_side if span[1] > span[0] else 1))) for span in (self.w, self.l)
+            )
             return [(float(w), float(l)) for w in widths for l in lengths]
         middles = []
         for values in card.bins:

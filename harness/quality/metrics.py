@@ -38,7 +38,9 @@ class Errors:
     floor: float
 
     def as_json(self) -> dict[str, Any]:
-        devices = [{k: v for k, v in vars(each).items() if k != "figures"} | dict(each.figures) for each in self.devices]
+        devices = [
+            {k: v for k, v in vars(each).items() if k != "figures"} | dict(each.figures) for each in self.devices
+        ]
         return {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90), "devices": devices}
 
 

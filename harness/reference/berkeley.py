@@ -1,6 +1,7 @@
 """What SPICE levels 1, 2 and 3 share: derived parameters, temperature, junctions and resistances.
 
-Equations: Vladimirescu and Liu (1980), "The Simulation of MOS Integrated Circuits Using SPICE2", with ngspice's constants.
+Equations: Vladimirescu and Liu (1980), "The Simulation of MOS Integrated Circuits Using SPICE2",
+with ngspice's constants.
 """
 
 from collections.abc import Callable

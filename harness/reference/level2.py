@@ -70,7 +70,9 @@ class _Channel:
         weight = deep * self.p["gamma"] / (2 * self.length)
         return self.p["gamma"] - weight * share, -weight * slope
 
-    def _saturation_voltage(self, gate: Array, gamma: Array, source: Array, source_root: Array, mobility: Array) -> Array:
+    def _saturation_voltage(
+        self, gate: Array, gamma: Array, source: Array, source_root: Array, mobility: Array
+    ) -> Array:
         """Pinch-off, or with `vmax` the voltage at which carriers reach that speed at the drain (Baum and Beneking)."""
         top, body = gate + source, np.maximum(gamma, 0.0)
         pinch_off = np.maximum(gate + body * (body / 2 - np.sqrt(body * body / 4 + np.maximum(top, 0.0))), 0.0)

@@ -1,4 +1,4 @@
-"""The root of level 2's velocity-saturation quartic, found where ngspice finds it and missed where ngspice misses it."""
+"""The root of level 2's velocity-saturation quartic, found or missed exactly where ngspice finds or misses it."""
 
 from itertools import product
 

@@ -64,7 +64,8 @@ def _intrinsic(transistor: Transistor, vg: Array, vd: Array, vs: Array, vb: Arra
         channel, impact = transistor.channel(vg - vs, vd - vs, vb - vs)
         into_drain = channel + impact
     else:
-        low, high = np.where(forward, vs, vd), np.where(forward, vd, vs)
+        low: Array = np.where(forward, vs, vd)
+        high: Array = np.where(forward, vd, vs)
         channel, impact = transistor.channel(vg - low, high - low, vb - low)
         into_drain = np.where(forward, channel + impact, -channel)
     drain_diode = transistor.drain_junction(vb - vd) + GMIN * (vb - vd)

@@ -49,7 +49,9 @@ def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(grid[index // columns, index % columns]) for index in range(count)]
 
 
-def label(axes: Axes, title: str, x: str, y: str, log_x: bool = False, log_y: bool = False, prefixes: bool = False) -> None:
+def label(
+    axes: Axes, title: str, x: str, y: str, log_x: bool = False, log_y: bool = False, prefixes: bool = False
+) -> None:
     """`prefixes` writes the y axis as 1 µ, 2 µ, ...; logarithmic axes always do."""
     axes.set(title=title, xlabel=x, ylabel=y)
     for axis, logarithmic, set_scale in ((axes.xaxis, log_x, axes.set_xscale), (axes.yaxis, log_y, axes.set_yscale)):

@@ -15,7 +15,9 @@ from harness.workers import Pool
 def fit_page(result: FitResult, sweeps: Sweeps, pool: Pool) -> str:
     simulated = result.simulated["id_sim"].to_numpy()
     tasks: list[tuple[Any, ...]] = [(trend_figure, sweeps, simulated), (error_figure, sweeps, simulated, result.errors)]
-    tasks += [(device_figure, traces(sweeps, each, simulated), sweeps.polarity, sweeps.floor) for each in sweeps.devices]
+    tasks += [
+        (device_figure, traces(sweeps, each, simulated), sweeps.polarity, sweeps.floor) for each in sweeps.devices
+    ]
     trends, spread, *curves = pool.map(operator.call, tasks)
     devices = list(zip(sweeps.devices, result.errors.devices, curves, strict=True))
     return render_page("fit.html.j2", result=result, figures=FIGURES, trends=trends, spread=spread, devices=devices)

@@ -14,7 +14,11 @@ def render_page(template: str, **values: object) -> str:
 @cache
 def _templates() -> Environment:
     environment = Environment(
-        loader=PackageLoader("harness.report"), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("harness.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters["short"] = lambda value, digits=3: "–" if value is None else f"{value:.{digits}g}"
     environment.filters["um"] = micrometres

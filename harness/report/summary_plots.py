@@ -40,7 +40,14 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray | None) -> str | None:
                     axes.plot(values[:, 0], values[:, first + len(sides) - 1], "-", color=colour(index), linewidth=1)
                 heat = name == "Temperature"
                 x_name = f"{name} ({'°C' if heat else 'µm'})"
-                label(axes, f"{title} against {name.lower() if heat else name}", x_name, unit, log_x=not heat, prefixes=row == 1)
+                label(
+                    axes,
+                    f"{title} against {name.lower() if heat else name}",
+                    x_name,
+                    unit,
+                    log_x=not heat,
+                    prefixes=row == 1,
+                )
             grid[column].legend()
         return data_url(figure)
 
@@ -54,7 +61,9 @@ def _longest(series: dict[str, list[list[float]]]) -> dict[str, np.ndarray]:
 def error_figure(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
     with style():
         figure, (by_size, by_region, histogram) = panels(3)
-        nominal = [each for each in errors.devices if each.temp == sweeps.tnom and each.figures["strong_pct"] is not None]
+        nominal = [
+            each for each in errors.devices if each.temp == sweeps.tnom and each.figures["strong_pct"] is not None
+        ]
         percent = [each.figures["strong_pct"] or 0.0 for each in nominal]
         lengths, widths = [1e6 * each.l for each in nominal], [1e6 * each.w for each in nominal]
         dots = by_size.scatter(lengths, widths, c=percent, s=70, cmap="viridis_r", vmin=0, edgecolors="white")
@@ -73,7 +82,7 @@ def error_figure(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
         by_region.set_ylim(bottom=0)
 
         per_curve = np.minimum(curve_errors(sweeps, simulated), _HISTOGRAM_PERCENT + 0.5)
-        histogram.hist(per_curve, np.arange(max(per_curve.max(initial=0), 4) + 1), color=colour(0), rwidth=0.9)
+        histogram.hist(per_curve, range(int(max(per_curve.max(initial=0), 4)) + 2), color=colour(0), rwidth=0.9)
         label(histogram, "Error of each curve", f"RMS error (%); any above {_HISTOGRAM_PERCENT} in one bar", "Curves")
         return data_url(figure)
 

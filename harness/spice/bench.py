@@ -109,4 +109,6 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Termina
     steps = lanes.shape[1] * solves
     # Half a step beyond the end, so that rounding cannot lose the last point.
     analysis = f"dc vcount 0 {(steps - 0.5) / solves} {1 / solves}"
-    return Bench(Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps), lanes, solves)
+    return Bench(
+        Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps), lanes, solves
+    )

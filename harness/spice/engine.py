@@ -23,10 +23,13 @@ _SECONDS_PER_POINT = 1e-3
 class NgspiceEngine:
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
-        self.library = find_library()
+        find_library()  # Here, so that its absence is reported once and not as a failed trial.
 
     def version(self) -> int:
-        return self.pool.map(session.version, [(self.library,)])[0]
+        (answer,) = self.pool.attempts(session.version, [()])
+        if isinstance(answer, HarnessError):
+            raise SimulationError(f"ngspice: {answer}")
+        return answer
 
     def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
         benches = plan(points, terminal)
@@ -54,7 +57,7 @@ class NgspiceEngine:
         order = sorted(range(len(benches)), key=lambda index: -benches[index].rows.size)
         hands = [order[share::shares] for share in range(shares)]
         tasks = [
-            (self.library, *model, [benches[index].run for index in hand])
+            (*model, [benches[index].run for index in hand])
             for model in models
             if not isinstance(model, SimulationError)
             for hand in hands
@@ -73,8 +76,8 @@ class NgspiceEngine:
         return outcomes
 
 
-def _simulate(library: str, name: str, text: str, runs: Sequence[session.Run]) -> list[session.Result]:
-    return session.simulate(library, text, [replace(run, circuit=run.circuit.replace(MODEL, name)) for run in runs])
+def _simulate(name: str, text: str, runs: Sequence[session.Run]) -> list[session.Result]:
+    return session.simulate(text, [replace(run, circuit=run.circuit.replace(MODEL, name)) for run in runs])
 
 
 def _model_text(card: Card, points: BiasPoints) -> tuple[str, str] | SimulationError:

@@ -3,6 +3,7 @@
 import ctypes
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from harness.errors import InputError
@@ -19,13 +20,26 @@ _SYSTEM_NAMES = (
 def find_library() -> str:
     """A name that the dynamic loader accepts: the user's choice, the environment's own copy, or the system's."""
     chosen = os.environ.get("NGSPICE_LIBRARY_PATH")
-    own = sorted(str(path) for path in Path(sys.prefix, "lib").glob("libngspice.*"))
+    own = _unpacked(Path(sys.prefix, "lib", "ngspice"))
     for name in [chosen] if chosen else [*own, *_SYSTEM_NAMES]:
         try:
             ctypes.CDLL(name)
         except OSError:
             continue
-        return str(Path(name).resolve()) if os.sep in name else name
+        if chosen and os.sep in chosen:
+            # Workers inherit this, and run in another folder.
+            name = os.environ["NGSPICE_LIBRARY_PATH"] = str(Path(chosen).resolve())
+        return name
     command = "brew install libngspice" if sys.platform == "darwin" else "sudo apt-get install libngspice0"
     problem = f"NGSPICE_LIBRARY_PATH={chosen} cannot be loaded" if chosen else "The ngspice library is not installed"
     raise InputError(f"{problem}. Install it with `{command}`, or set NGSPICE_LIBRARY_PATH to the library's file.")
+
+
+def _unpacked(folder: Path) -> list[str]:
+    """The copy that scripts/install-ngspice.sh unpacks without root, with the libraries that it needs loaded first."""
+    libraries = sorted(folder.glob("lib*.so.*"))
+    # Twice, since they may need each other.
+    for library in 2 * [path for path in libraries if not path.name.startswith("libngspice")]:
+        with suppress(OSError):
+            ctypes.CDLL(str(library))
+    return [str(path) for path in libraries if path.name.startswith("libngspice")]

@@ -12,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from harness.errors import SimulationError
+from harness.spice.library import find_library
 from harness.workers import WorkerLostError
 
-_FAILURE = re.compile(r"fatal|\berror\b|aborted|unrecognized parameter|can't find|could not find|unknown", re.IGNORECASE)
+_FAILURE = re.compile(
+    r"fatal|\berror\b|aborted|unrecognized parameter|can't find|could not find|unknown", re.IGNORECASE
+)
 _NOTEWORTHY = re.compile(r"warning|ignored|clamped|is set to", re.IGNORECASE)
 
 
@@ -35,24 +38,24 @@ class Result:
     warnings: tuple[str, ...]
 
 
-def simulate(library: str, models: str, runs: Sequence[Run]) -> list[Result]:
+def simulate(models: str, runs: Sequence[Run]) -> list[Result]:
     """Load each circuit together with the `.model` text, and analyse it."""
-    session = _session(library)
+    session = _session()
     return [session.run(models, run) for run in runs]
 
 
-def version(library: str) -> int:
-    return int(_session(library).shared.ngspice_version)
+def version() -> int:
+    return int(_session().shared.ngspice_version)
 
 
 @cache
-def _session(library: str) -> "_Session":
-    return _Session(library)
+def _session() -> "_Session":
+    return _Session()
 
 
 class _Session:
-    def __init__(self, library: str) -> None:
-        os.environ["NGSPICE_LIBRARY_PATH"] = library
+    def __init__(self) -> None:
+        os.environ["NGSPICE_LIBRARY_PATH"] = find_library()
         logging.getLogger("PySpice").setLevel(logging.CRITICAL)
         from PySpice.Spice.NgSpice import Shared
 

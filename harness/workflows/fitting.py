@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from harness.fitting.recipe import Recipe, load_recipe
 from harness.fitting.result import Exclusion, FitResult
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
+from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import MIN_VDS, Sweeps, arrange
 from harness.quality.crosscheck import cross_check
@@ -47,6 +49,7 @@ def fit(
     parameters: Mapping[str, float] | None = None,
     recipe: PathLike | None = None,
     engine: str = "auto",
+    validate: bool = False,
     max_error: float = 15.0,
     floor: float | None = None,
     seed: int = 0,
@@ -64,9 +67,12 @@ def fit(
     stages = load_recipe(family, None if recipe is None else Path(recipe))
     sweeps = arrange(as_measurements(data), floor)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
+    if validate:
+        check_sizes(sweeps)
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
-        first = starting_point(sweeps, family, parameters or {}, given)
+        restart = partial(starting_point, family=family, held=parameters or {}, given=given)
+        first = restart(sweeps)
         ngspice = NgspiceEngine(pool)
         if out is not None:
             ensure_writable(Path(out))
@@ -86,6 +92,8 @@ def fit(
         progress("Checking the card")
         result, simulated = _assess(fitter, stages, name, ngspice, notes)
         result = _qualify(result, sweeps, simulated, ngspice, max_error)
+        if validate:
+            result = replace(result, left_out=left_out_errors(fitter, stages, restart, progress))
         if out is None:
             return result
         progress("Writing the report")
@@ -93,7 +101,7 @@ def fit(
 
 
 def direct(data: Data, *, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
-    """Yener and Kuntman's direct extraction alone. `tox` is in metres and `nch` in cm⁻³; both are estimated if absent."""
+    """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
     return extract(arrange(as_measurements(data)), tox, nch, refine)
 
 
@@ -107,7 +115,9 @@ def describe(sweeps: Sweeps) -> str:
     )
 
 
-def _assess(fitter: Fitter, recipe: Recipe, name: str, ngspice: NgspiceEngine, notes: list[str]) -> tuple[FitResult, np.ndarray]:
+def _assess(
+    fitter: Fitter, recipe: Recipe, name: str, ngspice: NgspiceEngine, notes: list[str]
+) -> tuple[FitResult, np.ndarray]:
     sweeps = fitter.sweeps
     rounded = {key: float(f"{value:.{_CARD_DIGITS}g}") for key, value in fitter.card.parameters.items()}
     held = {key: fitter.card.parameters[key] for key in fitter.start.held}
@@ -116,13 +126,19 @@ def _assess(fitter: Fitter, recipe: Recipe, name: str, ngspice: NgspiceEngine, n
     table = sweeps.data.table.copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
     wanted = dict.fromkeys(each for stage in recipe.stages for each in stage.parameters)
-    settled = {*fitter.fitted, *fitter.start.held, *(key for key, origin in fitter.start.origins.items() if origin == "direct")}
+    settled = {
+        *fitter.fitted,
+        *fitter.start.held,
+        *(key for key, origin in fitter.start.origins.items() if origin == "direct"),
+    }
     libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
     result = FitResult(
         card=card,
         errors=score(sweeps, simulated),
         parameters=estimates(card, fitter.start.origins, fitter.whole_problem(), len(np.unique(sweeps.points.curve))),
-        undetermined=tuple(each for each in wanted if each not in settled and not card.definition.parameters[each].optional),
+        undetermined=tuple(
+            each for each in wanted if each not in settled and not card.definition.parameters[each].optional
+        ),
         stages=tuple(fitter.stages),
         domain=Domain.measured(sweeps),
         data=sweeps.data,
@@ -135,7 +151,9 @@ def _assess(fitter: Fitter, recipe: Recipe, name: str, ngspice: NgspiceEngine, n
     return result, simulated
 
 
-def _qualify(result: FitResult, sweeps: Sweeps, simulated: np.ndarray, ngspice: NgspiceEngine, max_error: float) -> FitResult:
+def _qualify(
+    result: FitResult, sweeps: Sweeps, simulated: np.ndarray, ngspice: NgspiceEngine, max_error: float
+) -> FitResult:
     card, verification = result.card, None
     gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, simulated)
     gates.append(accuracy_gate(result.errors, max_error))

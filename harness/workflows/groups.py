@@ -18,7 +18,7 @@ from harness.files import ensure_writable, read_text, write_atomically
 from harness.fitting.recipe import load_recipe
 from harness.measurements.table import Measurements, to_csv
 from harness.quality.metrics import HEADLINE
-from harness.workers import Pool, WorkerLostError
+from harness.workers import Pool
 from harness.workflows.cluster import run_on_cluster
 from harness.workflows.fitting import fit
 from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet
@@ -84,7 +84,9 @@ def _groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements
         raise InputError(f"--each {column}: the data has no such column. {suggest(column, data.table.columns)}")
     values = data.table[column]
     if values.isna().any():
-        raise InputError(f"{data.place(values.isna().argmax())}: no {column}. Give it with --set {column}=, or use --where.")
+        raise InputError(
+            f"{data.place(values.isna().argmax())}: no {column}. Give it with --set {column}=, or use --where."
+        )
     for value in values.unique():
         yield value if isinstance(value, str) else f"{value:.12g}", data.keep((values == value).to_numpy())
 
@@ -97,7 +99,7 @@ def _self_contained(options: Mapping[str, Any]) -> tuple[dict[str, Any], str | N
     recipe = Path(options.pop("recipe")) if "recipe" in options else None
     family = load_family(options.get("model") or (options["start"].family if "start" in options else "bsim3"))
     load_recipe(family, recipe)
-    return options, recipe and read_text(recipe)
+    return options, read_text(recipe) if recipe else None
 
 
 def _folders(out: Path, column: str, labels: list[str]) -> dict[str, Path]:
@@ -131,8 +133,7 @@ def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:
 
 def _run_here(tasks: list[tuple[Any, ...]], jobs: int | None) -> Iterator[tuple[int, _Fitted | BaseException]]:
     with Pool(jobs) as pool:
-        for index, answer in enumerate(pool.attempts(_fit_group, tasks)):
-            yield index, next(pool.attempts(_fit_group, [tasks[index]])) if isinstance(answer, WorkerLostError) else answer
+        yield from enumerate(pool.attempts(_fit_group, tasks))
 
 
 def _fit_group(data: Measurements, options: Mapping[str, Any], recipe: str | None) -> _Fitted:
@@ -140,12 +141,16 @@ def _fit_group(data: Measurements, options: Mapping[str, Any], recipe: str | Non
         recipe_path = Path(scratch, "recipe.toml")
         recipe_path.write_text(recipe or "", encoding="utf-8")
         try:
-            result = fit(replace(data, skipped=()), out=scratch, jobs=1, recipe=recipe_path if recipe else None, **options)
+            result = fit(
+                replace(data, skipped=()), out=scratch, jobs=1, recipe=recipe_path if recipe else None, **options
+            )
         except HarnessError:
             raise
         except Exception as error:  # Whatever went wrong, the other groups go on.
             raise HarnessError(f"{type(error).__name__}: {error}") from error
-        files = {path.name.replace(".rejected", ""): path.read_text(encoding="utf-8") for path in reversed(result.files)}
+        files = {
+            path.name.replace(".rejected", ""): path.read_text(encoding="utf-8") for path in reversed(result.files)
+        }
     row = {
         "status": "accepted" if result.accepted else "rejected",
         "problem": "; ".join(f"{gate.name}: {gate.detail}" for gate in result.gates if not gate.passed),

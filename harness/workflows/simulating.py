@@ -15,7 +15,16 @@ from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
-from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, check_choice, domain_of, load_card, quiet
+from harness.workflows.inputs import (
+    Data,
+    PathLike,
+    Progress,
+    as_measurements,
+    check_choice,
+    domain_of,
+    load_card,
+    quiet,
+)
 
 
 def simulate(
@@ -36,7 +45,12 @@ def simulate(
 
 
 def compare(
-    card: Card | PathLike, data: Data, *, floor: float | None = None, jobs: int | None = None, progress: Progress = quiet
+    card: Card | PathLike,
+    data: Data,
+    *,
+    floor: float | None = None,
+    jobs: int | None = None,
+    progress: Progress = quiet,
 ) -> Errors:
     """The card's errors against measurements, by device."""
     card, sweeps = load_card(card), arrange(as_measurements(data), floor)

@@ -32,7 +32,7 @@ class DirectResult:
         family = load_family(model)
         values = {**family.constants, "tnom": self.tnom}
         for name, row in family.parameters.items():
-            if row.direct in self.parameters:
+            if row.direct and row.direct in self.parameters:
                 values[name] = float(np.clip(self.parameters[row.direct], *row.bounds))
             elif not row.optional:
                 values[name] = row.default
@@ -65,7 +65,9 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     if gamma is not None:
         values |= {"gamma": gamma, "phi": process.phi, "nch": process.nch}
     classes = {device.name: sizes.name(device) for device in nominal}
-    return DirectResult({name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom)
+    return DirectResult(
+        {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom
+    )
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:

@@ -41,7 +41,9 @@ def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
         return Observation(device.w, device.l, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
     # In saturation it is the root of the current that rises linearly from the threshold.
     root = np.sqrt(np.maximum(current, 0.0))
-    return Observation(device.w, device.l, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2)
+    return Observation(
+        device.w, device.l, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2
+    )
 
 
 def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[Observation]:

@@ -156,7 +156,9 @@ def refined(table: Thresholds, process: Process, values: Mapping[str, float]) ->
     rows = [load_family("bsim3").parameters[name] for name in values]
     low, high = np.array([row.bounds for row in rows]).T
     start = np.clip(list(values.values()), low, high)
-    scale = np.array([row.spread * (value if row.scale == "log" else 1) for row, value in zip(rows, start, strict=True)])
+    scale = np.array(
+        [row.spread * (value if row.scale == "log" else 1) for row, value in zip(rows, start, strict=True)]
+    )
 
     def residuals(x: np.ndarray) -> np.ndarray:
         errors = equation(table, process, dict(zip(values, x * scale, strict=True))) - table.vth

@@ -113,7 +113,9 @@ def _effective_overdrive(p: Sized, body: Body, overdrive: Array, vds: Array) -> 
     x = overdrive / swing
     softplus = np.maximum(x - 34.0, 0.0) + np.log1p(np.exp(np.minimum(x, 34.0)))
     oxide_over_depletion = p.cox * p.depth_per_root_volt * p.root_phi / EPS_SILICON
-    return swing * softplus / (1 + 2 * ideality * oxide_over_depletion * np.exp(np.minimum(2 * p.voff / swing - x, 200.0)))
+    return (
+        swing * softplus / (1 + 2 * ideality * oxide_over_depletion * np.exp(np.minimum(2 * p.voff / swing - x, 200.0)))
+    )
 
 
 def _bulk_charge_factor(p: Sized, body: Body, vgst: Array) -> Array:

@@ -154,5 +154,7 @@ def _body_effect_from_doping(p: Sized, given: Values) -> None:
     surface = p.gamma1 if "gamma1" in given else 5.753e-12 * np.sqrt(p.nch) / p.cox
     deep = p.gamma2 if "gamma2" in given else 5.753e-12 * np.sqrt(p.nsub) / p.cox
     root_at_limit = np.sqrt(p.phi - p.vbm)
-    p.k2 = (surface - deep) * (np.sqrt(p.phi - vbx) - p.root_phi) / (2 * p.root_phi * (root_at_limit - p.root_phi) + p.vbm)
+    p.k2 = (
+        (surface - deep) * (np.sqrt(p.phi - vbx) - p.root_phi) / (2 * p.root_phi * (root_at_limit - p.root_phi) + p.vbm)
+    )
     p.k1 = deep - 2 * p.k2 * root_at_limit

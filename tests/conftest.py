@@ -1,0 +1,76 @@
+import io
+import shutil
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import harness
+from harness.cli.main import main
+from harness.spice.engine import NgspiceEngine
+from harness.workers import Pool
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+EXAMPLE = ROOT / "data" / "synthetic_nmos.csv"
+
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def public_data(*parts):
+    path = SHARED.joinpath("data", *parts)
+    if not path.exists():
+        pytest.skip(f"the public data set {parts[0]} is not in ../shared/data")
+    return path
+
+
+def plain_ngspice(deck, folder):
+    """What the ngspice program prints for a deck."""
+    if not shutil.which("ngspice"):
+        pytest.skip("the ngspice program is not installed")
+    (folder / "deck.cir").write_text(deck)
+    done = subprocess.run(["ngspice", "-b", "-n", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
+    return done.stdout + done.stderr
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, tmp_path):
+    """Run the command in this process, from a scratch folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["harness", *map(str, arguments)])
+        with (
+            redirect_stdout(io.StringIO()) as out,
+            redirect_stderr(io.StringIO()) as err,
+            pytest.raises(SystemExit) as end,
+        ):
+            main()
+        return Ran(end.value.code or 0, out.getvalue(), err.getvalue())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def ngspice():
+    with Pool(1) as pool:
+        yield NgspiceEngine(pool)
+
+
+@pytest.fixture(scope="session")
+def example_fit(tmp_path_factory):
+    return harness.fit(EXAMPLE, out=tmp_path_factory.mktemp("example"), jobs=1)

@@ -1,0 +1,55 @@
+"""Synthetic measurements from known cards, made with ngspice."""
+
+import numpy as np
+import pandas as pd
+
+from harness.cards.card import Card
+from harness.measurements.table import to_csv
+from harness.simulation import BiasPoints, currents
+
+# fmt: off
+BSIM3 = {
+    "tox": 7.5e-9, "nch": 2.3e17, "vth0": 0.58, "k1": 0.62, "k2": 0.012, "k3": 6, "k3b": -1, "w0": 2.5e-6,
+    "nlx": 2.1e-7, "dvt0": 3.1, "dvt1": 0.6, "dvt2": -0.05, "u0": 410, "ua": 4e-10, "ub": 1.5e-18, "uc": 3e-11,
+    "lint": 3e-8, "wint": 5e-8, "rdsw": 650, "vsat": 1.05e5, "a0": 1.15, "ags": 0.2, "keta": -0.01, "voff": -0.1,
+    "nfactor": 1.2, "eta0": 0.05, "etab": -0.01, "dsub": 0.5, "pclm": 1.1, "pdiblc1": 0.2, "pdiblc2": 0.002,
+    "drout": 0.6, "pscbe2": 1e-7, "kt1": -0.3, "kt2": -0.035, "ute": -1.6, "ua1": 8e-10, "ub1": -1e-18, "uc1": 0,
+    "at": 2.5e4,
+}
+LEVEL2 = {
+    "tox": 2.5e-8, "vto": 0.8, "gamma": 0.7, "phi": 0.75, "uo": 560, "ucrit": 1.2e5, "uexp": 0.16, "nsub": 2.5e16,
+    "nfs": 6e11, "vmax": 7e4, "neff": 3, "xj": 2.5e-7, "ld": 1.2e-7, "delta": 1.4,
+}
+# fmt: on
+LEVEL1 = {"vto": 0.7, "kp": 8e-5, "gamma": 0.5, "phi": 0.7, "lambda": 0.03}
+
+
+def known_card(family, polarity=1, **changes):
+    values = {"bsim3": BSIM3, "level2": LEVEL2, "level1": LEVEL1}[family] | changes
+    return Card(family, polarity, {k: v * polarity if k in ("vth0", "vto") else v for k, v in values.items()})
+
+
+def sweeps_of(sizes_um, polarity=1, vdd=3.3, temps=(27,), steps=34):
+    """Transfer curves at three body biases and two drain voltages, and output curves at two body biases."""
+    ramp = np.linspace(0, vdd, steps)
+    curves = [(ramp, vd, vb) for vd in (0.05, vdd) for vb in (0, -vdd / 3, -vdd * 0.8)]
+    curves += [(vg * vdd, ramp, vb) for vg in (0.4, 0.7, 1) for vb in (0, -vdd / 2)]
+    return BiasPoints.joined(
+        [
+            BiasPoints.of(w=w * 1e-6, l=l * 1e-6, temp=temp, vg=polarity * vg, vd=polarity * vd, vb=polarity * vb)
+            for temp in temps
+            for w, l in sizes_um
+            for vg, vd, vb in curves
+        ]
+    )
+
+
+def measured(engine, card, points, noise=0.0, seed=0, **labels):
+    current = currents(engine, card, points) * np.random.default_rng(seed).normal(1, noise, len(points))
+    names = ("w", "l", "temp", "vg", "vd", "vs", "vb")
+    return pd.DataFrame({name: getattr(points, name) for name in names} | {"id": current} | labels)
+
+
+def save(table, path):
+    path.write_text("# synthetic\n" + to_csv(table))
+    return path

@@ -1,0 +1,134 @@
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import EXAMPLE, public_data
+from random_cards import RANGES, random_card, random_points
+from synthetic import known_card, measured, save, sweeps_of
+
+import harness
+from harness.cards.render import render_card
+from harness.reference import bsim3
+from harness.reference.engine import NativeEngine, derivatives
+from harness.simulation import BiasPoints, currents
+
+NATIVE = NativeEngine()
+
+
+def assert_agree(ours, theirs, what=""):
+    """To 1e-5 above 1 nA, and to 10 fA below."""
+    assert (np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1e-9)).max() <= 1e-5, what
+
+
+def test_bsim3_matches_the_published_qa_currents():
+    folder = public_data("bsim3-qa")
+    reference = harness.read(folder / "nmos.csv")
+    ours = harness.simulate(folder / "nmos.lib", reference, engine="native")["id"]
+    above = reference.table["id"].abs() > 1e-9
+    assert above.sum() > 1500
+    np.testing.assert_allclose(ours[above], reference.table["id"][above], rtol=1e-5)
+
+
+@pytest.mark.parametrize("family", RANGES)
+def test_random_cards_agree_with_ngspice(ngspice, family):
+    compared = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        card = random_card(family, rng)
+        points, terminal = random_points(card, rng), "b" if seed % 4 == 0 else "d"
+        (judged,) = ngspice.prepare(points, terminal)([card])
+        # Level 2's current can jump, and then no voltage behind a series resistance solves the circuit.
+        if family == "level2" and isinstance(judged, harness.SimulationError):
+            continue
+        assert_agree(currents(NATIVE, card, points, terminal), judged, f"seed {seed}")
+        compared += 1
+    assert compared >= 50
+
+
+def test_bins_are_chosen_as_ngspice_chooses_them(ngspice):
+    edges = [(0.3e-6, 1e-6, 0.6), (1e-6, 5e-6, 0.5), (5e-6, 1e-4, 0.4)]
+    bins = tuple({"lmin": low, "lmax": high, "wmin": 0, "wmax": 1, "vth0": vth} for low, high, vth in edges)
+    card = replace(known_card("bsim3"), bins=bins)
+    lengths = np.array([0.5, 0.9985, 1, 1.0005, 1.0015, 5, 20])[:, None] * 1e-6
+    points = BiasPoints.of(w=2e-6, l=lengths, vd=1, vg=np.linspace(0, 2, 11))
+    assert_agree(currents(NATIVE, card, points), currents(ngspice, card, points))
+    with pytest.raises(harness.SimulationError, match="no bin"):
+        currents(NATIVE, card, BiasPoints.of(w=1e-6, l=0.1e-6))
+
+
+@pytest.mark.parametrize(
+    ("family", "extra"), [("bsim3", {"rsh": 40, "lvth0": 0.01}), ("level2", {"rd": 90, "rs": 60}), ("level1", {})]
+)
+def test_derivatives_equal_finite_differences(family, extra):
+    card, points = known_card(family, -1, **extra), sweeps_of([(3, 2)], -1, temps=(60,))
+    names = [name for name, value in card.parameters.items() if value]
+    current, slopes = derivatives(card, names, points)
+    for name, slope in zip(names, slopes, strict=True):
+        value = card.parameters[name]
+        up, down = (currents(NATIVE, card.updated({name: value * (1 + step)}), points) for step in (1e-6, -1e-6))
+        assert (np.abs((up - down) / 2e-6 - slope * value) <= 1e-5 * np.abs(current) + 1e-15).all(), name
+
+
+def test_parameter_sets_together_equal_each_alone():
+    cards = [known_card("bsim3", vth0=vth, pclm=pclm) for vth, pclm in ((0.4, 1), (0.5, 2), (0.6, 3))]
+    points = sweeps_of([(1, 1)])
+    np.testing.assert_allclose(
+        NATIVE.prepare(points)(cards), [currents(NATIVE, card, points) for card in cards], rtol=1e-12
+    )
+    good, bad = NATIVE.prepare(points)([cards[0], cards[0].updated({"pclm": -1})])
+    assert isinstance(good, np.ndarray) and "pclm" in str(bad)
+
+
+@pytest.mark.parametrize(
+    ("card", "named"),
+    [(known_card("bsim3", acm=2), "acm=2"), (replace(known_card("bsim3"), version="3.1"), "version=3.1")],
+)
+def test_what_the_twin_lacks_is_named_and_goes_to_ngspice(cli, tmp_path, card, named):
+    (tmp_path / "a.lib").write_text(render_card(card))
+    native, judged = (
+        cli("simulate", "a.lib", "--like", EXAMPLE, "--engine", engine) for engine in ("native", "ngspice")
+    )
+    assert named in native.err
+    assert native.out == judged.out
+    refused = cli("verify", "a.lib")
+    assert refused.status == 2 and named in refused.err
+
+
+@pytest.mark.parametrize("family", ["level1", "level2", "bsim3"])
+def test_verify_passes(family):
+    assert harness.verify(known_card(family, -1), jobs=1).passed
+
+
+@pytest.fixture
+def wrong_twin(monkeypatch):
+    """The native BSIM3, in this process, with its channel current 0.1 % high."""
+    right = bsim3.channel_currents
+    monkeypatch.setattr(bsim3, "channel_currents", lambda *given: tuple(1.001 * each for each in right(*given)))
+
+
+def test_verify_fails_when_the_twin_is_wrong_by_a_thousandth(cli, tmp_path, wrong_twin):
+    (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
+    ran = cli("verify", "a.lib", "--json")
+    found = {each["quantity"]: each["relative"] for each in json.loads(ran.out)["differences"]}
+    assert ran.status == 1
+    assert found == pytest.approx(dict.fromkeys(["id", "gm", "gds", "gmb"], 1e-3), rel=0.02)
+
+
+def test_fit_is_rejected_when_the_twin_is_wrong(ngspice, tmp_path, wrong_twin):
+    data = save(measured(ngspice, known_card("bsim3"), sweeps_of([(10, 10)])), tmp_path / "a.csv")
+    assert [gate.name for gate in harness.fit(data, jobs=1).gates if not gate.passed] == ["verify"]
+
+
+def test_simulate_keeps_the_rows_in_order_with_either_engine(cli, tmp_path):
+    (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
+    biases = harness.read(EXAMPLE).table.sample(200, random_state=0)[["w", "l", "temp", "vg", "vd", "vb"]]
+    biases.to_csv(tmp_path / "biases.csv", index=False)
+    native, judged = (
+        pd.read_csv(io.StringIO(cli("simulate", "a.lib", "--like", "biases.csv", "--engine", engine).out))
+        for engine in ("native", "ngspice")
+    )
+    np.testing.assert_allclose(judged[list(biases)], biases)
+    assert_agree(native["id"], judged["id"])
