@@ -1,4 +1,5 @@
-"""Remake the cards in modelcards/ and the accuracy tables of docs/figures.md: python benchmarks/accuracy.py [SECTION ...]"""
+"""Remake the cards in modelcards/ and the accuracy tables of docs/figures.md: python benchmarks/accuracy.py
+[SECTION ...]"""
 
 import sys
 import tempfile
@@ -36,7 +37,7 @@ def fitted(data, scratch, **options):
     return result
 
 
-def scored(name, scratch, **options):
+def scored(name, scratch, /, **options):
     """The medians of a fit, which must be the independent yardstick's too."""
     ours = five(fitted(data_folder(name), scratch, **options).errors.median)
     theirs = yardstick(scratch / "card.lib", data_folder(name))

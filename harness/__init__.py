@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "cards.card": ["Card"],
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
+    "workflows.analysing": ["sensitivity", "verify_against"],
     "workflows.fitting": ["direct", "fit"],
     "workflows.groups": ["fit_each"],
     "workflows.inputs": ["load_card", "read"],

@@ -41,6 +41,8 @@ class Card:
         if self.version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", self.version):
             raise InputError(f"{self.version!r} is not a version. Write it like 3.3.0.")
         accepted = self.definition.accepted
+        if self.definition.analytic and (missing := self.definition.parameters.keys() - self.parameters.keys()):
+            raise InputError(f"The {self.family} model has no defaults. Give {', '.join(sorted(missing))}.")
         for values in (self.parameters, *self.bins):
             for name, value in values.items():
                 if name not in accepted:
@@ -59,6 +61,14 @@ class Card:
 
     def updated(self, values: Mapping[str, float]) -> "Card":
         return replace(self, parameters={**self.parameters, **values})
+
+    def scaled(self, name: str, factor: float) -> "Card":
+        """With one parameter multiplied, wherever it is given."""
+        first, *bins = (
+            {key: value * factor if key == name else value for key, value in each.items()}
+            for each in (self.parameters, *self.bins)
+        )
+        return replace(self, parameters=first, bins=tuple(bins))
 
     def bin_of(self, w: np.ndarray, l: np.ndarray) -> np.ndarray:
         """The index in `models` for each size. As in ngspice, edges are inclusive and the first match wins."""

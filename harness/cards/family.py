@@ -30,6 +30,7 @@ class Parameter:
     signed: bool = False
     start: float | None = None
     direct: str | None = None
+    label: str | None = None
     tentative: bool = False
     optional: bool = False
     overrides: str | None = None
@@ -54,11 +55,30 @@ class Family:
     version: str | None
     bins: bool
     oxide: str
-    """The name of the oxide thickness."""
+    """The name of the parameter that stands for the oxide."""
+    conversions: Mapping[str, Mapping[str, str]]
+    physics: Mapping[str, str]
+    """Expressions for the long channel's tox, gamma, threshold and mobility, in SI units."""
+
+    @property
+    def analytic(self) -> bool:
+        """Whether it has no ngspice form."""
+        return not self.levels
 
     @property
     def recipe_path(self) -> Path:
         return resource("modelcards", self.name, "recipe.toml")
+
+    def in_table_units(self, values: Mapping[str, float]) -> dict[str, float]:
+        """ngspice tells some units by magnitude, such as a mobility below 1 being in m²/Vs."""
+        converted = dict(values)
+        for name, row in self.parameters.items():
+            rule = row.other_unit
+            if name in values and not rule.get("below", -math.inf) < values[name] <= rule.get("above", math.inf):
+                for each in (name, *(prefix + name for prefix in SIZE_PREFIXES if "below" in rule)):
+                    if each in values:
+                        converted[each] = values[each] * rule["factor"]
+        return converted
 
     def canonical(self, name: str) -> str:
         return self.aliases.get(name.lower(), name.lower())
@@ -97,6 +117,8 @@ def load_family(name: str) -> Family:
         table.get("version"),
         bool(scalable),
         table.get("oxide", "tox"),
+        table.get("conversions", {}),
+        table.get("physics", {}),
     )
 
 

@@ -3,12 +3,10 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES, Family, family_names, load_family
 from harness.errors import InputError, suggest
-from harness.files import read_text
 from harness.units import parse_number
 
 _MODEL = re.compile(r"\.model\s+([^\s(]+)\s+([a-z]\w*)", re.IGNORECASE)
@@ -26,10 +24,6 @@ class _Model:
     def stem(self) -> str:
         """The name without its bin number."""
         return re.sub(r"\.\d+$", "", self.name)
-
-
-def read_card(path: Path, name: str | None = None) -> Card:
-    return parse_card(read_text(path), str(path), name)
 
 
 def parse_card(text: str, place: str = "card", name: str | None = None) -> Card:

@@ -1,11 +1,21 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
 import harness
 from harness.cli import options
 from harness.cli.printing import print_json, print_table, say
 
+if TYPE_CHECKING:
+    from harness.quality.metrics import Errors
+
 
 def compare(
     card: options.CardFile,
-    paths: options.Paths,
+    paths: Annotated[
+        list[Path], Argument(metavar="[CARD...] PATH...", help="More cards or fits, then the measurements.")
+    ],
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
@@ -13,15 +23,52 @@ def compare(
     as_json: options.Json = False,
     jobs: options.Jobs = None,
 ) -> None:
-    """Print the errors of any card against measurements."""
-    data = options.measurements(paths, values, column, where)
-    errors = harness.compare(card, data, floor=options.optional_number("floor", floor), jobs=jobs, progress=say)
+    """Print the errors of one or several cards or fits against measurements."""
+    from harness.workflows.inputs import is_card
+
+    cards = [card]
+    while len(paths) > 1 and is_card(paths[0]):
+        cards.append(str(paths.pop(0)))
+    data, least = options.measurements(paths, values, column, where), options.optional_number("floor", floor)
+    results = [
+        harness.compare(each, data, floor=least, jobs=jobs, progress=say if each is card else lambda _: None)
+        for each in cards
+    ]
     if as_json:
-        print_json(errors.as_json())
-        return
+        every = [{"card": name, **errors.as_json()} for name, errors in zip(cards, results, strict=True)]
+        print_json({"cards": every} if len(cards) > 1 else results[0].as_json())
+    elif len(cards) > 1:
+        _print_side_by_side(cards, results)
+    else:
+        _print_one(results[0])
+
+
+def _print_one(errors: "Errors") -> None:
     rows = [[each.device, 1e6 * each.w, 1e6 * each.l, each.temp, *each.figures.values()] for each in errors.devices]
     rows += [
-        ["90th percentile", None, None, None, *errors.p90.values()],
-        ["median", None, None, None, *errors.median.values()],
+        [name, None, None, None, *figures.values()]
+        for name, figures in (("90th percentile", errors.p90), ("median", errors.median))
     ]
     print_table(["device", "W µm", "L µm", "°C", *errors.median], rows)
+
+
+def _print_side_by_side(cards: list[str], results: list["Errors"]) -> None:
+    rows = [
+        [
+            first.device,
+            1e6 * first.w,
+            1e6 * first.l,
+            first.temp,
+            vbs,
+            *(each.by_body_bias[vbs] for each in (first, *others)),
+        ]
+        for first, *others in zip(*(errors.devices for errors in results), strict=True)
+        for vbs in first.by_body_bias
+    ]
+    print("RMS error in strong inversion, %\n")
+    print_table(["device", "W µm", "L µm", "°C", "Vbs V", *cards], rows)
+    print()
+    print_table(
+        ["median", *results[0].median],
+        [[name, *errors.median.values()] for name, errors in zip(cards, results, strict=True)],
+    )

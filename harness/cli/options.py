@@ -14,7 +14,9 @@ if TYPE_CHECKING:
     from harness.measurements.table import Measurements
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement files or folders.")]
-CardFile = Annotated[str, Argument(metavar="CARD", help="A model card. Of several models, choose one as FILE:NAME.")]
+CardFile = Annotated[
+    str, Argument(metavar="CARD", help="A card, a fit.json or a fit's folder. Of several models: FILE:NAME.")
+]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u.")]
 Column = Annotated[
     list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")
@@ -23,6 +25,7 @@ Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "
 Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
 Held = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: one for each core.")]
+Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page with plots.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
 Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]

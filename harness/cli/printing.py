@@ -47,6 +47,8 @@ def print_fit(result: "FitResult") -> None:
     print()
     for gate in result.gates:
         print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
+    if result.nearest:
+        print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
     if result.undetermined:
         print(f"Not determined by the data: {' '.join(result.undetermined)}")
     if bounded := [each.name for each in result.parameters if each.at_bound]:

@@ -1,14 +1,21 @@
+from pathlib import Path
 from typing import Annotated
 
 from typer import Exit, Option
 
 import harness
 from harness.cli import options
-from harness.cli.printing import print_json, print_table
+from harness.cli.printing import print_json, print_table, say
 
 
 def verify(
     card: options.CardFile,
+    against: Annotated[
+        str | None, Option(metavar="MODEL", help="Compare with an analytic model, such as pao-sah.")
+    ] = None,
+    report: Annotated[Path, Option(metavar="FILE", help="Where --against writes its plots.")] = Path(
+        "out/against.html"
+    ),
     w: options.Widths = None,
     l: options.Lengths = None,
     temp: options.Temperatures = None,
@@ -17,7 +24,20 @@ def verify(
     as_json: options.Json = False,
     jobs: options.Jobs = None,
 ) -> None:
-    """Compare ngspice with the native model over bias, size and temperature."""
+    """Compare ngspice with the native model over bias, size and temperature, or with an analytic model."""
+    if against:
+        spans = options.ranges(w, l, None, vdd)
+        found = harness.verify_against(card, against, report=report, jobs=jobs, **spans)
+        rows = [
+            [each.region, each.points, each.median_pct, each.worst_pct, str(each.place or "-")]
+            for each in found.regions
+        ]
+        if as_json:
+            print_json(found.as_json())
+        else:
+            print_table(["region", "points", "median departure %", "worst %", "where"], rows)
+        say(f"Report: {report}")
+        return
     limit = options.number("tolerance", tolerance)
     result = harness.verify(card, tolerance=limit, jobs=jobs, **options.ranges(w, l, temp, vdd))
     if as_json:

@@ -118,11 +118,14 @@ def _terms(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, curve: Curve, large
     unit = {
         "log": np.maximum(_LOG_SOFTNESS * current, sweeps.floor / 10),
         "relative": current,
-        "mixed": np.maximum(current, stage.cleak or sweeps.knee[rows]),
+        "mixed": np.maximum(np.abs(current), stage.cleak or sweeps.knee[rows]),
         "absolute": np.full(len(rows), largest),
     }[stage.residual]
     for target, mask in (("id", strong), ("weak", weak)):
         yield _Term(target, np.flatnonzero(mask), unit[mask], int(stage.residual == "log"))
+    # The papers' plain sum over points. Only an error that is relative to the current needs the current to be usable.
+    every = chosen & (sweeps.usable[rows] | (stage.residual in ("absolute", "mixed")))
+    yield _Term("all", np.flatnonzero(every), unit[every], int(stage.residual == "log"))
     if curve.swept == "vg" and (peak := _slopes(current, curve.x).max()) > 0:
         yield _Term("gm", np.flatnonzero(strong), np.full(strong.sum(), peak), 0)
     elif curve.swept == "vd":
@@ -149,7 +152,7 @@ def _block(
     for curve, terms, shares in curves:
         for term, share in zip(terms, shares, strict=True):
             ones = np.ones(len(term.at))
-            if term.target in ("id", "weak"):
+            if term.target in ("all", "id", "weak"):
                 before, after, rise, fall = term.at, term.at, ones, 0 * ones
             else:
                 before, after = _neighbours(term.at, len(curve.x))

@@ -10,7 +10,7 @@ from harness.fitting.optimisers import OPTIMISERS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
-TARGETS = ("id", "weak", "gm", "gds", "rout")
+TARGETS = ("all", "id", "weak", "gm", "gds", "rout")
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Stage:
     parameters: tuple[str, ...]
     where: str | None = None
     only_if: str | None = None
+    bounds: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     choose: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
     weight: str | None = None
@@ -92,6 +93,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         where=section.text("where"),
         only_if=section.text("only_if"),
         choose={switches.choice(name, name, family.accepted): switches.numbers(name) for name in switches.values},
+        bounds=_bounds(section.table("bounds"), family),
         targets=targets,
         weight=section.text("weight"),
         residual=section.choice("residual", section.text("residual") or Stage.residual, RESIDUALS),
@@ -108,3 +110,11 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         min_gain=section.number("min_gain", Stage.min_gain),
         place=section.place(),
     )
+
+
+def _bounds(section: Section, family: Family) -> dict[str, tuple[float, ...]]:
+    bounds = {section.choice(name, name, family.parameters): section.numbers(name) for name in section.values}
+    for name, pair in bounds.items():
+        if len(pair) != 2 or pair[0] >= pair[1] or (family.parameters[name].scale == "log" and pair[0] <= 0):
+            raise section.error(name, "give [lowest, highest], both positive if the parameter's scale is logarithmic.")
+    return bounds

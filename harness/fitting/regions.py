@@ -45,7 +45,7 @@ class Regions:
         size = len(self.sweeps.points)
         inside = select(stage.where, self.variables, f"{stage.place}: where", size) if stage.where else np.ones(size)
         weight = evaluate(stage.weight, self.variables, f"{stage.place}: weight") if stage.weight else 1.0
-        return np.where(inside * self.sweeps.usable, np.nan_to_num(np.abs(weight * np.ones(size)), posinf=0.0), 0.0)
+        return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(size)), posinf=0.0), 0.0)
 
     def coverage(self, chosen: np.ndarray) -> dict[str, Any]:
         """What the chosen rows vary, for `only_if` and for the `needs` of parameter tables."""

@@ -9,15 +9,15 @@ import pandas as pd
 
 from harness import __version__
 from harness.cards.card import Card
+from harness.cards.saved import FORMAT
 from harness.fitting.estimates import Estimate
+from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.measurements.table import Measurements
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate
 from harness.quality.metrics import HEADLINE, Errors
-
-FORMAT = 1
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,30 @@ class Exclusion:
 
 
 @dataclass(frozen=True)
+class Nearest:
+    """The SPICE card nearest to an analytic model, with its errors against that model and against the data."""
+
+    card: Card
+    difference: Errors
+    errors: Errors
+
+    def __str__(self) -> str:
+        against_model, against_data = (each.median["strong_pct"] or 0.0 for each in (self.difference, self.errors))
+        return (
+            f"The nearest {self.card.definition.title} card differs from the analytic model by "
+            f"{against_model:.3g} % RMS "
+            f"in strong inversion, and from the data by {against_data:.3g} %."
+        )
+
+
+@dataclass(frozen=True)
 class FitResult:
     card: Card
     errors: Errors
     parameters: tuple[Estimate, ...]
     undetermined: tuple[str, ...]
     """The recipe's parameters that the data could not determine."""
+    sensitivity: Sensitivity | None
     stages: tuple[StageResult, ...]
     domain: Domain
     data: Measurements
@@ -43,6 +61,7 @@ class FitResult:
     notes: tuple[str, ...]
     versions: Mapping[str, str]
     seed: int
+    nearest: Nearest | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
     verification: Verification | None = None
@@ -53,16 +72,23 @@ class FitResult:
     def accepted(self) -> bool:
         return all(gate.passed for gate in self.gates)
 
+    @property
+    def spice_card(self) -> Card:
+        """What card.lib holds."""
+        return self.nearest.card if self.nearest else self.card
+
     def header(self) -> list[str]:
         """Comments for the card. They hold numbers and parameter names, never text from the user's files."""
-        median = self.errors.median
+        median = (self.nearest.errors if self.nearest else self.errors).median
         figures = ", ".join(f"{name} {median[name]:.3g}" for name in HEADLINE if median[name] is not None)
         lines = [
-            f"{self.card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
+            f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             "Capacitances were not measured, and are ngspice's defaults.",
         ]
+        if self.nearest:
+            return [*lines, f"It stands in for the {self.card.definition.title} model in fit.json. {self.nearest}"]
         for origin, words in (("assumed", "Assumed, not measured"), ("held", "Held at given values")):
             if names := [each.name for each in self.parameters if each.origin == origin]:
                 lines.append(f"{words}: {' '.join(names)}.")
@@ -76,6 +102,7 @@ class FitResult:
         return {
             "format": FORMAT,
             "model": self.card.family,
+            "model_version": self.card.version,
             "name": self.card.name,
             "polarity": "n" if self.card.polarity > 0 else "p",
             "accepted": self.accepted,
@@ -87,6 +114,9 @@ class FitResult:
             "undetermined": list(self.undetermined),
             "errors": self.errors.as_json(),
             "left_out_errors": self.left_out and self.left_out.as_json(),
+            "sensitivity": self.sensitivity and self.sensitivity.as_json(),
+            "nearest_card": self.nearest
+            and {"difference": dict(self.nearest.difference.median), "errors": dict(self.nearest.errors.median)},
             "stages": [asdict(stage) for stage in self.stages],
             "verification": self.verification and self.verification.as_json(),
             "excluded": [asdict(each) for each in self.excluded],

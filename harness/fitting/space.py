@@ -24,8 +24,15 @@ class Space:
     upper: np.ndarray
 
     @classmethod
-    def of(cls, names: Sequence[str], card: Card, origins: Mapping[str, float], points: BiasPoints) -> "Space":
-        """`origins` holds the first value of each parameter that has moved since."""
+    def of(
+        cls,
+        names: Sequence[str],
+        card: Card,
+        origins: Mapping[str, float],
+        points: BiasPoints,
+        bounds: Mapping[str, Sequence[float]],
+    ) -> "Space":
+        """`origins` holds the first value of each parameter that has moved since; `bounds` replace the table's."""
         shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.w.min()
         # Size terms are per metre unless `binunit` is 1.
         unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
@@ -41,7 +48,8 @@ class Space:
                 spread *= _SIZE_TERM_SHARE * extents[name[0]]
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             # A start card may lie outside the table's bounds, and is not to be moved for that alone.
-            limits = np.array([min(low, value), max(high, value)])
+            limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
+            limits = np.array(bounds.get(name, limits))
             limits = np.log(limits / value) if row.scale == "log" else limits - value
             columns.append([value, spread, row.scale == "log", *limits / spread])
         values, spreads, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
@@ -62,5 +70,8 @@ class Space:
         x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.spread
         return np.clip(x, self.lower, self.upper)
 
-    def at_bound(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(x - self.lower, self.upper - x) < 2e-3
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower corner and the sides of the box that global searches cover; three spreads where there is no
+        bound."""
+        lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
+        return lower, upper - lower

@@ -2,15 +2,18 @@
 
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
-from harness.errors import HarnessError, InputError, SimulationError
+from harness.errors import InputError, SimulationError
 from harness.expressions import evaluate
 from harness.fitting.objective import Block, measured_blocks
-from harness.fitting.optimisers import OPTIMISERS, Budget, Optimum, least_squares
+from harness.fitting.optimisers import GLOBAL, OPTIMISERS
+from harness.fitting.optimisers.local import Budget, Optimum
+from harness.fitting.optimisers.restarts import best_of_starts
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.problem import Objective, Problem
 from harness.fitting.recipe import Recipe, Stage
@@ -24,8 +27,6 @@ from harness.workers import Pool
 
 # A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
 _DETERMINED = 5e-5
-# How far, in spreads, the extra starts lie from the first.
-_SCATTER = 0.8
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,6 @@ class Fitter:
     def __post_init__(self) -> None:
         self.card = self.start.card
         self.regions = Regions(self.sweeps)
-        self._last: Stage | None = None
 
     def run(self, recipe: Recipe) -> None:
         # A mistake in the last stage's expressions should not wait for the others to run.
@@ -98,7 +98,7 @@ class Fitter:
         best, best_card, best_fitted = min(trials, key=lambda trial: trial[0].rms_after)
         kept = not stage.min_gain or best.rms_after < (1 - stage.min_gain) * best.rms_before
         if kept:
-            self.card, self.fitted, self._last = best_card, best_fitted, stage
+            self.card, self.fitted = best_card, best_fitted
         return replace(best, seconds=sum(trial[0].seconds for trial in trials), kept=kept)
 
     def run_stage(self, stage: Stage) -> StageResult | None:
@@ -114,10 +114,7 @@ class Fitter:
             problem = self.problem(stage, determined, blocks)
         x = problem.space.locate(problem.objective.card)
         before = problem.misfit(x)
-        budget = Budget(stage.iterations, stage.tolerance, self.seed + len(self.stages))
-        if stage.starts > 1 and problem.use_twin:
-            x = self._best_of_starts(problem, x, stage.starts, budget)
-        optimum = OPTIMISERS[stage.optimiser](problem, x, budget)
+        optimum, evaluations = self._optimise(problem, x, stage)
         self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
         self.card = problem.objective.card_at(optimum.x)
         used_twin, self.use_twin = self.use_twin, problem.use_twin
@@ -127,24 +124,38 @@ class Fitter:
             sum(len(block.points) for block in blocks),
             float(np.sqrt(before)),
             float(np.sqrt(problem.misfit(optimum.x))),
-            problem.evaluations,
+            problem.evaluations + evaluations,
             problem.rejected,
             optimum.stopped,
             time.perf_counter() - began,
             problem.worst_drift if used_twin else None,
         )
 
-    def whole_problem(self) -> Problem | None:
-        """The last stage's objective over all the data and every parameter that was fitted."""
-        if self._last is None:
-            return None
-        stage = replace(self._last, where=None)
-        return self.problem(stage, list(self.fitted), measured_blocks(self.sweeps, stage, self.regions.weights(stage)))
+    def _optimise(self, problem: Problem, x: np.ndarray, stage: Stage) -> tuple[Optimum, int]:
+        """The optimum, and how many evaluations the native model spent searching for it."""
+        budget = Budget(stage.iterations, stage.tolerance, self.seed + len(self.stages), stage.starts)
+        optimiser = OPTIMISERS[stage.optimiser]
+        if stage.optimiser not in GLOBAL:
+            if stage.starts > 1 and (problem.use_twin or self.card.definition.analytic):
+                x = best_of_starts(
+                    problem, x, [name not in self.fitted for name in problem.space.names], budget, self.pool
+                )
+            return optimiser(problem, x, budget), 0
+        if not problem.use_twin:
+            return optimiser(problem, x, budget), 0
+        search = Problem(problem.objective, NativeEngine(), use_twin=True)
+        optimum = optimiser(search, x, budget)
+        # ngspice judges the result. If it finds the twin wrong there, it does the search itself.
+        with suppress(SimulationError):
+            problem.normal(optimum.x)
+            if problem.use_twin:
+                return optimum, search.evaluations
+        return optimiser(problem, x, budget), search.evaluations
 
     def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem:
         guesses = self.start.first_guesses
         card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
-        space = Space.of(names, card, self.fitted, self.sweeps.points)
+        space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
         objective = Objective(card, space, blocks, ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior)
         return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
 
@@ -188,32 +199,3 @@ class Fitter:
                 continue
             kept.add(names[index])
         return [name for name in names if name in kept]
-
-    def _best_of_starts(self, problem: Problem, x: np.ndarray, starts: int, budget: Budget) -> np.ndarray:
-        """Search on the twin alone, from `x` and from scattered values of the parameters that are new in the stage."""
-        new = np.array([name not in self.fitted for name in problem.space.names])
-        scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (starts - 1, len(x))) * (
-            new if new.any() else 0.5
-        )
-        # Every other start forgets direct extraction, whose values for the weaker effects can be far off.
-        table = self.card.definition.parameters
-        rows = [table[name] for name in problem.space.names if name not in self.fitted]
-        usual = {row.name: row.start or row.default for row in rows if row.direct}
-        centres = np.array([problem.space.locate(problem.objective.card.updated(usual if self.fitted else {})), x])
-        points = [x, *np.clip(np.resize(centres, scatter.shape) + scatter, problem.space.lower, problem.space.upper)]
-        rough = replace(budget, tolerance=3 * budget.tolerance)
-        found = self.pool.map(_search, [(problem.objective, point, x, rough) for point in points])
-        for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):
-            if not isinstance(problem.costs(optimum.x[None])[0], HarnessError):
-                return optimum.x
-        return x
-
-
-def _search(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
-    problem = Problem(objective, NativeEngine(), use_twin=True)
-    for share in (1.0, 0.5, 0.25):
-        try:
-            return least_squares(problem, safe + share * (start - safe), budget)
-        except SimulationError:
-            continue
-    return None

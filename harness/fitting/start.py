@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from harness.cards.card import Card
-from harness.cards.family import SIZE_PREFIXES, Family
+from harness.cards.family import Family
 from harness.errors import InputError, suggest
+from harness.expressions import evaluate
 from harness.fitting.direct import DirectResult, extract
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
@@ -28,9 +27,9 @@ class Start:
 
 
 def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], given: Card | None = None) -> Start:
-    held = _checked(family, held)
+    tox, held = _oxide(family, held), _checked(family, held)
     if given is None:
-        direct = extract(sweeps, held.get(family.oxide), held.get("nch", held.get("nsub")))
+        direct = extract(sweeps, tox, held.get("nch", held.get("nsub")))
         card, origins, guesses = _from_direct(direct, family)
     else:
         card, guesses = _from_card(given, family, sweeps)
@@ -49,31 +48,29 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
             guesses[name] = row.start or row.default
         if name in card.parameters:
             origins[name] = "direct" if found and not row.tentative else "default"
-    return card, origins | {family.oxide: "assumed"}, guesses
+    return card, origins | {name: "assumed" for name in origins if name == family.oxide}, guesses
+
+
+def _oxide(family: Family, held: Mapping[str, float]) -> float | None:
+    for name, value in held.items():
+        if name.lower() == "tox" or (family.canonical(name) == family.oxide and family.oxide.startswith("tox")):
+            if not 3e-10 <= value <= 5e-6:
+                raise InputError(
+                    f"--param {name}={value:g}: the oxide thickness is in metres. Write it like {name}=7.4n."
+                )
+            return value
+    return None
 
 
 def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:
     values = {}
     for given, value in held.items():
+        if rule := family.conversions.get(given.lower()):
+            given, value = rule["to"], float(evaluate(rule["by"], {given.lower(): value}, family.name))
         if (name := family.canonical(given)) not in family.accepted:
             raise InputError(f"--param {given}: {family.title} has no such parameter. {suggest(name, family.accepted)}")
-        row = family.parameters.get(name)
-        if name == family.oxide and row and not row.bounds[0] / 2 <= value <= 2 * row.bounds[1]:
-            raise InputError(f"--param {given}={value:g}: the oxide thickness is in metres. Write it like {name}=7.4n.")
         values[name] = value
-    return _in_table_units(family, values)
-
-
-def _in_table_units(family: Family, values: Mapping[str, float]) -> dict[str, float]:
-    """ngspice tells some units by magnitude, such as a mobility below 1 being in m²/Vs."""
-    converted = dict(values)
-    for name, row in family.parameters.items():
-        rule = row.other_unit
-        if name in values and not rule.get("below", -np.inf) < values[name] <= rule.get("above", np.inf):
-            for each in (name, *(prefix + name for prefix in SIZE_PREFIXES if "below" in rule)):
-                if each in values:
-                    converted[each] = values[each] * rule["factor"]
-    return converted
+    return family.in_table_units(values)
 
 
 def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[str, float]]:
@@ -90,7 +87,7 @@ def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[
     # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
     explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
     explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}
-    card = replace(given, parameters=_in_table_units(family, {"tnom": 27.0, **explicit, **given.parameters}))
+    card = replace(given, parameters=family.in_table_units({"tnom": 27.0, **explicit, **given.parameters}))
     guesses = {}
     for name, row in family.parameters.items():
         value = card.parameters.get(name, implied.get(name, row.default))

@@ -1,5 +1,6 @@
 """The sizes, voltages and temperatures over which a card is meant to hold."""
 
+import json
 import re
 from dataclasses import dataclass, replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES
+from harness.cards.saved import is_saved_fit
 from harness.errors import InputError
 from harness.measurements.sweeps import Sweeps
 from harness.simulation import BiasPoints
@@ -59,7 +61,14 @@ class Domain:
 
     @classmethod
     def stated(cls, text: str) -> "Domain | None":
-        """From the header of a card that `fit` wrote."""
+        """From the header of a card that `fit` wrote, or from its fit.json."""
+        if is_saved_fit(text):
+            try:
+                valid = json.loads(text)["valid"]
+                w, l, temp = ((float(valid[name][0]), float(valid[name][1])) for name in ("w", "l", "temp"))
+                return cls(w, l, temp, float(valid["vdd"]), float(valid["vbb"]))
+            except (LookupError, TypeError, ValueError):
+                return None
         if not (match := _STATEMENT.search(text)):
             return None
         try:

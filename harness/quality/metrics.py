@@ -28,6 +28,8 @@ class DeviceErrors:
     temp: float
     die: str | None
     figures: Figures
+    by_body_bias: Mapping[float, float | None]
+    """`strong_pct` at each Vbs."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,10 @@ class Errors:
     floor: float
 
     def as_json(self) -> dict[str, Any]:
-        devices = [
-            {k: v for k, v in vars(each).items() if k != "figures"} | dict(each.figures) for each in self.devices
-        ]
+        devices: list[dict[str, Any]] = [vars(each) | dict(each.figures) for each in self.devices]
+        for device in devices:
+            del device["figures"]
+            device["by_body_bias"] = {f"{vbs:g}": error for vbs, error in device["by_body_bias"].items()}
         return {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90), "devices": devices}
 
 
@@ -77,8 +80,12 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
             counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
             ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]
             errors["gds_pct"] += (100 * np.log(np.maximum(ratio, 0.01))).tolist()
+        vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
+        by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
         figures = {name: rms(np.array(errors[name])) for name in FIGURES}
-        devices.append(DeviceErrors(device.name, device.w, device.l, device.m, device.temp, device.die, figures))
+        devices.append(
+            DeviceErrors(device.name, device.w, device.l, device.m, device.temp, device.die, figures, by_bias)
+        )
     return Errors(tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.errors import SimulationError, UnsupportedError
 from harness.reference import bsim3, level1, level2, level3
+from harness.reference.analytic import ANALYTIC
 from harness.reference.autodiff import Array, differentiate
 from harness.reference.transistor import Values, terminal_currents
 from harness.simulation import BiasPoints, Outcome, Simulator, Terminal
@@ -20,6 +21,8 @@ _CHUNK = 8192
 
 def why_unsupported(card: Card) -> str | None:
     """What keeps the card from its native model, by name; None if nothing does."""
+    if card.family in ANALYTIC:
+        return None
     if card.family not in TWINS:
         return f"{card.definition.title} has no native model"
     lacking = [each for values in card.models for each in getattr(TWINS[card.family], "lacks", lambda _: [])(values)]
@@ -28,8 +31,15 @@ def why_unsupported(card: Card) -> str | None:
     return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
 
+def is_differentiable(card: Card) -> bool:
+    """Whether `derivatives` takes the card."""
+    return card.family in TWINS and not card.bins and why_unsupported(card) is None
+
+
 def with_defaults(card: Card) -> dict[str, float]:
     """The card's parameters, and the values that ngspice takes for those that it omits."""
+    if card.family in ANALYTIC:
+        return dict(card.parameters)
     return {name: float(value) for name, value in _twin(card).with_defaults(card.parameters, card.polarity).items()}
 
 
@@ -63,8 +73,10 @@ def _twin(card: Card) -> ModuleType:
 
 
 def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Terminal) -> Array:
-    if terminal == "g":
+    if terminal == "g" or (terminal == "b" and card.family in ANALYTIC):
         return np.zeros(len(points))
+    if card.family in ANALYTIC:
+        return points.m * ANALYTIC[card.family](values, card.polarity, points)
     with np.errstate(all="ignore"):
         return getattr(terminal_currents(_twin(card).transistor, values, card.polarity, points), terminal)
 

@@ -3,40 +3,33 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness import __version__
 from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
-from harness.cards.render import render_card
-from harness.errors import SimulationError
 from harness.files import ensure_writable
 from harness.fitting.direct import DirectResult, extract
-from harness.fitting.estimates import estimates
-from harness.fitting.recipe import Recipe, load_recipe
-from harness.fitting.result import Exclusion, FitResult
+from harness.fitting.recipe import load_recipe
+from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.polarity import CHANNEL_NAMES
-from harness.measurements.sweeps import MIN_VDS, Sweeps, arrange
-from harness.quality.crosscheck import cross_check
-from harness.quality.domain import Domain
-from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
+from harness.measurements.sweeps import Sweeps, arrange
 from harness.quality.metrics import score
-from harness.reference.engine import NativeEngine, why_unsupported
+from harness.reference.engine import is_differentiable, why_unsupported
+from harness.reference.physics import EPS_OXIDE
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
+from harness.workflows.engines import judge_for
 from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, check_choice, load_card, quiet
 from harness.workflows.outputs import write_fit
+from harness.workflows.qualifying import assess, qualify
 
-# Far below any measurement's error, and short enough to read.
-_CARD_DIGITS = 8
+_NEAREST_FAMILY = "level2"
 
 
 def fit(
@@ -66,6 +59,8 @@ def fit(
     family = load_family(model or (given.family if given else "bsim3"))
     stages = load_recipe(family, None if recipe is None else Path(recipe))
     sweeps = arrange(as_measurements(data), floor)
+    if family.analytic:
+        sweeps = _at_one_temperature(sweeps)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
     if validate:
         check_sizes(sweeps)
@@ -77,21 +72,27 @@ def fit(
         if out is not None:
             ensure_writable(Path(out))
         notes = [*sweeps.data.notes]
-        if first.origins.get(family.oxide) == "assumed":
+        if first.origins.get(family.oxide) == "assumed" and not any(
+            family.oxide in each.parameters for each in stages.stages
+        ):
+            oxide = family.parameters[family.oxide]
             notes.append(
-                f"I-V data cannot fix the oxide thickness: assumed {family.oxide} = "
-                f"{first.card.parameters[family.oxide] * 1e9:.3g} nm from the supply and the body effect. "
-                f"Give the true one with --param {family.oxide}=."
+                f"I-V data cannot fix the oxide: assumed {oxide.name} = "
+                f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
+                "from the supply and the body effect. Give the true thickness with --param tox=."
             )
         if (unsupported := why_unsupported(first.card)) and engine == "auto":
             notes.append(f"Fitting with ngspice alone: {unsupported}.")
         for line in (describe(sweeps), *notes):
             progress(line)
-        fitter = Fitter(sweeps, first, ngspice, pool, engine == "auto" and not unsupported, seed, progress)
+        use_twin = engine == "auto" and is_differentiable(first.card)
+        fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
         fitter.run(stages)
         progress("Checking the card")
-        result, simulated = _assess(fitter, stages, name, ngspice, notes)
-        result = _qualify(result, sweeps, simulated, ngspice, max_error)
+        result = assess(fitter, stages, name, notes, ngspice)
+        if family.analytic:
+            result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
+        result = qualify(result, sweeps, ngspice, max_error)
         if validate:
             result = replace(result, left_out=left_out_errors(fitter, stages, restart, progress))
         if out is None:
@@ -115,63 +116,25 @@ def describe(sweeps: Sweeps) -> str:
     )
 
 
-def _assess(
-    fitter: Fitter, recipe: Recipe, name: str, ngspice: NgspiceEngine, notes: list[str]
-) -> tuple[FitResult, np.ndarray]:
-    sweeps = fitter.sweeps
-    rounded = {key: float(f"{value:.{_CARD_DIGITS}g}") for key, value in fitter.card.parameters.items()}
-    held = {key: fitter.card.parameters[key] for key in fitter.start.held}
-    fitter.card = card = replace(fitter.card, name=name, parameters=rounded | held)
-    simulated = currents(ngspice, card, sweeps.points)
-    table = sweeps.data.table.copy()
-    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
-    wanted = dict.fromkeys(each for stage in recipe.stages for each in stage.parameters)
-    settled = {
-        *fitter.fitted,
-        *fitter.start.held,
-        *(key for key, origin in fitter.start.origins.items() if origin == "direct"),
-    }
-    libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
-    result = FitResult(
-        card=card,
-        errors=score(sweeps, simulated),
-        parameters=estimates(card, fitter.start.origins, fitter.whole_problem(), len(np.unique(sweeps.points.curve))),
-        undetermined=tuple(
-            each for each in wanted if each not in settled and not card.definition.parameters[each].optional
-        ),
-        stages=tuple(fitter.stages),
-        domain=Domain.measured(sweeps),
-        data=sweeps.data,
-        simulated=table,
-        excluded=_exclusions(sweeps),
-        notes=(*notes, *fitter.notes),
-        versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
-        seed=fitter.seed,
+def _at_one_temperature(sweeps: Sweeps) -> Sweeps:
+    if (nominal := sweeps.points.temp == sweeps.tnom).all():
+        return sweeps
+    note = (
+        f"The model has no temperature dependence, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."
     )
-    return result, simulated
+    return arrange(replace(sweeps.data.keep(nominal), notes=(*sweeps.data.notes, note)), sweeps.floor)
 
 
-def _qualify(
-    result: FitResult, sweeps: Sweeps, simulated: np.ndarray, ngspice: NgspiceEngine, max_error: float
-) -> FitResult:
-    card, verification = result.card, None
-    gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, simulated)
-    gates.append(accuracy_gate(result.errors, max_error))
-    if why_unsupported(card) is None:
-        try:
-            verification = cross_check(card, result.domain, ngspice, NativeEngine())
-            gates.append(cross_check_gate(verification))
-        except SimulationError as error:
-            gates.append(Gate("verify", False, str(error)))
-    return replace(result, gates=tuple(gates), verification=verification)
-
-
-def _exclusions(sweeps: Sweeps) -> tuple[Exclusion, ...]:
-    low_drain = sweeps.vds < MIN_VDS
-    masks = {
-        f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
-        f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
-        "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
-    }
-    files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
-    return (*(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()), *files)
+def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, seed: int) -> Nearest:
+    """Level 2, fitted to the analytic model's own currents at the measured points."""
+    family, values = load_family(_NEAREST_FAMILY), result.card.parameters
+    modelled = arrange(
+        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"])), sweeps.floor
+    )
+    tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])
+    start = starting_point(modelled, family, {"tox": float(f"{tox:.6g}")} if tox else {})
+    fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_twin=True, seed=seed)
+    fitter.run(load_recipe(family))
+    card = replace(fitter.card, name=result.card.name)
+    simulated = currents(ngspice, card, sweeps.points)
+    return Nearest(card, score(modelled, simulated), score(sweeps, simulated))

@@ -1,11 +1,13 @@
 """Turning what a caller passes, paths or objects, into the package's objects."""
 
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from harness.cards.card import Card
-from harness.cards.parse import read_card
+from harness.cards.parse import parse_card
+from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
 from harness.measurements.reading import read_paths
@@ -46,8 +48,18 @@ def as_measurements(data: Data, needs_current: bool = True) -> Measurements:
 
 
 def load_card(source: Card | PathLike) -> Card:
-    """The model in a file. Of several, choose one as `FILE:NAME`."""
-    return source if isinstance(source, Card) else read_card(*_file_and_model(source))
+    """The model in a card file, a fit.json or a fit's folder. Of several models, choose one as `FILE:NAME`."""
+    if isinstance(source, Card):
+        return source
+    path, name = _file_and_model(source)
+    text = read_text(path)
+    return parse_saved_fit(text, str(path)) if is_saved_fit(text) else parse_card(text, str(path), name)
+
+
+def is_card(source: PathLike) -> bool:
+    path, _ = _file_and_model(source)
+    text = read_text(path) if path.is_file() else ""
+    return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
 
 def domain_of(source: Card | PathLike, card: Card) -> Domain:
@@ -62,5 +74,7 @@ def check_choice(option: str, value: str, known: Sequence[str]) -> None:
 
 
 def _file_and_model(source: PathLike) -> tuple[Path, str | None]:
+    if Path(source).is_dir():
+        return Path(source, "fit.json"), None
     file, _, name = str(source).rpartition(":")
     return (Path(file), name) if file and not Path(source).exists() else (Path(source), None)

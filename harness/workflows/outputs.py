@@ -6,22 +6,29 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.cards.render import render_card
-from harness.files import write_atomically
+from harness.files import ensure_writable, write_atomically
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import to_csv
-from harness.report.fit_page import fit_page
 from harness.workers import Pool
+from harness.workflows.inputs import PathLike
 
 
 def write_fit(result: FitResult, sweeps: Sweeps, folder: Path, pool: Pool) -> FitResult:
+    from harness.report.fit_page import fit_page
+
     contents = {
         "simulated.csv": to_csv(result.simulated),
         "report.html": fit_page(result, sweeps, pool),
         "fit.json": json.dumps(result.as_json(), indent=1, allow_nan=False) + "\n",
-        "card.lib": render_card(result.card, result.header()),
+        "card.lib": render_card(result.spice_card, result.header()),
     }
     return replace(result, files=tuple(reversed(store(folder, contents, result.accepted))))
+
+
+def write_page(path: PathLike, page: str) -> None:
+    ensure_writable(Path(path).parent)
+    write_atomically({Path(path): page})
 
 
 def store(folder: Path, contents: Mapping[str, str], accepted: bool) -> list[Path]:

@@ -1,20 +1,19 @@
 """The verbs that run a given card: simulate, compare and verify."""
 
-import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card
-from harness.errors import InputError, UnsupportedError
+from harness.errors import UnsupportedError
 from harness.measurements.completion import bias_points, complete
-from harness.measurements.polarity import CHANNEL_NAMES
-from harness.measurements.sweeps import Sweeps, arrange
+from harness.measurements.sweeps import arrange
 from harness.quality.crosscheck import TOLERANCE, Verification, cross_check
 from harness.quality.domain import Span
 from harness.quality.metrics import Errors, score
 from harness.reference.engine import NativeEngine, why_unsupported
-from harness.simulation import BiasPoints, currents
+from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
+from harness.workflows.engines import check_polarity, check_spice_form, judge_for
 from harness.workflows.inputs import (
     Data,
     PathLike,
@@ -39,7 +38,10 @@ def simulate(
     if engine == "native" and (reason := why_unsupported(card)):
         progress(f"Using ngspice: {reason}.")
         engine = "ngspice"
-    current = drain_currents(card, bias_points(data.table), engine, jobs)
+    with Pool(jobs) as pool:
+        current = currents(
+            NativeEngine() if engine == "native" else judge_for(card, pool), card, bias_points(data.table)
+        )
     # Measured gate and body currents would pass for simulated ones.
     return data.table.drop(columns=["ig", "ib"], errors="ignore").assign(id=current)
 
@@ -57,7 +59,8 @@ def compare(
     for note in sweeps.data.notes:
         progress(note)
     check_polarity(card, sweeps)
-    return score(sweeps, drain_currents(card, sweeps.points, "ngspice", jobs))
+    with Pool(jobs) as pool:
+        return score(sweeps, currents(judge_for(card, pool), card, sweeps.points))
 
 
 def verify(
@@ -72,23 +75,9 @@ def verify(
 ) -> Verification:
     """ngspice against the native model, over the card's range or the one given."""
     loaded = load_card(card)
+    check_spice_form(loaded, "verify")
     if reason := why_unsupported(loaded):
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
         domain = domain_of(card, loaded).changed(w, l, temp, vdd)
         return cross_check(loaded, domain, NgspiceEngine(pool), NativeEngine(), tolerance)
-
-
-def drain_currents(card: Card, points: BiasPoints, engine: str, jobs: int | None) -> np.ndarray:
-    if engine == "native":
-        return currents(NativeEngine(), card, points)
-    with Pool(jobs) as pool:
-        return currents(NgspiceEngine(pool), card, points)
-
-
-def check_polarity(card: Card, sweeps: Sweeps) -> None:
-    if card.polarity != sweeps.polarity:
-        raise InputError(
-            f"{sweeps.data.place(0)}: the data is {CHANNEL_NAMES[sweeps.polarity]}, but the model {card.name} is "
-            f"{CHANNEL_NAMES[card.polarity]}. Give the other model."
-        )

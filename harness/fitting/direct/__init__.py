@@ -14,13 +14,16 @@ from harness.fitting.direct.observations import Observation, observe
 from harness.fitting.direct.process import Process, estimate_oxide
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
+from harness.reference.physics import equivalent_values
+
+_USUAL_GAMMA = 0.5
 
 
 @dataclass(frozen=True)
 class DirectResult:
     parameters: Mapping[str, float]
-    """What the data allowed, by BSIM3's names and units and as n-channel; `gamma`, `phi` and `mobility` serve the
-    simpler families."""
+    """What the data allowed, by BSIM3's names and units and as n-channel; `gamma`, `phi`, `mobility` and the like
+    serve the simpler families."""
     classes: Mapping[str, str]
     """large, short, narrow or small, for each device at the nominal temperature."""
     tox_assumed: bool
@@ -62,8 +65,10 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     if refine:
         values = threshold.refined(table, process, values)
     values |= _mobility(sweeps, large, process) | {"tox": oxide}
-    if gamma is not None:
-        values |= {"gamma": gamma, "phi": process.phi, "nch": process.nch}
+    equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
+    if gamma is None:
+        del equivalent["gamma"], equivalent["phi"]
+    values |= equivalent | ({} if gamma is None else {"nch": process.nch})
     classes = {device.name: sizes.name(device) for device in nominal}
     return DirectResult(
         {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom

@@ -1,6 +1,5 @@
-"""Optimisers that a stage can name."""
+"""Local least-squares optimisers, on SciPy's solvers."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -20,6 +19,11 @@ _EXACT = 1e-14
 # In spreads.
 _FAR = 3.0
 _NEAR_BOUND = "near a bound"
+_MOSES_DIGITS = 3
+_MOSES_EVALUATIONS = 2000
+_REPEATED = f"rule 1, parameters repeat to {_MOSES_DIGITS} digits"
+_FLAT = "rule 2, the gradient is small"
+_SETTLED = "rule 3, the cost has settled"
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Budget:
     iterations: int
     tolerance: float
     seed: int = 0
+    starts: int = 1
 
 
 @dataclass(frozen=True)
@@ -85,7 +90,7 @@ def _trust_region(problem: "Problem", best: Optimum, history: list[float], budge
             x_scale=1.0,
             ftol=1e-3 * budget.tolerance + 1e-15,
             xtol=1e-9,
-            gtol=None,
+            gtol=1e-15,
             max_nfev=3 * budget.iterations + 10,
             callback=watch,
         )
@@ -107,4 +112,46 @@ def compact_jacobian(normal: "Normal") -> np.ndarray:
     return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
 
 
-OPTIMISERS: dict[str, Callable[["Problem", np.ndarray, Budget], Optimum]] = {"least-squares": least_squares}
+def moses(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+    """MOSES of Rykken et al. (1985): Levenberg-Marquardt without bounds, with the report's three rules for stopping."""
+    first = problem.cost(start)
+    accepted = [Optimum(start, first, "")]
+
+    def residuals(x: np.ndarray) -> np.ndarray:
+        try:
+            return compact_residuals(problem.cost(x), len(x))
+        except SimulationError:
+            # MINPACK cannot take nan; a cost above the first makes it reject the step.
+            return compact_residuals(1e6 * first + 1, len(x))
+
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        """Called once for each accepted step, which makes it the place to apply the rules."""
+        normal, last, rule = problem.normal(x), accepted[-1], ""
+        if (
+            np.linalg.norm(normal.gradient) <= 1e-9 * np.sqrt(normal.cost * np.trace(normal.gram))
+            or normal.cost < _EXACT
+        ):
+            rule = _FLAT
+        elif (x != last.x).any():
+            now, before = (np.array(list(problem.space.values(each).values())) for each in (x, last.x))
+            if (np.abs(now - before) <= 10.0**-_MOSES_DIGITS * np.abs(now)).all():
+                rule = _REPEATED
+            elif last.cost - normal.cost < 1e-3 * budget.tolerance * last.cost:
+                rule = _SETTLED
+        accepted.append(Optimum(x.copy(), normal.cost, rule))
+        if rule:
+            raise StopIteration
+        return compact_jacobian(normal)
+
+    try:
+        done = optimize.least_squares(
+            residuals, start, jac=jacobian, method="lm", x_scale=1.0, max_nfev=_MOSES_EVALUATIONS
+        )
+        best = Optimum(
+            done.x, 2 * done.cost, {0: "evaluation limit", 1: _FLAT, 3: _REPEATED}.get(done.status, _SETTLED)
+        )
+    except (StopIteration, SimulationError):
+        best = accepted[-1]
+    outside = np.array(problem.space.names)[(best.x < problem.space.lower) | (best.x > problem.space.upper)]
+    box = f"left the box in {', '.join(outside)}" if outside.size else "inside the box"
+    return Optimum(best.x, best.cost, f"{best.stopped or 'simulation failed'}; {box}")

@@ -1,0 +1,43 @@
+"""Several starts near the first, on the native model, so that a local fit does not hang on its first guess."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from harness.errors import SimulationError
+from harness.fitting.optimisers.local import Budget, Optimum, least_squares
+from harness.fitting.problem import Objective, Problem
+from harness.reference.engine import NativeEngine, is_differentiable
+from harness.workers import Pool
+
+# How far, in spreads, the extra starts lie from the first.
+_SCATTER = 0.8
+
+
+def best_of_starts(problem: Problem, x: np.ndarray, new: Sequence[bool], budget: Budget, pool: Pool) -> np.ndarray:
+    """Search from `x`, and from scattered values of the parameters that are `new` in the stage."""
+    space, card = problem.space, problem.objective.card
+    scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (budget.starts - 1, len(x)))
+    scatter *= np.array(new) if any(new) else 0.5
+    # After the first stage, every other start forgets direct extraction, which can be far off for the weaker effects.
+    rows = [card.definition.parameters[name] for name, is_new in zip(space.names, new, strict=True) if is_new]
+    usual = {} if all(new) else {row.name: row.start or row.default for row in rows if row.direct and not row.signed}
+    centres = np.resize([space.locate(card.updated(usual)), x], scatter.shape)
+    rough = replace(budget, tolerance=3 * budget.tolerance)
+    starts = [x, *np.clip(centres + scatter, space.lower, space.upper)]
+    found = pool.map(_descend, [(problem.objective, start, x, rough) for start in starts])
+    for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):
+        if not isinstance(problem.costs(optimum.x[None])[0], SimulationError):
+            return optimum.x
+    return x
+
+
+def _descend(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
+    problem = Problem(objective, NativeEngine(), is_differentiable(objective.card))
+    for share in (1.0, 0.5, 0.25):
+        try:
+            return least_squares(problem, safe + share * (start - safe), budget)
+        except SimulationError:
+            continue
+    return None

@@ -1,0 +1,75 @@
+"""Brews's charge-sheet model (1978) as in Rykken, Meiser, Turner and Wang (1985), with their erratum and body bias.
+
+The report iterates on the drain's surface potential, which cancels badly in weak inversion and in saturation. Solving
+for the logarithm of the drain's charge instead is the same model, and accurate everywhere.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harness.reference.autodiff import Array
+from harness.reference.ihantola import overdrive
+from harness.reference.physics import THERMAL, any_orientation, root_between
+
+
+@dataclass(frozen=True)
+class Parameters:
+    phi: Array
+    """Twice the Fermi potential, V."""
+    gamma: Array
+    """Body factor, √V."""
+    mobility: Array
+    """At low field, m²/Vs."""
+    degradation: Array
+    """Of mobility with gate overdrive, 1/V."""
+    cox_w_over_l: Array
+    """F/m². Only its product with the mobility matters."""
+    vfb: Array
+    """Flat-band voltage, V, with the device's own sign."""
+
+
+def drain_current(
+    p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1, pre_erratum: bool = False
+) -> np.ndarray:
+    """Amperes into the drain. With `pre_erratum`, Vfb acts on mobility alone, as in the report's tables 7 and 8."""
+
+    def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
+        vfb, gamma = polarity * p.vfb, p.gamma
+        # Potentials are counted from one thermal voltage, where the bulk charge begins.
+        gate = vgs - vbs - (0.0 if pre_erratum else vfb) - THERMAL
+        onset = p.phi - vbs - THERMAL
+        on = _source_balance(0.0, gate, gamma, onset) > 0
+        gate = np.where(on, gate, 1.0)
+        top = np.minimum(_root_of_potential(0.0, gate, gamma) ** 2, onset + 60 * THERMAL) + 1e-9
+        source = root_between(_source_balance, 0.0, top, gate, gamma, onset)
+        a, electrons = np.sqrt(source), THERMAL * np.exp((source - onset) / THERMAL)
+        q0 = gamma * electrons / (np.sqrt(source + electrons) + a)
+        x = root_between(_drain_balance, -vds / THERMAL - 1, 1e-9, q0, a, gamma, vds)
+        spent = -q0 * np.expm1(x)
+        rise = _rise(spent, a, gamma)
+        drift = (2 * q0 - spent) * (2 * a + rise) * rise / 2 - gamma * rise**3 / 6
+        mobility = p.mobility / (1 + p.degradation * overdrive(p.phi, gamma, vgs - vfb))
+        return np.where(on, mobility * p.cox_w_over_l * (drift + THERMAL * spent), 0.0)
+
+    return any_orientation(forward, vgs, vds, vbs, polarity)
+
+
+def _source_balance(potential: Array, gate: Array, gamma: Array, onset: Array) -> Array:
+    return gate - potential - gamma * np.sqrt(potential + THERMAL * np.exp((potential - onset) / THERMAL))
+
+
+def _root_of_potential(charge: Array, gate: Array, gamma: Array) -> Array:
+    return np.sqrt(gamma**2 / 4 + gate - charge) - gamma / 2
+
+
+def _rise(spent: Array, a: Array, gamma: Array) -> Array:
+    """How far the root of the surface potential rises from `a` where the inversion charge has fallen by `spent`."""
+    half = a + gamma / 2
+    return spent / (half + np.sqrt(half * half + spent))
+
+
+def _drain_balance(x: Array, q0: Array, a: Array, gamma: Array, vds: Array) -> Array:
+    rise = _rise(-q0 * np.expm1(x), a, gamma)
+    return rise * (2 * a + rise) - vds - THERMAL * x

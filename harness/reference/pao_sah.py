@@ -1,0 +1,36 @@
+"""The double integral of Pao and Sah (1966): a long channel with uniform doping and constant mobility."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from harness.reference.autodiff import Array
+from harness.reference.physics import THERMAL, any_orientation
+from harness.reference.surface import Parameters, electrons, field, integral, inversion_layer, surface_potential
+
+__all__ = ["Parameters", "drain_current"]
+
+# In thermal voltages from pinch-off, where the charge turns from a straight line into an exponential.
+_CUTS = (-40.0, -12.0, -3.0, 3.0, 12.0, 32.0)
+
+
+def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1) -> np.ndarray:
+    """Amperes into the drain. Pierret-Shields gives the same, and far faster."""
+
+    def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
+        above_flat_band = vgs - vbs - polarity * p.vfb
+        gate, gamma, source = np.maximum(above_flat_band, 1e-9), p.gamma, p.phi - vbs
+
+        def charge(onset: Array) -> Array:
+            """The inversion charge over Cox."""
+
+            def per_volt(potential: Array) -> Array:
+                density = electrons(potential, onset)
+                return density / field(potential, density)
+
+            return gamma / 2 * integral(per_volt, inversion_layer(surface_potential(gate, gamma, onset)))
+
+        pinch_off = np.maximum((np.sqrt(gamma**2 / 4 + gate) - gamma / 2) ** 2, source)
+        edges = [source, *(np.clip(pinch_off + cut * THERMAL, source, source + vds) for cut in _CUTS)]
+        return np.where(above_flat_band > 0, p.mobility_w_over_l * p.cox * integral(charge, edges), 0.0)
+
+    return any_orientation(forward, vgs, vds, vbs, polarity)

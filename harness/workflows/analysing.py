@@ -1,0 +1,77 @@
+"""The verbs that explain a card: sensitivity, and comparison with the physics."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from harness.cards.card import Card
+from harness.cards.family import family_names, load_family
+from harness.errors import InputError, suggest
+from harness.fitting.sensitivity import Sensitivity, analyse
+from harness.measurements.sweeps import arrange
+from harness.quality.departure import Departure, departure
+from harness.quality.domain import Span
+from harness.spice.engine import NgspiceEngine
+from harness.workers import Pool
+from harness.workflows.engines import check_polarity, check_spice_form, fastest_for
+from harness.workflows.inputs import Data, PathLike, as_measurements, check_choice, domain_of, load_card
+from harness.workflows.outputs import write_page
+
+
+def sensitivity(
+    card: Card | PathLike,
+    data: Data,
+    *,
+    parameters: Sequence[str] | None = None,
+    report: PathLike | None = None,
+    floor: float | None = None,
+    jobs: int | None = None,
+) -> Sensitivity:
+    """Which of the card's parameters the data determines.
+
+    By default, all that a recipe could fit and that are not zero.
+    """
+    card, sweeps = load_card(card), arrange(as_measurements(data), floor)
+    check_polarity(card, sweeps)
+    family = card.definition
+    if not card.bins:
+        card = replace(card, parameters=family.in_table_units(card.parameters))
+    given = [name for name in family.parameters if any(model.get(name) for model in card.models)]
+    names = list(dict.fromkeys(family.canonical(name) for name in parameters or given))
+    for name in names:
+        if name not in given:
+            raise InputError(f"--only {name}: the card gives it no value that a fit could move. {suggest(name, given)}")
+    if not names:
+        raise InputError(f"{card.name} gives no parameter that a fit could move. Give a card with values.")
+    with Pool(jobs) as pool:
+        result = analyse(card, sweeps, names, fastest_for(card, pool))
+    if report is not None:
+        from harness.report.analysis_pages import sensitivity_page
+
+        write_page(report, sensitivity_page(card, result))
+    return result
+
+
+def verify_against(
+    card: Card | PathLike,
+    model: str,
+    *,
+    w: Span | None = None,
+    l: Span | None = None,
+    vdd: float | None = None,
+    report: PathLike | None = None,
+    jobs: int | None = None,
+) -> Departure:
+    """The card's largest device in ngspice, against an analytic model with the card's oxide, doping, Vfb and
+    mobility."""
+    check_choice("against", model, [name for name in family_names() if load_family(name).analytic])
+    loaded = load_card(card)
+    check_spice_form(loaded, "verify")
+    with Pool(jobs) as pool:
+        result = departure(
+            loaded, load_family(model), domain_of(card, loaded).changed(w, l, None, vdd), NgspiceEngine(pool)
+        )
+    if report is not None:
+        from harness.report.analysis_pages import departure_page
+
+        write_page(report, departure_page(result))
+    return result

@@ -1,0 +1,87 @@
+"""From a finished fit to its result: errors, sensitivity, and the gates."""
+
+from dataclasses import replace
+from importlib import metadata
+
+from harness import __version__
+from harness.cards.render import render_card
+from harness.errors import SimulationError
+from harness.fitting.estimates import estimates
+from harness.fitting.recipe import Recipe
+from harness.fitting.result import Exclusion, FitResult
+from harness.fitting.sensitivity import analyse
+from harness.fitting.stages import Fitter
+from harness.measurements.sweeps import MIN_VDS, Sweeps
+from harness.quality.crosscheck import cross_check
+from harness.quality.domain import Domain
+from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
+from harness.quality.metrics import score
+from harness.reference.engine import NativeEngine, why_unsupported
+from harness.simulation import currents
+from harness.spice.engine import NgspiceEngine
+
+# Far below any measurement's error, and short enough to read.
+_CARD_DIGITS = 8
+
+
+def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
+    sweeps, start = fitter.sweeps, fitter.start
+    values = {
+        key: value if key in start.held else float(f"{value:.{_CARD_DIGITS}g}")
+        for key, value in fitter.card.parameters.items()
+    }
+    card = replace(fitter.card, name=name, parameters=values)
+    simulated = currents(fitter.judge, card, sweeps.points)
+    table = sweeps.data.table.copy()
+    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
+
+    origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted")}
+    assumed = [key for key, origin in origins.items() if origin == "assumed"]
+    examined = [key for key in values if key in fitter.fitted or key in assumed]
+    sensitivity = (
+        analyse(card, sweeps, examined, NativeEngine() if fitter.use_twin else fitter.judge, assumed)
+        if examined
+        else None
+    )
+    wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
+    libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
+    return FitResult(
+        card=card,
+        errors=score(sweeps, simulated),
+        parameters=estimates(card, origins, sensitivity),
+        undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
+        sensitivity=sensitivity,
+        stages=tuple(fitter.stages),
+        domain=Domain.measured(sweeps),
+        data=sweeps.data,
+        simulated=table,
+        excluded=_exclusions(sweeps),
+        notes=(*notes, *fitter.notes),
+        versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
+        seed=fitter.seed,
+    )
+
+
+def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error: float) -> FitResult:
+    card, verification = result.spice_card, None
+    fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
+    gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, fitted)
+    gates.append(accuracy_gate(result.errors, max_error))
+    if why_unsupported(card) is None:
+        try:
+            verification = cross_check(card, result.domain, ngspice, NativeEngine())
+            gates.append(cross_check_gate(verification))
+        except SimulationError as error:
+            gates.append(Gate("verify", False, str(error)))
+    return replace(result, gates=tuple(gates), verification=verification)
+
+
+def _exclusions(sweeps: Sweeps) -> tuple[Exclusion, ...]:
+    low_drain = sweeps.vds < MIN_VDS
+    masks = {
+        f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
+        f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
+        "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
+    }
+    files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
+    return (*(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()), *files)

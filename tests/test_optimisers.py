@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from synthetic import known_card, measured, save, sweeps_of
+
+import harness
+from harness.cards.family import load_family
+from harness.fitting.optimisers import OPTIMISERS
+from harness.fitting.recipe import Recipe, Stage
+from harness.fitting.stages import Fitter
+from harness.fitting.start import starting_point
+from harness.measurements.sweeps import arrange
+from harness.reference.engine import NativeEngine
+from harness.simulation import BiasPoints
+
+
+def run(ngspice, data, start, seed=0, use_twin=False, **settings):
+    sweeps, judge = arrange(harness.read(data)), NativeEngine() if start.definition.analytic else ngspice
+    fitter = Fitter(
+        sweeps, starting_point(sweeps, load_family(start.family), {}, start), judge, ngspice.pool, use_twin, seed
+    )
+    fitter.run(Recipe((Stage("test", **settings),)))
+    return fitter.card.parameters, fitter.stages[0]
+
+
+@pytest.fixture
+def square_law(ngspice, tmp_path):
+    return save(measured(ngspice, known_card("level1"), sweeps_of([(20, 5)], steps=12)), tmp_path / "a.csv")
+
+
+SEARCH = {"parameters": ("vto", "kp"), "residual": "mixed", "bounds": {"vto": (0, 2), "kp": (1e-5, 1e-3)}}
+
+
+@pytest.mark.parametrize("use_twin", [True, False])
+@pytest.mark.parametrize("optimiser", OPTIMISERS)
+def test_any_stage_can_name_any_optimiser(ngspice, square_law, optimiser, use_twin):
+    start, starts = known_card("level1", vto=1.1, kp=3e-5), 4 if optimiser == "sarah" else 1
+    found, _ = run(
+        ngspice, square_law, start, use_twin=use_twin, optimiser=optimiser, starts=starts, iterations=12, **SEARCH
+    )
+    assert (found["vto"], found["kp"]) == pytest.approx((0.7, 8e-5), rel=0.02 if optimiser == "evolution" else 1e-4)
+
+
+def test_a_search_repeats_from_its_seed(ngspice, square_law):
+    first, again, other = (
+        run(
+            ngspice,
+            square_law,
+            known_card("level1", vto=1.1),
+            seed,
+            True,
+            optimiser="evolution",
+            iterations=1,
+            **SEARCH,
+        )[0]
+        for seed in (1, 1, 2)
+    )
+    assert first == again != other
+
+
+def test_moses_reports_its_rule_and_that_it_left_the_box(ngspice, square_law):
+    settings = SEARCH | {"bounds": {"vto": (0.8, 2)}}
+    found, stage = run(ngspice, square_law, known_card("level1", vto=1.1), optimiser="moses", **settings)
+    assert found["vto"] == pytest.approx(0.7, rel=1e-4)
+    assert stage.stopped.startswith("rule") and stage.stopped.endswith("left the box in vto")
+    assert run(ngspice, square_law, known_card("level1", vto=1.1), **settings)[0]["vto"] == pytest.approx(0.8, rel=1e-4)
+
+
+def test_the_hybrid_solves_arabas_and_szostaks_benchmark(ngspice, tmp_path):
+    truth = harness.Card("pierret-shields", 1, {"tox": 1.2e-9, "doping": 1e24, "mobility": 0.01, "vfb": -1})
+    points = BiasPoints.of(w=10e-6, l=1e-6, vg=np.arange(1, 8)[:, None] / 4, vd=np.arange(31) / 100)
+    data = save(measured(NativeEngine(), truth, points), tmp_path / "a.csv")
+    box = {"tox": (0.5e-9, 5e-9), "doping": (1e19, 1e26), "mobility": (1e-3, 0.1)}
+    start = truth.updated({"tox": 4e-9, "doping": 1e21, "mobility": 0.05})
+    found, _ = run(
+        ngspice,
+        data,
+        start,
+        parameters=tuple(box),
+        bounds=box,
+        optimiser="hybrid",
+        residual="absolute",
+        targets={"all": 1},
+    )
+    assert {name: found[name] for name in truth.parameters} == pytest.approx(truth.parameters, rel=1e-3, abs=0)
