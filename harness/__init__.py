@@ -9,10 +9,11 @@ _HOMES = {
     "cards.card": ["Card"],
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
     "workflows.analysing": ["sensitivity", "verify_against"],
+    "workflows.cornering": ["corners"],
     "workflows.fitting": ["direct", "fit"],
     "workflows.groups": ["fit_each"],
     "workflows.inputs": ["load_card", "read"],
-    "workflows.simulating": ["compare", "simulate", "verify"],
+    "workflows.simulating": ["check", "compare", "simulate", "verify"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

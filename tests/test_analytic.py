@@ -133,7 +133,7 @@ def test_each_model_fits_its_own_p_channel_curves(tmp_path, model):
     data = save(measured(NativeEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
     result = harness.fit(data, model=model, parameters={"cox": 7e-4} if "cox" in truth.parameters else {}, jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 0.01
-    for name in ("vfb", "mobility"):
+    for name in ("vfb", "gamma" if "gamma" in truth.parameters else "doping"):
         assert result.card.parameters[name] == pytest.approx(truth.parameters[name], rel=0.01)
 
 

@@ -72,7 +72,7 @@ def test_non_convergence_is_a_failure(ngspice):
     # No voltage satisfies this source: it is 1 V when it is 0, and 0 when it is 1.
     circuit = "vcount count 0 0\nb1 a 0 v=(v(count) > 1.5 && v(a) < 0.5) ? 1 : 0\nr1 a 0 1\n"
     run = session.Run(circuit, "dc vcount 0 3.5 1", ("a",), 4)
-    (outcome,) = ngspice.pool.attempts(session.simulate, [("", [run])], timeout=60)
+    (outcome,) = ngspice.pool.attempts(session.simulate, [([("", run)],)], timeout=60)
     assert isinstance(outcome, SimulationError)
     assert currents(ngspice, SQUARE_LAW, POINT) == pytest.approx(1e-4)
 
@@ -100,7 +100,7 @@ def test_a_task_that_always_crashes_fails_alone(ngspice):
 
 def test_a_deck_that_poisons_ngspice_gets_a_new_worker(ngspice):
     run = session.Run("v1 d 0 1\nm1 d d 0 0 x\n", "op", ("d",), 1)
-    (outcome,) = ngspice.pool.attempts(session.simulate, [(".model x nmos vto={nothing}\n", [run])], timeout=60)
+    (outcome,) = ngspice.pool.attempts(session.simulate, [([(".model x nmos vto={nothing}\n", run)],)], timeout=60)
     assert isinstance(outcome, WorkerLostError)
     assert currents(ngspice, SQUARE_LAW, POINT) == pytest.approx(1e-4)
 

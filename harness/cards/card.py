@@ -70,6 +70,12 @@ class Card:
         )
         return replace(self, parameters=first, bins=tuple(bins))
 
+    def covering(self, w: np.ndarray, l: np.ndarray) -> "Card":
+        """Without the bins that these sizes do not use."""
+        return (
+            replace(self, bins=tuple(self.bins[index] for index in np.unique(self.bin_of(w, l)))) if self.bins else self
+        )
+
     def bin_of(self, w: np.ndarray, l: np.ndarray) -> np.ndarray:
         """The index in `models` for each size. As in ngspice, edges are inclusive and the first match wins."""
         index = np.full(np.shape(w), -1 if self.bins else 0)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from harness.errors import InputError, suggest
 from harness.resources import resource
@@ -59,6 +59,15 @@ class Family:
     conversions: Mapping[str, Mapping[str, str]]
     physics: Mapping[str, str]
     """Expressions for the long channel's tox, gamma, threshold and mobility, in SI units."""
+    skews: Mapping[str, Mapping[str, str]]
+    """For each physical skew `x`, expressions for the parameters that it moves."""
+    explicit: tuple[str, ...]
+    """What a card must state, rather than leave to defaults, before it is skewed."""
+    implied: Mapping[str, str]
+    by_construction: tuple[str, ...]
+    """The physical checks that no card of the family can be expected to pass."""
+    instance_mismatch: bool
+    """Whether an instance takes `delvto` and `mulu0`."""
 
     @property
     def analytic(self) -> bool:
@@ -93,33 +102,41 @@ def family_names() -> tuple[str, ...]:
 def load_family(name: str) -> Family:
     if name not in family_names():
         raise InputError(f"There is no model family '{name}'. {suggest(name, family_names())}")
-    table = tomllib.loads(resource("modelcards", name, "parameters.toml").read_text(encoding="utf-8"))
+    table = _table(name)
+    scalable = table.get("scalable", "").split()
+    accepted = {*table["parameters"], *table.get("others", "").split(), *scalable}
+    inherited = _table(table["extends"])["parameters"] if "extends" in table else {}
+    rows = table["parameters"] | {
+        key: row for key, row in inherited.items() if key in accepted - {*table["parameters"]}
+    }
     parameters = {
         key: Parameter(key, **row | {"bounds": tuple(row["bounds"]), "needs": tuple(row.get("needs", ()))})
-        for key, row in table["parameters"].items()
+        for key, row in rows.items()
     }
-    scalable = table.get("scalable", "").split()
-    accepted = {*parameters, *table.get("others", "").split(), *scalable}
     aliases = dict(table.get("aliases", {}))
     for prefix in SIZE_PREFIXES:
         accepted |= {prefix + base for base in scalable}
         aliases |= {prefix + old: prefix + new for old, new in table.get("aliases", {}).items() if new in scalable}
         parameters |= {prefix + base: _size_term(prefix, parameters[base]) for base in scalable if base in parameters}
     return Family(
-        name,
-        table["title"],
-        tuple(table.get("levels", ())),
-        parameters,
-        frozenset(accepted),
-        aliases,
-        table.get("constants", {}),
-        table.get("derived", {}),
-        table.get("version"),
-        bool(scalable),
-        table.get("oxide", "tox"),
-        table.get("conversions", {}),
-        table.get("physics", {}),
+        name=name,
+        title=table["title"],
+        levels=tuple(table.get("levels", ())),
+        parameters=parameters,
+        accepted=frozenset(accepted),
+        aliases=aliases,
+        version=table.get("version"),
+        bins=bool(scalable),
+        oxide=table.get("oxide", "tox"),
+        instance_mismatch=table.get("instance_mismatch", False),
+        **{key: table.get(key, {}) for key in ("constants", "derived", "conversions", "physics", "skews", "implied")},
+        by_construction=tuple(table.get("by_construction", ())),
+        explicit=tuple(table.get("explicit", ())),
     )
+
+
+def _table(name: str) -> dict[str, Any]:
+    return tomllib.loads(resource("modelcards", name, "parameters.toml").read_text(encoding="utf-8"))
 
 
 def _size_term(prefix: str, base: Parameter) -> Parameter:

@@ -2,14 +2,14 @@
 
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from harness.cards.card import Card
 from harness.resources import render_spice
 
 
-def render_card(card: Card, comments: Iterable[str] = ()) -> str:
-    """`.model` text in metres, under a header of comments."""
+def render_card(card: Card, comments: Iterable[str] = (), expressions: Sequence[Mapping[str, str]] = ()) -> str:
+    """`.model` text in metres, under a header of comments. For each bin, `expressions` stand in for some values."""
     text = comment_block(comments)
     for number, parameters in enumerate(card.models, start=1):
         text += render_spice(
@@ -18,6 +18,7 @@ def render_card(card: Card, comments: Iterable[str] = ()) -> str:
             channel="nmos" if card.polarity > 0 else "pmos",
             version=card.version or card.definition.version,
             parameters=parameters,
+            expressions=expressions[number - 1] if expressions else {},
         )
     return text
 

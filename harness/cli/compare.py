@@ -1,7 +1,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import harness
 from harness.cli import options
@@ -16,6 +16,13 @@ def compare(
     paths: Annotated[
         list[Path], Argument(metavar="[CARD...] PATH...", help="More cards or fits, then the measurements.")
     ],
+    spread_from: Annotated[
+        str | None, Option(metavar="CARD", help="Model I of the corner metric. Default: each card itself.")
+    ] = None,
+    skew: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="For the corner metric, as in l=20n or tox=0.04.")
+    ] = None,
+    report: options.Report = None,
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
@@ -30,17 +37,24 @@ def compare(
     while len(paths) > 1 and is_card(paths[0]):
         cards.append(str(paths.pop(0)))
     data, least = options.measurements(paths, values, column, where), options.optional_number("floor", floor)
-    results = [
-        harness.compare(each, data, floor=least, jobs=jobs, progress=say if each is card else lambda _: None)
-        for each in cards
-    ]
+    skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
+    settings = {"spread_from": spread_from, "skews": skews, "floor": least, "jobs": jobs}
+    results = [harness.compare(card, data, report=report, progress=say, **settings)]
+    results += [harness.compare(each, data, **settings) for each in cards[1:]]
+    if report:
+        say(f"Report of {card}: {report}")
     if as_json:
         every = [{"card": name, **errors.as_json()} for name, errors in zip(cards, results, strict=True)]
         print_json({"cards": every} if len(cards) > 1 else results[0].as_json())
-    elif len(cards) > 1:
+        return
+    if len(cards) > 1:
         _print_side_by_side(cards, results)
     else:
         _print_one(results[0])
+    print()
+    for name, errors in zip(cards, results, strict=True):
+        if errors.corner_metric:
+            print(f"{name}: the total error is {errors.corner_metric}")
 
 
 def _print_one(errors: "Errors") -> None:

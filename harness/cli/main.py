@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import compare, demo, direct, fit, read, recipe, sensitivity, simulate, verify
+from harness.cli import check, compare, corners, demo, direct, fit, read, recipe, sensitivity, simulate, verify
 from harness.errors import HarnessError, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -18,6 +18,8 @@ for verb in (
     simulate.simulate,
     compare.compare,
     verify.verify,
+    check.check,
+    corners.corners,
     sensitivity.sensitivity,
     direct.direct,
     recipe.recipe,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from harness.fitting.result import FitResult
+    from harness.quality.gates import Gate
 
 
 def say(message: str) -> None:
@@ -38,6 +39,11 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def print_gates(gates: Iterable["Gate"]) -> None:
+    for gate in gates:
+        print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
+
+
 def print_fit(result: "FitResult") -> None:
     median, p90 = result.errors.median, result.errors.p90
     rows = [["median", *median.values()], ["90th percentile", *p90.values()]]
@@ -45,8 +51,7 @@ def print_fit(result: "FitResult") -> None:
         rows.append(["median, left out", *result.left_out.median.values()])
     print_table(["RMS error", *median], rows)
     print()
-    for gate in result.gates:
-        print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
+    print_gates(result.gates)
     if result.nearest:
         print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
     if result.undetermined:

@@ -90,4 +90,4 @@ def _inseparable(unit: np.ndarray, lengths: np.ndarray, names: np.ndarray) -> It
         if len(group) == 2 and abs(abs(power) - 1) < 1e-3:
             yield f"Only the {'product' if power > 0 else 'ratio'} of {group[0]} and {group[1]} is determined."
         elif len(group) > 1:
-            yield f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}: they make up for each other exactly."
+            yield f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}: they trade off exactly."

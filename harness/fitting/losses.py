@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-RESIDUALS = ("log", "relative", "mixed", "absolute")
+RESIDUALS = ("log", "relative", "mixed", "absolute", "corner")
 
 _Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 # From z, the squared residual over its scale: the cost divided by z, and the cost's slope. The costs are SciPy's.

@@ -115,17 +115,19 @@ def _terms(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, curve: Curve, large
     rows = curve.rows
     current, strong = sweeps.current[rows], chosen & sweeps.strong[rows]
     weak = chosen & ~strong & sweeps.above_leakage[rows] & (current >= 10.0 ** -(WEAK_DECADES + 1) * sweeps.knee[rows])
+    # The corner spread is already in the rows' weights.
+    form = "log" if stage.residual == "corner" else stage.residual
     unit = {
         "log": np.maximum(_LOG_SOFTNESS * current, sweeps.floor / 10),
         "relative": current,
         "mixed": np.maximum(np.abs(current), stage.cleak or sweeps.knee[rows]),
         "absolute": np.full(len(rows), largest),
-    }[stage.residual]
+    }[form]
     for target, mask in (("id", strong), ("weak", weak)):
-        yield _Term(target, np.flatnonzero(mask), unit[mask], int(stage.residual == "log"))
+        yield _Term(target, np.flatnonzero(mask), unit[mask], int(form == "log"))
     # The papers' plain sum over points. Only an error that is relative to the current needs the current to be usable.
     every = chosen & (sweeps.usable[rows] | (stage.residual in ("absolute", "mixed")))
-    yield _Term("all", np.flatnonzero(every), unit[every], int(stage.residual == "log"))
+    yield _Term("all", np.flatnonzero(every), unit[every], int(form == "log"))
     if curve.swept == "vg" and (peak := _slopes(current, curve.x).max()) > 0:
         yield _Term("gm", np.flatnonzero(strong), np.full(strong.sum(), peak), 0)
     elif curve.swept == "vd":

@@ -11,12 +11,13 @@ from harness.fitting.losses import robust
 from harness.fitting.objective import Block
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.space import Space
-from harness.reference.engine import derivatives
+from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, Engine, Outcome, unwrap
 from harness.workers import Pool
 
-# In spreads. Smaller steps drown in the simulator's rounding.
-_DIFFERENCE_STEP = 1e-4
+# In spreads. Smaller steps drown in the simulator's tolerances, or in rounding.
+_NGSPICE_STEP = 1e-4
+_NATIVE_STEP = 1e-7
 # The twin has drifted if it differs from the judge by this share of the current, or of 1 nA.
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
@@ -71,6 +72,7 @@ class Problem:
         )
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
+        self._step = _NATIVE_STEP if isinstance(judge, NativeEngine) else _NGSPICE_STEP
         self._simulate = judge.prepare(BiasPoints.joined([block.points for block in objective.blocks]))
         self._splits = np.cumsum([len(block.points) for block in objective.blocks])[:-1]
         self._latest: tuple[bytes, Outcome] | None = None
@@ -160,7 +162,7 @@ class Problem:
         return None
 
     def _from_differences(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal]:
-        steps = np.where(x + _DIFFERENCE_STEP > self.space.upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
+        steps = np.where(x + self._step > self.space.upper, -self._step, self._step)
         base = np.concatenate(currents)
         slopes = np.zeros((len(base), len(x)))
         # A parameter whose step fails keeps a zero column, and so rests for this iteration.

@@ -4,9 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness.cards.card import Card
 from harness.cards.family import Family
+from harness.cards.parse import parse_card
+from harness.files import read_text
 from harness.fitting.losses import LOSSES, RESIDUALS
 from harness.fitting.optimisers import OPTIMISERS
+from harness.quality.corner_metric import METRIC_SKEWS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
@@ -34,6 +38,8 @@ class Stage:
     weight: str | None = None
     residual: str = "log"
     cleak: float | None = None
+    skews: Mapping[str, float] = field(default_factory=dict)
+    spread_from: Card | None = None
     loss: str = "linear"
     loss_scale: float = 0.05
     prior: float = 0.0
@@ -87,6 +93,10 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
     targets = {name: weights.number(name, 0.0) for name in weights.values} or {"id": 1.0}
     if not any(targets.values()):
         raise section.error("targets", "every weight is zero. Give one a positive weight.")
+    skews, model_file = section.table("skews"), section.text("spread_from")
+    skews.allow(*METRIC_SKEWS)
+    if section.text("residual") == "corner" and family.analytic:
+        raise section.error("residual", "an analytic model has no process skews. Choose another residual.")
     return Stage(
         name=section.text("name") or f"stage {len(earlier) + 1}",
         parameters=tuple(dict.fromkeys(names)),
@@ -98,6 +108,8 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         weight=section.text("weight"),
         residual=section.choice("residual", section.text("residual") or Stage.residual, RESIDUALS),
         cleak=section.number("cleak", 0.0) or None,
+        skews={name: skews.number(name, 0.0) for name in skews.values},
+        spread_from=parse_card(read_text(section.path.parent / model_file), model_file) if model_file else None,
         loss=section.choice("loss", section.text("loss") or Stage.loss, LOSSES),
         loss_scale=section.number("loss_scale", Stage.loss_scale, least=1e-12),
         prior=section.number("prior", Stage.prior),

@@ -14,6 +14,7 @@ from harness.fitting.estimates import Estimate
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.measurements.table import Measurements
+from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate
@@ -65,6 +66,7 @@ class FitResult:
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
     verification: Verification | None = None
+    check: CheckResult | None = None
     gates: tuple[Gate, ...] = ()
     files: tuple[Path, ...] = ()
 
@@ -119,6 +121,7 @@ class FitResult:
             and {"difference": dict(self.nearest.difference.median), "errors": dict(self.nearest.errors.median)},
             "stages": [asdict(stage) for stage in self.stages],
             "verification": self.verification and self.verification.as_json(),
+            "check": self.check and self.check.as_json(),
             "excluded": [asdict(each) for each in self.excluded],
             "notes": list(self.notes),
             "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],

@@ -21,6 +21,7 @@ from harness.fitting.regions import Regions
 from harness.fitting.space import Space
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
+from harness.quality.corner_metric import corner_spread, metric_skews
 from harness.reference.engine import NativeEngine
 from harness.simulation import Engine
 from harness.workers import Pool
@@ -60,6 +61,9 @@ class Fitter:
     notes: list[str] = field(default_factory=list)
     fitted: dict[str, float] = field(default_factory=dict)
     """The value at which each parameter that has been fitted began."""
+    guards: Sequence[Block] = ()
+    """Penalties on the shape of curves, added to every later stage."""
+    last_stage: Stage | None = None
 
     def __post_init__(self) -> None:
         self.card = self.start.card
@@ -71,16 +75,16 @@ class Fitter:
             self._eligible(stage, self.regions.weights(stage))
             ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
         for number, stage in enumerate(recipe.stages, start=1):
-            label = f"Stage {number}/{len(recipe.stages)}, {stage.name}"
-            if result := self._run_choices(stage):
-                self.stages.append(result)
-                self.progress(
-                    f"{label}: {len(result.parameters)} parameters, {result.points} points, "
-                    f"RMS {result.rms_before:.3g} to {result.rms_after:.3g}, {result.seconds:.1f} s"
-                    + ("" if result.kept else "; too small a gain, undone")
-                )
-            else:
-                self.progress(f"{label}: skipped, the data has nothing for it")
+            self.advance(stage, f"Stage {number}/{len(recipe.stages)}")
+
+    def advance(self, stage: Stage, label: str) -> None:
+        if result := self._run_choices(stage):
+            self.stages.append(result)
+            outcome = (
+                f"{len(result.parameters)} parameters, {result.points} points, RMS {result.rms_before:.3g} to "
+                f"{result.rms_after:.3g}, {result.seconds:.1f} s{'' if result.kept else '; too small a gain, undone'}"
+            )
+        self.progress(f"{label}, {stage.name}: {outcome if result else 'skipped, the data has nothing for it'}")
 
     def _run_choices(self, stage: Stage) -> StageResult | None:
         """Run the stage once for each setting of its switches, and keep the best."""
@@ -98,13 +102,17 @@ class Fitter:
         best, best_card, best_fitted = min(trials, key=lambda trial: trial[0].rms_after)
         kept = not stage.min_gain or best.rms_after < (1 - stage.min_gain) * best.rms_before
         if kept:
-            self.card, self.fitted = best_card, best_fitted
+            self.card, self.fitted, self.last_stage = best_card, best_fitted, stage
         return replace(best, seconds=sum(trial[0].seconds for trial in trials), kept=kept)
 
     def run_stage(self, stage: Stage) -> StageResult | None:
         began = time.perf_counter()
         weights = self.regions.weights(stage)
         names = self._eligible(stage, weights)
+        if names and stage.residual == "corner":
+            model = self.card if stage.spread_from is None else stage.spread_from
+            spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
+            weights = weights * np.nan_to_num(spread**-2)
         if not names or not (blocks := measured_blocks(self.sweeps, stage, weights)):
             return None
         problem = self.problem(stage, names, blocks)
@@ -156,7 +164,9 @@ class Fitter:
         guesses = self.start.first_guesses
         card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
         space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
-        objective = Objective(card, space, blocks, ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior)
+        objective = Objective(
+            card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior
+        )
         return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
 
     def _warn(self, message: str) -> None:
@@ -191,6 +201,8 @@ class Fitter:
                 f"{stage.place}: stage '{stage.name}' cannot simulate its starting card ({error}). "
                 "Check the values given with --param and --start, and the device sizes."
             ) from None
+        if stage.optimiser in GLOBAL:
+            return list(names)  # The start may be anywhere, so what matters there says nothing.
         kept = set()
         for index in sorted(range(len(names)), key=lambda index: names[index] not in self.fitted):
             if gram[index, index] > _DETERMINED**2:

@@ -10,7 +10,7 @@ from harness.expressions import evaluate
 from harness.fitting.direct import DirectResult, extract
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
-from harness.reference.engine import why_unsupported, with_defaults
+from harness.reference.engine import with_defaults
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Start:
 def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], given: Card | None = None) -> Start:
     tox, held = _oxide(family, held), _checked(family, held)
     if given is None:
-        direct = extract(sweeps, tox, held.get("nch", held.get("nsub")))
+        doping = next(
+            (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
+        )
+        direct = extract(sweeps, tox, doping)
         card, origins, guesses = _from_direct(direct, family)
     else:
         card, guesses = _from_card(given, family, sweeps)
@@ -83,7 +86,7 @@ def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[
         )
     if given.bins:
         raise InputError(f"--start: the card has {len(given.bins)} bins. Start from one model: copy a bin to a file.")
-    implied = with_defaults(given) if why_unsupported(given) is None else {}
+    implied = with_defaults(given)
     # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
     explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
     explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}

@@ -6,9 +6,11 @@ import numpy as np
 
 from harness.errors import InputError, SimulationError
 from harness.fitting.recipe import Recipe
+from harness.fitting.repair import repair
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps, arrange
+from harness.quality.domain import Domain
 from harness.quality.metrics import Errors, score
 
 # With more sizes than this, several that lie far apart are left out together.
@@ -34,6 +36,7 @@ def left_out_errors(
         rest = arrange(sweeps.data.keep(~unseen), sweeps.floor)
         refit = Fitter(rest, restart(rest), fitter.judge, fitter.pool, fitter.use_twin, fitter.seed)
         refit.run(recipe)
+        repair(refit, Domain.measured(rest))
         for size in np.unique(size_of[unseen]):
             (outcome,) = fitter.judge.prepare(points[size_of == size])([refit.card])
             # A size that the card cannot simulate keeps zero current, and so counts as 100 % wrong.

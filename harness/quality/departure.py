@@ -11,7 +11,7 @@ from harness.cards.family import Family
 from harness.errors import InputError
 from harness.expressions import evaluate
 from harness.quality.domain import Domain, Place
-from harness.reference.engine import NativeEngine, why_unsupported, with_defaults
+from harness.reference.engine import NativeEngine, with_defaults
 from harness.reference.physics import equivalent_values
 from harness.simulation import BiasPoints, Engine, currents
 
@@ -103,8 +103,7 @@ def _physics(card: Card) -> tuple[Mapping[str, float], float]:
     """The doping is the one that the card's body factor implies, since that, not its nominal doping, sets its
     currents."""
     family = card.definition
-    known = {name: row.default for name, row in family.parameters.items()}
-    known |= family.in_table_units(card.parameters if why_unsupported(card) else with_defaults(card))
+    known = with_defaults(card)
     found = {
         name: float(evaluate(text, known | {"polarity": card.polarity}, family.name))
         for name, text in family.physics.items()

@@ -34,7 +34,7 @@ class Place:
     vbs: float
 
     @classmethod
-    def of(cls, points: BiasPoints, row: int) -> "Place":
+    def of(cls, points: BiasPoints, row: int | np.integer) -> "Place":
         volts = (round(float(each[row] - points.vs[row]), 9) + 0.0 for each in (points.vg, points.vd, points.vb))
         return cls(float(points.w[row]), float(points.l[row]), float(points.temp[row]), *volts)
 

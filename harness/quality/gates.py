@@ -1,6 +1,7 @@
 """What a fitted card must show before it is written as card.lib."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,10 @@ class Gate:
     detail: str
 
 
+def about_the_card(warnings: Iterable[str]) -> list[str]:
+    return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
+
+
 def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray) -> list[Gate]:
     """The very text that will be written, in an ngspice that has seen nothing else."""
     try:
@@ -31,7 +36,7 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray) 
             reloaded, warnings = NgspiceEngine(fresh).load_text(text, model, points)
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
-    warnings = [warning for warning in warnings if not _ABOUT_THE_INSTANCE.search(warning)]
+    warnings = about_the_card(warnings)
     difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), 1e-9)))
     return [
         Gate("loads", not warnings, " ".join(warnings[:3]) or "in a fresh ngspice, with no warning about the card"),

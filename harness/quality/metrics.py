@@ -9,6 +9,7 @@ import numpy as np
 
 from harness.measurements.figures import constant_current_threshold, saturated, slope, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.quality.corner_metric import CornerMetric
 
 HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
 FIGURES = (*HEADLINE, "linear_pct", "saturation_pct")
@@ -38,13 +39,15 @@ class Errors:
     median: Figures
     p90: Figures
     floor: float
+    corner_metric: CornerMetric | None = None
 
     def as_json(self) -> dict[str, Any]:
         devices: list[dict[str, Any]] = [vars(each) | dict(each.figures) for each in self.devices]
         for device in devices:
             del device["figures"]
             device["by_body_bias"] = {f"{vbs:g}": error for vbs, error in device["by_body_bias"].items()}
-        return {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90), "devices": devices}
+        summary = {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90)}
+        return summary | {"corner_metric": self.corner_metric and self.corner_metric.as_json(), "devices": devices}
 
 
 def rms(values: np.ndarray) -> float | None:

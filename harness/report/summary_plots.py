@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.measurements.figures import on_current, threshold
 from harness.measurements.sweeps import Sweeps
+from harness.quality.corner_metric import CornerMetric
 from harness.quality.metrics import Errors, curve_errors
 from harness.report.drawing import colour, data_url, label, panels, style
 
@@ -89,3 +90,44 @@ def error_figure(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
 
 def _around(values: Sequence[float]) -> tuple[float, float]:
     return min(values, default=1.0) / 2, max(values, default=1.0) * 2
+
+
+def metric_figure(sweeps: Sweeps, metric: CornerMetric) -> str:
+    """The corner-normalised error over the plane of Vgs and Vds, and along Vgs at each body bias."""
+    counted = np.isfinite(metric.errors)
+    vgs, vds, vbs, percent = sweeps.vgs[counted], sweeps.vds[counted], sweeps.vbs[counted], 100 * metric.errors[counted]
+    with style():
+        figure, (typical, worst, along) = panels(3)
+        reducers = (
+            (typical, "RMS", lambda cell: np.sqrt(np.mean(np.square(cell)))),
+            (worst, "Worst", lambda cell: np.abs(cell).max()),
+        )
+        for axes, title, reducer in reducers:
+            figure.colorbar(
+                axes.hexbin(
+                    vgs, vds, percent, gridsize=16, reduce_C_function=reducer, mincnt=1, cmap="viridis_r", vmin=0
+                ),
+                ax=axes,
+                pad=0.02,
+            )
+            label(axes, f"{title} error over corner spread (%)", "|Vgs| (V)", "|Vds| (V)")
+        worst.plot(
+            abs(metric.hot_spot.vgs), abs(metric.hot_spot.vds), "o", color=colour(1), fillstyle="none", markersize=12
+        )
+        edges = np.linspace(vgs.min(), vgs.max() + 1e-9, 25)
+        for index, bias in enumerate(sorted(set(vbs.round(2).tolist()), key=abs)[:_MOST_SERIES]):
+            chosen = vbs.round(2) == bias
+            squares, counts = (
+                np.histogram(vgs[chosen], edges, weights=weights)[0] for weights in (percent[chosen] ** 2, None)
+            )
+            middles = (edges[1:] + edges[:-1])[counts > 0] / 2
+            along.plot(
+                middles,
+                np.sqrt(squares[counts > 0] / counts[counts > 0]),
+                ".-",
+                color=colour(index),
+                label=f"|Vbs| {abs(bias):g} V",
+            )
+        label(along, "RMS error over corner spread", "|Vgs| (V)", "%")
+        along.legend()
+        return data_url(figure)

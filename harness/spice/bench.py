@@ -33,6 +33,8 @@ class Bench:
     run: Run
     rows: np.ndarray
     """For each lane and count, the index of its bias point."""
+    sizes: tuple[np.ndarray, np.ndarray]
+    """Each lane's width and length."""
     solves: int
     """How many times each point is solved; the last is its result."""
 
@@ -57,6 +59,11 @@ def plan(points: BiasPoints, terminal: Terminal = "d") -> list[Bench]:
         for (temp, _), lanes in alike.items()
         for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
     ]
+
+
+def instance_sizes(points: BiasPoints, row: int) -> dict[str, float]:
+    """What goes on a transistor's line."""
+    return {name.rstrip("_"): value for name in _INSTANCE_FIELDS if (value := getattr(points, name)[row])}
 
 
 def _lanes(points: BiasPoints) -> Iterator[np.ndarray]:
@@ -97,12 +104,11 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Termina
     transistors = []
     for number, rows in enumerate(lanes):
         nodes = {name: shared_node(getattr(points, f"v{name}")[rows]) for name in "dgsb"}
-        sizes = {name.rstrip("_"): getattr(points, name)[rows[0]] for name in _INSTANCE_FIELDS}
         transistors.append(
             {
                 "supply": nodes[terminal],
                 "nodes": (nodes | {terminal: f"t{number}"}).values(),
-                "sizes": {name: value for name, value in sizes.items() if value},
+                "sizes": instance_sizes(points, rows[0]),
             }
         )
     circuit = render_spice("netlists/dc.cir.j2", model=MODEL, temp=temp, drives=shared.values(), lanes=transistors)
@@ -110,5 +116,8 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Termina
     # Half a step beyond the end, so that rounding cannot lose the last point.
     analysis = f"dc vcount 0 {(steps - 0.5) / solves} {1 / solves}"
     return Bench(
-        Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps), lanes, solves
+        Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps),
+        lanes,
+        (points.w[lanes[:, 0]], points.l[lanes[:, 0]]),
+        solves,
     )

@@ -18,6 +18,7 @@ from harness.workers import Pool, WorkerLostError
 # A healthy point takes microseconds; these only have to end a hang.
 _BASE_SECONDS = 20.0
 _SECONDS_PER_POINT = 1e-3
+_OPEN_ENDED_POINTS = 50_000
 
 
 class NgspiceEngine:
@@ -35,7 +36,7 @@ class NgspiceEngine:
         benches = plan(points, terminal)
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
-            results = self._run([_model_text(card, points) for card in cards], benches)
+            results = self._run([_decks(card, benches) for card in cards])
             return [each if isinstance(each, SimulationError) else _gather(points, benches, each) for each in results]
 
         return simulator
@@ -43,53 +44,80 @@ class NgspiceEngine:
     def load_text(self, text: str, model: str, points: BiasPoints) -> tuple[np.ndarray, list[str]]:
         """Currents from card text that this package rendered, and ngspice's warnings. Raises SimulationError."""
         benches = plan(points)
-        (results,) = self._run([(model, text)], benches)
-        if isinstance(results, SimulationError):
-            raise results
+        results = self.run([(text, _naming(bench.run, model)) for bench in benches])
         warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
         return _gather(points, benches, results), list(warnings)
 
+    def run(self, decks: Sequence[session.Deck]) -> list[session.Result]:
+        """Decks that this package rendered. Raises SimulationError."""
+        (results,) = self._run([decks])
+        if isinstance(results, SimulationError):
+            raise results
+        return results
+
     def _run(
-        self, models: Sequence[tuple[str, str] | SimulationError], benches: Sequence[Bench]
+        self, trials: Sequence[Sequence[session.Deck] | SimulationError]
     ) -> list[list[session.Result] | SimulationError]:
-        # With fewer cards than workers, each card's circuits are dealt out among them.
-        shares = min(len(benches), max(1, len(self.pool.workers) // max(len(models), 1)))
-        order = sorted(range(len(benches)), key=lambda index: -benches[index].rows.size)
-        hands = [order[share::shares] for share in range(shares)]
+        # With fewer trials than workers, each trial's circuits are dealt out among them.
+        shares = max(1, len(self.pool.workers) // max(len(trials), 1))
+        hands = [[] if isinstance(decks, SimulationError) else _deal(decks, shares) for decks in trials]
         tasks = [
-            (*model, [benches[index].run for index in hand])
-            for model in models
-            if not isinstance(model, SimulationError)
-            for hand in hands
+            ([decks[index] for index in hand],)
+            for decks, dealt in zip(trials, hands, strict=True)
+            for hand in dealt
+            if not isinstance(decks, SimulationError)
         ]
-        timeout = _BASE_SECONDS + _SECONDS_PER_POINT * sum(bench.rows.size for bench in benches)
-        answers = self.pool.attempts(_simulate, tasks, timeout)
+        timeout = _BASE_SECONDS + _SECONDS_PER_POINT * max((sum(map(_work, hand)) for (hand,) in tasks), default=0)
+        answers = self.pool.attempts(session.simulate, tasks, timeout)
         outcomes: list[list[session.Result] | SimulationError] = []
-        for model in models:
-            parts = [model] if isinstance(model, SimulationError) else [next(answers) for _ in hands]
+        for decks, dealt in zip(trials, hands, strict=True):
+            parts = [decks] if isinstance(decks, SimulationError) else [next(answers) for _ in dealt]
             if failure := next((part for part in parts if isinstance(part, HarnessError)), None):
                 lost = isinstance(failure, WorkerLostError)
                 outcomes.append(SimulationError(f"ngspice: {failure}" if lost else str(failure)))
                 continue
-            dealt = [result for part in parts if isinstance(part, list) for result in part]
-            outcomes.append([dealt[position] for position in np.argsort(np.concatenate(hands))])
+            results = [result for part in parts if isinstance(part, list) for result in part]
+            outcomes.append([results[position] for position in np.argsort(np.concatenate(dealt))])
         return outcomes
 
 
-def _simulate(name: str, text: str, runs: Sequence[session.Run]) -> list[session.Result]:
-    return session.simulate(text, [replace(run, circuit=run.circuit.replace(MODEL, name)) for run in runs])
+def with_models(card: Card, run: session.Run, w: np.ndarray, l: np.ndarray) -> session.Deck:
+    """The circuit under a generated model name, with just the bins that its sizes use, for they are slow to load."""
+    name = _fresh_name()
+    return render_card(replace(card.covering(w, l), name=name)), _naming(run, name)
 
 
-def _model_text(card: Card, points: BiasPoints) -> tuple[str, str] | SimulationError:
-    """A generated name and the card under it, without the bins that no point uses, for they are slow to load."""
+def _decks(card: Card, benches: Sequence[Bench]) -> list[session.Deck] | SimulationError:
     try:
         if card.bins:
-            card = replace(card, bins=tuple(card.bins[index] for index in np.unique(card.bin_of(points.w, points.l))))
-        # BSIM4 checks and clamps a model only when its name is new.
-        name = f"x{uuid.uuid4().hex[:12]}"
-        return name, render_card(replace(card, name=name))
+            return [with_models(card, bench.run, *bench.sizes) for bench in benches]
+        # Rendered once, for that takes as long as a small circuit does.
+        text = render_card(replace(card, name="dut"))
+        names = [_fresh_name() for _ in benches]
+        return [
+            (text.replace("dut", name, 1), _naming(bench.run, name)) for name, bench in zip(names, benches, strict=True)
+        ]
     except SimulationError as error:
         return error
+
+
+def _fresh_name() -> str:
+    # BSIM4 checks and clamps a model only when its name is new.
+    return f"x{uuid.uuid4().hex[:12]}"
+
+
+def _naming(run: session.Run, model: str) -> session.Run:
+    return replace(run, circuit=run.circuit.replace(MODEL, model))
+
+
+def _work(deck: session.Deck) -> int:
+    text, run = deck
+    return len(run.vectors) * (run.points or _OPEN_ENDED_POINTS) + len(text) // 100
+
+
+def _deal(decks: Sequence[session.Deck], shares: int) -> list[list[int]]:
+    order = sorted(range(len(decks)), key=lambda index: -_work(decks[index]))
+    return [order[share::shares] for share in range(min(shares, len(decks)))]
 
 
 def _gather(points: BiasPoints, benches: Sequence[Bench], results: Sequence[session.Result]) -> np.ndarray:

@@ -38,10 +38,12 @@ class Result:
     warnings: tuple[str, ...]
 
 
-def simulate(models: str, runs: Sequence[Run]) -> list[Result]:
-    """Load each circuit together with the `.model` text, and analyse it."""
-    session = _session()
-    return [session.run(models, run) for run in runs]
+# The text that defines the models, and the circuit that uses them.
+Deck = tuple[str, Run]
+
+
+def simulate(decks: Sequence[Deck]) -> list[Result]:
+    return [_session().run(models, run) for models, run in decks]
 
 
 def version() -> int:

@@ -12,12 +12,14 @@ from harness.cards.family import load_family
 from harness.files import ensure_writable
 from harness.fitting.direct import DirectResult, extract
 from harness.fitting.recipe import load_recipe
+from harness.fitting.repair import repair
 from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps, arrange
+from harness.quality.domain import Domain
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
 from harness.reference.physics import EPS_OXIDE
@@ -88,6 +90,7 @@ def fit(
         use_twin = engine == "auto" and is_differentiable(first.card)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
         fitter.run(stages)
+        repair(fitter, Domain.measured(sweeps))
         progress("Checking the card")
         result = assess(fitter, stages, name, notes, ngspice)
         if family.analytic:
@@ -135,6 +138,7 @@ def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngin
     start = starting_point(modelled, family, {"tox": float(f"{tox:.6g}")} if tox else {})
     fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_twin=True, seed=seed)
     fitter.run(load_recipe(family))
+    repair(fitter, Domain.measured(sweeps))
     card = replace(fitter.card, name=result.card.name)
     simulated = currents(ngspice, card, sweeps.points)
     return Nearest(card, score(modelled, simulated), score(sweeps, simulated))

@@ -12,6 +12,9 @@ from harness.fitting.result import Exclusion, FitResult
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.sweeps import MIN_VDS, Sweeps
+from harness.quality.checks import check_card
+from harness.quality.checks.findings import CheckResult, by_rule
+from harness.quality.corner_metric import corner_metric
 from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
@@ -35,19 +38,16 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
     table = sweeps.data.table.copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
+    fastest = NativeEngine() if fitter.use_twin else fitter.judge
     origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted")}
     assumed = [key for key, origin in origins.items() if origin == "assumed"]
     examined = [key for key in values if key in fitter.fitted or key in assumed]
-    sensitivity = (
-        analyse(card, sweeps, examined, NativeEngine() if fitter.use_twin else fitter.judge, assumed)
-        if examined
-        else None
-    )
+    sensitivity = analyse(card, sweeps, examined, fastest, assumed) if examined else None
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
     libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
     return FitResult(
         card=card,
-        errors=score(sweeps, simulated),
+        errors=replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {})),
         parameters=estimates(card, origins, sensitivity),
         undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
         sensitivity=sensitivity,
@@ -73,7 +73,14 @@ def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error
             gates.append(cross_check_gate(verification))
         except SimulationError as error:
             gates.append(Gate("verify", False, str(error)))
-    return replace(result, gates=tuple(gates), verification=verification)
+    checked = check_card(card, result.domain, ngspice)
+    return replace(result, gates=(*gates, physics_gate(checked)), verification=verification, check=checked)
+
+
+def physics_gate(checked: CheckResult) -> Gate:
+    failures = [group[0] for group in by_rule(checked.failures).values()]
+    found = "; ".join(each.message + (f" at {each.place}" if each.place else "") for each in failures)
+    return Gate("check", checked.passed, found or "physical over the measured range, between the measured sizes too")
 
 
 def _exclusions(sweeps: Sweeps) -> tuple[Exclusion, ...]:

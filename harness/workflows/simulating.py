@@ -1,4 +1,7 @@
-"""The verbs that run a given card: simulate, compare and verify."""
+"""The verbs that run a given card: simulate, compare, check and verify."""
+
+from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
@@ -6,6 +9,9 @@ from harness.cards.card import Card
 from harness.errors import UnsupportedError
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.sweeps import arrange
+from harness.quality.checks import check_card
+from harness.quality.checks.findings import CheckResult
+from harness.quality.corner_metric import corner_metric
 from harness.quality.crosscheck import TOLERANCE, Verification, cross_check
 from harness.quality.domain import Span
 from harness.quality.metrics import Errors, score
@@ -13,7 +19,7 @@ from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
-from harness.workflows.engines import check_polarity, check_spice_form, judge_for
+from harness.workflows.engines import check_polarity, check_spice_form, fastest_for, judge_for
 from harness.workflows.inputs import (
     Data,
     PathLike,
@@ -24,6 +30,7 @@ from harness.workflows.inputs import (
     load_card,
     quiet,
 )
+from harness.workflows.outputs import write_page
 
 
 def simulate(
@@ -50,17 +57,54 @@ def compare(
     card: Card | PathLike,
     data: Data,
     *,
+    spread_from: Card | PathLike | None = None,
+    skews: Mapping[str, float] | None = None,
+    report: PathLike | None = None,
     floor: float | None = None,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> Errors:
-    """The card's errors against measurements, by device."""
+    """The card's errors against measurements, by device.
+
+    The corner-normalised metric takes its spread from `skews` of the card itself, or of the card `spread_from`.
+    """
     card, sweeps = load_card(card), arrange(as_measurements(data), floor)
+    model = card if spread_from is None else load_card(spread_from)
     for note in sweeps.data.notes:
         progress(note)
-    check_polarity(card, sweeps)
+    for each in (card, model):
+        check_polarity(each, sweeps)
     with Pool(jobs) as pool:
-        return score(sweeps, currents(judge_for(card, pool), card, sweeps.points))
+        simulated = currents(judge_for(card, pool), card, sweeps.points)
+        metric = corner_metric(sweeps, simulated, model, fastest_for(model, pool), skews or {})
+    errors = replace(score(sweeps, simulated), corner_metric=metric)
+    if report is not None:
+        from harness.report.fit_page import compare_page
+
+        write_page(report, compare_page(card, sweeps, simulated, errors))
+    return errors
+
+
+def check(
+    card: Card | PathLike,
+    *,
+    w: Span | None = None,
+    l: Span | None = None,
+    temp: Span | None = None,
+    vdd: float | None = None,
+    report: PathLike | None = None,
+    jobs: int | None = None,
+) -> CheckResult:
+    """The physical checks, in ngspice, over the card's range or the one given."""
+    loaded = load_card(card)
+    check_spice_form(loaded, "check")
+    with Pool(jobs) as pool:
+        result = check_card(loaded, domain_of(card, loaded).changed(w, l, temp, vdd), NgspiceEngine(pool))
+    if report is not None:
+        from harness.report.check_page import check_page
+
+        write_page(report, check_page(loaded, result))
+    return result
 
 
 def verify(

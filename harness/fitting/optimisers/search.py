@@ -41,14 +41,18 @@ def sarah(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
 
 
 def evolution(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
-    """Arabas and Szostak's evolutionary algorithm: roulette selection with one elite, and mutation alone."""
+    """Arabas and Szostak's evolutionary algorithm: roulette selection with one elite, and mutation alone.
+
+    `start` may have a row for each of several individuals; the others begin anywhere in the box.
+    """
     rng, (corner, sides) = np.random.default_rng(budget.seed), problem.space.box()
 
     def errors_of(units: np.ndarray) -> np.ndarray:
         costs = problem.costs(corner + sides * units)
         return np.sqrt([np.inf if isinstance(cost, SimulationError) else cost for cost in costs])
 
-    population = np.vstack([(start - corner) / sides, rng.random((_POPULATION - 1, len(start)))])
+    given = np.atleast_2d((start - corner) / sides)
+    population = np.vstack([given, rng.random((_POPULATION - len(given), len(sides)))])
     errors, stale, generations = errors_of(population), 0, 0
     while stale < _STALE_GENERATIONS and generations < _STEPS_PER_ITERATION * budget.iterations:
         alive, elite = np.isfinite(errors), errors.argmin()

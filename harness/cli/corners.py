@@ -1,0 +1,48 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import harness
+from harness.cli import options
+from harness.cli.printing import print_gates, print_table, say
+
+
+def corners(
+    cards: Annotated[list[str], Argument(metavar="NCARD [PCARD]", help="One card, or one of each polarity.")],
+    spec: Annotated[Path, Option(metavar="FILE", help="The corner specification.")],
+    out: Annotated[Path, Option(metavar="LIB", help="The library. Its report goes beside it.")] = Path(
+        "out/corners.lib"
+    ),
+    guard_band: Annotated[
+        list[Path] | None, Option(metavar="PATH...", help="Widen the corners to enclose this data.")
+    ] = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Write a proved library with five corners and Monte Carlo sections."""
+    from harness.workflows.inputs import is_card
+
+    # An option takes one value, so the further paths of `--guard-band A B` arrive among the cards.
+    data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]
+    cards = [each for each in cards if not guard_band or is_card(each)]
+    library = harness.corners(cards, spec, out=out, guard_band=data, jobs=jobs, progress=say)
+    hertz = library.circuits.ring_hertz if library.circuits else {}
+    rows = [
+        [
+            each.corner,
+            each.device,
+            each.vth,
+            round(1e3 * each.vth_shift, 2) + 0,
+            each.idsat,
+            round(100 * each.idsat_shift, 2) + 0,
+            hertz.get(each.corner),
+        ]
+        for each in library.figures
+    ]
+    print_table(["corner", "device", "|Vth| V", "from tt mV", "|Idsat| A", "from tt %", "ring Hz"], rows)
+    print()
+    if library.guard_band:
+        print(library.notes[-1])
+    print_gates(library.gates)
+    print("\nLibrary: {}\nReport:  {}".format(*library.files))
+    raise Exit(0 if library.accepted else 1)

@@ -1,0 +1,1 @@
+"""Corner and statistical libraries."""

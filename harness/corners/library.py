@@ -1,0 +1,98 @@
+"""The text of a corner library."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.render import comment_block, render_card
+from harness.corners.process import Process
+from harness.corners.spec import TABLES
+from harness.corners.spread import CORNERS, Spread
+from harness.quality.skews import skewed
+from harness.resources import render_spice
+from harness.units import spice_number
+
+# Whether each statistical section varies the process, and each instance.
+STATISTICAL = {"mc_process": (True, False), "mc_mismatch": (False, True), "mc": (True, True)}
+SECTIONS = (*CORNERS, *STATISTICAL)
+# Rules of thumb: 1 mV·µm for each nanometre of oxide, and 1 %·µm.
+_AVT_PER_OXIDE = 1.0
+_ABETA = 1e-8
+
+# For each bin and parameter: how far one unit of each named random variable moves it.
+Terms = list[dict[str, dict[str, float]]]
+
+
+@dataclass(frozen=True)
+class Mismatch:
+    """Pelgrom's coefficients: the difference within a pair has a sigma of A over the root of the area."""
+
+    avt: float
+    abeta: float
+    assumed: bool
+
+
+def mismatch_of(process: Process, polarity: int) -> Mismatch:
+    device, card = process.spec.devices[polarity], process.cards[polarity]
+    usual = _AVT_PER_OXIDE * card.models[0].get(card.definition.oxide, 1e-8)
+    avt, abeta = usual if device.avt is None else device.avt, _ABETA if device.abeta is None else device.abeta
+    return Mismatch(avt, abeta, device.avt is None or device.abeta is None)
+
+
+def render_library(process: Process, spread: Spread, comments: Iterable[str]) -> str:
+    sections = (
+        f"\n.lib {name}\n{render_section(process, spread, name, process.cards)}.endl {name}\n" for name in SECTIONS
+    )
+    return comment_block(comments) + "".join(sections)
+
+
+def render_section(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
+    """`cards` are the process's, or those with fewer bins."""
+    varies, mismatches = STATISTICAL.get(name, (False, False))
+    drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if varies and sigma]
+    text = render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
+    for polarity, card in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
+        terms = _terms(
+            card, {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
+        )
+        text += _render_with(card, terms)
+        pelgrom, local = mismatch_of(process, polarity), ""
+        if mismatches and not card.definition.instance_mismatch:
+            # Such a family has no instance parameter for it, so each instance gets a model of its own.
+            own = _terms(card, {"local_vth": {"flat_band": 0.01}, "local_beta": {"mobility": 0.01}}, per=0.01)
+            merged = [
+                {key: shared.get(key, {}) | each.get(key, {}) for key in shared | each}
+                for shared, each in zip(terms, own, strict=True)
+            ]
+            local = _render_with(Card(card.family, polarity, card.parameters, f"{card.name}_local"), merged)
+        sigmas = {"vth": pelgrom.avt / np.sqrt(2), "beta": pelgrom.abeta / np.sqrt(2)} if mismatches else None
+        text += render_spice(
+            "netlists/transistor.lib.j2", name=card.name, channel=TABLES[polarity], sigmas=sigmas, local_model=local
+        )
+    return text
+
+
+def _terms(card: Card, variables: Mapping[str, Mapping[str, float]], per: float = 1.0) -> Terms:
+    terms: Terms = [{} for _ in card.models]
+    for variable, skews in variables.items():
+        up, down = (skewed(card, {name: sign * amount for name, amount in skews.items()}).models for sign in (1, -1))
+        for found, high, low in zip(terms, up, down, strict=True):
+            for key in (key for key in high if high[key] != low[key]):
+                found.setdefault(key, {})[variable] = (high[key] - low[key]) / (2 * per)
+    return terms
+
+
+def _render_with(card: Card, terms: Terms) -> str:
+    expressions = [
+        {
+            key: "{"
+            + spice_number(values[key])
+            + "".join(f"{slope:+.8g}*{name}" for name, slope in slopes.items())
+            + "}"
+            for key, slopes in found.items()
+        }
+        for values, found in zip(card.models, terms, strict=True)
+    ]
+    return render_card(card, expressions=expressions)

@@ -1,0 +1,70 @@
+"""Physical checks of a card, simulated over its whole range. docs/checks.md lists the rules."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import SimulationError
+from harness.quality.checks import bins, circuits
+from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
+from harness.quality.checks.probes import Curves, probes
+from harness.quality.checks.shapes import RULES, Rule
+from harness.quality.domain import Domain, Place
+from harness.simulation import Engine, currents
+from harness.spice.engine import NgspiceEngine
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One rule's measure at each point of the curves that it applies to."""
+
+    rule: Rule
+    curves: Curves
+    current: np.ndarray
+    magnitudes: np.ndarray
+
+
+def check_card(card: Card, domain: Domain, engine: NgspiceEngine) -> CheckResult:
+    found = list(bins.tiling_violations(card, domain)) if card.bins else []
+    found += circuits.legality(card, domain, engine)
+    # Where there is no bin, or ngspice refuses the card, nothing else can be simulated over the whole range.
+    if not any(each.rule == "bin_gap" or (each.rule == "legal" and each.place) for each in found):
+        checks = [_shape_violations, circuits.symmetry, circuits.capacitance, circuits.convergence]
+        for check in checks + [bins.jump_violations] * bool(card.bins):
+            try:
+                found += check(card, domain, engine)
+            except SimulationError as error:
+                found.append(Violation("convergence", f"a testbench could not be simulated ({error})", 1, 0, None))
+    excused = card.definition.by_construction
+    groups = by_rule([replace(each, advice=True) if each.rule in excused else each for each in found]).values()
+    return CheckResult(
+        domain, tuple(each for group in groups for each in sorted(group, key=lambda each: -each.magnitude))
+    )
+
+
+def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
+    for curves in probes(card, domain):
+        current = card.polarity * currents(engine, card, curves.points).reshape(len(curves), -1)
+        for rule in RULES:
+            if rule.kind == curves.kind:
+                yield Reading(rule, curves, current, rule.measure(curves, current))
+
+
+def _shape_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Violation]:
+    for reading in readings(card, domain, engine):
+        rule, curves, worst = reading.rule, reading.curves, reading.magnitudes.max(axis=1)
+        sizes = set()
+        for index in sorted(np.flatnonzero(worst > rule.limit), key=lambda index: -worst[index]):
+            at = int(reading.magnitudes[index].argmax())
+            per_x = curves.length // len(curves.x)
+            place = Place.of(curves.points, index * curves.length + at * per_x + per_x // 2)
+            if (place.w, place.l) not in sizes:
+                sizes.add((place.w, place.l))
+                y = rule.shown(curves.chosen(np.array([index])), reading.current[index : index + 1])[0]
+                by_size = "µm" in rule.labels[0]
+                sketch = Sketch(curves.x * (1e6 if by_size else 1), y, at, *rule.labels, log_x=by_size)
+                yield Violation(
+                    rule.name, rule.message.format(worst[index]), float(worst[index]), rule.limit, place, sketch
+                )

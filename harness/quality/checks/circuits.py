@@ -1,0 +1,112 @@
+"""The checks that are not about the shape of one curve: legality, symmetry, capacitance and convergence."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import SimulationError
+from harness.quality.checks.findings import Sketch, Violation
+from harness.quality.domain import Domain, Place
+from harness.quality.gates import about_the_card
+from harness.reference.engine import with_defaults
+from harness.reference.physics import EPS_OXIDE
+from harness.simulation import BiasPoints, currents
+from harness.spice.bench import plan
+from harness.spice.circuits import capacitances, long_sweep
+from harness.spice.engine import NgspiceEngine, with_models
+
+_CAPACITANCE_LIMIT = 0.01
+_SYMMETRY_LIMIT = 0.01
+_SYMMETRY_STEP = 1e-3
+_MOST_SIZES = 9
+
+
+def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    """What ngspice refuses at some size or temperature, and as advice what it only warns of."""
+    table = card.definition.parameters
+    for name in dict.fromkeys(name for values in card.models for name in values if name in table):
+        # Levels 1 to 3 take these without a word. With size terms, only the sum counts, and ngspice judges that.
+        if not card.definition.bins and table[name].scale == "log" and (value := card.models[0][name]) < 0:
+            yield Violation("legal", f"{name} = {value:g} is negative", -value, 0, None)
+    sizes, warned = np.array(domain.sizes(card, 3)), set()
+
+    def load(chosen: np.ndarray, temps: list[float]) -> list[str]:
+        points = BiasPoints.of(w=chosen[:, :1], l=chosen[:, 1:], temp=np.array(temps)[:, None, None])
+        results = engine.run([with_models(card, bench.run, *bench.sizes) for bench in plan(points)])
+        return about_the_card(warning for result in results for warning in result.warnings)
+
+    try:
+        warnings = load(sizes, domain.temperatures)
+    except SimulationError:
+        warnings = []
+        for w, l, temp in ((w, l, temp) for w, l in sizes.tolist() for temp in domain.temperatures):
+            try:
+                load(np.array([[w, l]]), [temp])
+            except SimulationError as error:
+                yield Violation("legal", str(error).partition(" Fatal error")[0], 1, 0, Place(w, l, temp, 0, 0, 0))
+    for warning in warnings:
+        if (kind := re.sub(r"\S*\d\S*", "", warning)) not in warned:
+            warned.add(kind)
+            yield Violation(
+                "legal",
+                f"ngspice: {warning}",
+                1,
+                0,
+                None,
+                advice="less than zero" not in warning or card.definition.bins,
+            )
+
+
+def symmetry(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    """Gummel's test: with Vd = x and Vs = -x, the current's second derivative must pass through zero smoothly."""
+    (w, l), x = _few_sizes(card, domain)[0], _SYMMETRY_STEP * np.arange(-20, 21)
+    points = BiasPoints.of(w=w, l=l, vg=card.polarity * domain.vdd, vd=card.polarity * x, vs=-card.polarity * x)
+    current = card.polarity * currents(engine, card, points)
+    conductance = max((current[21] - current[19]) / (2 * _SYMMETRY_STEP), 1e-30)
+    curvature = np.diff(current, n=2) / _SYMMETRY_STEP**2 / conductance
+    if (jump := abs(2 * (curvature[20] - curvature[18]) - (curvature[21] - curvature[17]))) > _SYMMETRY_LIMIT:
+        sketch = Sketch(x[1:-1], curvature, 19, "Vd = −Vs (V)", "Second derivative over gds (1/V)")
+        message = f"the second derivative of Id jumps by {jump:.2g} gds per volt at Vds = 0"
+        yield Violation("symmetry", message, float(jump), _SYMMETRY_LIMIT, Place.of(points, 20), sketch)
+
+
+def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    sizes, gates = _few_sizes(card, domain), np.linspace(-0.25, 1, 11) * domain.vdd
+    w, l = sizes.T[:, :, None, None, None]
+    volts = {"vd": card.polarity * domain.vdd * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
+    temp = min(domain.temperatures, key=lambda each: abs(each - 27))
+    points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=temp, **volts)
+    terminals = np.broadcast_to(np.array(list("dgsb"))[:, None, None], (len(sizes), 4, 2, len(gates))).ravel()
+    farads = capacitances(engine, card, points, terminals.tolist()).reshape(len(sizes), -1)
+    tox = with_defaults(Card(card.family, card.polarity, card.models[0]))[card.definition.oxide]
+    deficits = -farads / (EPS_OXIDE / tox * sizes.prod(axis=1))[:, None]
+    for index in np.flatnonzero(deficits.max(axis=1) > _CAPACITANCE_LIMIT):
+        worst = int(deficits[index].argmax())
+        row, start = index * farads.shape[1] + worst, worst - worst % len(gates)
+        name = f"C{2 * terminals[row]}"
+        sketch = Sketch(gates, farads[index, start : start + len(gates)], worst - start, "|Vgs| (V)", f"{name} (F)")
+        message = f"{name} is {farads[index, worst]:.3g} F, or {-deficits[index, worst]:.1%} of Cox·W·L"
+        yield Violation(
+            "capacitance", message, float(deficits[index, worst]), _CAPACITANCE_LIMIT, Place.of(points, row), sketch
+        )
+
+
+def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    sizes, on = _few_sizes(card, domain), card.polarity * domain.vdd
+    drive = np.abs(currents(engine, card, BiasPoints.of(w=sizes[:, :1], l=sizes[:, 1:], vg=on, vd=on)))
+    for (w, l), amps in zip(sizes.tolist(), drive.tolist(), strict=True):
+        for temp in sorted({*domain.temp}):
+            try:
+                long_sweep(engine, card, w, l, temp, domain.vdd, max(amps, 1e-12))
+            except SimulationError as error:
+                yield Violation(
+                    "convergence", f"a long sweep of an amplifier fails ({error})", 1, 0, Place(w, l, temp, on, on, 0)
+                )
+                break
+
+
+def _few_sizes(card: Card, domain: Domain) -> np.ndarray:
+    sizes = np.array(domain.sizes(card, 2))
+    return sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_SIZES).round().astype(int))]

@@ -1,0 +1,104 @@
+"""The curves on which a card is checked, over its whole range."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.measurements.sweeps import KNEE_AMPS
+from harness.quality.domain import Domain
+from harness.simulation import BiasPoints
+
+LINEAR_VDS = 0.05
+_SIZES_PER_SIDE = 6
+_TREND_SIZES = 21
+_THRESHOLD_STEPS = 25
+_FINE_VOLTS = 0.002
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Equally long curves of one kind. Each value of `x` stands for one point, or for one short gate sweep."""
+
+    kind: str
+    points: BiasPoints
+    x: np.ndarray
+    length: int
+    polarity: int
+
+    def __len__(self) -> int:
+        return len(self.points) // self.length
+
+    def column(self, name: str) -> np.ndarray:
+        """A row per curve, with the curve's first value."""
+        return getattr(self.points, name)[:: self.length, None]
+
+    @property
+    def knee(self) -> np.ndarray:
+        return (KNEE_AMPS[self.polarity] * self.points.w / self.points.l).reshape(-1, self.length)
+
+    def chosen(self, curves: np.ndarray) -> "Curves":
+        return replace(self, points=self.points[(curves[:, None] * self.length + np.arange(self.length)).ravel()])
+
+
+def probes(card: Card, domain: Domain) -> list[Curves]:
+    vdd, temps = domain.vdd, np.array(domain.temperatures)
+    nominal = temps[np.abs(temps - 27).argmin()]
+    bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
+    sizes = np.array(domain.sizes(card, _SIZES_PER_SIDE))
+    few = (
+        sizes[np.unique(np.linspace(0, len(sizes) - 1, 4).round().astype(int))]
+        if card.bins
+        else np.array(domain.sizes(card, 2))
+    )
+    ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, vdd, 31)
+    # Off the round numbers, at which a model's corner could hide between two equal steps.
+    fine = np.linspace(0.0113, vdd, min(int(vdd / _FINE_VOLTS), 2500))
+
+    def curves(kind: str, x: np.ndarray, sizes: np.ndarray, temp: np.ndarray, swept: str, **held: np.ndarray) -> Curves:
+        """Every combination of size, temperature and the two voltages that are held."""
+        first, second = held
+        w, l = sizes.T[:, :, None, None, None]
+        volts = {first: held[first][:, None, None], second: held[second][:, None], swept: x}
+        signed = {name: card.polarity * value for name, value in volts.items()}
+        return Curves(
+            kind, BiasPoints.of(w=w, l=l, temp=temp[:, None, None, None, None], **signed), x, len(x), card.polarity
+        )
+
+    extremes, drains = bodies[[0, -1]] if domain.vbb else bodies, np.array([LINEAR_VDS, vdd])
+    found = [
+        curves("transfer", ramp, sizes, temps, "vg", vd=drains, vb=bodies),
+        curves("output", coarse, sizes, temps, "vd", vg=vdd * np.array([0.3, 0.55, 1.0]), vb=extremes),
+        curves("fine transfer", fine, few, np.array([nominal]), "vg", vd=drains, vb=np.zeros(1)),
+        curves("fine output", fine, few, np.array([nominal]), "vd", vg=vdd * np.array([0.5, 1.0]), vb=np.zeros(1)),
+    ]
+    return [*found, *_trends(card, domain, nominal)]
+
+
+def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
+    def spaced(span: tuple[float, float], count: int) -> np.ndarray:
+        # Just inside the range, whose ends may be the ends of the bins.
+        return (
+            np.geomspace(span[0] * 1.0001, span[1] / 1.0001, count) if span[1] > 1.01 * span[0] else np.array(span[:1])
+        )
+
+    def line(kind: str, x: np.ndarray, sweeps: bool, **columns: np.ndarray | float) -> Curves:
+        """The axes of the columns are curve, x and gate voltage."""
+        gate = card.polarity * domain.vdd * (np.linspace(-0.1, 0.8, _THRESHOLD_STEPS) if sweeps else np.ones(1))
+        drain = card.polarity * (LINEAR_VDS if sweeps else domain.vdd)
+        return Curves(
+            kind, BiasPoints.of(**{"temp": nominal} | columns, vg=gate, vd=drain), x, len(x) * len(gate), card.polarity
+        )
+
+    widths, lengths = spaced(domain.w, _TREND_SIZES), spaced(domain.l, _TREND_SIZES)
+    few_w, few_l = spaced(domain.w, 3)[:, None, None], spaced(domain.l, 3)[:, None, None]
+    found = []
+    if len(lengths) > 1:
+        found.append(line("current by length", lengths, False, w=few_w, l=lengths[:, None]))
+        found.append(line("threshold by length", lengths, True, w=few_w, l=lengths[:, None]))
+    if len(widths) > 1:
+        found.append(line("current by width", widths, False, l=few_l, w=widths[:, None]))
+    if len(temps := np.array(domain.temperatures)) > 1:
+        w, l = (grid.reshape(-1, 1, 1) for grid in np.meshgrid(few_w, few_l))
+        found.append(line("threshold by temperature", temps, True, w=w, l=l, temp=temps[:, None]))
+    return found

@@ -1,0 +1,217 @@
+"""Rules about the shape of curves. Each measures every point of every curve, so that a fit can be penalised by it.
+
+Currents are magnitudes with the curve's points along the last axis; axes before those of `Curves` broadcast.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.quality.checks.probes import Curves
+from harness.units import ZERO_CELSIUS
+
+_K_OVER_Q = 8.617333e-5
+# The channel is taken to show from ten times a curve's least current, and from this share of the knee current.
+_LEAST_OVER_KNEE = 1e-6
+
+_Function = Callable[[Curves, np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    kind: str
+    measure: _Function
+    limit: float
+    message: str
+    """Formatted with the magnitude."""
+    shown: _Function
+    labels: tuple[str, str]
+    target: float | None = None
+    """What a fit is pushed under, leaving a margin. None if bounds on the parameters serve instead."""
+
+
+def _current(_: Curves, current: np.ndarray) -> np.ndarray:
+    return current
+
+
+def _slope(curves: Curves, current: np.ndarray) -> np.ndarray:
+    return np.gradient(current, curves.x, axis=-1)
+
+
+def _above_leakage(curves: Curves, current: np.ndarray) -> np.ndarray:
+    size = np.abs(current)
+    after_least = np.arange(curves.length) >= size.argmin(axis=-1)[..., None]
+    # A curve that rises from its very first point shows no leakage floor at all.
+    floor = np.where(size[..., 1:2] > 1.3 * size[..., :1], 0.0, 10 * size.min(axis=-1, keepdims=True))
+    return np.maximum.accumulate(after_least & (current > np.maximum(floor, _LEAST_OVER_KNEE * curves.knee)), axis=-1)
+
+
+def _efficiency(curves: Curves, current: np.ndarray) -> np.ndarray:
+    """gm/Id over each step, placed at its end."""
+    steps = np.diff(np.log(np.maximum(current, 1e-30))) / np.diff(curves.x) * _above_leakage(curves, current)[..., :-1]
+    return np.concatenate([steps[..., :1], steps], axis=-1)
+
+
+def _over_thermal_limit(curves: Curves, current: np.ndarray) -> np.ndarray:
+    return _efficiency(curves, current) * _K_OVER_Q * (curves.column("temp") + ZERO_CELSIUS)
+
+
+def _valley(values: np.ndarray) -> np.ndarray:
+    """How far each value lies below the lower of the highest ones on its two sides."""
+    before = np.maximum.accumulate(values, axis=-1)
+    after = np.maximum.accumulate(values[..., ::-1], axis=-1)[..., ::-1]
+    return np.minimum(before, after) - values
+
+
+def _efficiency_dip(curves: Curves, current: np.ndarray) -> np.ndarray:
+    efficiency = np.maximum(_efficiency(curves, current), 0.0)
+    return _valley(efficiency) / np.maximum(efficiency.max(axis=-1, keepdims=True), 1.0)
+
+
+def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
+    """The swing over the thermal one, at the steepest point of each curve that reaches weak inversion."""
+    steepness = _over_thermal_limit(curves, current)
+    weak = (_above_leakage(curves, current) & (current < 1e-3 * curves.knee)).any(axis=-1, keepdims=True)
+    steepest = np.arange(curves.length) == steepness.argmax(axis=-1)[..., None]
+    return weak * steepest / np.maximum(steepness, 1e-3)
+
+
+def _fall(values: np.ndarray) -> np.ndarray:
+    """By what share each value lies below the highest before it."""
+    highest = np.maximum.accumulate(values, axis=-1)
+    return (highest - values) / np.maximum(highest, 1e-30)
+
+
+def _transfer_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
+    return _fall(current * _above_leakage(curves, current))
+
+
+def _output_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
+    return _fall(current) * (current.max(axis=-1, keepdims=True) > 1e-3 * curves.knee[:, :1])
+
+
+def _zero_bias_share(curves: Curves, current: np.ndarray) -> np.ndarray:
+    scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), 10 * curves.knee[:, :1])
+    return np.abs(current) / scale * (curves.x == 0)
+
+
+def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
+    """The change of slope across a point, beyond the change on either side of it, as a share of the slope."""
+    slopes = np.diff(current) / np.diff(curves.x)
+    far_left, left, right, far_right = (slopes[..., start : slopes.shape[-1] - 6 + start] for start in (0, 2, 4, 6))
+    sudden = np.abs(right - left) - np.abs(left - far_left) - np.abs(far_right - right)
+    middle = np.abs(current[..., 3:-4])
+    scale = np.maximum(np.abs(left), np.abs(right)) + 0.01 * middle + 1e-3 * curves.knee[:, :1]
+    return np.pad(np.maximum(sudden, 0.0) / scale, [(0, 0)] * (current.ndim - 1) + [(3, 4)])
+
+
+def _thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
+    """The constant-current threshold of each short gate sweep, held within the sweep."""
+    shape = (*current.shape[:-1], len(curves.x), -1)
+    level = np.log(np.maximum(current / curves.knee * 20, 1e-30)).reshape(shape)
+    gate = curves.polarity * curves.points.vg[: level.shape[-1]]
+    level = np.minimum.accumulate(level[..., ::-1], axis=-1)[..., ::-1]
+    # The share of each step that lies below the level.
+    below = np.clip(-level[..., :-1] / np.maximum(np.diff(level), 1e-12), 0.0, 1.0)
+    return gate[0] + below.sum(axis=-1) * (gate[1] - gate[0])
+
+
+def _threshold_rise(curves: Curves, current: np.ndarray) -> np.ndarray:
+    thresholds = _thresholds(curves, current)
+    return thresholds - np.minimum.accumulate(thresholds, axis=-1)
+
+
+_BY_GATE, _BY_DRAIN = "|Vgs| (V)", "|Vds| (V)"
+_EFFICIENCY = (_BY_GATE, "gm/Id (1/V)")
+# docs/checks.md gives the reasons for the limits.
+RULES = (
+    Rule(
+        "zero_bias",
+        "output",
+        _zero_bias_share,
+        1e-3,
+        "Id at Vds = 0 is {:.2%} of the on current",
+        _current,
+        (_BY_DRAIN, "|Id| (A)"),
+    ),
+    Rule(
+        "gm", "transfer", _transfer_fall, 2e-3, "Id falls by {:.2%} as Vgs rises", _current, (_BY_GATE, "|Id| (A)"), 0.0
+    ),
+    Rule(
+        "gds", "output", _output_fall, 1e-3, "Id falls by {:.2%} as Vds rises", _current, (_BY_DRAIN, "|Id| (A)"), 0.0
+    ),
+    Rule("kink", "fine transfer", _kink, 0.05, "gm jumps by {:.0%}", _slope, (_BY_GATE, "gm (S)")),
+    Rule("kink", "fine output", _kink, 0.05, "gds jumps by {:.0%}", _slope, (_BY_DRAIN, "gds (S)")),
+    Rule(
+        "thermal_limit",
+        "transfer",
+        _over_thermal_limit,
+        1.01,
+        "gm/Id is {:.3g} times q/kT",
+        _efficiency,
+        _EFFICIENCY,
+        0.99,
+    ),
+    Rule(
+        "single_peak",
+        "transfer",
+        _efficiency_dip,
+        0.02,
+        "gm/Id dips by {:.1%} of its peak, and rises again",
+        _efficiency,
+        _EFFICIENCY,
+        0.008,
+    ),
+    Rule(
+        "swing",
+        "transfer",
+        _ideality,
+        4.0,
+        "the subthreshold swing is {:.3g} times the thermal one",
+        _efficiency,
+        _EFFICIENCY,
+        3.5,
+    ),
+    Rule(
+        "length_trend",
+        "current by length",
+        lambda _, current: _fall(1 / np.maximum(current, 1e-20)),
+        0.02,
+        "Idsat rises by {:.1%} with length",
+        _current,
+        ("L (µm)", "|Idsat| (A)"),
+        0.005,
+    ),
+    Rule(
+        "width_trend",
+        "current by width",
+        lambda _, current: _fall(current),
+        0.02,
+        "Idsat falls by {:.1%} with width",
+        _current,
+        ("W (µm)", "|Idsat| (A)"),
+        0.005,
+    ),
+    Rule(
+        "threshold_trend",
+        "threshold by length",
+        lambda *given: _valley(_thresholds(*given)),
+        0.03,
+        "|Vth| dips by {:.3f} V between two lengths",
+        _thresholds,
+        ("L (µm)", "|Vth| (V)"),
+        0.02,
+    ),
+    Rule(
+        "temperature_trend",
+        "threshold by temperature",
+        _threshold_rise,
+        0.005,
+        "|Vth| rises by {:.3f} V with temperature",
+        _thresholds,
+        ("Temperature (°C)", "|Vth| (V)"),
+        0.0,
+    ),
+)

@@ -1,0 +1,47 @@
+"""Moving a card by physical process parameters."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from harness.cards.card import Card
+from harness.expressions import evaluate
+from harness.reference.engine import with_defaults
+
+# Both polarities are made in the same steps of these three.
+SHARED = ("tox", "l", "w")
+OWN = ("doping", "flat_band", "mobility")
+UNITS = {"tox": "", "l": "m", "w": "m", "doping": "", "flat_band": "V", "mobility": ""}
+"""A skew without a unit is a fraction. `flat_band` counts towards a higher threshold for either polarity."""
+FASTER = {"tox": -1, "l": -1, "w": 1, "doping": -1, "flat_band": -1, "mobility": 1}
+
+
+def typical_skews(w: float, l: float) -> dict[str, float]:
+    """Ordinary three-sigma spreads for a process whose smallest sizes are near these."""
+    return {"tox": 0.04, "l": 0.05 * l, "w": 0.05 * min(w, 2 * l), "doping": 0.1, "flat_band": 0.03, "mobility": 0.05}
+
+
+def pinned(card: Card) -> Card:
+    """The same model, with everything that a skew moves stated, so that nothing is derived from it a second time."""
+    family = card.definition
+    models = []
+    for values in card.models:
+        implied = with_defaults(Card(card.family, card.polarity, values))
+        models.append(family.in_table_units(values) | {name: implied[name] for name in family.explicit})
+    return _from_models(card, models)
+
+
+def skewed(card: Card, skews: Mapping[str, float]) -> Card:
+    """A pinned card after the skews that its family has."""
+    models = card.models
+    for name, amount in skews.items():
+        moves = card.definition.skews.get(name, {}) if amount else {}
+        for values in models:
+            known = {"k1": 0.53, **values, "x": amount, "polarity": card.polarity}
+            values.update(
+                {key: float(evaluate(text, known, card.family)) for key, text in moves.items() if key in values}
+            )
+    return _from_models(card, models)
+
+
+def _from_models(card: Card, models: list[dict[str, float]]) -> Card:
+    return replace(card, parameters={}, bins=tuple(models)) if card.bins else replace(card, parameters=models[0])

@@ -1,0 +1,147 @@
+"""The verb that makes a corner library."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness import __version__
+from harness.cards.card import Card
+from harness.corners import proof
+from harness.corners.dies import die_covariance
+from harness.corners.guard_band import GuardBand, widen
+from harness.corners.library import mismatch_of, render_library
+from harness.corners.process import Process
+from harness.corners.result import CornerFigures, CornerLibrary
+from harness.corners.spec import TABLES, load_spec
+from harness.corners.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
+from harness.errors import InputError, SimulationError
+from harness.files import ensure_writable
+from harness.measurements.sweeps import arrange
+from harness.quality.gates import Gate
+from harness.quality.skews import pinned
+from harness.spice.engine import NgspiceEngine
+from harness.units import micrometres
+from harness.workers import Pool
+from harness.workflows.engines import check_spice_form
+from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet, read
+from harness.workflows.outputs import store
+
+
+def corners(
+    cards: Card | PathLike | Sequence[Card | PathLike],
+    spec: PathLike,
+    *,
+    out: PathLike | None = None,
+    guard_band: Sequence[Data] = (),
+    jobs: int | None = None,
+    progress: Progress = quiet,
+) -> CornerLibrary:
+    """Make and prove a library for one card, or for an n- and a p-channel one. `out` names the library's file.
+
+    Each item of `guard_band` is data of one polarity, which the corners are widened to enclose.
+    """
+    loaded = _by_polarity([cards] if isinstance(cards, Card | str | os.PathLike) else list(cards))
+    specification = load_spec(Path(spec), list(loaded))
+    measured = [
+        arrange(as_measurements(each)) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
+    ]
+    if out is not None:
+        if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
+            raise InputError(f"--out {out}: name the library's own file, as in corners.lib. Its report goes beside it.")
+        ensure_writable(Path(out).parent)
+    with Pool(jobs) as pool:
+        process = Process(loaded, specification, NgspiceEngine(pool))
+        progress("Solving the corners")
+        spread, band = _spread(process), None
+        if measured:
+            progress("Widening them to enclose the data")
+            spread, band = widen(process, spread, measured)
+        progress("Proving the library")
+        result = _proved(process, spread, band)
+    if out is None:
+        return result
+    from harness.report.corner_page import corner_page
+
+    contents = {Path(out).with_suffix(".html").name: corner_page(result), Path(out).name: result.text}
+    return replace(result, files=tuple(reversed(store(Path(out).parent, contents, result.accepted))))
+
+
+def _by_polarity(sources: list[Card | PathLike]) -> dict[int, Card]:
+    cards = sorted(map(load_card, sources), key=lambda card: -card.polarity)
+    for card in cards:
+        check_spice_form(card, "corners")
+    if not cards or len({card.polarity for card in cards}) < len(cards):
+        raise InputError("`corners` takes one card, or one n-channel and one p-channel card.")
+    if len({card.name.lower() for card in cards}) < len(cards):
+        raise InputError(f"Both models are called {cards[0].name}. Rename one, as `fit --name` does.")
+    return {card.polarity: pinned(card) for card in cards}
+
+
+def _spread(process: Process) -> Spread:
+    spec = process.spec
+    if spec.method == "skews":
+        return from_skews(process)
+    if spec.method == "targets":
+        return from_targets(process, np.array([[device.vth, device.idsat] for device in spec.devices.values()]))
+    covariance = die_covariance(
+        spec, {polarity: arrange(read(device.dies)) for polarity, device in spec.devices.items() if device.dies}
+    )
+    return from_targets(process, SIGMAS_TO_CORNER * np.sqrt(np.diag(covariance)).reshape(-1, 2), covariance)
+
+
+def _proved(process: Process, spread: Spread, band: GuardBand | None) -> CornerLibrary:
+    notes = _notes(process, spread, band)
+    text = render_library(process, spread, [f"Corner library made by mosfet-harness {__version__}.", *notes])
+    measured, gates = proof.prove(process, text)
+    names = [variable.name for variable in process.variables]
+    figures = tuple(
+        CornerFigures(corner, TABLES[polarity], *row.tolist(), *shifts.tolist())
+        for corner, rows in measured.items()
+        for polarity, row, shifts in zip(process.cards, rows, process.shifts_of(rows), strict=True)
+    )
+    moves = {corner: dict(zip(names, move.tolist(), strict=True)) for corner, move in spread.moves.items()}
+    result = CornerLibrary(
+        text, tuple(gates), figures, moves, dict(zip(names, spread.sigmas.tolist(), strict=True)), band, tuple(notes)
+    )
+    if not result.accepted:
+        return result
+    try:
+        return replace(
+            result,
+            cloud=proof.cloud(process, spread),
+            circuits=proof.circuits(process, spread) if len(process.cards) == 2 else None,
+        )
+    except SimulationError as error:
+        return replace(result, gates=(*gates, Gate("circuits", False, str(error))))
+
+
+def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str]:
+    spec = process.spec
+    source = {"targets": "electrical targets", "skews": "stated process skews", "dies": "the spread of measured dies"}
+    notes = ["The spreads are ILLUSTRATIVE: they are not a foundry's data."] * spec.illustrative
+    notes.append(
+        f"Sections tt, ff, ss, fs and sf (n-channel letter first) are at three sigma, from {source[spec.method]}."
+    )
+    notes.append("mc_process varies the process, mc_mismatch each X instance of a model's name, and mc both.")
+    for index, (polarity, device) in enumerate(spec.devices.items()):
+        pelgrom = mismatch_of(process, polarity)
+        asked = (
+            ""
+            if spread.targets is None
+            else " Vth +-{:.1f} mV and Idsat +-{:.1f} %,".format(*spread.targets[index] * [1e3, 100])
+        )
+        notes.append(
+            f"{process.cards[polarity].name}: W/L {micrometres(device.w)}/{micrometres(device.l)} µm at "
+            f"{spec.vdd:g} V and "
+            f"{spec.temp:g} °C,{asked} mismatch {1e9 * pelgrom.avt:.3g} mV µm and {1e8 * pelgrom.abeta:.3g} % µm"
+            f"{' (by rule of thumb)' * pelgrom.assumed}."
+        )
+    if band:
+        notes.append(
+            f"The corners are guard-banded: {band.factor:.3g} times as wide, they enclose {band.enclosed_after:.1%} of "
+            f"{band.points} measured points instead of {band.enclosed_before:.1%}."
+        )
+    return notes
