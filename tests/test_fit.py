@@ -83,8 +83,8 @@ def test_outputs(example_fit, cli):
     assert saved["errors"]["median"]["strong_pct"] < 3
     assert json.loads(cli("compare", card, EXAMPLE, "--json").out) == saved["errors"]
     assert pd.read_csv(simulated)["id"].tolist() == pytest.approx(harness.read(EXAMPLE).table["id"].tolist())
-    assert report.read_text().count("data:image/png") >= 8 + 2
-    assert "http" not in report.read_text().partition("data:image")[0]
+    assert report.read_text().count('<svg class="plot"') == 8 * 6
+    assert "://" not in report.read_text()
 
 
 def test_any_number_of_jobs_gives_the_same_card(example_fit):

@@ -1,4 +1,5 @@
 import re
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -73,7 +74,7 @@ def test_a_penalty_holds_a_parameter_back(ngspice, tmp_path):
     )
 
 
-@pytest.mark.parametrize(("residual", "loss"), list(zip(RESIDUALS, LOSSES, strict=True)))
+@pytest.mark.parametrize(("residual", "loss"), list(zip(RESIDUALS, cycle(LOSSES))))
 @pytest.mark.parametrize("target", TARGETS)
 def test_residuals_vanish_at_the_data_and_their_slopes_are_right(target, residual, loss):
     sweeps = arrange(harness.read(EXAMPLE, where="l == 0.35u and temp == 27"))

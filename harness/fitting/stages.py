@@ -115,13 +115,18 @@ class Fitter:
             weights = weights * np.nan_to_num(spread**-2)
         if not names or not (blocks := measured_blocks(self.sweeps, stage, weights)):
             return None
-        problem = self.problem(stage, names, blocks)
+        problem, baseline = self.problem(stage, names, blocks), None
+        if stage.min_gain:
+            # Against the card as it stands: the first guesses of new parameters would flatter the gain.
+            baseline = self.problem(stage, [], blocks).misfit(np.zeros(0))
+            if self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
+                return None
         if (determined := self._determined(problem, stage)) != names:
             if not determined:
                 return None
             problem = self.problem(stage, determined, blocks)
         x = problem.space.locate(problem.objective.card)
-        before = problem.misfit(x)
+        before = problem.misfit(x) if baseline is None else baseline
         optimum, evaluations = self._optimise(problem, x, stage)
         self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
         self.card = problem.objective.card_at(optimum.x)
@@ -144,7 +149,7 @@ class Fitter:
         budget = Budget(stage.iterations, stage.tolerance, self.seed + len(self.stages), stage.starts)
         optimiser = OPTIMISERS[stage.optimiser]
         if stage.optimiser not in GLOBAL:
-            if stage.starts > 1 and (problem.use_twin or self.card.definition.analytic):
+            if stage.starts > 1:
                 x = best_of_starts(
                     problem, x, [name not in self.fitted for name in problem.space.names], budget, self.pool
                 )
@@ -168,6 +173,13 @@ class Fitter:
             card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior
         )
         return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
+
+    @staticmethod
+    def _linear_best(problem: Problem) -> float:
+        """The misfit that an unbounded step would reach if the model were linear, which seldom understates a gain."""
+        normal = problem.data_normal(problem.space.locate(problem.objective.card))
+        ridge = (1e-6 * normal.cost + 1e-30) * np.eye(len(normal.gram))
+        return float(normal.cost - normal.gradient @ np.linalg.solve(normal.gram + ridge, normal.gradient))
 
     def _warn(self, message: str) -> None:
         self.notes.append(message)

@@ -3,11 +3,11 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from harness.corners.proof import RING_STAGES
-from harness.corners.result import CornerLibrary
 from harness.quality.skews import UNITS
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
+from harness.variation.proof import RING_STAGES
+from harness.variation.result import CornerLibrary
 
 
 def corner_page(library: CornerLibrary) -> str:

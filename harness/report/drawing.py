@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -70,11 +69,6 @@ def label(
 
 def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
-
-
-def end_to_end(pieces: Sequence[np.ndarray]) -> np.ndarray:
-    """Curves with gaps between, to be drawn as one line, which is far quicker than many."""
-    return np.concatenate([np.append(piece, np.nan) for piece in pieces])
 
 
 def data_url(figure: Figure) -> str:

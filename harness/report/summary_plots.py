@@ -16,9 +16,9 @@ _MOST_SERIES = 8
 _HISTOGRAM_PERCENT = 30
 
 
-def trend_figure(sweeps: Sweeps, simulated: np.ndarray | None) -> str | None:
+def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     """Vth and Idsat against L, W and temperature, for whichever of them vary."""
-    sides = [sweeps.current] + ([] if simulated is None else [sweeps.polarity * simulated])
+    sides = [sweeps.current, sweeps.polarity * simulated]
     trends: dict[str, dict[str, list[list[float]]]] = {name: defaultdict(list) for name in ("L", "W", "Temperature")}
     for device in sorted(sweeps.devices, key=lambda device: (-device.w, -device.l)):
         w, l = 1e6 * device.w, 1e6 * device.l
@@ -35,10 +35,10 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray | None) -> str | None:
         figure, grid = panels(2 * len(varied), columns=len(varied) if len(varied) > 1 else 2)
         for column, (name, series) in enumerate(varied.items()):
             for row, (title, unit) in enumerate((("Vth", "|Vth| (V)"), ("Idsat", "|Idsat|·L/W (A)"))):
-                axes, first = grid[row * len(varied) + column], 1 + row * len(sides)
+                axes, first = grid[row * len(varied) + column], 1 + 2 * row
                 for index, (legend, values) in enumerate(series.items()):
                     axes.plot(values[:, 0], values[:, first], "o", color=colour(index), markersize=4, label=legend)
-                    axes.plot(values[:, 0], values[:, first + len(sides) - 1], "-", color=colour(index), linewidth=1)
+                    axes.plot(values[:, 0], values[:, first + 1], "-", color=colour(index), linewidth=1)
                 heat = name == "Temperature"
                 x_name = f"{name} ({'°C' if heat else 'µm'})"
                 label(

@@ -16,7 +16,7 @@ from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
 MODEL = "@model@"
-_LANES_PER_CIRCUIT = 100
+_LANES_PER_CIRCUIT = 170
 _LONGEST_LANE = 500
 # Curves with fewer points are strung together, for a transistor costs as much to load as ten points do to solve.
 _SHORTEST_CURVE = 4

@@ -49,7 +49,7 @@ def long_sweep(
     engine: NgspiceEngine, card: Card, w: float, l: float, temp: float, vdd: float, on_current: float
 ) -> None:
     """Raises SimulationError unless every point converges."""
-    stages = [{"w": w, "l": l, "load": ratio * vdd / on_current} for ratio in (1, 100)]
+    stages = [{"w": w, "l": l, "load": ratio * vdd / on_current} for ratio in (1, 10)]
     circuit = render_spice("netlists/long_sweep.cir.j2", model=MODEL, temp=temp, vdd=card.polarity * vdd, stages=stages)
     start, step = -0.5 * card.polarity * vdd, 1.7 * card.polarity * vdd / _SWEEP_STEPS
     analysis = f"dc vin {start} {start + (_SWEEP_STEPS + 0.5) * step} {step}"

@@ -9,14 +9,6 @@ import numpy as np
 
 from harness import __version__
 from harness.cards.card import Card
-from harness.corners import proof
-from harness.corners.dies import die_covariance
-from harness.corners.guard_band import GuardBand, widen
-from harness.corners.library import mismatch_of, render_library
-from harness.corners.process import Process
-from harness.corners.result import CornerFigures, CornerLibrary
-from harness.corners.spec import TABLES, load_spec
-from harness.corners.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
 from harness.measurements.sweeps import arrange
@@ -24,6 +16,14 @@ from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
 from harness.units import micrometres
+from harness.variation import proof
+from harness.variation.dies import die_covariance
+from harness.variation.guard_band import GuardBand, widen
+from harness.variation.library import mismatch_of, render_library
+from harness.variation.process import Process
+from harness.variation.result import CornerFigures, CornerLibrary
+from harness.variation.spec import TABLES, load_spec
+from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
 from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet, read

@@ -98,10 +98,10 @@ def fit(
         result = qualify(result, sweeps, ngspice, max_error)
         if validate:
             result = replace(result, left_out=left_out_errors(fitter, stages, restart, progress))
-        if out is None:
-            return result
-        progress("Writing the report")
-        return write_fit(result, sweeps, Path(out), pool)
+    if out is None:
+        return result
+    progress("Writing the report")
+    return write_fit(result, sweeps, Path(out))
 
 
 def direct(data: Data, *, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:

@@ -10,16 +10,15 @@ from harness.files import ensure_writable, write_atomically
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import to_csv
-from harness.workers import Pool
 from harness.workflows.inputs import PathLike
 
 
-def write_fit(result: FitResult, sweeps: Sweeps, folder: Path, pool: Pool) -> FitResult:
+def write_fit(result: FitResult, sweeps: Sweeps, folder: Path) -> FitResult:
     from harness.report.fit_page import fit_page
 
     contents = {
         "simulated.csv": to_csv(result.simulated),
-        "report.html": fit_page(result, sweeps, pool),
+        "report.html": fit_page(result, sweeps),
         "fit.json": json.dumps(result.as_json(), indent=1, allow_nan=False) + "\n",
         "card.lib": render_card(result.spice_card, result.header()),
     }

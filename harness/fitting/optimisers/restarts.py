@@ -1,4 +1,4 @@
-"""Several starts near the first, on the native model, so that a local fit does not hang on its first guess."""
+"""Several starts near the first, on the native model if there is one, so that no fit hangs on its first guess."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,15 +26,21 @@ def best_of_starts(problem: Problem, x: np.ndarray, new: Sequence[bool], budget:
     centres = np.resize([space.locate(card.updated(usual)), x], scatter.shape)
     rough = replace(budget, tolerance=3 * budget.tolerance)
     starts = [x, *np.clip(centres + scatter, space.lower, space.upper)]
-    found = pool.map(_descend, [(problem.objective, start, x, rough) for start in starts])
+    if problem.use_twin or card.definition.analytic:
+        found = pool.map(_descend_natively, [(problem.objective, start, x, rough) for start in starts])
+    else:
+        found = [_descend(problem, start, x, rough) for start in starts]
     for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):
         if not isinstance(problem.costs(optimum.x[None])[0], SimulationError):
             return optimum.x
     return x
 
 
-def _descend(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
-    problem = Problem(objective, NativeEngine(), is_differentiable(objective.card))
+def _descend_natively(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
+    return _descend(Problem(objective, NativeEngine(), is_differentiable(objective.card)), start, safe, budget)
+
+
+def _descend(problem: Problem, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
     for share in (1.0, 0.5, 0.25):
         try:
             return least_squares(problem, safe + share * (start - safe), budget)

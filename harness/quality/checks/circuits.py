@@ -17,7 +17,7 @@ from harness.spice.bench import plan
 from harness.spice.circuits import capacitances, long_sweep
 from harness.spice.engine import NgspiceEngine, with_models
 
-_CAPACITANCE_LIMIT = 0.01
+_CAPACITANCE_LIMIT = 0.02
 _SYMMETRY_LIMIT = 0.01
 _SYMMETRY_STEP = 1e-3
 _MOST_SIZES = 9

@@ -44,12 +44,20 @@ class Sized(SimpleNamespace):
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
     """Every parameter, with those that BSIM3 derives as they come out for a large device."""
-    large = size(values, polarity, 1.0, 1.0, values.get("tnom", 27.0))
+    large = _scaled(values, polarity, 1.0, 1.0, values.get("tnom", 27.0))
+    _derive_body_effect(large, values, polarity)
     derived = {"k1": large.k1, "k2": large.k2, "nch": large.nch, "vth0": polarity * large.vth0}
     return _card_defaults(values, polarity) | derived | dict(values)
 
 
 def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
+    p = _scaled(values, polarity, w, l, celsius)
+    _check(p)
+    _derive_body_effect(p, values, polarity)
+    return p
+
+
+def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
     card = _card_defaults(values, polarity) | dict(values)
     for name in _PER_CUBIC_METRE.keys() & values.keys():
         card[name] = card[name] * np.where(card[name] > _PER_CUBIC_METRE[name], 1e-6, 1.0)
@@ -65,8 +73,6 @@ def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> S
             if prefix + name in card:
                 setattr(p, name, getattr(p, name) + card[prefix + name] * reciprocal)
     _heat(p, celsius)
-    _check(p)
-    _derive_body_effect(p, values, polarity)
     return p
 
 

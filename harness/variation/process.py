@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from harness.cards.card import Card
-from harness.corners.spec import TABLES, Spec
 from harness.errors import InputError
 from harness.measurements.figures import constant_current_threshold
 from harness.measurements.sweeps import KNEE_AMPS
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.simulation import BiasPoints, Simulator, unwrap
 from harness.spice.engine import NgspiceEngine
+from harness.variation.spec import TABLES, Spec
 
 THRESHOLD_VDS = 0.1
-_GATE_STEP = 0.004
+_GATE_STEP = 0.01
 # In typical spreads.
 _DIFFERENCE_STEP = 0.02
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.corners.guard_band import GuardBand
-from harness.corners.proof import Circuits
 from harness.quality.gates import Gate
+from harness.variation.guard_band import GuardBand
+from harness.variation.proof import Circuits
 
 
 @dataclass(frozen=True)

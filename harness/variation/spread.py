@@ -1,15 +1,16 @@
 """The five corners and the Monte Carlo sigmas, from electrical targets, stated skews or measured dies."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
-from harness.corners.process import Process
-from harness.corners.spec import TABLES
 from harness.errors import InputError, SimulationError
 from harness.quality.skews import FASTER
+from harness.variation.process import Process
+from harness.variation.spec import TABLES
 
 # How fast each corner makes the n-channel and the p-channel device.
 CORNERS = {"tt": (0, 0), "ff": (1, 1), "ss": (-1, -1), "fs": (1, -1), "sf": (-1, 1)}
@@ -18,6 +19,7 @@ SIGMAS_TO_CORNER = 3
 _REACHED = np.array([2e-4, 5e-4])
 # In ordinary spreads. Beyond this a skew is no longer the same process.
 _FARTHEST = 8.0
+_CHORD_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -73,39 +75,41 @@ def from_targets(process: Process, targets: np.ndarray, covariance: np.ndarray |
 
 
 def _smallest_move(process: Process, corner: str, wanted: np.ndarray) -> np.ndarray:
-    count = len(process.variables)
-    if not wanted.any():
-        return np.zeros(count)
+    z, slopes = np.zeros(len(process.variables)), process.sensitivities
 
-    def residuals(z: np.ndarray) -> np.ndarray:
-        try:
-            misses = ((process.shifts(z * process.scales) - wanted) / _REACHED).ravel()
-        except SimulationError:
-            misses = np.full(wanted.size, np.nan)
-        # So light a pull that it only chooses among the moves that hit.
-        return np.concatenate([np.nan_to_num(misses, nan=1e6), z])
+    def miss(z: np.ndarray) -> np.ndarray:
+        return np.nan_to_num((process.shifts(z * process.scales) - wanted).ravel(), nan=1e3)
+
+    reached, inverse = np.resize(_REACHED, wanted.size), np.linalg.pinv(slopes)
+    # Steps along the typical card's slopes keep the move the shortest, and nearly always arrive.
+    with suppress(SimulationError):
+        for _ in range(_CHORD_STEPS):
+            if (np.abs(missed := miss(z)) < reached / 4).all():
+                return z * process.scales
+            z = np.clip(z - inverse @ missed, -_FARTHEST, _FARTHEST)
 
     # SciPy's steps are relative, so the variables are kept away from zero.
     offset = 2 * _FARTHEST
-    found = optimize.least_squares(
-        lambda y: residuals(y - offset),
-        np.full(count, offset),
-        bounds=(_FARTHEST, 3 * _FARTHEST),
-        diff_step=1e-3,
-        x_scale=1.0,
-        max_nfev=40,
-    )
-    move = (found.x - offset) * process.scales
+
+    def residuals(y: np.ndarray) -> np.ndarray:
+        try:
+            # So light a pull that it only chooses among the moves that hit.
+            return np.concatenate([miss(y - offset) / reached, 0.3 * (y - offset)])
+        except SimulationError:
+            return np.full(wanted.size + len(y), 1e7)
+
+    settings = {"bounds": (_FARTHEST, 3 * _FARTHEST), "diff_step": 1e-3, "x_scale": 1.0, "ftol": 1e-3, "max_nfev": 25}
+    found = optimize.least_squares(residuals, np.full(len(z), offset), **settings)
     if np.abs(found.fun[: wanted.size]).max() > 1:
-        reached = wanted + found.fun[: wanted.size].reshape(wanted.shape) * _REACHED
+        nearest = wanted + found.fun[: wanted.size].reshape(wanted.shape) * _REACHED
         how_near = "; ".join(
-            f"{TABLES[polarity]} reached {1e3 * got[0]:+.1f} mV and {got[1]:+.1%} of the wanted "
-            f"{1e3 * asked[0]:+.1f} mV and {asked[1]:+.1%}"
-            for polarity, got, asked in zip(process.cards, reached, wanted, strict=True)
+            f"{TABLES[polarity]} reached {1e3 * got[0]:+.1f} mV and {got[1]:+.1%} "
+            f"of the wanted {1e3 * asked[0]:+.1f} mV and {asked[1]:+.1%}"
+            for polarity, got, asked in zip(process.cards, nearest, wanted, strict=True)
         )
         place = next(iter(process.spec.devices.values())).place
         raise InputError(f"{place}: no physical move reaches corner {corner}: {how_near}. Ask for a smaller spread.")
-    return move
+    return (found.x - offset) * process.scales
 
 
 def _propagate_backward(process: Process, covariance: np.ndarray) -> np.ndarray:
@@ -122,6 +126,9 @@ def _propagate_backward(process: Process, covariance: np.ndarray) -> np.ndarray:
     weights = np.where(first == second, 1.0, 0.1) / (unit[first] * unit[second])
     equations, values = slopes[first] * slopes[second] * weights[:, None], covariance[first, second] * weights
     ordinary = np.mean(sigma**2 / (slopes**2).sum(axis=1))
-    pull = 3e-3 / ordinary * np.eye(slopes.shape[1])
-    variances, _ = optimize.nnls(np.vstack([equations, pull]), np.concatenate([values, ordinary * np.diag(pull)]))
-    return np.sqrt(variances) * process.scales
+
+    def residuals(logs: np.ndarray) -> np.ndarray:
+        return np.concatenate([equations @ (ordinary * np.exp(logs)) - values, 5e-3 * np.sinh(logs / 2)])
+
+    logs = optimize.least_squares(residuals, np.zeros(slopes.shape[1]), bounds=(-20, 10)).x
+    return np.sqrt(ordinary * np.exp(logs)) * process.scales

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.corners.process import Process
-from harness.corners.spread import Spread
 from harness.errors import InputError, SimulationError
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
+from harness.variation.process import Process
+from harness.variation.spread import Spread
 
 ENCLOSED = 0.99
 _WIDEST = 12.0

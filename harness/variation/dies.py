@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from harness.corners.spec import DeviceSpec, Spec
 from harness.errors import InputError
 from harness.measurements.figures import on_current, threshold
 from harness.measurements.sweeps import Sweeps
 from harness.units import micrometres
+from harness.variation.spec import DeviceSpec, Spec
 
 # A sigma from ten dies is already uncertain by a quarter.
 FEWEST_DIES = 10

@@ -7,12 +7,12 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.render import comment_block, render_card
-from harness.corners.process import Process
-from harness.corners.spec import TABLES
-from harness.corners.spread import CORNERS, Spread
 from harness.quality.skews import skewed
 from harness.resources import render_spice
 from harness.units import spice_number
+from harness.variation.process import Process
+from harness.variation.spec import TABLES
+from harness.variation.spread import CORNERS, Spread
 
 # Whether each statistical section varies the process, and each instance.
 STATISTICAL = {"mc_process": (True, False), "mc_mismatch": (False, True), "mc": (True, True)}

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from harness.corners.library import SECTIONS, render_section
-from harness.corners.process import THRESHOLD_VDS, Process, figures_of, probe_points
-from harness.corners.spec import TABLES
-from harness.corners.spread import CORNERS, Spread, speed
 from harness.errors import SimulationError
 from harness.quality.gates import Gate
 from harness.reference.physics import EPS_OXIDE
 from harness.resources import render_spice
 from harness.spice.engine import NgspiceEngine
 from harness.spice.session import Result, Run
+from harness.variation.library import SECTIONS, render_section
+from harness.variation.process import THRESHOLD_VDS, Process, figures_of, probe_points
+from harness.variation.spec import TABLES
+from harness.variation.spread import CORNERS, Spread, speed
 from harness.workers import Pool
 
 RING_STAGES = 5

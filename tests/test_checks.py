@@ -1,0 +1,116 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from conftest import EXAMPLE, ROOT, public_data
+from synthetic import known_card, measured, save, sweeps_of
+
+import harness
+from harness.cards.render import render_card
+from harness.quality.checks import check_card
+from harness.quality.checks.shapes import RULES
+from harness.quality.domain import Domain
+from harness.workflows import fitting
+
+DOMAIN = Domain((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
+GOOD = known_card("bsim3", capmod=2)
+
+
+def binned(*edges_um, step=0.0):
+    bins = [{"lmin": low * 1e-6, "lmax": high * 1e-6, "wmin": 1e-6, "wmax": 1e-5} for low, high in edges_um]
+    return replace(GOOD, bins=(bins[0] | {"vth0": 0.58 - step}, *bins[1:]))
+
+
+@pytest.mark.parametrize("card", [GOOD, known_card("bsim3", -1, capmod=2), binned((0.35, 1), (1, 10))])
+def test_a_sound_card_passes_with_advice_on_symmetry(ngspice, card):
+    assert [(each.rule, each.advice) for each in check_card(card, DOMAIN, ngspice).violations] == [("symmetry", True)]
+
+
+@pytest.mark.parametrize("family", ["level1", "level2"])
+def test_the_kink_of_the_simple_levels_is_advice(ngspice, family):
+    result = check_card(known_card(family), replace(DOMAIN, w=(3e-6, 2e-5), l=(2e-6, 2e-5), vdd=5), ngspice)
+    assert result.passed
+    assert {"kink", "thermal_limit"} & {each.rule for each in result.advice}
+
+
+BROKEN = {
+    "legal": GOOD.updated({"lpclm": -0.5}),
+    "zero_bias": known_card("level1", **{"is": 3e-13}),
+    "gm": GOOD.updated({"ub": 1.2e-17}),
+    "gds": known_card("level1", **{"lambda": -0.01}),
+    "kink": GOOD.updated({"delta": 1e-7, "pclm": 0.01, "pdiblc1": 0}),
+    "thermal_limit": GOOD.updated({"nfactor": 0, "cit": -4e-4}),
+    "single_peak": GOOD.updated({"voff": 0.15}),
+    "swing": GOOD.updated({"cit": 0.0135, "vth0": 1.3, "voff": -0.6, "nch": 5e16}),
+    "length_trend": GOOD.updated({"lvsat": -2.2e4, "at": 0}),
+    "width_trend": GOOD.updated({"wr": -1, "rdsw": 500}),
+    "threshold_trend": GOOD.updated({"lvth0": -0.1, "nlx": 0, "dvt0": -12, "dvt1": 0.4}),
+    "temperature_trend": GOOD.updated({"kt1": 0.3}),
+    "capacitance": GOOD.updated({"cgso": -3e-9}),
+    "convergence": harness.Card("level2", 1, {"nsub": 7e16, "vmax": 2e5, "vto": 0.8}),
+    "bin_gap": binned((0.35, 1), (1.5, 10)),
+    "bin_overlap": binned((0.35, 1.5), (1, 10)),
+    "bin_jump": binned((0.35, 1), (1, 10), step=-0.02),
+}
+
+
+@pytest.mark.parametrize("rule", BROKEN)
+def test_each_rule_finds_its_own_fault(ngspice, rule):
+    failures = check_card(BROKEN[rule], DOMAIN, ngspice).failures
+    assert {each.rule for each in failures} == {rule}
+    assert all(each.magnitude > each.limit and each.place for each in failures)
+
+
+def test_every_shape_rule_has_a_broken_card_and_is_documented():
+    page = (ROOT / "docs" / "checks.md").read_text()
+    assert {rule.name for rule in RULES} <= set(BROKEN)
+    assert [name for name in BROKEN if f"`{name}`" not in page] == []
+
+
+def test_the_verb_gives_place_magnitude_and_plot(cli, tmp_path):
+    (tmp_path / "a.lib").write_text(render_card(BROKEN["bin_jump"]))
+    ran = cli("check", "a.lib", "--vdd", 3.3, "--temp", 27, "--json", "--jobs", 1)
+    (failure,) = json.loads(ran.out)["failures"]
+    assert (ran.status, failure["place"]["l"]) == (1, 1e-6)
+    assert failure["magnitude"] > 0.05
+    assert "data:image/png" in (tmp_path / "out/check.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["nmos_hv", "pmos_hv"])
+def test_the_shipped_cards_pass(name):
+    assert harness.check(ROOT / "modelcards" / "ihp-sg13g2" / f"{name}.lib", jobs=1).passed
+
+
+def foundry_failures(name, rule, **ranges):
+    result = harness.check(public_data("cards", f"sky130_{name}.lib"), vdd=1.8, temp=(27, 27), jobs=1, **ranges)
+    return [each for each in result.failures if each.rule == rule]
+
+
+def test_the_gm_over_id_dip_of_sky130_pfet():
+    (dip,) = foundry_failures("pfet_01v8", "single_peak", w=(1e-5, 1e-5), l=(0.15e-6, 0.15e-6))
+    assert dip.magnitude == pytest.approx((15.4 - 14.3) / 17.1, abs=0.03)
+    assert dip.place.vgs == pytest.approx(-0.4, abs=0.1)
+
+
+def test_the_bin_jump_of_sky130_pfet_hvt():
+    worst = foundry_failures("pfet_01v8_hvt", "bin_jump", w=(5.5e-6, 6.5e-6), l=(0.15e-6, 0.25e-6))[0]
+    assert worst.place.l == 0.18e-6 and worst.magnitude > 1
+
+
+def test_no_jump_at_the_smooth_edges_of_sky130_nfet():
+    assert foundry_failures("nfet_01v8", "bin_jump") == []
+
+
+def test_a_fit_is_steered_clear_of_a_fault_that_the_data_has(ngspice, tmp_path, monkeypatch):
+    data = save(measured(ngspice, GOOD.updated({"ub": 3e-17}), sweeps_of([(10, 10)]), noise=0.01), tmp_path / "a.csv")
+    assert harness.fit(data, jobs=1).accepted
+    monkeypatch.setattr(fitting, "repair", lambda *_: None)
+    unguarded = harness.fit(data, jobs=1)
+    assert [gate.name for gate in unguarded.gates if not gate.passed] == ["check"]
+    assert {each.rule for each in unguarded.check.failures} == {"gm"}
+
+
+def test_the_fit_and_the_verb_check_the_same_range(example_fit):
+    assert harness.check(example_fit.files[0], jobs=1).as_json() == example_fit.check.as_json()
+    assert np.allclose(example_fit.domain.l, harness.read(EXAMPLE).table["l"].agg(["min", "max"]), atol=0)
