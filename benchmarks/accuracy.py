@@ -58,6 +58,8 @@ def cards(scratch):
             (ROOT / "modelcards" / process).mkdir(exist_ok=True)
             credit = comment_block([CREDITS[process], "It describes one measured die, and is not the foundry's model."])
             (ROOT / "modelcards" / f"{name}.lib").write_text(credit + (scratch / "card.lib").read_text())
+        if name.startswith("sky130"):
+            rows.append(["", "bsim4, no options", *scored(name, scratch, model="bsim4")])
         rows.append(["", "the foundry's card", *foundry])
     for name in SHIPPED:
         large = harness.read(data_folder(name), where="w == 10u and l == 10u")
@@ -65,6 +67,26 @@ def cards(scratch):
             [f"{name}, 10/10 µm", "level2, no options", *five(fitted(large, scratch, model="level2").errors.median)]
         )
     return table(["Data", "Card", *HEADLINE], rows)
+
+
+def corners(scratch):
+    """The shipped library, and how far the guard band widens its corners and narrower ones."""
+    folder, spec = ROOT / "modelcards" / "ihp-sg13g2", ROOT / "data" / "corners.toml"
+    pair = [ROOT / "modelcards" / f"{name}.lib" for name in SHIPPED]
+    library = harness.corners(pair, spec)
+    if not library.accepted:
+        sys.exit(str(library.gates))
+    (folder / "corners_hv.lib").write_text(comment_block([CREDITS[folder.name]]) + library.text)
+    rows = []
+    for vth, idsat in ((0.06, 0.12), (0.03, 0.06), (0.015, 0.03)):
+        (scratch / "spec.toml").write_text(spec.read_text().replace("0.06", str(vth)).replace("0.12", str(idsat)))
+        band = harness.corners(
+            pair, scratch / "spec.toml", guard_band=[data_folder(name) for name in SHIPPED]
+        ).guard_band
+        rows.append(
+            [f"{1e3 * vth:g} mV, {idsat:.0%}", f"{band.enclosed_before:.1%}", band.factor, f"{band.enclosed_after:.1%}"]
+        )
+    return table(["Spread asked for", "Points enclosed", "Widened by", "Then enclosed"], rows)
 
 
 def unseen(scratch):
@@ -77,7 +99,7 @@ def unseen(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"cards": cards, "unseen": unseen}
+    sections = {"cards": cards, "corners": corners, "unseen": unseen}
     for section in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"accuracy-{section}", sections[section](Path(temporary)))

@@ -79,6 +79,11 @@ def test_mdm_temperature_that_may_be_kelvin_is_never_guessed(tmp_path):
     assert read_text(tmp_path, text, "x~a~idvg~300K.mdm")["temp"][0] == 26.85
 
 
+def test_nul_padding_hides_no_column(tmp_path):
+    assert read_text(tmp_path, MDM.replace("#vg id", "#vg id\0\0"), "a.mdm")["id"][1] == 2e-7
+    assert read_text(tmp_path, CSV.replace("vd,", "vd\0,"))["vd"][0] == 0.1
+
+
 def test_mdm_cut_anywhere_is_refused(tmp_path):
     for length in range(1, len(MDM.rstrip())):
         with pytest.raises(harness.InputError, match=r"a\.mdm:\d+"):

@@ -29,6 +29,7 @@ from harness.units import micrometres
 
 # What a fit writes holds the data again; reading it back from a subfolder would count every point twice.
 _OWN_OUTPUT = ("simulated.csv", "simulated.rejected.csv")
+_BINARY_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
 
 
 def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = None) -> Measurements:
@@ -87,12 +88,14 @@ def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, bool]]:
 
 def _read_file(path: Path, content: bytes, options: ReadOptions) -> dict[str, np.ndarray]:
     text = decode(content)
+    if text[:4096].count("\0") > len(text[:4096]) / 4 or content.startswith(_BINARY_MARKS):
+        raise NoSweepError(f"{path}: not a text file. Export it as CSV.")
+    # Fixed-width exports pad with NUL.
+    text = text.replace("\0", " ")
     if is_mdm(text):
         return read_mdm(path, text, options)
     if path.suffix.lower() == ".mdm":
         raise InputError(f"{path}:1: an .mdm file must start with BEGIN_HEADER. Copy or export it again.")
-    if "\0" in text[:4096]:
-        raise NoSweepError(f"{path}: not a text file. Export it as CSV.")
     return read_delimited(path, text, options)
 
 

@@ -14,6 +14,8 @@ from harness.units import ZERO_CELSIUS
 _K_OVER_Q = 8.617333e-5
 # The channel is taken to show from ten times a curve's least current, and from this share of the knee current.
 _LEAST_OVER_KNEE = 1e-6
+# So that the nanoamperes of a hot junction are not held against a narrow, long device.
+_LEAST_ON_CURRENT = 1e-5
 
 _Function = Callable[[Curves, np.ndarray], np.ndarray]
 
@@ -93,7 +95,7 @@ def _output_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _zero_bias_share(curves: Curves, current: np.ndarray) -> np.ndarray:
-    scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), 10 * curves.knee[:, :1])
+    scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), _LEAST_ON_CURRENT)
     return np.abs(current) / scale * (curves.x == 0)
 
 
