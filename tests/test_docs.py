@@ -1,0 +1,85 @@
+"""The manual's examples run, and what it says of the code is so."""
+
+import ast
+import inspect
+import re
+import shlex
+
+import pytest
+from conftest import EXAMPLE, ROOT, plain_ngspice
+
+import harness
+from harness.fitting.recipe import Stage
+from harness.variation.spec import load_spec
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorial(cli, tmp_path):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    for line in "".join(blocks("tutorial.md", "sh")).splitlines():
+        verb, *arguments = shlex.split(line)[1:]
+        ran = cli(verb, *arguments, *(["--jobs", 1] if verb != "read" else []))
+        assert ran.status == 0, (line, ran.out, ran.err)
+    (deck,) = blocks("tutorial.md", "spice")
+    fs, sf = (
+        float(re.search(r"switching\s+=\s+(\S+)", plain_ngspice(deck.replace(".lib fs", f".lib {corner}"), tmp_path))[1])
+        for corner in ("fs", "sf")
+    )
+    assert 1 < fs < sf < 2.3
+
+
+def test_the_python_examples(monkeypatch, capsys):
+    monkeypatch.chdir(ROOT)
+    for code in blocks("api.md", "python"):
+        exec(code, {})
+    assert capsys.readouterr().out.startswith("True 0.")
+
+
+def test_the_example_recipe_and_specifications(tmp_path):
+    (tmp_path / "a.toml").write_text(*blocks("recipes.md", "toml"))
+    result = harness.fit(harness.read(EXAMPLE, where="l == 10u and w == 10u"), recipe=tmp_path / "a.toml", jobs=1)
+    assert [stage.rms_after < stage.rms_before for stage in result.stages] == [True, True]
+    for text, method in zip(blocks("corners.md", "toml"), ("targets", "skews", "dies"), strict=True):
+        (tmp_path / "a.toml").write_text(text)
+        assert load_spec(tmp_path / "a.toml", [1]).method == method
+
+
+@pytest.mark.parametrize("name", harness.__all__)
+def test_the_api_page_lists_each_public_name_with_its_arguments(name):
+    page, public = (ROOT / "docs" / "api.md").read_text(), getattr(harness, name)
+    assert f"`{name}" in page
+    if inspect.isfunction(public):
+        assert re.findall(r"\w+", re.search(rf"\| `{name}\((.*?)\)`", page)[1]) == list(inspect.signature(public).parameters)
+
+
+def test_every_key_of_a_stage_is_documented():
+    page = (ROOT / "docs" / "recipes.md").read_text()
+    assert [key for key in Stage.__dataclass_fields__ if f"`{key}" not in page] == ["place"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_imports_point_one_way():
+    layers = ["cli", "workflows", "report", "variation", "fitting", "quality", "spice reference", "cards measurements"]
+    depth = {name: number for number, layer in enumerate(layers) for name in layer.split()}
+    owners = {"PySpice": "spice", "matplotlib": "report"}
+    for path in (ROOT / "harness").glob("*/**/*.py"):
+        package = path.relative_to(ROOT / "harness").parts[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                top, second, *_ = f"{getattr(node, 'module', node.names[0].name)}.".split(".")
+                assert owners.get(top, package) == package, path
+                assert top != "harness" or second == package or depth.get(second, 99) > depth[package], path
