@@ -53,6 +53,16 @@ def select(expression: str, variables: Mapping[str, Any], place: str, size: int)
     return np.broadcast_to(chosen, size)
 
 
+def number(expression: str, variables: Mapping[str, Any], place: str) -> Any:
+    """Like `evaluate`, for an expression that must give numbers."""
+    value = evaluate(expression, variables, place)
+    if isinstance(value, str | list) or getattr(value, "dtype", np.dtype(float)).kind != "f":
+        raise InputError(
+            f"{place}: '{expression}' must give a number, not text or a condition. Write it like: 3 - pclm"
+        )
+    return value
+
+
 def names_in(expression: str) -> set[str]:
     return {match[2].lower() for match in _TOKEN.finditer(expression) if match[2]}
 

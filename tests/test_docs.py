@@ -27,7 +27,9 @@ def test_the_tutorial(cli, tmp_path):
         assert ran.status == 0, (line, ran.out, ran.err)
     (deck,) = blocks("tutorial.md", "spice")
     fs, sf = (
-        float(re.search(r"switching\s+=\s+(\S+)", plain_ngspice(deck.replace(".lib fs", f".lib {corner}"), tmp_path))[1])
+        float(
+            re.search(r"switching\s+=\s+(\S+)", plain_ngspice(deck.replace(".lib fs", f".lib {corner}"), tmp_path))[1]
+        )
         for corner in ("fs", "sf")
     )
     assert 1 < fs < sf < 2.3
@@ -54,7 +56,9 @@ def test_the_api_page_lists_each_public_name_with_its_arguments(name):
     page, public = (ROOT / "docs" / "api.md").read_text(), getattr(harness, name)
     assert f"`{name}" in page
     if inspect.isfunction(public):
-        assert re.findall(r"\w+", re.search(rf"\| `{name}\((.*?)\)`", page)[1]) == list(inspect.signature(public).parameters)
+        assert re.findall(r"\w+", re.search(rf"\| `{name}\((.*?)\)`", page)[1]) == list(
+            inspect.signature(public).parameters
+        )
 
 
 def test_every_key_of_a_stage_is_documented():

@@ -35,6 +35,8 @@ def test_a_printed_recipe_is_the_default_one(cli, tmp_path):
         (STAGE + 'loss = "l3"', r"r\.toml:7: loss"),
         (STAGE + "starts = 1.5", r"r\.toml:7: starts: .*whole number"),
         (STAGE + 'where = "wied"', r"r\.toml:4: where: .*Did you mean 'wide'"),
+        (STAGE + 'weight = "device"', r"r\.toml:4: weight: .*must give a number"),
+        (STAGE + 'penalties = "a"\n[penalties]\na = { keep_positive = "vto > 0" }', r"r\.toml:9: .*must give a number"),
         (STAGE + "prior = ", r"r\.toml:\d: Invalid value"),
         (STAGE.replace("format = 1", "format = 2"), r"r\.toml:1: format: .*Upgrade"),
         ('model = "bsim3"\n' + STAGE, "--model bsim3"),

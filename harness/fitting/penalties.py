@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import SIZE_PREFIXES
-from harness.expressions import evaluate, names_in
+from harness.expressions import evaluate, names_in, number
 from harness.fitting.recipe import Penalty
 from harness.measurements.sweeps import Sweeps
 from harness.reference.autodiff import Array, differentiate
@@ -58,23 +57,26 @@ class ParameterPenalties:
         for name, expression in family.derived.items():
             known[name] = evaluate(expression, dict.fromkeys(names_in(expression), 0.0) | known, family.name)
         if family.bins:
-            unit = 1e-6 if values.get("binunit", 1) == 1 else 1.0
-            reciprocals = {"l": unit / known["leff"], "w": unit / known["weff"]}
-            reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
-            for name, row in family.parameters.items():
-                terms = [
-                    prefix for prefix in SIZE_PREFIXES if prefix + name in values and prefix + name in family.parameters
-                ]
-                if terms := [prefix for prefix in terms if family.parameters[prefix + name].base == name]:
-                    own = known[name]
-                    known[name] = own + sum(values[prefix + name] * reciprocals[prefix] for prefix in terms)
-                    value, (low, high) = known[name] * (card.polarity if row.signed else 1), row.bounds
-                    if row.scale == "log":
-                        # Well clear of zero, which is fatal for most such parameters.
-                        yield _BOUND_WEIGHT * 2 * np.maximum(0.25 - value / own, 0.0)
-                    else:
-                        yield (
-                            _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
-                        )
+            yield from _add_size_terms(card, values, known)
         for penalty in self.penalties:
-            yield penalty.weight * np.maximum(-evaluate(penalty.keep_positive, known, penalty.place), 0.0) * ones
+            yield penalty.weight * np.maximum(-number(penalty.keep_positive, known, penalty.place), 0.0) * ones
+
+
+def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Array]) -> Iterator[Array]:
+    """Add each parameter's size terms to it in `known`, and yield by how far that carries it out of bounds."""
+    table, unit = card.definition.parameters, 1e-6 if values.get("binunit", 1) == 1 else 1.0
+    reciprocals = {"l": unit / known["leff"], "w": unit / known["weff"]}
+    reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
+    terms: dict[str, list[str]] = {}
+    for name, row in table.items():
+        if row.base and name in values:
+            terms.setdefault(row.base, []).append(name)
+    for base, names in terms.items():
+        row, own = table[base], known[base]
+        known[base] = own + sum(values[name] * reciprocals[name[0]] for name in names)
+        value, (low, high) = known[base] * (card.polarity if row.signed else 1), row.bounds
+        if row.scale != "log":
+            yield _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
+        elif own > 0:
+            # Well clear of zero, which is fatal for most such parameters.
+            yield np.maximum(0.25 - value / own, 0.0)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.expressions import evaluate, select
+from harness.expressions import number, select
 from harness.fitting.recipe import Stage
 from harness.measurements.figures import saturated
 from harness.measurements.sizes import SizeClasses
@@ -44,7 +44,7 @@ class Regions:
         """Each row's weight in the stage; zero outside its region."""
         size = len(self.sweeps.points)
         inside = select(stage.where, self.variables, f"{stage.place}: where", size) if stage.where else np.ones(size)
-        weight = evaluate(stage.weight, self.variables, f"{stage.place}: weight") if stage.weight else 1.0
+        weight = number(stage.weight, self.variables, f"{stage.place}: weight") if stage.weight else 1.0
         return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(size)), posinf=0.0), 0.0)
 
     def coverage(self, chosen: np.ndarray) -> dict[str, Any]:

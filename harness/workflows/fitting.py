@@ -1,6 +1,6 @@
 """The main verb: measurements in, a validated card and its evidence out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,11 +11,11 @@ from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
 from harness.files import ensure_writable
 from harness.fitting.direct import DirectResult, extract
-from harness.fitting.recipe import load_recipe
+from harness.fitting.recipe import Recipe, load_recipe
 from harness.fitting.repair import repair
 from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
-from harness.fitting.start import starting_point
+from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps, arrange
@@ -73,18 +73,7 @@ def fit(
         ngspice = NgspiceEngine(pool)
         if out is not None:
             ensure_writable(Path(out))
-        notes = [*sweeps.data.notes]
-        if first.origins.get(family.oxide) == "assumed" and not any(
-            family.oxide in each.parameters for each in stages.stages
-        ):
-            oxide = family.parameters[family.oxide]
-            notes.append(
-                f"I-V data cannot fix the oxide: assumed {oxide.name} = "
-                f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
-                "from the supply and the body effect. Give the true thickness with --param tox=."
-            )
-        if (unsupported := why_unsupported(first.card)) and engine == "auto":
-            notes.append(f"Fitting with ngspice alone: {unsupported}.")
+        notes = [*sweeps.data.notes, *_assumptions(first, stages, engine)]
         for line in (describe(sweeps), *notes):
             progress(line)
         use_twin = engine == "auto" and is_differentiable(first.card)
@@ -117,6 +106,23 @@ def describe(sweeps: Sweeps) -> str:
         f"device{'s' * (len(transistors) > 1)} at {', '.join(f'{temp:g}' for temp in temperatures)} °C; "
         f"noise floor {sweeps.floor:g} A"
     )
+
+
+def _assumptions(first: Start, recipe: Recipe, engine: str) -> Iterator[str]:
+    family = first.card.definition
+    oxide = family.parameters.get(family.oxide)
+    if (
+        oxide
+        and first.origins.get(oxide.name) == "assumed"
+        and not any(oxide.name in each.parameters for each in recipe.stages)
+    ):
+        yield (
+            f"I-V data cannot fix the oxide: assumed {oxide.name} = "
+            f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
+            "from the supply and the body effect. Give the true thickness with --param tox=."
+        )
+    if engine == "auto" and (reason := why_unsupported(first.card)):
+        yield f"Fitting with ngspice alone: {reason}."
 
 
 def _at_one_temperature(sweeps: Sweeps) -> Sweeps:
