@@ -1,8 +1,8 @@
-"""The one question that both engines answer: what current does each card give at these bias points?"""
+"""The one question that both engines answer: what current or capacitance does each card give at these bias points?"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -11,7 +11,11 @@ from harness.errors import SimulationError
 if TYPE_CHECKING:
     from harness.cards.card import Card
 
-Terminal = Literal["d", "g", "b"]
+# What is read at a point: the current into one of the TERMINALS, or one of the CAPACITANCES.
+Probe = str
+TERMINALS = ("d", "g", "b")
+# The terminal that carries the small signal, and those whose current is read.
+CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {"cgc": ("g", "ds"), "cj": ("b", "ds")}
 _DEFAULTS = {"m": 1.0, "temp": 27.0}
 
 
@@ -69,8 +73,8 @@ Simulator = Callable[[Sequence["Card"]], list[Outcome]]
 
 
 class Engine(Protocol):
-    def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
-        """A function from cards to the current into `terminal` at each point, or to the reason why there is none."""
+    def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
+        """A function from cards to the probe's reading at each point, or to the reason why there is none."""
         ...
 
 
@@ -80,6 +84,23 @@ def unwrap(outcome: Outcome) -> np.ndarray:
     return outcome
 
 
-def currents(engine: Engine, card: "Card", points: BiasPoints, terminal: Terminal = "d") -> np.ndarray:
-    """One card's currents. Raises SimulationError."""
-    return unwrap(engine.prepare(points, terminal)([card])[0])
+def currents(engine: Engine, card: "Card", points: BiasPoints, probe: Probe = "d") -> np.ndarray:
+    """One card's readings. Raises SimulationError."""
+    return unwrap(engine.prepare(points, probe)([card])[0])
+
+
+def prepare_mixed(engine: Engine, points: BiasPoints, probes: np.ndarray) -> Simulator:
+    """Like `Engine.prepare`, with a probe for each point."""
+    kinds = list(dict.fromkeys(probes.tolist()))
+    if len(kinds) == 1:
+        return engine.prepare(points, kinds[0])
+    simulators = [engine.prepare(points[probes == kind], kind) for kind in kinds]
+    order = np.argsort(np.concatenate([np.flatnonzero(probes == kind) for kind in kinds]))
+
+    def joined(parts: Sequence[Outcome]) -> Outcome:
+        try:
+            return np.concatenate([unwrap(part) for part in parts])[order]
+        except SimulationError as error:
+            return error
+
+    return lambda cards: [joined(parts) for parts in zip(*(each(cards) for each in simulators), strict=True)]

@@ -41,7 +41,24 @@ RANGES = {
         "jsw": (0, 1e-8), "nj": (1, 1.5), "xti": (2, 4), "ijth": (1e-7, 1e-3),
     },
 }
-SIZE_TERMS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02, "nch": 2e15}
+_ONLY_BSIM3 = ("tox", "toxm", "nch", "nlx", "js", "jsw", "nj", "xti", "ijth")
+RANGES["bsim4"] = {name: span for name, span in RANGES["bsim3"].items() if name not in _ONLY_BSIM3} | {
+    "toxe": (2e-9, 8e-9), "toxm": (3e-9, 5e-9), "dtox": (0, 5e-10), "ndep": (5e16, 8e17), "nsd": (5e19, 2e20),
+    "phin": (-0.05, 0.1), "lpe0": (0, 4e-7), "lpeb": (-2e-8, 1e-7), "dvtp0": (0, 1e-6), "dvtp1": (0, 2),
+    "dvtp2": (0, 1e-4), "dvtp3": (0, 0.3), "dvtp4": (0, 2), "dvtp5": (0, 0.02), "minv": (-2, 3), "voffl": (-1e-8, 1e-8),
+    "tvoff": (-2e-3, 2e-3), "tnfactor": (0, 0.5), "teta0": (0, 0.01), "ud": (0, 3e16), "ud1": (0, 1e16),
+    "up": (-0.2, 0.3), "lp": (1e-7, 1e-6), "prwg": (0, 2), "rdswmin": (20, 200), "dwj": (-3e-8, 3e-8),
+    "wwc": (-2e-15, 2e-15), "ados": (0.5, 1.5), "bdos": (0.8, 1.2), "fprout": (0, 300), "pdits": (0, 0.2),
+    "pditsd": (0, 1), "pditsl": (0, 2e6), "agidl": (0, 1e-8), "bgidl": (3e8, 2e9), "cgidl": (0.1, 1),
+    "egidl": (0.1, 1), "aigc": (0.009, 0.014), "bigc": (5e-4, 1.5e-3), "cigc": (0, 0.08), "nigc": (0.8, 2),
+    "pigcd": (0.5, 3), "aigsd": (0.009, 0.014), "bigsd": (5e-4, 1e-3), "cigsd": (0, 0.08), "dlcig": (0, 3e-8),
+    "poxedge": (0.9, 1.2), "ntox": (0.5, 2), "toxref": (2e-9, 4e-9), "vfbsdoff": (-0.1, 0.1), "tvfbsdoff": (0, 1e-3),
+    "aigbinv": (0.008, 0.012), "eigbinv": (0.9, 1.2), "aigbacc": (0.009, 0.014), "nigbacc": (0.8, 2),
+    "jss": (1e-6, 1e-2), "jsd": (1e-6, 1e-2), "jsws": (0, 1e-8), "jswgs": (0, 1e-8), "njs": (1, 1.5),
+    "xtis": (2, 4), "ijthsfwd": (1e-7, 1e-3),
+}
+SIZE_TERMS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02}
+SIZE_TERMS |= {"nch": 2e15, "ndep": 2e15}
 # fmt: on
 
 
@@ -50,11 +67,16 @@ def random_card(family, rng):
     values = {name: rng.uniform(*span) for name, span in RANGES[family].items() if rng.random() < 0.65}
     for name in {"vto", "vth0"} & values.keys():
         values[name] *= polarity
-    if family != "bsim3":
+    if not family.startswith("bsim"):
         values |= {name: rng.uniform(1, 300) for name in ("rd", "rs", "rsh") if rng.random() < 0.2}
         return Card(family, polarity, values | {"tpg": int(rng.integers(-1, 2))})
     values |= {"mobmod": int(rng.integers(1, 4)), "binunit": int(rng.integers(1, 3)), "paramchk": int(rng.integers(2))}
-    if values["mobmod"] == 3:
+    if family == "bsim4":
+        values |= {name: int(rng.integers(count)) for name, count in (("igcmod", 3), ("igbmod", 2), ("permod", 2))}
+        values |= {"mobmod": int(rng.choice([0, 1, 2, 4, 5, 6])), "paramchk": 0}
+        if values["mobmod"] in (2, 6):
+            values |= {"eu": rng.uniform(0.9, 1.05), "ua": rng.uniform(1e-10, 1e-9)}
+    if values["mobmod"] in ((3,) if family == "bsim3" else (1, 5)):
         values |= {name: values[name] * 5e8 for name in ("uc", "uc1") if name in values}
     if "rdsw" not in values:
         values.pop("prt", None)
@@ -63,14 +85,14 @@ def random_card(family, rng):
     unit = 1.0 if values["binunit"] == 1 else 1e-6
     for name, reach in SIZE_TERMS.items():
         for prefix, scale in (("l", unit), ("w", unit), ("p", unit**2)):
-            if rng.random() < 0.3:
+            if rng.random() < 0.3 and name in RANGES[family]:
                 values[prefix + name] = scale * rng.uniform(-reach, reach)
     return Card(family, polarity, values)
 
 
 def random_points(card, rng, devices=4, biases=30):
     """Scattered points with both signs of Vds and slightly forward body bias."""
-    shortest = 0.4e-6 if card.family == "bsim3" else 1.5e-6
+    shortest = 0.4e-6 if card.definition.bins else 1.5e-6
     w, l = shortest * 30 ** rng.random((2, devices, 1))
     drawn = rng.random((devices, 1)) < 0.7
     shape = (devices, biases)

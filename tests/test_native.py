@@ -38,7 +38,7 @@ def test_random_cards_agree_with_ngspice(ngspice, family):
     for seed in range(60):
         rng = np.random.default_rng(seed)
         card = random_card(family, rng)
-        points, terminal = random_points(card, rng), "b" if seed % 4 == 0 else "d"
+        points, terminal = random_points(card, rng), "bddgd"[seed % 5]
         (judged,) = ngspice.prepare(points, terminal)([card])
         # Level 2's current can jump, and then no voltage behind a series resistance solves the circuit.
         if family == "level2" and isinstance(judged, harness.SimulationError):

@@ -34,6 +34,7 @@ class Parameter:
     tentative: bool = False
     optional: bool = False
     overrides: str | None = None
+    also: str | None = None
     other_unit: Mapping[str, float] = field(default_factory=dict)
     base: str | None = None
 
@@ -50,6 +51,8 @@ class Family:
     aliases: Mapping[str, str]
     constants: Mapping[str, float]
     """Switches that every fitted card sets."""
+    while_fitting: Mapping[str, float]
+    """Switches that hold during a fit, and are then taken out of the card."""
     derived: Mapping[str, str]
     """Expressions for quantities that penalties may name, such as the effective length."""
     version: str | None
@@ -129,7 +132,10 @@ def load_family(name: str) -> Family:
         bins=bool(scalable),
         oxide=table.get("oxide", "tox"),
         instance_mismatch=table.get("instance_mismatch", False),
-        **{key: table.get(key, {}) for key in ("constants", "derived", "conversions", "physics", "skews", "implied")},
+        **{
+            key: table.get(key, {})
+            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews", "implied")
+        },
         by_construction=tuple(table.get("by_construction", ())),
         explicit=tuple(table.get("explicit", ())),
     )
@@ -155,5 +161,6 @@ def _size_term(prefix: str, base: Parameter) -> Parameter:
         direct=None,
         optional=True,
         other_unit={},
+        also=None,
         base=base.name,
     )

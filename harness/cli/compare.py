@@ -5,7 +5,7 @@ from typer import Argument, Option
 
 import harness
 from harness.cli import options
-from harness.cli.printing import print_json, print_table, say
+from harness.cli.printing import print_json, print_parasitics, print_table, say
 
 if TYPE_CHECKING:
     from harness.quality.metrics import Errors
@@ -64,6 +64,7 @@ def _print_one(errors: "Errors") -> None:
         for name, figures in (("90th percentile", errors.p90), ("median", errors.median))
     ]
     print_table(["device", "W µm", "L µm", "°C", *errors.median], rows)
+    print_parasitics(errors)
 
 
 def _print_side_by_side(cards: list[str], results: list["Errors"]) -> None:

@@ -17,6 +17,9 @@ def fit(
     start: Annotated[str | None, Option(metavar="CARD", help="Begin from this card.")] = None,
     held: options.Held = None,
     recipe: Annotated[Path | None, Option(metavar="FILE", help="A recipe, as `harness recipe` prints.")] = None,
+    bins: Annotated[
+        str | None, Option(metavar="auto|EDGES", help='Add continuous bins. Edges are given as in "l=0.5u,2u w=1u".')
+    ] = None,
     engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
     validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
     max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
@@ -37,6 +40,7 @@ def fit(
         "name": name,
         "start": start,
         "recipe": recipe,
+        "bins": bins,
         "engine": engine,
         "seed": seed,
     }

@@ -81,10 +81,7 @@ def measurements(
     given = {"values": pairs("set", values), "columns": pairs("column", columns)}
     data: Measurements = harness.read(paths, where=where, needs_current=needs_current, **given)
     if data.skipped:
-        what = (
-            "1 file with no I-V sweep:"
-            if len(data.skipped) == 1
-            else f"{len(data.skipped)} files with no I-V sweep, such as"
-        )
+        count = len(data.skipped)
+        what = "1 file with no I-V sweep:" if count == 1 else f"{count} files with no I-V sweep, such as"
         say(f"Skipped {what} {data.skipped[0].path.name}")
     return data

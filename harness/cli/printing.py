@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from harness.fitting.result import FitResult
     from harness.quality.gates import Gate
+    from harness.quality.metrics import Errors
 
 
 def say(message: str) -> None:
@@ -44,12 +45,21 @@ def print_gates(gates: Iterable["Gate"]) -> None:
         print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
 
 
+def print_parasitics(errors: "Errors") -> None:
+    if errors.parasitics:
+        print()
+        print_table(list(errors.parasitics), [list(errors.parasitics.values())])
+
+
 def print_fit(result: "FitResult") -> None:
     median, p90 = result.errors.median, result.errors.p90
     rows = [["median", *median.values()], ["90th percentile", *p90.values()]]
     if result.left_out:
         rows.append(["median, left out", *result.left_out.median.values()])
+    if result.left_out_unbinned:
+        rows.append(["the same, before binning", *result.left_out_unbinned.median.values()])
     print_table(["RMS error", *median], rows)
+    print_parasitics(result.errors)
     print()
     print_gates(result.gates)
     if result.nearest:

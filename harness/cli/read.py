@@ -13,4 +13,6 @@ def read(
     data = options.measurements(paths, values, column, where)
     for note in data.notes:
         say(note)
+    if data.parasitics is not None:
+        say(f"Skipped {data.parasitics['source'].nunique()} C-V and diode files, which `fit` uses")
     sys.stdout.write(to_csv(data.table))

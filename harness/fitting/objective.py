@@ -10,20 +10,26 @@ from scipy import sparse
 
 from harness.fitting.losses import robust
 from harness.fitting.recipe import Stage
+from harness.measurements.parasitics import Parasitic
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics import WEAK_DECADES, resolves_slope
-from harness.simulation import BiasPoints
+from harness.simulation import BiasPoints, Probe
 
 _BLOCK_POINTS = 3000
 # A logarithm turns linear below this share of the measured value, so that a model that is off there still has a slope.
 _LOG_SOFTNESS = 0.01
+# A first guess of a leakage current can be wrong by many decades.
+_LEAKAGE_SOFTNESS = 1e-5
 
 
 class Block(Protocol):
-    """Residuals that depend on the drain currents at `points`."""
+    """Residuals that depend on what `probe` reads at `points`."""
 
     @property
     def points(self) -> BiasPoints: ...
+
+    @property
+    def probe(self) -> Probe: ...
 
     def residuals(self, current: np.ndarray) -> np.ndarray: ...
 
@@ -47,6 +53,7 @@ class MeasuredBlock:
     """Applied after the loss, so that each device counts alike however many points it has."""
     loss: str
     loss_scale: float
+    probe: Probe = "d"
 
     def residuals(self, current: np.ndarray) -> np.ndarray:
         return self._evaluate(current)[0]
@@ -80,7 +87,9 @@ class _Term:
 def measured_blocks(sweeps: Sweeps, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
     """The sum of all squared residuals is the mean over devices of their weighted mean squared errors."""
     largest = float(sweeps.current[weights > 0].max(initial=0.0))
-    devices = [list(_curves(sweeps, stage, weights, device, largest)) for device in sweeps.devices]
+    # Like devices share a block, so that a parameter which acts on few of them leaves whole blocks alone.
+    ordered = sorted(sweeps.devices, key=lambda device: (device.temp != sweeps.tnom, device.l, device.w))
+    devices = [list(_curves(sweeps, stage, weights, device, largest)) for device in ordered]
     devices = [curves for curves in devices if curves]
     blocks, pending, size = [], [], 0
     for curves in devices:
@@ -94,6 +103,25 @@ def measured_blocks(sweeps: Sweeps, stage: Stage, weights: np.ndarray) -> list[M
                 blocks.append(_block(sweeps, stage, weights, pending))
                 pending, size = [], 0
     return [*blocks, _block(sweeps, stage, weights, pending)] if pending else blocks
+
+
+def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
+    """Logarithmic errors, averaged over the points."""
+    thinned = np.zeros(len(weights), dtype=bool)
+    for number, trace in enumerate(data.traces):
+        rows = trace.rows[weights[trace.rows] > 0]
+        stride = max(len(rows) // (stage.points_per_curve or len(weights)), 1)
+        thinned[rows[number % stride :: stride]] = True
+    blocks = []
+    for probe in np.unique(data.probes[thinned]).tolist():
+        chosen = np.flatnonzero(thinned & (data.probes == probe))
+        for rows in np.array_split(chosen, -(-len(chosen) // _BLOCK_POINTS)):
+            measured, ones = data.measured[rows], np.ones(len(rows))
+            share = np.sqrt(weights[rows] / weights[thinned].sum())
+            terms = (measured, _LEAKAGE_SOFTNESS * np.abs(measured), ones.astype(int), ones, share)
+            identity = sparse.eye_array(len(rows), format="csr")
+            blocks.append(MeasuredBlock(data.points[rows], identity, *terms, stage.loss, stage.loss_scale, probe))
+    return blocks
 
 
 def _curves(

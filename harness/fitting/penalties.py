@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.family import Family
 from harness.expressions import evaluate, names_in, number
 from harness.fitting.recipe import Penalty
 from harness.measurements.sweeps import Sweeps
@@ -54,12 +55,17 @@ class ParameterPenalties:
         family, ones = card.definition, np.ones_like(self.variables["w"])
         known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
         known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
-        for name, expression in family.derived.items():
-            known[name] = evaluate(expression, dict.fromkeys(names_in(expression), 0.0) | known, family.name)
+        _derive(family, known)
         if family.bins:
             yield from _add_size_terms(card, values, known)
+            _derive(family, known)
         for penalty in self.penalties:
             yield penalty.weight * np.maximum(-number(penalty.keep_positive, known, penalty.place), 0.0) * ones
+
+
+def _derive(family: Family, known: dict[str, Array]) -> None:
+    for name, expression in family.derived.items():
+        known[name] = evaluate(expression, dict.fromkeys(names_in(expression), 0.0) | known, family.name)
 
 
 def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Array]) -> Iterator[Array]:

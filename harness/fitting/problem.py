@@ -2,17 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError
+from harness.fitting.differences import Differences
 from harness.fitting.losses import robust
 from harness.fitting.objective import Block
 from harness.fitting.penalties import ParameterPenalties
-from harness.fitting.space import Space
+from harness.fitting.space import Coordinates, Space
 from harness.reference.engine import NativeEngine, derivatives
-from harness.simulation import BiasPoints, Engine, Outcome, unwrap
+from harness.simulation import BiasPoints, Engine, Outcome, prepare_mixed, unwrap
 from harness.workers import Pool
 
 # In spreads. Smaller steps drown in the simulator's tolerances, or in rounding.
@@ -22,20 +25,21 @@ _NATIVE_STEP = 1e-7
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
 _PRIOR_REACH = 2.0
+S = TypeVar("S", bound=Coordinates)
 
 
 @dataclass(frozen=True)
-class Objective:
+class Objective(Generic[S]):
     """Everything that defines the cost. It can be sent to a worker."""
 
     card: Card
-    space: Space
+    space: S
     blocks: Sequence[Block]
-    penalties: ParameterPenalties
+    penalties: ParameterPenalties | None
     prior: float
 
     def card_at(self, x: np.ndarray) -> Card:
-        return self.card.updated(self.space.values(x))
+        return self.space.card_at(self.card, x)
 
 
 @dataclass(frozen=True)
@@ -54,27 +58,24 @@ class Normal:
         return Normal(self.cost + other.cost, self.gradient + other.gradient, self.gram + other.gram)
 
 
-class Problem:
+class Problem(Generic[S]):
     def __init__(
         self,
-        objective: Objective,
+        objective: Objective[S],
         judge: Engine,
         use_twin: bool,
         pool: Pool | None = None,
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self.objective, self.space, self.use_twin, self.pool, self.warn = (
-            objective,
-            objective.space,
-            use_twin,
-            pool,
-            warn,
-        )
+        self.objective, self.space = objective, objective.space
+        self.judge, self.use_twin, self.pool, self.warn = judge, use_twin, pool, warn
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
         self._step = _NATIVE_STEP if isinstance(judge, NativeEngine) else _NGSPICE_STEP
-        self._simulate = judge.prepare(BiasPoints.joined([block.points for block in objective.blocks]))
-        self._splits = np.cumsum([len(block.points) for block in objective.blocks])[:-1]
+        sizes = [len(block.points) for block in objective.blocks]
+        points = BiasPoints.joined([block.points for block in objective.blocks])
+        self._simulate = prepare_mixed(judge, points, np.repeat([block.probe for block in objective.blocks], sizes))
+        self._splits = np.cumsum(sizes)[:-1]
         self._latest: tuple[bytes, Outcome] | None = None
         self._linearised: tuple[bytes, Normal] | None = None
 
@@ -100,8 +101,10 @@ class Problem:
         """
         data = self.data_normal(x)
         pulls, softening = self._prior(x)
-        values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
-        extra = Normal.of(pulls, np.diag(softening)) + Normal.of(values, slopes.T * self.space.slopes(x))
+        extra = Normal(float(pulls @ pulls), pulls * softening, np.diag(softening**2))
+        if self.objective.penalties and isinstance(self.space, Space):
+            values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
+            extra += Normal.of(values, slopes.T * self.space.slopes(x))
         factor = 1 + extra.cost
         return Normal(
             factor * data.cost,
@@ -136,7 +139,8 @@ class Problem:
         return float(sum(np.square(block.residuals(part)).sum() for block, part in parts))
 
     def _cost(self, x: np.ndarray, currents: np.ndarray) -> float:
-        violations = self.objective.penalties.residuals(self.objective.card_at(x))
+        penalties = self.objective.penalties
+        violations = penalties.residuals(self.objective.card_at(x)) if penalties else np.zeros(0)
         pulls, _ = self._prior(x)
         return float(self._misfit(currents) * (1 + pulls @ pulls + violations @ violations))
 
@@ -146,7 +150,7 @@ class Problem:
         return np.sqrt(self.objective.prior) * pulls, np.sqrt(self.objective.prior) * slopes
 
     def _from_twin(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
-        shared = self.objective.card_at(x), self.space.names, self.space.slopes(x)
+        shared = self.objective.card_at(x), self.space, x
         tasks = [(*shared, block, part) for block, part in zip(self.objective.blocks, currents, strict=True)]
         try:
             answers = self.pool.map(_twin_normal, tasks) if self.pool else [_twin_normal(*task) for task in tasks]
@@ -161,16 +165,21 @@ class Problem:
         self.use_twin = False
         return None
 
+    @cached_property
+    def _differences(self) -> Differences:
+        return Differences(self.judge, self.objective.blocks)
+
     def _from_differences(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal]:
-        steps = np.where(x + self._step > self.space.upper, -self._step, self._step)
-        base = np.concatenate(currents)
-        slopes = np.zeros((len(base), len(x)))
-        # A parameter whose step fails keeps a zero column, and so rests for this iteration.
-        for index, outcome in enumerate(self._outcomes(x + np.diag(steps))):
-            if not isinstance(outcome, SimulationError):
-                slopes[:, index] = (outcome - base) / steps[index]
-        parts = zip(self.objective.blocks, currents, np.split(slopes, self._splits), strict=True)
-        return [_block_normal(block, current, part) for block, current, part in parts]
+        before = self._differences.simulations
+        slopes = self._differences.slopes(
+            self.objective.card_at(x), self.space.names, self._step * self.space.strides(x)
+        )
+        normals = [
+            _block_normal(block, current, self.space.chain(x, part, block.points))
+            for block, current, part in zip(self.objective.blocks, currents, slopes, strict=True)
+        ]
+        self.evaluations += round(self._differences.simulations - before)
+        return normals
 
 
 def _block_normal(block: Block, current: np.ndarray, slopes: np.ndarray) -> Normal:
@@ -179,9 +188,8 @@ def _block_normal(block: Block, current: np.ndarray, slopes: np.ndarray) -> Norm
 
 
 def _twin_normal(
-    card: Card, names: Sequence[str], scales: np.ndarray, block: Block, judged: np.ndarray
+    card: Card, space: Coordinates, x: np.ndarray, block: Block, judged: np.ndarray
 ) -> tuple[Normal, float]:
-    current, slopes = derivatives(card, names, block.points)
+    current, slopes = derivatives(card, space.names, block.points, block.probe)
     drift = np.abs(current - judged) / np.maximum(np.abs(judged), _DRIFT_FLOOR * block.points.m)
-    normal = _block_normal(block, judged, slopes.T)
-    return Normal(normal.cost, normal.gradient * scales, normal.gram * np.outer(scales, scales)), float(drift.max())
+    return _block_normal(block, judged, space.chain(x, slopes, block.points)), float(drift.max())

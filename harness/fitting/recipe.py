@@ -10,6 +10,7 @@ from harness.cards.parse import parse_card
 from harness.files import read_text
 from harness.fitting.losses import LOSSES, RESIDUALS
 from harness.fitting.optimisers import OPTIMISERS
+from harness.measurements.parasitics import PARASITICS
 from harness.quality.corner_metric import METRIC_SKEWS
 from harness.settings import Section, open_settings
 
@@ -30,6 +31,8 @@ class Penalty:
 class Stage:
     name: str
     parameters: tuple[str, ...]
+    data: str = "id"
+    binned: bool = False
     where: str | None = None
     only_if: str | None = None
     bounds: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
@@ -82,10 +85,19 @@ _SETTINGS = tuple(name for name in Stage.__dataclass_fields__ if name not in ("n
 
 def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], earlier: list[Stage]) -> Stage:
     section.require("parameters")
+    data = section.choice("data", section.text("data") or Stage.data, ("id", *PARASITICS))
+    if (binned := section.flag("binned", False)) and not (family.bins and data == "id"):
+        raise section.error("binned", "only a BSIM3 or BSIM4 fit of drain currents can be binned. Remove the key.")
+    if binned and (section.text("optimiser") not in (None, Stage.optimiser) or section.integer("starts", 1) > 1):
+        raise section.error("binned", "bins are fitted by least squares from one start. Remove optimiser and starts.")
+    if binned and any(stage.binned for stage in earlier):
+        raise section.error("binned", "a recipe has one binned stage. Merge them.")
+    if data != "id" and family.analytic:
+        raise section.error("data", "an analytic model gives drain currents only. Remove the key.")
     names: list[str] = []
     for word in section.words("parameters"):
         if word == "earlier":
-            names += [name for stage in earlier for name in stage.parameters]
+            names += [name for stage in earlier if stage.data == data for name in stage.parameters]
         else:
             names.append(section.choice("parameters", family.canonical(word), family.parameters))
     switches, weights = section.table("choose"), section.table("targets")
@@ -100,6 +112,8 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
     return Stage(
         name=section.text("name") or f"stage {len(earlier) + 1}",
         parameters=tuple(dict.fromkeys(names)),
+        data=data,
+        binned=binned,
         where=section.text("where"),
         only_if=section.text("only_if"),
         choose={switches.choice(name, name, family.accepted): switches.numbers(name) for name in switches.values},

@@ -8,6 +8,7 @@ import numpy as np
 from harness.expressions import number, select
 from harness.fitting.recipe import Stage
 from harness.measurements.figures import saturated
+from harness.measurements.parasitics import Parasitic, parasitics_of
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
 
@@ -40,15 +41,51 @@ class Regions:
             "output": swept == "vd",
         }
 
-    def weights(self, stage: Stage) -> np.ndarray:
-        """Each row's weight in the stage; zero outside its region."""
-        size = len(self.sweeps.points)
-        inside = select(stage.where, self.variables, f"{stage.place}: where", size) if stage.where else np.ones(size)
-        weight = number(stage.weight, self.variables, f"{stage.place}: weight") if stage.weight else 1.0
-        return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(size)), posinf=0.0), 0.0)
+    @cached_property
+    def parasitics(self) -> dict[str, Parasitic]:
+        return parasitics_of(self.sweeps)
 
-    def coverage(self, chosen: np.ndarray) -> dict[str, Any]:
-        """What the chosen rows vary, for `only_if` and for the `needs` of parameter tables."""
+    def weights(self, stage: Stage) -> np.ndarray:
+        """The weight of each point of the stage's data; zero outside its region."""
+        if stage.data == "id":
+            variables, inside = self.variables, np.ones(len(self.sweeps.points), dtype=bool)
+        else:
+            variables, inside = (
+                self._parasitic_variables(self.parasitics[stage.data]),
+                self.parasitics[stage.data].counted,
+            )
+        if stage.where:
+            inside = inside & select(stage.where, variables, f"{stage.place}: where", len(inside))
+        weight = number(stage.weight, variables, f"{stage.place}: weight") if stage.weight else 1.0
+        return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(len(inside))), posinf=0.0), 0.0)
+
+    def _parasitic_variables(self, data: Parasitic) -> dict[str, Any]:
+        points = data.points
+        return {name: getattr(points, name) for name in ("w", "l", "m", "temp")} | {
+            "vgs": data.vgs,
+            "vds": data.polarity * (points.vd - points.vs),
+            "vbs": data.polarity * (points.vb - points.vs),
+            "vdd": self.sweeps.vdd,
+            "tnom": self.sweeps.tnom,
+            "nominal": points.temp == self.sweeps.tnom,
+            "long": points.l >= points.l[data.inversion].max(initial=0.0) / 4,
+            "inversion": data.inversion,
+            "overlap": data.overlap,
+        }
+
+    def coverage(self, data: str, chosen: np.ndarray) -> dict[str, Any]:
+        """What the chosen points vary, for `only_if` and for the `needs` of parameter tables."""
+        if data == "id":
+            return self._channel_coverage(chosen) | {"shapes": 0}
+        points = self.parasitics[data].points[chosen]
+        return self._channel_coverage(self.sweeps.usable) | {
+            "lengths": _distinct(np.log(points.l), 0.05),
+            "widths": _distinct(np.log(points.w), 0.05),
+            "temperatures": _distinct(points.temp, 5.0),
+            "shapes": _distinct(np.log((points.pd + 1e-12) / (points.ad + 1e-18)), 0.7),
+        }
+
+    def _channel_coverage(self, chosen: np.ndarray) -> dict[str, Any]:
         sweeps, variables = self.sweeps, self.variables
         chosen = chosen & sweeps.above_leakage
         points = sweeps.points[chosen]

@@ -12,7 +12,7 @@ from harness.quality.checks.probes import Curves
 from harness.quality.checks.shapes import RULES
 from harness.quality.domain import Domain
 from harness.reference.engine import NativeEngine
-from harness.simulation import BiasPoints
+from harness.simulation import BiasPoints, Probe
 
 _ROUNDS = 5
 _ITERATIONS = 15
@@ -30,6 +30,7 @@ class ShapeBlock:
     """An index into RULES, since a rule's functions cannot be sent to a worker."""
     curves: Curves
     weight: float
+    probe: Probe = "d"
 
     @property
     def points(self) -> BiasPoints:
@@ -60,7 +61,7 @@ def repair(fitter: Fitter, domain: Domain) -> None:
     if (last := fitter.last_stage) is None or fitter.card.definition.analytic:
         return
     watched: dict[int, tuple[Curves, set[int]]] = {}
-    scale = next(stage.rms_after for stage in reversed(fitter.stages) if stage.kept)
+    scale = next(stage.rms_after for stage in reversed(fitter.stages) if stage.kept and stage.data == "id")
     for attempt in range(_ROUNDS):
         failing = set()
         try:
@@ -85,5 +86,8 @@ def repair(fitter: Fitter, domain: Domain) -> None:
             for rule, (curves, known) in watched.items()
         ]
         name = f"physical checks ({', '.join(sorted(failing))})"
-        stage = replace(last, name=name, parameters=tuple(fitter.fitted), only_if=None, choose={}, min_gain=0.0)
+        parameters = last.parameters if last.binned else fitter.fitted_to("id")
+        stage = replace(last, name=name, parameters=parameters, only_if=None, choose={}, min_gain=0.0)
+        # What goes wrong between the measured sizes is mostly a size term gone far, so those are drawn in as well.
+        stage = replace(stage, prior=last.prior * 2**attempt)
         fitter.advance(replace(stage, optimiser="least-squares", starts=1, iterations=_ITERATIONS), "Extra stage")

@@ -1,6 +1,6 @@
 """What a fit gives back, and its two written forms: the card's header and fit.json."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,14 @@ from harness.cards.saved import FORMAT
 from harness.fitting.estimates import Estimate
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
+from harness.measurements.parasitics import PARASITICS
 from harness.measurements.table import Measurements
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate
 from harness.quality.metrics import HEADLINE, Errors
+from harness.quality.parasitic_errors import Comparison
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,8 @@ class FitResult:
     nearest: Nearest | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
+    left_out_unbinned: Errors | None = None
+    parasitics: tuple[Comparison, ...] = ()
     verification: Verification | None = None
     check: CheckResult | None = None
     gates: tuple[Gate, ...] = ()
@@ -87,8 +91,10 @@ class FitResult:
             f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
-            "Capacitances were not measured, and are ngspice's defaults.",
+            *self._about_parasitics(),
         ]
+        if self.card.bins:
+            lines.append(f"It has {len(self.card.bins)} bins, continuous across every edge.")
         if self.nearest:
             return [*lines, f"It stands in for the {self.card.definition.title} model in fit.json. {self.nearest}"]
         for origin, words in (("assumed", "Assumed, not measured"), ("held", "Held at given values")):
@@ -99,6 +105,18 @@ class FitResult:
                 f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}."
             )
         return lines
+
+    def _about_parasitics(self) -> Iterator[str]:
+        fitted = [each.data.name for each in self.parasitics]
+        if fitted:
+            figures = ", ".join(f"{name} {value:.3g}" for name, value in self.errors.parasitics.items())
+            yield f"Also fitted to measured {', '.join(PARASITICS[name] for name in fitted)}: {figures}."
+        if lacking := [name for name in ("gate", "junction") if name not in fitted]:
+            which = "Capacitances" if len(lacking) == 2 else f"{lacking[0].capitalize()} capacitances"
+            source = (
+                "the start card's" if any(each.origin == "start" for each in self.parameters) else "ngspice's defaults"
+            )
+            yield f"{which} were not measured, and are {source}."
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -113,9 +131,11 @@ class FitResult:
             "parameters": {
                 each.name: {k: v for k, v in asdict(each).items() if k != "name"} for each in self.parameters
             },
+            "bins": [dict(each) for each in self.card.bins],
             "undetermined": list(self.undetermined),
             "errors": self.errors.as_json(),
             "left_out_errors": self.left_out and self.left_out.as_json(),
+            "left_out_unbinned_errors": self.left_out_unbinned and self.left_out_unbinned.as_json(),
             "sensitivity": self.sensitivity and self.sensitivity.as_json(),
             "nearest_card": self.nearest
             and {"difference": dict(self.nearest.difference.median), "errors": dict(self.nearest.errors.median)},

@@ -136,7 +136,7 @@ def _sample(sweeps: Sweeps) -> list[tuple[Device, Curve]]:
 
 def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, native: bool) -> np.ndarray:
     """The change of each current for a relative change of each parameter."""
-    if native and is_differentiable(card):
+    if native and is_differentiable(card) and not card.bins:
         return derivatives(card, names, points)[1] * np.array([[card.parameters[name]] for name in names])
     outcomes = simulate([card.scaled(name, 1 + sign * _DIFFERENCE_STEP) for name in names for sign in (1, -1)])
     return np.array(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,29 @@ from harness.simulation import BiasPoints
 
 # How large a size term is expected to be at the smallest size, as a share of its parameter's spread.
 _SIZE_TERM_SHARE = 0.2
+
+
+class Coordinates(Protocol):
+    """What an optimiser moves. Every coordinate acts on a point through the card's parameters in `names`."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def lower(self) -> np.ndarray: ...
+
+    @property
+    def upper(self) -> np.ndarray: ...
+
+    def card_at(self, card: Card, x: np.ndarray) -> Card: ...
+
+    def strides(self, x: np.ndarray) -> np.ndarray:
+        """For each name, a change of about one spread that leads away from its bound."""
+        ...
+
+    def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
+        """From derivatives with a row per name, to derivatives with a row per point and a column per coordinate."""
+        ...
 
 
 @dataclass(frozen=True)
@@ -60,6 +84,15 @@ class Space:
         values = np.where(self.logarithmic, self.origin * np.exp(step * self.logarithmic), self.origin + step)
         return dict(zip(self.names, values.tolist(), strict=True))
 
+    def card_at(self, card: Card, x: np.ndarray) -> Card:
+        return card.updated(with_followers(card, self.values(x)))
+
+    def strides(self, x: np.ndarray) -> np.ndarray:
+        return self.slopes(x) * np.where(self.upper - x < 0.01, -1, 1)
+
+    def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
+        return slopes.T * self.slopes(x)
+
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The derivative of each value by its coordinate."""
         return self.spread * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
@@ -75,3 +108,9 @@ class Space:
         bound."""
         lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
         return lower, upper - lower
+
+
+def with_followers(card: Card, values: Mapping[str, float]) -> dict[str, float]:
+    """With the parameters that share a fitted value, such as the drain's overlap beside the source's."""
+    table = card.definition.parameters
+    return {also: value for name, value in values.items() if (also := table[name].also)} | dict(values)

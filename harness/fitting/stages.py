@@ -8,9 +8,11 @@ from itertools import product
 
 import numpy as np
 
+from harness.cards.bins import Grid
 from harness.errors import InputError, SimulationError
 from harness.expressions import evaluate
-from harness.fitting.objective import Block, measured_blocks
+from harness.fitting.bin_space import BinSpace
+from harness.fitting.objective import Block, measured_blocks, parasitic_blocks
 from harness.fitting.optimisers import GLOBAL, OPTIMISERS
 from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
@@ -23,11 +25,13 @@ from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
 from harness.reference.engine import NativeEngine
-from harness.simulation import Engine
+from harness.simulation import TERMINALS, Engine
 from harness.workers import Pool
 
 # A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
 _DETERMINED = 5e-5
+# A problem, where it starts, and the misfit to set its result against.
+_Posed = tuple[Problem, np.ndarray, float]
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class StageResult:
     twin_difference: float | None
     """The greatest relative difference between the twin and ngspice over the stage's steps, if the twin was used."""
     kept: bool = True
+    data: str = "id"
 
 
 @dataclass
@@ -64,18 +69,29 @@ class Fitter:
     guards: Sequence[Block] = ()
     """Penalties on the shape of curves, added to every later stage."""
     last_stage: Stage | None = None
+    """The last one that fitted drain currents."""
+    grid: Grid | None = None
+    corrections: np.ndarray | None = None
+    """The coordinates of the bins, once they are fitted."""
 
     def __post_init__(self) -> None:
         self.card = self.start.card
         self.regions = Regions(self.sweeps)
 
     def run(self, recipe: Recipe) -> None:
+        """Every stage that is not binned, and whose kind of data was measured."""
+        stages = [each for each in recipe.stages if each.data == "id" or each.data in self.regions.parasitics]
         # A mistake in the last stage's expressions should not wait for the others to run.
-        for stage in recipe.stages:
+        for stage in stages:
             self._eligible(stage, self.regions.weights(stage))
             ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
-        for number, stage in enumerate(recipe.stages, start=1):
-            self.advance(stage, f"Stage {number}/{len(recipe.stages)}")
+        scalable = [stage for stage in stages if not stage.binned]
+        for number, stage in enumerate(scalable, start=1):
+            self.advance(stage, f"Stage {number}/{len(scalable)}")
+
+    def fitted_to(self, data: str) -> tuple[str, ...]:
+        kept = (stage for stage in self.stages if stage.kept and stage.data == data)
+        return tuple(dict.fromkeys(name for stage in kept for name in stage.parameters))
 
     def advance(self, stage: Stage, label: str) -> None:
         if result := self._run_choices(stage):
@@ -102,35 +118,26 @@ class Fitter:
         best, best_card, best_fitted = min(trials, key=lambda trial: trial[0].rms_after)
         kept = not stage.min_gain or best.rms_after < (1 - stage.min_gain) * best.rms_before
         if kept:
-            self.card, self.fitted, self.last_stage = best_card, best_fitted, stage
+            self.card, self.fitted = best_card, best_fitted
+            self.last_stage = stage if stage.data == "id" else self.last_stage
         return replace(best, seconds=sum(trial[0].seconds for trial in trials), kept=kept)
 
     def run_stage(self, stage: Stage) -> StageResult | None:
         began = time.perf_counter()
         weights = self.regions.weights(stage)
-        names = self._eligible(stage, weights)
-        if names and stage.residual == "corner":
-            model = self.card if stage.spread_from is None else stage.spread_from
-            spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
-            weights = weights * np.nan_to_num(spread**-2)
-        if not names or not (blocks := measured_blocks(self.sweeps, stage, weights)):
+        if not (names := self._eligible(stage, weights)) or not (blocks := self._blocks(stage, weights)):
             return None
-        problem, baseline = self.problem(stage, names, blocks), None
-        if stage.min_gain:
-            # Against the card as it stands: the first guesses of new parameters would flatter the gain.
-            baseline = self.problem(stage, [], blocks).misfit(np.zeros(0))
-            if self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
-                return None
-        if (determined := self._determined(problem, stage)) != names:
-            if not determined:
-                return None
-            problem = self.problem(stage, determined, blocks)
-        x = problem.space.locate(problem.objective.card)
-        before = problem.misfit(x) if baseline is None else baseline
+        if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks)):
+            return None
+        problem, x, before = posed
         optimum, evaluations = self._optimise(problem, x, stage)
-        self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
+        if stage.binned:
+            self.corrections = optimum.x
+        else:
+            self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
         self.card = problem.objective.card_at(optimum.x)
-        used_twin, self.use_twin = self.use_twin, problem.use_twin
+        if used_twin := self._twin_serves(blocks):
+            self.use_twin = problem.use_twin
         return StageResult(
             stage.name,
             problem.space.names,
@@ -142,7 +149,45 @@ class Fitter:
             optimum.stopped,
             time.perf_counter() - began,
             problem.worst_drift if used_twin else None,
+            data=stage.data,
         )
+
+    def _blocks(self, stage: Stage, weights: np.ndarray) -> Sequence[Block]:
+        if stage.data != "id":
+            return parasitic_blocks(self.regions.parasitics[stage.data], stage, weights)
+        if stage.residual == "corner":
+            model = self.card if stage.spread_from is None else stage.spread_from
+            spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
+            weights = weights * np.nan_to_num(spread**-2)
+        return measured_blocks(self.sweeps, stage, weights)
+
+    def _twin_serves(self, blocks: Sequence[Block]) -> bool:
+        return self.use_twin and all(block.probe in TERMINALS for block in blocks)
+
+    def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Posed | None:
+        problem, baseline = self.problem(stage, names, blocks), None
+        if stage.min_gain:
+            # Against the card as it stands: the first guesses of new parameters would flatter the gain.
+            baseline = self.problem(stage, [], blocks).misfit(np.zeros(0))
+            if stage.data == "id" and self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
+                return None
+        if (determined := self._determined(problem, stage)) != names:
+            if not determined:
+                return None
+            problem = self.problem(stage, determined, blocks)
+        x = problem.space.locate(problem.objective.card)
+        return problem, x, problem.misfit(x) if baseline is None else baseline
+
+    def _pose_bins(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Posed | None:
+        fitted, table = self.fitted_to("id"), self.card.definition.parameters
+        if self.grid is None or not (names := [name for name in names if name in fitted and f"l{name}" in table]):
+            return None
+        scalable = replace(self.card, bins=())
+        space = BinSpace.of(names, scalable, self.grid, self.sweeps.points)
+        objective = Objective(scalable, space, [*blocks, *self.guards], None, stage.prior)
+        problem = Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
+        x = np.zeros(len(space.lower)) if self.corrections is None else self.corrections
+        return problem, x, problem.misfit(x)
 
     def _optimise(self, problem: Problem, x: np.ndarray, stage: Stage) -> tuple[Optimum, int]:
         """The optimum, and how many evaluations the native model spent searching for it."""
@@ -165,14 +210,14 @@ class Fitter:
                 return optimum, search.evaluations
         return optimiser(problem, x, budget), search.evaluations
 
-    def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem:
+    def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem[Space]:
         guesses = self.start.first_guesses
         card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
         space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
         objective = Objective(
             card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior
         )
-        return Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
+        return Problem(objective, self.judge, self._twin_serves(blocks), self.pool, self._warn)
 
     @staticmethod
     def _linear_best(problem: Problem) -> float:
@@ -187,7 +232,7 @@ class Fitter:
 
     def _eligible(self, stage: Stage, weights: np.ndarray) -> list[str]:
         """The stage's parameters that are not held, and whose kind of data is in its region."""
-        coverage = self.regions.coverage(weights > 0)
+        coverage = self.regions.coverage(stage.data, weights > 0)
         if stage.only_if and not evaluate(stage.only_if, coverage, f"{stage.place}: only_if"):
             return []
         table = self.card.definition.parameters
@@ -199,7 +244,8 @@ class Fitter:
         return [
             name
             for name in names
-            if name not in self.start.held and all(evaluate(need, coverage, name) for need in table[name].needs)
+            if not {name, table[name].also} & self.start.held
+            and all(evaluate(need, coverage, name) for need in table[name].needs)
         ]
 
     def _determined(self, problem: Problem, stage: Stage) -> list[str]:

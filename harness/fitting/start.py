@@ -8,6 +8,7 @@ from harness.cards.family import Family
 from harness.errors import InputError, suggest
 from harness.expressions import evaluate
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.direct.process import measured_oxide
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import with_defaults
@@ -32,12 +33,12 @@ def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], gi
         doping = next(
             (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
         )
-        direct = extract(sweeps, tox, doping)
+        direct = extract(sweeps, tox or measured_oxide(sweeps), doping)
         card, origins, guesses = _from_direct(direct, family)
     else:
         card, guesses = _from_card(given, family, sweeps)
         origins = dict.fromkeys(card.parameters, "start")
-    return Start(card.updated(held), origins | dict.fromkeys(held, "held"), guesses)
+    return Start(card.updated({**family.while_fitting, **held}), origins | dict.fromkeys(held, "held"), guesses)
 
 
 def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, str], dict[str, float]]:
@@ -51,7 +52,7 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
             guesses[name] = row.start or row.default
         if name in card.parameters:
             origins[name] = "direct" if found and not row.tentative else "default"
-    return card, origins | {name: "assumed" for name in origins if name == family.oxide}, guesses
+    return card, origins | {name: "assumed" for name in origins if name == family.oxide and direct.tox_assumed}, guesses
 
 
 def _oxide(family: Family, held: Mapping[str, float]) -> float | None:

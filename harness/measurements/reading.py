@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +12,9 @@ from harness.errors import InputError
 from harness.expressions import select
 from harness.files import decode, read_bytes
 from harness.measurements.curves import number_curves
-from harness.measurements.delimited import read_delimited
-from harness.measurements.mdm import is_mdm, read_mdm
+from harness.measurements.parasitic_table import parasitic_rows
+from harness.measurements.readers.delimited import read_delimited
+from harness.measurements.readers.mdm import is_mdm, read_mdm
 from harness.measurements.table import (
     COLUMNS,
     CORE_COLUMNS,
@@ -34,21 +36,24 @@ _BINARY_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x89PNG", b"\xff\xd8\xff"
 
 def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = None) -> Measurements:
     frames: list[pd.DataFrame] = []
+    parasitics: list[pd.DataFrame] = []
     sources: list[Source] = []
     skipped: list[Skipped] = []
     for path, named in _files(paths):
         content = read_bytes(path)
         try:
             columns = _read_file(path, content, options)
+            rows = parasitic_rows(path, columns, options) if "kind" in columns else pd.DataFrame(columns)
         except NoSweepError as reason:
             if named:
                 raise
             skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
             continue
-        frames.append(pd.DataFrame(columns | {"source": len(sources)}))
+        (parasitics if "kind" in columns else frames).append(rows.assign(source=len(sources)))
         sources.append(Source(path, hashlib.sha256(content).hexdigest()))
     if not frames:
         first = f" {skipped[0].path}: {skipped[0].reason}" if skipped else " Give .mdm files or CSV files."
+        first = " C-V and diode data is fitted only beside drain currents; add those." if parasitics else first
         raise InputError(f"{', '.join(map(str, paths))}: no file holds an I-V sweep.{first}")
     rows = pd.concat(frames, ignore_index=True).reindex(columns=[*COLUMNS, "source", "line"])
     notes = _fill(rows, options)
@@ -56,6 +61,8 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = 
     _number_curves(rows)
     kept = [name for name in COLUMNS if name in CORE_COLUMNS or rows[name].notna().any()]
     data = Measurements(rows[kept], rows[["source", "line"]], tuple(sources), tuple(skipped), tuple(notes))
+    if parasitics:
+        data = replace(data, parasitics=pd.concat(parasitics, ignore_index=True))
     return data if where is None else keep_where(data, where)
 
 

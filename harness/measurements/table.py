@@ -1,7 +1,7 @@
 """The tidy table: one row per bias point."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,9 @@ CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
 JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
 OPTIONAL_COLUMNS = ("ig", "ib", *JUNCTION_COLUMNS, "die")
 COLUMNS = CORE_COLUMNS + OPTIONAL_COLUMNS
+# C-V and diode data has a table of its own. `kind` is one of these, and `value` is in farads or amperes.
+PARASITIC_KINDS = ("cgg", "cgc", "cox", "cj", "ij")
+PARASITIC_COLUMNS = ("kind", "w", "l", "m", "temp", "curve", *VOLTAGES, "area", "perimeter", "polarity", "value")
 LABEL_COLUMNS = ("device", "curve", "die")
 DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 # A spreadsheet runs a cell that starts with one of these as a formula.
@@ -71,6 +74,8 @@ class Measurements:
     sources: tuple[Source, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
+    parasitics: pd.DataFrame | None = None
+    """C-V and diode points, with the PARASITIC_COLUMNS and `source`."""
 
     def place(self, row: int) -> str:
         source, line = self.origin.iloc[row]
@@ -78,7 +83,7 @@ class Measurements:
 
     def keep(self, rows: np.ndarray) -> "Measurements":
         table, origin = (frame[rows].reset_index(drop=True) for frame in (self.table, self.origin))
-        return Measurements(table, origin, self.sources, self.skipped, self.notes)
+        return replace(self, table=table, origin=origin)
 
 
 def to_csv(table: pd.DataFrame) -> str:

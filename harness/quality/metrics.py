@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,8 @@ class Errors:
     p90: Figures
     floor: float
     corner_metric: CornerMetric | None = None
+    parasitics: Mapping[str, float] = field(default_factory=dict)
+    """The errors of whatever was measured besides the channel current."""
 
     def as_json(self) -> dict[str, Any]:
         devices: list[dict[str, Any]] = [vars(each) | dict(each.figures) for each in self.devices]
@@ -47,6 +49,7 @@ class Errors:
             del device["figures"]
             device["by_body_bias"] = {f"{vbs:g}": error for vbs, error in device["by_body_bias"].items()}
         summary = {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90)}
+        summary["parasitics"] = dict(self.parasitics)
         return summary | {"corner_metric": self.corner_metric and self.corner_metric.as_json(), "devices": devices}
 
 

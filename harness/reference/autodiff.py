@@ -32,6 +32,7 @@ _RULES: dict[Any, tuple[_Rule | None, ...]] = {
     np.expm1: (lambda g, y, a: g * (y + 1),),
     np.log: (lambda g, y, a: g / a,),
     np.log1p: (lambda g, y, a: g / (1 + a),),
+    np.arctan: (lambda g, y, a: g / (1 + a * a),),
     np.where: (None, lambda g, y, c, a, b: g * c, lambda g, y, c, a, b: g * np.logical_not(c)),
 }
 _COMPARISONS = {np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal}

@@ -8,14 +8,14 @@ import numpy as np
 from harness.cards.card import Card
 from harness.errors import SimulationError, UnsupportedError
 from harness.expressions import evaluate
-from harness.reference import bsim3, level1, level2, level3
+from harness.reference import bsim3, bsim4, level1, level2, level3
 from harness.reference.analytic import ANALYTIC
 from harness.reference.autodiff import Array, differentiate
 from harness.reference.transistor import Values, terminal_currents
-from harness.simulation import BiasPoints, Outcome, Simulator, Terminal
+from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
-TWINS: dict[str, ModuleType] = {"level1": level1, "level2": level2, "level3": level3, "bsim3": bsim3}
+TWINS: dict[str, ModuleType] = {"level1": level1, "level2": level2, "level3": level3, "bsim3": bsim3, "bsim4": bsim4}
 # Arrays of this many values stay in the processor's cache.
 _CHUNK = 8192
 
@@ -34,7 +34,7 @@ def why_unsupported(card: Card) -> str | None:
 
 def is_differentiable(card: Card) -> bool:
     """Whether `derivatives` takes the card."""
-    return card.family in TWINS and not card.bins and why_unsupported(card) is None
+    return card.family in TWINS and why_unsupported(card) is None
 
 
 def with_defaults(card: Card) -> dict[str, float]:
@@ -52,7 +52,10 @@ def with_defaults(card: Card) -> dict[str, float]:
 
 
 class NativeEngine:
-    def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
+    def prepare(self, points: BiasPoints, terminal: Probe = "d") -> Simulator:
+        if terminal not in TERMINALS:
+            raise UnsupportedError("the native models give DC currents only")
+
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
             per_batch = max(1, _CHUNK // len(points))
             batches = (cards[start : start + per_batch] for start in range(0, len(cards), per_batch))
@@ -62,31 +65,37 @@ class NativeEngine:
 
 
 def derivatives(
-    card: Card, names: Sequence[str], points: BiasPoints, terminal: Terminal = "d"
+    card: Card, names: Sequence[str], points: BiasPoints, terminal: Probe = "d"
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The currents, and their derivatives with a row for each named parameter of an unbinned card."""
+    """The currents, and their derivatives with a row for each named parameter, in whichever bin a point lies."""
 
-    def current(traced: Sequence[Array]) -> Array:
-        return _evaluate(card, {**card.parameters, **dict(zip(names, traced, strict=True))}, points, terminal)
+    def of_model(values: Values, part: BiasPoints) -> tuple[np.ndarray, np.ndarray]:
+        def current(traced: Sequence[Array]) -> Array:
+            return _evaluate(card, {**values, **dict(zip(names, traced, strict=True))}, part, terminal)
 
-    with np.errstate(all="ignore"):
-        values, slopes = differentiate(current, [card.parameters[name] for name in names])
-    return _finite(values), _finite(slopes)
+        with np.errstate(all="ignore"):
+            return differentiate(current, [values[name] for name in names])
+
+    _require_twin(card)
+    if not card.bins:
+        current, slopes = of_model(card.parameters, points)
+    else:
+        current, slopes = np.empty(len(points)), np.empty((len(names), len(points)))
+        for values, rows in _pieces(card, points):
+            current[rows], slopes[:, rows] = of_model(values, points[rows])
+    return _finite(current), _finite(slopes)
 
 
-def _twin(card: Card) -> ModuleType:
+def _require_twin(card: Card) -> None:
     if reason := why_unsupported(card):
         raise UnsupportedError(reason)
-    return TWINS[card.family]
 
 
-def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Terminal) -> Array:
-    if terminal == "g" or (terminal == "b" and card.family in ANALYTIC):
-        return np.zeros(len(points))
+def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -> Array:
     if card.family in ANALYTIC:
-        return points.m * ANALYTIC[card.family](values, card.polarity, points)
+        return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
     with np.errstate(all="ignore"):
-        return getattr(terminal_currents(_twin(card).transistor, values, card.polarity, points), terminal)
+        return getattr(terminal_currents(TWINS[card.family].transistor, values, card.polarity, points), terminal)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -95,7 +104,8 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Terminal) -> list[Outcome]:
+def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Probe) -> list[Outcome]:
+    _require_twin(cards[0])
     try:
         if len(cards) == 1:
             return [_one_card(cards[0], points, terminal)]
@@ -119,7 +129,7 @@ def _as_columns(cards: Sequence[Card]) -> Values | None:
     return {**first.parameters, **varying} if varying.keys() <= first.definition.parameters.keys() else None
 
 
-def _one_card(card: Card, points: BiasPoints, terminal: Terminal) -> np.ndarray:
+def _one_card(card: Card, points: BiasPoints, terminal: Probe) -> np.ndarray:
     current = np.empty(len(points))
     for values, rows in _pieces(card, points):
         current[rows] = _evaluate(card, values, points[rows], terminal)

@@ -18,12 +18,23 @@ _PROBE_VOLTS = 1e-7
 Values = Mapping[str, Array]
 
 
+class Flows(NamedTuple):
+    """The currents inside a transistor whose drain is the higher end."""
+
+    channel: Array
+    drain_to_body: Array
+    source_to_body: Array = 0.0
+    gate_to_source: Array = 0.0
+    gate_to_drain: Array = 0.0
+    gate_to_body: Array = 0.0
+
+
 @dataclass(frozen=True)
 class Transistor:
     """A model at given sizes and temperatures, as n-channel."""
 
-    channel: Callable[[Array, Array, Array], tuple[Array, Array]]
-    """From Vgs, Vds >= 0 and Vbs, to the channel current and the impact-ionisation current."""
+    channel: Callable[[Array, Array, Array], tuple[Array, ...]]
+    """From Vgs, Vds >= 0 and Vbs, to the first two or more of the `Flows`."""
     drain_junction: Callable[[Array], Array]
     source_junction: Callable[[Array], Array]
     rd: Array = 0.0
@@ -34,10 +45,11 @@ Model = Callable[[Values, int, BiasPoints], Transistor]
 
 
 class Currents(NamedTuple):
-    """Into the drain and into the body."""
+    """Into the drain, the body and the gate."""
 
     d: Array
     b: Array
+    g: Array
 
 
 def require(condition: Array, problem: str) -> None:
@@ -55,22 +67,30 @@ def terminal_currents(model: Model, values: Values, polarity: int, points: BiasP
         inner = _behind_resistances(transistor, untraced, vg, vd, vb)
     else:
         inner = _intrinsic(transistor, vg, vd, 0.0, vb)
-    return Currents(polarity * points.m * inner.d, polarity * points.m * inner.b)
+    return Currents(*(polarity * points.m * each for each in inner))
 
 
 def _intrinsic(transistor: Transistor, vg: Array, vd: Array, vs: Array, vb: Array) -> Currents:
     forward = vd >= vs
     if np.all(forward):
-        channel, impact = transistor.channel(vg - vs, vd - vs, vb - vs)
-        into_drain = channel + impact
+        flows = Flows(*transistor.channel(vg - vs, vd - vs, vb - vs))
+        into_drain = flows.channel + flows.drain_to_body - flows.gate_to_drain
     else:
         low: Array = np.where(forward, vs, vd)
         high: Array = np.where(forward, vd, vs)
-        channel, impact = transistor.channel(vg - low, high - low, vb - low)
-        into_drain = np.where(forward, channel + impact, -channel)
+        flows = Flows(*transistor.channel(vg - low, high - low, vb - low))
+        into_drain = np.where(
+            forward,
+            flows.channel + flows.drain_to_body - flows.gate_to_drain,
+            flows.source_to_body - flows.channel - flows.gate_to_source,
+        )
     drain_diode = transistor.drain_junction(vb - vd) + GMIN * (vb - vd)
     source_diode = transistor.source_junction(vb - vs) + GMIN * (vb - vs)
-    return Currents(into_drain - drain_diode, drain_diode + source_diode - impact)
+    return Currents(
+        into_drain - drain_diode,
+        drain_diode + source_diode - (flows.drain_to_body + flows.source_to_body + flows.gate_to_body),
+        flows.gate_to_source + flows.gate_to_drain + flows.gate_to_body,
+    )
 
 
 def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array, vd: Array, vb: Array) -> Currents:

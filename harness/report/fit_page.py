@@ -6,12 +6,14 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.fitting.result import FitResult
+from harness.measurements.parasitics import PARASITICS
 from harness.measurements.sweeps import Sweeps
 from harness.quality.metrics import FIGURES, Errors
 from harness.report.analysis_pages import sensitivity_figure
 from harness.report.check_page import check_groups
 from harness.report.device_plots import device_plots
 from harness.report.pages import render_page
+from harness.report.parasitic_plots import parasitic_plots
 from harness.report.summary_plots import error_figure, metric_figure, trend_figure
 
 
@@ -23,6 +25,7 @@ def fit_page(result: FitResult, sweeps: Sweeps) -> str:
         result=result,
         figures=FIGURES,
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
+        parasitics=[(PARASITICS[each.data.name], each.figures, parasitic_plots(each)) for each in result.parasitics],
         gates=result.gates,
         sensitivity=result.sensitivity,
         sensitivity_image=result.sensitivity and sensitivity_figure(result.sensitivity),

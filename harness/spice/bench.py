@@ -5,13 +5,14 @@ count, as constants, as ramps or, for uneven points, through a table.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from harness.resources import render_spice
-from harness.simulation import BiasPoints, Terminal
+from harness.simulation import CAPACITANCES, BiasPoints, Probe
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
@@ -25,6 +26,9 @@ _STRUNG_LANE = 32
 # converged, with the wrong current. So after more than this step, each point is solved several times over.
 _JUMP_VOLTS = 0.3
 _SOLVES_AFTER_JUMP = 4
+# Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
+_HERTZ = 1e4
+_SMALL_SIGNAL_LANES = 60
 _INSTANCE_FIELDS = ("w", "l", "ad", "as_", "pd", "ps")
 
 
@@ -35,8 +39,8 @@ class Bench:
     """For each lane and count, the index of its bias point."""
     sizes: tuple[np.ndarray, np.ndarray]
     """Each lane's width and length."""
-    solves: int
-    """How many times each point is solved; the last is its result."""
+    read: Callable[[np.ndarray], np.ndarray]
+    """From the run's vectors to a value for each of `rows`."""
 
 
 @dataclass(frozen=True)
@@ -49,13 +53,15 @@ class _Drive:
     table: tuple[float, ...] = ()
 
 
-def plan(points: BiasPoints, terminal: Terminal = "d") -> list[Bench]:
+def plan(points: BiasPoints, probe: Probe = "d") -> list[Bench]:
     """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
+    if probe in CAPACITANCES:
+        return list(_small_signal_benches(points, *CAPACITANCES[probe]))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
     for rows in _lanes(points):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
-        _bench(points, part, temp, terminal)
+        _bench(points, part, temp, probe)
         for (temp, _), lanes in alike.items()
         for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
     ]
@@ -89,7 +95,7 @@ def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
     return _Drive(node, 0.0, table=tuple(volts))
 
 
-def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Terminal) -> Bench:
+def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe) -> Bench:
     jump = max(np.abs(np.diff(getattr(points, f"v{name}")[lanes])).max(initial=0.0) for name in "dgsb")
     solves = _SOLVES_AFTER_JUMP if jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE else 1
     shared: dict[bytes, _Drive] = {}
@@ -106,8 +112,8 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Termina
         nodes = {name: shared_node(getattr(points, f"v{name}")[rows]) for name in "dgsb"}
         transistors.append(
             {
-                "supply": nodes[terminal],
-                "nodes": (nodes | {terminal: f"t{number}"}).values(),
+                "supply": nodes[probe],
+                "nodes": (nodes | {probe: f"t{number}"}).values(),
                 "sizes": instance_sizes(points, rows[0]),
             }
         )
@@ -119,5 +125,32 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, terminal: Termina
         Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps),
         lanes,
         (points.w[lanes[:, 0]], points.l[lanes[:, 0]]),
-        solves,
+        lambda vectors: vectors[:, solves - 1 :: solves],
     )
+
+
+def _small_signal_benches(points: BiasPoints, driven: str, sensed: str) -> Iterator[Bench]:
+    """A transistor for each point, since an AC analysis has one operating point."""
+    for temp in np.unique(points.temp):
+        same = np.flatnonzero(points.temp == temp)
+        for rows in np.array_split(same, -(-len(same) // _SMALL_SIGNAL_LANES)):
+            transistors = [
+                {
+                    "volts": {
+                        name: volts
+                        for name in "dgsb"
+                        if (volts := getattr(points, f"v{name}")[row]) or name in driven + sensed
+                    },
+                    "sizes": instance_sizes(points, row),
+                }
+                for row in rows
+            ]
+            circuit = render_spice("netlists/ac.cir.j2", model=MODEL, temp=temp, transistors=transistors, driven=driven)
+            vectors = tuple(f"v{name}{number}#branch" for number in range(len(rows)) for name in sensed)
+            run = Run(circuit, f"ac lin 1 {_HERTZ} {_HERTZ}", vectors, 1)
+            farads = partial(_farads, len(rows), -1 if driven == sensed else 1)
+            yield Bench(run, rows[:, None], (points.w[rows], points.l[rows]), farads)
+
+
+def _farads(lanes: int, sign: int, amps: np.ndarray) -> np.ndarray:
+    return sign * amps.imag.reshape(lanes, -1).sum(axis=1, keepdims=True) / (2 * np.pi * _HERTZ)

@@ -9,7 +9,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.errors import HarnessError, SimulationError
-from harness.simulation import BiasPoints, Outcome, Simulator, Terminal
+from harness.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
 from harness.spice.library import find_library
@@ -32,8 +32,8 @@ class NgspiceEngine:
             raise SimulationError(f"ngspice: {answer}")
         return answer
 
-    def prepare(self, points: BiasPoints, terminal: Terminal = "d") -> Simulator:
-        benches = plan(points, terminal)
+    def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
+        benches = plan(points, probe)
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
             results = self._run([_decks(card, benches) for card in cards])
@@ -123,6 +123,6 @@ def _deal(decks: Sequence[session.Deck], shares: int) -> list[list[int]]:
 def _gather(points: BiasPoints, benches: Sequence[Bench], results: Sequence[session.Result]) -> np.ndarray:
     current = np.empty(len(points))
     for bench, result in zip(benches, results, strict=True):
-        current[bench.rows] = result.values[:, bench.solves - 1 :: bench.solves]
+        current[bench.rows] = bench.read(result.values)
     # Applied here rather than in the netlist, where some families get it wrong.
     return current * points.m

@@ -11,15 +11,14 @@ from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
 from harness.files import ensure_writable
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.procedure import Binning, carry_out
 from harness.fitting.recipe import Recipe, load_recipe
-from harness.fitting.repair import repair
 from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps, arrange
-from harness.quality.domain import Domain
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
 from harness.reference.physics import EPS_OXIDE
@@ -43,6 +42,7 @@ def fit(
     start: Card | PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     recipe: PathLike | None = None,
+    bins: str | None = None,
     engine: str = "auto",
     validate: bool = False,
     max_error: float = 15.0,
@@ -64,6 +64,7 @@ def fit(
     if family.analytic:
         sweeps = _at_one_temperature(sweeps)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
+    binning = None if bins is None else Binning.asked(bins, family, stages, sweeps)
     if validate:
         check_sizes(sweeps)
     # One thread, so that the result is the same to the last bit on any number of cores.
@@ -78,15 +79,15 @@ def fit(
             progress(line)
         use_twin = engine == "auto" and is_differentiable(first.card)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
-        fitter.run(stages)
-        repair(fitter, Domain.measured(sweeps))
+        carry_out(fitter, stages, binning)
         progress("Checking the card")
         result = assess(fitter, stages, name, notes, ngspice)
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
         result = qualify(result, sweeps, ngspice, max_error)
         if validate:
-            result = replace(result, left_out=left_out_errors(fitter, stages, restart, progress))
+            left_out, unbinned = left_out_errors(fitter, stages, binning, restart)
+            result = replace(result, left_out=left_out, left_out_unbinned=unbinned)
     if out is None:
         return result
     progress("Writing the report")
@@ -114,7 +115,7 @@ def _assumptions(first: Start, recipe: Recipe, engine: str) -> Iterator[str]:
     if (
         oxide
         and first.origins.get(oxide.name) == "assumed"
-        and not any(oxide.name in each.parameters for each in recipe.stages)
+        and not any(oxide.name in each.parameters for each in recipe.stages if each.data == "id")
     ):
         yield (
             f"I-V data cannot fix the oxide: assumed {oxide.name} = "
@@ -138,13 +139,13 @@ def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngin
     """Level 2, fitted to the analytic model's own currents at the measured points."""
     family, values = load_family(_NEAREST_FAMILY), result.card.parameters
     modelled = arrange(
-        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"])), sweeps.floor
+        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"]), parasitics=None),
+        sweeps.floor,
     )
     tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])
     start = starting_point(modelled, family, {"tox": float(f"{tox:.6g}")} if tox else {})
     fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_twin=True, seed=seed)
-    fitter.run(load_recipe(family))
-    repair(fitter, Domain.measured(sweeps))
+    carry_out(fitter, load_recipe(family))
     card = replace(fitter.card, name=result.card.name)
     simulated = currents(ngspice, card, sweeps.points)
     return Nearest(card, score(modelled, simulated), score(sweeps, simulated))

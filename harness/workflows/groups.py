@@ -119,7 +119,8 @@ def _digest(text: str) -> str:
 def _fingerprint(group: Measurements, options: Mapping[str, Any], recipe: str | None) -> str:
     # Curve numbers shift when other groups are added, so only where curves end counts.
     table = group.table.assign(curve=pd.factorize(group.table["curve"])[0])
-    return _digest(repr((__version__, sorted(options.items()), recipe, to_csv(table))))
+    parasitics = None if group.parasitics is None else to_csv(group.parasitics.drop(columns="source"))
+    return _digest(repr((__version__, sorted(options.items()), recipe, to_csv(table), parasitics)))
 
 
 def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:

@@ -1,9 +1,11 @@
 """From a finished fit to its result: errors, sensitivity, and the gates."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import metadata
 
 from harness import __version__
+from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
@@ -11,6 +13,7 @@ from harness.fitting.recipe import Recipe
 from harness.fitting.result import Exclusion, FitResult
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
+from harness.measurements.parasitics import PARASITICS
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.quality.checks import check_card
 from harness.quality.checks.findings import CheckResult, by_rule
@@ -19,6 +22,7 @@ from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.metrics import score
+from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
 from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
@@ -29,25 +33,28 @@ _CARD_DIGITS = 8
 
 def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
     sweeps, start = fitter.sweeps, fitter.start
-    values = {
-        key: value if key in start.held else float(f"{value:.{_CARD_DIGITS}g}")
-        for key, value in fitter.card.parameters.items()
-    }
-    card = replace(fitter.card, name=name, parameters=values)
+    card = _finished(fitter, name)
+    values = card.parameters
     simulated = currents(fitter.judge, card, sweeps.points)
     table = sweeps.data.table.copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
     fastest = NativeEngine() if fitter.use_twin else fitter.judge
     origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted")}
-    assumed = [key for key, origin in origins.items() if origin == "assumed"]
-    examined = [key for key in values if key in fitter.fitted or key in assumed]
-    sensitivity = analyse(card, sweeps, examined, fastest, assumed) if examined else None
+    # What other data fitted is as good as given, for the drain currents.
+    by_channel = fitter.fitted_to("id")
+    known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *start.held)]
+    examined = [key for key in values if key in by_channel or (key in known and origins[key] != "start")]
+    sensitivity = analyse(replace(card, bins=()), sweeps, examined, fastest, known) if examined else None
+    measured = [each for kind, each in fitter.regions.parasitics.items() if fitter.fitted_to(kind)]
+    parasitics = compare_parasitics(ngspice, card, measured)
+    errors = replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {}))
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
     libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
     return FitResult(
         card=card,
-        errors=replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {})),
+        errors=replace(errors, parasitics=all_figures(parasitics)),
+        parasitics=parasitics,
         parameters=estimates(card, origins, sensitivity),
         undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
         sensitivity=sensitivity,
@@ -55,11 +62,24 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         domain=Domain.measured(sweeps),
         data=sweeps.data,
         simulated=table,
-        excluded=_exclusions(sweeps),
+        excluded=_exclusions(sweeps, parasitics),
         notes=(*notes, *fitter.notes),
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )
+
+
+def _finished(fitter: Fitter, name: str) -> Card:
+    card, held = fitter.card, fitter.start.held
+
+    def rounded(values: Mapping[str, float]) -> dict[str, float]:
+        return {
+            key: value if key in held else float(f"{value:.{_CARD_DIGITS}g}")
+            for key, value in values.items()
+            if key in held or key not in card.definition.while_fitting
+        }
+
+    return replace(card, name=name, parameters=rounded(card.parameters), bins=tuple(map(rounded, card.bins)))
 
 
 def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error: float) -> FitResult:
@@ -83,12 +103,14 @@ def physics_gate(checked: CheckResult) -> Gate:
     return Gate("check", checked.passed, found or "physical over the measured range, between the measured sizes too")
 
 
-def _exclusions(sweeps: Sweeps) -> tuple[Exclusion, ...]:
+def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclusion, ...]:
     low_drain = sweeps.vds < MIN_VDS
     masks = {
         f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
         f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
         "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
     }
+    for data in (each.data for each in parasitics if each.data.name in ("gate", "junction", "diode")):
+        masks[f"the {PARASITICS[data.name]} is noise, or is set by what the model lacks"] = ~data.counted
     files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
     return (*(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()), *files)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from harness.cards.card import Card
 from harness.errors import UnsupportedError
+from harness.fitting.recipe import load_recipe
 from harness.measurements.completion import bias_points, complete
+from harness.measurements.parasitics import parasitics_of
 from harness.measurements.sweeps import arrange
 from harness.quality.checks import check_card
 from harness.quality.checks.findings import CheckResult
@@ -15,6 +17,7 @@ from harness.quality.corner_metric import corner_metric
 from harness.quality.crosscheck import TOLERANCE, Verification, cross_check
 from harness.quality.domain import Span
 from harness.quality.metrics import Errors, score
+from harness.quality.parasitic_errors import all_figures, compare_parasitics
 from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
@@ -77,7 +80,10 @@ def compare(
     with Pool(jobs) as pool:
         simulated = currents(judge_for(card, pool), card, sweeps.points)
         metric = corner_metric(sweeps, simulated, model, fastest_for(model, pool), skews or {})
-    errors = replace(score(sweeps, simulated), corner_metric=metric)
+        modelled = {stage.data for stage in load_recipe(card.definition).stages}
+        measured = [each for kind, each in parasitics_of(sweeps).items() if kind in modelled]
+        parasitics = all_figures(compare_parasitics(judge_for(card, pool), card, measured))
+    errors = replace(score(sweeps, simulated), corner_metric=metric, parasitics=parasitics)
     if report is not None:
         from harness.report.fit_page import compare_page
 

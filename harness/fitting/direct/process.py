@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.reference.berkeley import band_gap
-from harness.reference.bsim3.sizing import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q
+from harness.errors import InputError
+from harness.measurements.parasitics import parasitics_of
+from harness.measurements.sweeps import Sweeps
+from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, intrinsic_density
 from harness.units import ZERO_CELSIUS
 
 # Reliability sets a process's supply near this oxide field, in V/m.
@@ -34,9 +36,7 @@ class Process:
     @property
     def phi(self) -> float:
         kelvin = self.celsius + ZERO_CELSIUS
-        thermal = K_OVER_Q * kelvin
-        log_intrinsic = np.log(1.45e10 * (kelvin / 300.15) ** 1.5) + 21.5565981 - band_gap(kelvin) / (2 * thermal)
-        return float(2 * thermal * (np.log(self.nch) - log_intrinsic))
+        return float(2 * K_OVER_Q * kelvin * np.log(self.nch / intrinsic_density(kelvin)))
 
     @property
     def barrier(self) -> float:
@@ -46,6 +46,19 @@ class Process:
     def natural_length(self, vbs: np.ndarray | float) -> np.ndarray:
         depth = np.sqrt(2 * EPS_SILICON * (self.phi - vbs) / (1e6 * CHARGE * self.nch))
         return np.sqrt(EPS_SILICON * depth / self.cox)
+
+
+def measured_oxide(sweeps: Sweeps) -> float | None:
+    """The parallel-plate thickness of the longest device's gate capacitance in inversion, if that was measured."""
+    gate = parasitics_of(sweeps).get("gate")
+    if gate is None or not (inverted := gate.inversion).any():
+        return None
+    rows = inverted & (gate.points.l == gate.points.l[inverted].max())
+    points = gate.points[rows]
+    tox = float(np.median(EPS_OXIDE * points.w * points.l * points.m / gate.measured[rows]))
+    if not 5e-10 < tox < 1e-6:
+        raise InputError(f"The gate C-V data implies an oxide of {tox:.3g} m. Check its w, l and m, and its unit.")
+    return tox
 
 
 def estimate_oxide(vdd: float, gamma: float | None) -> float:

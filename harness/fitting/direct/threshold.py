@@ -10,7 +10,7 @@ from harness.cards.family import load_family
 from harness.fitting.direct.observations import Observation
 from harness.fitting.direct.process import Process
 from harness.measurements.sizes import SizeClasses
-from harness.reference.bsim3.sizing import decay
+from harness.reference.bsim3.channel import decay
 
 # What a parameter is until its step has found it.
 _NEUTRAL = dict.fromkeys(("k2", "nlx", "dvt0", "dvt2", "k3", "k3b", "dvt0w", "dvt2w"), 0.0) | {

@@ -12,9 +12,9 @@ from harness.quality.domain import Domain, Place
 from harness.quality.gates import about_the_card
 from harness.reference.engine import with_defaults
 from harness.reference.physics import EPS_OXIDE
-from harness.simulation import BiasPoints, currents
+from harness.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.spice.bench import plan
-from harness.spice.circuits import capacitances, long_sweep
+from harness.spice.circuits import long_sweep
 from harness.spice.engine import NgspiceEngine, with_models
 
 _CAPACITANCE_LIMIT = 0.02
@@ -78,14 +78,14 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     volts = {"vd": card.polarity * domain.vdd * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
     temp = min(domain.temperatures, key=lambda each: abs(each - 27))
     points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=temp, **volts)
-    terminals = np.broadcast_to(np.array(list("dgsb"))[:, None, None], (len(sizes), 4, 2, len(gates))).ravel()
-    farads = capacitances(engine, card, points, terminals.tolist()).reshape(len(sizes), -1)
+    probes = np.tile(np.repeat(["cdd", "cgg", "css", "cbb"], 2 * len(gates)), len(sizes))
+    farads = unwrap(prepare_mixed(engine, points, probes)([card])[0]).reshape(len(sizes), -1)
     tox = with_defaults(Card(card.family, card.polarity, card.models[0]))[card.definition.oxide]
     deficits = -farads / (EPS_OXIDE / tox * sizes.prod(axis=1))[:, None]
     for index in np.flatnonzero(deficits.max(axis=1) > _CAPACITANCE_LIMIT):
         worst = int(deficits[index].argmax())
         row, start = index * farads.shape[1] + worst, worst - worst % len(gates)
-        name = f"C{2 * terminals[row]}"
+        name = probes[row].capitalize()
         sketch = Sketch(gates, farads[index, start : start + len(gates)], worst - start, "|Vgs| (V)", f"{name} (F)")
         message = f"{name} is {farads[index, worst]:.3g} F, or {-deficits[index, worst]:.1%} of Cox·W·L"
         yield Violation(

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from harness.reference import bsim
 from harness.reference.autodiff import Array
-from harness.reference.berkeley import band_gap
+from harness.reference.bsim import Sized
 from harness.reference.bsim3.channel import channel_currents
-from harness.reference.bsim3.sizing import K_OVER_Q, Sized, size, with_defaults
+from harness.reference.bsim3.sizing import size, with_defaults
 from harness.reference.transistor import Transistor, Values
 from harness.simulation import BiasPoints
 
@@ -29,16 +30,5 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
 
 
 def _junction(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:
-    """A diode that turns into a resistor above the current `ijth`."""
-    activation = band_gap(p.kelvin_nominal) / (K_OVER_Q * p.kelvin_nominal) - band_gap(p.kelvin) / p.thermal
-    growth = np.exp((activation + p.xti * np.log(p.kelvin / p.kelvin_nominal)) / p.nj)
-    by_size = growth * (area * np.maximum(p.js, 0.0) + perimeter * np.maximum(p.jsw, 0.0))
-    saturation = np.where((area > 0) | (perimeter > 0), by_size, 1e-14)
-    knee = np.where(p.ijth > 0, np.log1p(p.ijth / np.maximum(saturation, 1e-60)), 200.0)
-
-    def current(volts: Array) -> Array:
-        x = volts / (p.nj * p.thermal)
-        exponential = np.expm1(np.minimum(x, knee))
-        return saturation * (exponential + (exponential + 1) * np.maximum(x - knee, 0.0))
-
-    return current
+    by_size = bsim.junction_growth(p, p.xti, p.nj) * (area * np.maximum(p.js, 0.0) + perimeter * np.maximum(p.jsw, 0.0))
+    return bsim.diode(np.where((area > 0) | (perimeter > 0), by_size, 1e-14), p.nj * p.thermal, p.ijth)

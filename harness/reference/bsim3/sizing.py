@@ -1,19 +1,11 @@
 """BSIM3's parameters for a device's size and temperature: everything that does not depend on bias."""
 
-from types import SimpleNamespace
-
 import numpy as np
 
+from harness.reference import bsim
 from harness.reference.autodiff import Array
-from harness.reference.berkeley import band_gap
+from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, Sized
 from harness.reference.transistor import Values, require
-from harness.units import ZERO_CELSIUS
-
-# BSIM3 rounds its constants in its own way.
-EPS_SILICON = 1.03594e-10
-EPS_OXIDE = 3.453133e-11
-CHARGE = 1.60219e-19
-K_OVER_Q = 8.617087e-5
 
 # fmt: off
 _SCALABLE = {
@@ -33,13 +25,8 @@ _UNSCALED = {
     "tnom": 27.0, "tox": 1.5e-8, "wint": 0.0, "xl": 0.0, "xti": 3.0, "xw": 0.0,
 }
 # fmt: on
-# A doping above its limit is taken to be per cubic metre.
 _PER_CUBIC_METRE = {"nch": 1e20, "lnch": 1e20, "wnch": 1e20, "pnch": 1e20, "ngate": 1.000001e24}
 _PER_CUBIC_METRE |= dict.fromkeys(("lngate", "wngate", "pngate"), 1e23)
-
-
-class Sized(SimpleNamespace):
-    """The card's parameters by their own names, for n-channel, with what `size` derives from them."""
 
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
@@ -58,28 +45,14 @@ def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> S
 
 
 def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
-    card = _card_defaults(values, polarity) | dict(values)
-    for name in _PER_CUBIC_METRE.keys() & values.keys():
-        card[name] = card[name] * np.where(card[name] > _PER_CUBIC_METRE[name], 1e-6, 1.0)
-    p = Sized(**card)
-    p.leff = l + p.xl - 2 * (p.lint + _offset(card, "l", w, l))
-    p.weff = w + p.xw - 2 * (p.wint + _offset(card, "w", w, l))
-    require((p.leff > 0) & (p.weff > 0), "the effective length or width is not positive")
-    unit = np.where(p.binunit == 1, 1e-6, 1.0)
-    reciprocals = {"l": unit / p.leff, "w": unit / p.weff}
-    reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
-    for name in _SCALABLE:
-        for prefix, reciprocal in reciprocals.items():
-            if prefix + name in card:
-                setattr(p, name, getattr(p, name) + card[prefix + name] * reciprocal)
-    _heat(p, celsius)
+    card = _card_defaults(values, polarity) | bsim.in_cubic_centimetres(values, _PER_CUBIC_METRE)
+    p = Sized(**card, gate_charge=CHARGE)
+    p.leff = l + p.xl - 2 * (p.lint + bsim.size_offset(card, "l", w, l))
+    p.weff = w + p.xw - 2 * (p.wint + bsim.size_offset(card, "w", w, l))
+    bsim.add_size_terms(p, card, _SCALABLE)
+    bsim.heat(p, celsius)
+    p.rds0 = (p.rdsw + p.prt * p.warming) * np.exp(-p.wr * np.log(1e6 * p.weff))
     return p
-
-
-def decay(length_ratio: Array) -> Array:
-    """How a short-channel effect falls with the length over its characteristic length."""
-    half = np.exp(-0.5 * np.minimum(length_ratio, 68.0))
-    return half * (1 + 2 * half)
 
 
 def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
@@ -90,26 +63,6 @@ def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
     if values.get("mobmod") == 3:
         defaults |= {"uc": -0.0465, "uc1": -0.056}
     return defaults
-
-
-def _offset(card: Values, side: str, w: Array, l: Array) -> Array:
-    """The size-dependent part of lint (side "l") or wint (side "w")."""
-    total = 0.0
-    for term, by_length, by_width in (("l", 1, 0), ("w", 0, 1), ("wl", 1, 1)):
-        if side + term in card:
-            powers = by_length * card.get(f"{side}ln", 1.0), by_width * card.get(f"{side}wn", 1.0)
-            total = total + card[side + term] / (l ** powers[0] * w ** powers[1])
-    return total
-
-
-def _heat(p: Sized, celsius: Array) -> None:
-    p.kelvin, p.kelvin_nominal = celsius + ZERO_CELSIUS, p.tnom + ZERO_CELSIUS
-    p.thermal = K_OVER_Q * p.kelvin
-    p.warming = p.kelvin / p.kelvin_nominal - 1
-    p.ua, p.ub, p.uc = p.ua + p.ua1 * p.warming, p.ub + p.ub1 * p.warming, p.uc + p.uc1 * p.warming
-    p.u0 = p.u0 * np.where(p.u0 > 1, 1e-4, 1.0) * np.exp(p.ute * np.log1p(p.warming))
-    p.vsat = p.vsat - p.at * p.warming
-    p.rds0 = (p.rdsw + p.prt * p.warming) * np.exp(-p.wr * np.log(1e6 * p.weff))
 
 
 def _check(p: Sized) -> None:
@@ -129,38 +82,9 @@ def _derive_body_effect(p: Sized, given: Values, polarity: int) -> None:
     if "gamma1" in given and "nch" not in given:
         p.nch = 3.021e22 * (p.gamma1 * p.cox) ** 2
     thermal = K_OVER_Q * p.kelvin_nominal
-    intrinsic = 1.45e10 * (p.kelvin_nominal / 300.15) ** 1.5
-    intrinsic = intrinsic * np.exp(21.5565981 - band_gap(p.kelvin_nominal) / (2 * thermal))
-    p.phi = 2 * thermal * np.log(p.nch / intrinsic)
+    p.phi = 2 * thermal * np.log(p.nch / bsim.intrinsic_density(p.kelvin_nominal))
     p.root_phi = np.sqrt(p.phi)
     p.barrier = thermal * np.log(1e20 / p.nch)  # Vbi - phi
     p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * p.nch))
-    if "k1" not in given and "k2" not in given:
-        _body_effect_from_doping(p, given)
-    else:
-        # Size terms count only beside the parameter itself.
-        p.k1, p.k2 = (getattr(p, name) if name in given else _SCALABLE[name] for name in ("k1", "k2"))
-    # Vbseff stops short of where the threshold would peak.
-    peak = 0.9 * (p.phi - (0.5 * p.k1 / np.minimum(p.k2, -1e-9)) ** 2)
-    p.vbc = np.minimum(np.where(p.k2 < 0, np.minimum(np.maximum(peak, -30.0), -3.0), -30.0), p.vbm)
-    inversion = p.phi + p.k1 * p.root_phi
-    if "vth0" in given:
-        p.vth0 = polarity * p.vth0
-        p.vfb = p.vfb if "vfb" in given else p.vth0 - inversion
-    else:
-        p.vfb = p.vfb if "vfb" in given else -1.0
-        p.vth0 = p.vfb + inversion
+    bsim.derive_threshold(p, given, polarity, p.nch)
     p.k1ox, p.k2ox = p.k1 * (p.tox / p.toxm), p.k2 * (p.tox / p.toxm)
-
-
-def _body_effect_from_doping(p: Sized, given: Values) -> None:
-    """K1 and K2 for a channel doped `nch` to the depth `xt`, and `nsub` below it."""
-    vbx = -np.abs(p.vbx if "vbx" in given else p.phi - 7.7348e-4 * p.nch * p.xt * p.xt)
-    p.vbm = -np.abs(p.vbm)
-    surface = p.gamma1 if "gamma1" in given else 5.753e-12 * np.sqrt(p.nch) / p.cox
-    deep = p.gamma2 if "gamma2" in given else 5.753e-12 * np.sqrt(p.nsub) / p.cox
-    root_at_limit = np.sqrt(p.phi - p.vbm)
-    p.k2 = (
-        (surface - deep) * (np.sqrt(p.phi - vbx) - p.root_phi) / (2 * p.root_phi * (root_at_limit - p.root_phi) + p.vbm)
-    )
-    p.k1 = deep - 2 * p.k2 * root_at_limit

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
+from harness.measurements.readers.mdm_setups import Wiring
 from harness.measurements.table import JUNCTION_COLUMNS, VOLTAGES, NoSweepError, ReadOptions
 from harness.units import ZERO_CELSIUS, parse_number
 
@@ -29,6 +30,7 @@ class _Header:
     followers: dict[str, tuple[float, float, str]] = field(default_factory=dict)
     counts: list[int | None] = field(default_factory=list)
     names: set[str] = field(default_factory=set)
+    wiring: Wiring = field(default_factory=Wiring)
     end: int = 0
 
 
@@ -41,7 +43,8 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
     lines = text.split("\n")
     renames = {header.lower(): name for name, header in options.columns.items()}
     header = _read_header(path, lines, renames)
-    if "id" not in header.names:
+    parasitic = None if "id" in header.names else header.wiring.setup()
+    if "id" not in header.names and parasitic is None:
         raise NoSweepError(f"{path}: no drain current among its outputs. If one is, name it with --column id=NAME.")
     blocks = _read_blocks(path, lines, header, renames)
     _check_complete(path, len(lines), header, blocks)
@@ -55,10 +58,18 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
         block["curve"] = np.full(size, number)
     columns = {
         name: np.concatenate([block.get(name, np.full(len(block["line"]), np.nan)) for block in blocks])
-        for name in (*_DESCRIPTIVE, *_ELECTRICAL, "curve", "line")
+        for name in (
+            *_DESCRIPTIVE,
+            *_ELECTRICAL,
+            "curve",
+            "line",
+            *(header.names | {"nf", "type"} if parasitic else ()),
+        )
         if any(name in block for block in blocks)
     }
     _settle_temperature(path, columns, options)
+    if parasitic:
+        return parasitic.columns(columns)
     if device := _device_from_name(path):
         columns["device"] = np.full(len(columns["line"]), device, dtype=object)
     return columns
@@ -95,10 +106,13 @@ def _read_header(path: Path, lines: list[str], renames: dict[str, str]) -> _Head
             section = keyword
         elif section == "ICCAP_VALUES":
             value = " ".join(words[1:]).strip('"“” ')
-            if name in _DESCRIPTIVE and value:
+            if (name in _DESCRIPTIVE and value) or (name in ("nf", "type") and re.fullmatch(r"-?\d+\.?\d*", value)):
                 header.constants[name] = _number(path, number, value)
+            elif name == "comment":
+                header.wiring.comment = value
         elif section:
             header.names.add(name)
+            header.wiring.add(name, words[1:], section == "ICCAP_OUTPUTS")
             if section != "ICCAP_OUTPUTS":
                 _read_input(path, number, name, words[1:], header, renames)
     raise InputError(f"{path}:{len(lines)}: the header has no END_HEADER. {_TRUNCATED}")

@@ -10,7 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.table import COLUMNS, FORMULA_STARTS, LABEL_COLUMNS, VOLTAGES, NoSweepError, ReadOptions
+from harness.measurements.table import (
+    COLUMNS,
+    FORMULA_STARTS,
+    LABEL_COLUMNS,
+    PARASITIC_KINDS,
+    VOLTAGES,
+    NoSweepError,
+    ReadOptions,
+)
 from harness.units import ZERO_CELSIUS, parse_number
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
@@ -20,6 +28,8 @@ _HEADER_WITH_UNIT = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _BASE_UNITS = dict.fromkeys(VOLTAGES, "V") | dict.fromkeys(("id", "ig", "ib"), "A")
 _BASE_UNITS |= dict.fromkeys(("w", "l", "pd", "ps"), "m") | dict.fromkeys(("ad", "as"), "m2")
+_BASE_UNITS |= dict.fromkeys(("cgg", "cgc", "cox", "cj"), "F") | {"ij": "A", "vj": "V", "area": "m2", "perimeter": "m"}
+_KNOWN = (*COLUMNS, *PARASITIC_KINDS, "vj", "area", "perimeter", "nf")
 _Row = tuple[int, list[str]]
 
 
@@ -53,7 +63,18 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> dict[str, np.
         else:
             values = _numbers(path, header, lines, cells, delimiter, plain=bool(unit))
             columns[name] = _to_si(f"{path}:{header_line}", name, unit, values)
-    return columns
+    return columns if "id" in columns or not columns.keys() & set(PARASITIC_KINDS) else _stacked(columns)
+
+
+def _stacked(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """C-V and diode data, with a row for each value."""
+    kinds = [kind for kind in PARASITIC_KINDS if kind in columns]
+    if "vj" in columns:
+        columns["vb"] = columns.pop("vj")
+    return {name: np.tile(values, len(kinds)) for name, values in columns.items()} | {
+        "kind": np.repeat(kinds, len(columns["line"])).astype(object),
+        "value": np.concatenate([columns[kind] for kind in kinds]),
+    }
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[_Row]:
@@ -77,7 +98,7 @@ def _meaning(header: str, options: ReadOptions) -> tuple[str | None, str]:
             # In a header such as V(gate) or I(d), the brackets hold no unit.
             return name, unit if re.fullmatch(r"°?[kmuµμnpf]?(?:[VvAaCcKm]|m[2²]|m\^2)", unit) else ""
     name = _SYNONYMS.get(bare.lower(), bare.lower())
-    return (name, unit) if name in COLUMNS and name not in options.columns else (None, "")
+    return (name, unit) if name in _KNOWN and name not in options.columns else (None, "")
 
 
 def _find_header(path: Path, text: str, options: ReadOptions) -> tuple[str, int, list[str]]:
@@ -95,7 +116,7 @@ def _find_header(path: Path, text: str, options: ReadOptions) -> tuple[str, int,
     )
     found = {_meaning(header, options)[0] for header in headers}
     shown = ", ".join(headers[:12])[:200]
-    if not found & set(VOLTAGES) or (options.needs_current and "id" not in found):
+    if not found & {*VOLTAGES, "vj"} or (options.needs_current and not found & {"id", *PARASITIC_KINDS}):
         raise NoSweepError(
             f"{path}:{line}: no columns of drain current and voltage among '{shown}'. "
             "Name them, as in --column id=HEADER --column vg=HEADER."
