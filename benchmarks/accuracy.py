@@ -15,8 +15,17 @@ CREDITS = {
     "ihp-sg13g2": "Fitted to IHP's SG13G2 measurements (IHP-GmbH/IHP-Open-PDK, commit 5cccb161, Apache-2.0).",
     "sky130": "Fitted to SKY130 measurements by CoolCAD Electronics (google/skywater-pdk-sky130-raw-data, Apache-2.0).",
 }
-# The oxides that the foundry states, so that the shipped cards have true gate capacitances.
-SHIPPED = {"ihp-sg13g2/nmos_hv": 7.4e-9, "ihp-sg13g2/pmos_hv": 7.6e-9}
+# For each data set: a label, the fit's options, and what to add to the name of the card in modelcards/.
+BSIM3, BSIM4 = ("bsim3", {}, ""), ("bsim4", {"model": "bsim4"}, "_bsim4")
+BINNED = ("bsim4, `--bins auto`", {"model": "bsim4", "bins": "auto"}, "_binned")
+FITS = {
+    "ihp-sg13g2/nmos_hv": (BSIM3, BINNED),
+    "ihp-sg13g2/pmos_hv": (BSIM3, BSIM4),
+    "ihp-sg13g2/nmos_lv": (BSIM4,),
+    "sky130/nfet_01v8": (BSIM3, BSIM4),
+}
+PAIR = ("ihp-sg13g2/nmos_hv", "ihp-sg13g2/pmos_hv")
+PARASITIC_FIGURES = ("inversion_pct", "overlap_pct", "junction_pct", "gate_pct", "diode_dec", "ig_dec", "ib_dec")
 # Medians of the foundry's typical card on the same data.
 FOUNDRY = {
     "ihp-sg13g2/nmos_hv": (26.1, 0.54, 71.0, 6.0, 40.0),
@@ -37,42 +46,39 @@ def fitted(data, scratch, **options):
     return result
 
 
-def scored(name, scratch, /, **options):
-    """The medians of a fit, which must be the independent yardstick's too."""
-    ours = five(fitted(data_folder(name), scratch, **options).errors.median)
-    theirs = yardstick(scratch / "card.lib", data_folder(name))
+def ship(name, suffix, options, scratch):
+    """Fit a card into modelcards/. Its errors must be the independent yardstick's too."""
+    process, device = name.split("/")
+    errors = fitted(data_folder(name), scratch, name=device, **options).errors
+    ours, theirs = five(errors.median), yardstick(scratch / "card.lib", data_folder(name))
     if theirs and any(abs(a / b - 1) > 2e-3 for a, b in zip(ours, five(theirs), strict=True)):
         sys.exit(f"{name}: our figures {ours} differ from the yardstick's {theirs}")
-    return ours
+    (ROOT / "modelcards" / process).mkdir(exist_ok=True)
+    credit = comment_block([CREDITS[process], "It describes one measured die, and is not the foundry's model."])
+    (ROOT / "modelcards" / f"{name}{suffix}.lib").write_text(credit + (scratch / "card.lib").read_text())
+    return errors
 
 
 def cards(scratch):
-    rows = []
-    for name, foundry in FOUNDRY.items():
-        rows.append([name, "bsim3, no options", *scored(name, scratch)])
-        if name in SHIPPED:
-            process, device = name.split("/")
-            rows.append(
-                ["", "the card in modelcards/", *scored(name, scratch, name=device, parameters={"tox": SHIPPED[name]})]
-            )
-            (ROOT / "modelcards" / process).mkdir(exist_ok=True)
-            credit = comment_block([CREDITS[process], "It describes one measured die, and is not the foundry's model."])
-            (ROOT / "modelcards" / f"{name}.lib").write_text(credit + (scratch / "card.lib").read_text())
-        if name.startswith("sky130"):
-            rows.append(["", "bsim4, no options", *scored(name, scratch, model="bsim4")])
-        rows.append(["", "the foundry's card", *foundry])
-    for name in SHIPPED:
+    rows, parasitics = [], []
+    for name, fits in FITS.items():
+        for label, options, suffix in fits:
+            errors = ship(name, suffix, options, scratch)
+            rows.append([name, f"[{label}](../modelcards/{name}{suffix}.lib)", *five(errors.median)])
+            if "gate_pct" in errors.parasitics:
+                parasitics.append([name, label, *map(errors.parasitics.get, PARASITIC_FIGURES)])
+        rows.append([name, "the foundry's card", *FOUNDRY[name]])
+    publish("accuracy-parasitics", table(["Data", "Card", *PARASITIC_FIGURES], parasitics))
+    for name in PAIR:
         large = harness.read(data_folder(name), where="w == 10u and l == 10u")
-        rows.append(
-            [f"{name}, 10/10 µm", "level2, no options", *five(fitted(large, scratch, model="level2").errors.median)]
-        )
+        rows.append([f"{name}, 10/10 µm", "level2", *five(fitted(large, scratch, model="level2").errors.median)])
     return table(["Data", "Card", *HEADLINE], rows)
 
 
 def corners(scratch):
     """The shipped library, and how far the guard band widens its corners and narrower ones."""
     folder, spec = ROOT / "modelcards" / "ihp-sg13g2", ROOT / "data" / "corners.toml"
-    pair = [ROOT / "modelcards" / f"{name}.lib" for name in SHIPPED]
+    pair = [ROOT / "modelcards" / f"{name}.lib" for name in PAIR]
     library = harness.corners(pair, spec)
     if not library.accepted:
         sys.exit(str(library.gates))
@@ -80,9 +86,7 @@ def corners(scratch):
     rows = []
     for vth, idsat in ((0.06, 0.12), (0.03, 0.06), (0.015, 0.03)):
         (scratch / "spec.toml").write_text(spec.read_text().replace("0.06", str(vth)).replace("0.12", str(idsat)))
-        band = harness.corners(
-            pair, scratch / "spec.toml", guard_band=[data_folder(name) for name in SHIPPED]
-        ).guard_band
+        band = harness.corners(pair, scratch / "spec.toml", guard_band=[data_folder(name) for name in PAIR]).guard_band
         rows.append(
             [f"{1e3 * vth:g} mV, {idsat:.0%}", f"{band.enclosed_before:.1%}", band.factor, f"{band.enclosed_after:.1%}"]
         )
@@ -91,11 +95,13 @@ def corners(scratch):
 
 def unseen(scratch):
     rows = []
-    for name in (*SHIPPED, "sky130/nfet_01v8"):
-        result = harness.fit(data_folder(name), validate=True)
+    for name, (label, options, _) in [*((name, BSIM3) for name in (*PAIR, "sky130/nfet_01v8")), (PAIR[0], BINNED)]:
+        result = harness.fit(data_folder(name), validate=True, **options)
         ratio = result.left_out.median["strong_pct"] / result.errors.median["strong_pct"]
-        rows.append([name, *five(result.left_out.median), ratio])
-    return table(["Data", *HEADLINE, "strong_pct over the fitted one"], rows)
+        rows.append([name, label, *five(result.left_out.median), ratio])
+        if result.left_out_unbinned:
+            rows.append([name, "the same without its bins", *five(result.left_out_unbinned.median), None])
+    return table(["Data", "Card", *HEADLINE, "strong_pct over the fitted one"], rows)
 
 
 if __name__ == "__main__":

@@ -111,10 +111,16 @@ def watched_fit(data, out, *options):
     return time.perf_counter() - began, peak / 1e9, json.loads((out / "fit.json").read_text())["errors"]["median"]
 
 
+def yardstick_seconds(out, folder):
+    return seconds(
+        lambda: subprocess.run(yardstick_command(out / "card.lib", folder), capture_output=True, check=True), 5
+    )
+
+
 def whole_fit(scratch):
     folder = data_folder(FOLDER)
     ours, memory, errors = watched_fit(folder, scratch)
-    scoring = seconds(lambda: subprocess.run(yardstick_command(scratch / "card.lib", folder), capture_output=True), 5)
+    scoring = yardstick_seconds(scratch, folder)
     alone, _, errors_alone = watched_fit(folder, scratch, "--engine", "ngspice")
     both = [" / ".join(f"{value:.3g}" for value in list(each.values())[:5]) for each in (errors, errors_alone)]
     return [
@@ -129,6 +135,14 @@ def whole_fit(scratch):
         ["Its five median errors", both[0], f"{both[1]}, with `--engine ngspice`", "", "no loss"],
         ["Its peak memory, all processes", f"{memory:.2f} GB", "", "", "< 1.5 GB"],
     ]
+
+
+def bsim4_fit(scratch):
+    folder = data_folder("ihp-sg13g2/nmos_lv")
+    ours, _, _ = watched_fit(folder, scratch, "--model", "bsim4")
+    scoring = yardstick_seconds(scratch, folder)
+    what = "BSIM4 fit of nmos_lv, from start to report"
+    return [[what, f"{ours:.1f} s", f"{scoring:.2f} s, one run of the yardstick", ours / scoring, "≤ 150"]]
 
 
 def scaling(scratch):
@@ -161,7 +175,7 @@ def scaling(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"engines": engines, "fit": whole_fit, "scaling": scaling}
+    sections = {"engines": engines, "fit": whole_fit, "bsim4": bsim4_fit, "scaling": scaling}
     for name in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"speed-{name}", f"{table(HEADERS, sections[name](Path(temporary)))}\n\nOn {machine()}.")

@@ -16,6 +16,13 @@ BSIM3 = {
     "drout": 0.6, "pscbe2": 1e-7, "kt1": -0.3, "kt2": -0.035, "ute": -1.6, "ua1": 8e-10, "ub1": -1e-18, "uc1": 0,
     "at": 2.5e4,
 }
+BSIM4 = {
+    "toxe": 2.2e-9, "ndep": 4e17, "vth0": 0.35, "k1": 0.4, "k2": 0.01, "k3": 0, "lpe0": 8e-8, "dvt0": 1, "u0": 380,
+    "ua": 3e-10, "ub": 8e-19, "uc": 2e-11, "lint": 1e-8, "rdsw": 250, "prwg": 0.1, "vsat": 1.2e5, "voff": -0.1,
+    "nfactor": 1.3, "minv": 0.5, "eta0": 0.02, "etab": 0, "pclm": 0.8, "pdiblc1": 0.02, "pdiblc2": 0.004, "pscbe2": 1e-9,
+    "ua1": 3e-10, "ub1": -3e-19, "uc1": 0, "igcmod": 2, "aigc": 0.0105, "aigsd": 0.0105, "dlcig": 1e-8, "alpha0": 2e-7,
+    "beta0": 12, "pigcd": 1,
+}
 LEVEL2 = {
     "tox": 2.5e-8, "vto": 0.8, "gamma": 0.7, "phi": 0.75, "uo": 560, "ucrit": 1.2e5, "uexp": 0.16, "nsub": 2.5e16,
     "nfs": 6e11, "vmax": 7e4, "neff": 3, "xj": 2.5e-7, "ld": 1.2e-7, "delta": 1.4,
@@ -25,7 +32,7 @@ LEVEL1 = {"vto": 0.7, "kp": 8e-5, "gamma": 0.5, "phi": 0.7, "lambda": 0.03}
 
 
 def known_card(family, polarity=1, **changes):
-    values = {"bsim3": BSIM3, "level2": LEVEL2, "level1": LEVEL1}[family] | changes
+    values = {"bsim3": BSIM3, "bsim4": BSIM4, "level2": LEVEL2, "level1": LEVEL1}[family] | changes
     return Card(family, polarity, {k: v * polarity if k in ("vth0", "vto") else v for k, v in values.items()})
 
 

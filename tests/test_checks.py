@@ -8,10 +8,10 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
+from harness.fitting import procedure
 from harness.quality.checks import check_card
 from harness.quality.checks.shapes import RULES
 from harness.quality.domain import Domain
-from harness.workflows import fitting
 
 DOMAIN = Domain((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)
@@ -42,7 +42,7 @@ BROKEN = {
     "kink": GOOD.updated({"delta": 1e-7, "pclm": 0.01, "pdiblc1": 0}),
     "thermal_limit": GOOD.updated({"nfactor": 0, "cit": -4e-4}),
     "single_peak": GOOD.updated({"voff": 0.15}),
-    "swing": GOOD.updated({"cit": 0.0135, "vth0": 1.3, "voff": -0.6, "nch": 5e16}),
+    "swing": GOOD.updated({"cit": 0.0135, "vth0": 1.3, "voff": -0.75, "nch": 5e16}),
     "length_trend": GOOD.updated({"lvsat": -2.2e4, "at": 0}),
     "width_trend": GOOD.updated({"wr": -1, "rdsw": 500}),
     "threshold_trend": GOOD.updated({"lvth0": -0.1, "nlx": 0, "dvt0": -12, "dvt1": 0.4}),
@@ -105,7 +105,7 @@ def test_no_jump_at_the_smooth_edges_of_sky130_nfet():
 def test_a_fit_is_steered_clear_of_a_fault_that_the_data_has(ngspice, tmp_path, monkeypatch):
     data = save(measured(ngspice, GOOD.updated({"ub": 3e-17}), sweeps_of([(10, 10)]), noise=0.01), tmp_path / "a.csv")
     assert harness.fit(data, jobs=1).accepted
-    monkeypatch.setattr(fitting, "repair", lambda *_: None)
+    monkeypatch.setattr(procedure, "repair", lambda *_: None)
     unguarded = harness.fit(data, jobs=1)
     assert [gate.name for gate in unguarded.gates if not gate.passed] == ["check"]
     assert {each.rule for each in unguarded.check.failures} == {"gm"}

@@ -66,7 +66,6 @@ class Family:
     """For each physical skew `x`, expressions for the parameters that it moves."""
     explicit: tuple[str, ...]
     """What a card must state, rather than leave to defaults, before it is skewed."""
-    implied: Mapping[str, str]
     by_construction: tuple[str, ...]
     """The physical checks that no card of the family can be expected to pass."""
     instance_mismatch: bool
@@ -134,7 +133,7 @@ def load_family(name: str) -> Family:
         instance_mismatch=table.get("instance_mismatch", False),
         **{
             key: table.get(key, {})
-            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews", "implied")
+            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews")
         },
         by_construction=tuple(table.get("by_construction", ())),
         explicit=tuple(table.get("explicit", ())),

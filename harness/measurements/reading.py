@@ -45,7 +45,8 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = 
             columns = _read_file(path, content, options)
             rows = parasitic_rows(path, columns, options) if "kind" in columns else pd.DataFrame(columns)
         except NoSweepError as reason:
-            if named:
+            # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
+            if named and not (len(paths) > 1 and path.suffix.lower() == ".mdm"):
                 raise
             skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
             continue

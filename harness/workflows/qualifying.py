@@ -24,7 +24,7 @@ from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
 from harness.reference.engine import NativeEngine, why_unsupported
-from harness.simulation import currents
+from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 
 # Far below any measurement's error, and short enough to read.
@@ -39,7 +39,7 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
     table = sweeps.data.table.copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
-    fastest = NativeEngine() if fitter.use_twin else fitter.judge
+    fastest = _fastest_engine(fitter, card)
     origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted")}
     # What other data fitted is as good as given, for the drain currents.
     by_channel = fitter.fitted_to("id")
@@ -67,6 +67,14 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )
+
+
+def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
+    """The twin refuses a card that ngspice would mend. That is for the gates to report, and must not lose the fit."""
+    usable = fitter.use_twin and not isinstance(
+        NativeEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError
+    )
+    return NativeEngine() if usable else fitter.judge
 
 
 def _finished(fitter: Fitter, name: str) -> Card:
