@@ -11,17 +11,22 @@ from harness.errors import SimulationError
 if TYPE_CHECKING:
     from harness.cards.card import Card
 
-# What is read at a point: the current into one of the TERMINALS, or one of the CAPACITANCES.
+# What is read at a point: the current into one of the TERMINALS, one of the CAPACITANCES, or a FLOATING_BODY's state.
 Probe = str
 TERMINALS = ("d", "g", "b")
 # The terminal that carries the small signal, and those whose current is read.
 CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {"cgc": ("g", "ds"), "cj": ("b", "ds")}
+# Its voltage; impact ionisation, GIDL and gate tunnelling into it; and the two diodes' currents out.
+FLOATING_BODY = ("vbody", "iii", "igidl", "igb", "ibs", "ibd")
 _DEFAULTS = {"m": 1.0, "temp": 27.0}
 
 
 @dataclass(frozen=True)
 class BiasPoints:
-    """Equally long arrays in metres, °C and volts to ground. Neighbouring points of one `curve` are swept in order."""
+    """Equally long arrays in metres, °C and volts to ground. Neighbouring points of one `curve` are swept in order.
+
+    `vb` is the fourth terminal: the body, or the back gate where the body floats.
+    """
 
     w: np.ndarray
     l: np.ndarray

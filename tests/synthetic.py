@@ -19,9 +19,9 @@ BSIM3 = {
 BSIM4 = {
     "toxe": 2.2e-9, "ndep": 4e17, "vth0": 0.35, "k1": 0.4, "k2": 0.01, "k3": 0, "lpe0": 8e-8, "dvt0": 1, "u0": 380,
     "ua": 3e-10, "ub": 8e-19, "uc": 2e-11, "lint": 1e-8, "rdsw": 250, "prwg": 0.1, "vsat": 1.2e5, "voff": -0.1,
-    "nfactor": 1.3, "minv": 0.5, "eta0": 0.02, "etab": 0, "pclm": 0.8, "pdiblc1": 0.02, "pdiblc2": 0.004, "pscbe2": 1e-9,
-    "ua1": 3e-10, "ub1": -3e-19, "uc1": 0, "igcmod": 2, "aigc": 0.0105, "aigsd": 0.0105, "dlcig": 1e-8, "alpha0": 2e-7,
-    "beta0": 12, "pigcd": 1,
+    "nfactor": 1.3, "minv": 0.5, "eta0": 0.02, "etab": 0, "pclm": 0.8, "pdiblc1": 0.02, "pdiblc2": 0.004,
+    "pscbe2": 1e-9, "ua1": 3e-10, "ub1": -3e-19, "uc1": 0, "igcmod": 2, "aigc": 0.0105, "aigsd": 0.0105, "dlcig": 1e-8,
+    "alpha0": 2e-7, "beta0": 12, "pigcd": 1,
 }
 LEVEL2 = {
     "tox": 2.5e-8, "vto": 0.8, "gamma": 0.7, "phi": 0.75, "uo": 560, "ucrit": 1.2e5, "uexp": 0.16, "nsub": 2.5e16,

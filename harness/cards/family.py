@@ -66,10 +66,14 @@ class Family:
     """For each physical skew `x`, expressions for the parameters that it moves."""
     explicit: tuple[str, ...]
     """What a card must state, rather than leave to defaults, before it is skewed."""
+    implied: Mapping[str, str]
+    """Without a twin: expressions for what ngspice takes for absent parameters, where that is not the default."""
     by_construction: tuple[str, ...]
     """The physical checks that no card of the family can be expected to pass."""
     instance_mismatch: bool
     """Whether an instance takes `delvto` and `mulu0`."""
+    floating: bool
+    """Whether the body floats, so that the fourth terminal is the back gate."""
 
     @property
     def analytic(self) -> bool:
@@ -128,12 +132,13 @@ def load_family(name: str) -> Family:
         accepted=frozenset(accepted),
         aliases=aliases,
         version=table.get("version"),
-        bins=bool(scalable),
+        bins=bool(scalable) and table.get("bins", True),
+        floating=table.get("floating", False),
         oxide=table.get("oxide", "tox"),
         instance_mismatch=table.get("instance_mismatch", False),
         **{
             key: table.get(key, {})
-            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews")
+            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews", "implied")
         },
         by_construction=tuple(table.get("by_construction", ())),
         explicit=tuple(table.get("explicit", ())),

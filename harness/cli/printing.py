@@ -60,6 +60,9 @@ def print_fit(result: "FitResult") -> None:
         rows.append(["the same, before binning", *result.left_out_unbinned.median.values()])
     print_table(["RMS error", *median], rows)
     print_parasitics(result.errors)
+    if result.card.definition.floating:
+        print()
+        print_table(["", *result.errors.overall], [["over every point", *result.errors.overall.values()]])
     print()
     print_gates(result.gates)
     if result.nearest:

@@ -1,7 +1,7 @@
 """A stage's residuals as functions of simulated currents, in blocks small enough to stay in the cache."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -84,13 +84,16 @@ class _Term:
     form: int
 
 
-def measured_blocks(sweeps: Sweeps, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
+def measured_blocks(
+    sweeps: Sweeps, stage: Stage, weights: np.ndarray, factors: Mapping[str, np.ndarray] | None = None
+) -> list[MeasuredBlock]:
     """The sum of all squared residuals is the mean over devices of their weighted mean squared errors."""
     largest = float(sweeps.current[weights > 0].max(initial=0.0))
     # Like devices share a block, so that a parameter which acts on few of them leaves whole blocks alone.
     ordered = sorted(sweeps.devices, key=lambda device: (device.temp != sweeps.tnom, device.l, device.w))
     devices = [list(_curves(sweeps, stage, weights, device, largest)) for device in ordered]
     devices = [curves for curves in devices if curves]
+    by_target = {target: weights * (factors or {}).get(target, 1.0) for target in stage.targets}
     blocks, pending, size = [], [], 0
     for curves in devices:
         counts = Counter[str]()
@@ -100,9 +103,9 @@ def measured_blocks(sweeps: Sweeps, stage: Stage, weights: np.ndarray) -> list[M
             pending.append((curve, terms, [(counts[term.target] * len(devices)) ** -0.5 for term in terms]))
             size += len(curve.rows)
             if size >= _BLOCK_POINTS:
-                blocks.append(_block(sweeps, stage, weights, pending))
+                blocks.append(_block(sweeps, stage, by_target, pending))
                 pending, size = [], 0
-    return [*blocks, _block(sweeps, stage, weights, pending)] if pending else blocks
+    return [*blocks, _block(sweeps, stage, by_target, pending)] if pending else blocks
 
 
 def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
@@ -160,8 +163,8 @@ def _terms(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, curve: Curve, large
         yield _Term("gm", np.flatnonzero(strong), np.full(strong.sum(), peak), 0)
     elif curve.swept == "vd":
         gds = _slopes(current, curve.x)
-        resolved = strong & resolves_slope(sweeps, rows, curve.x) & (gds > 0)
-        yield _Term("gds", np.flatnonzero(resolved), _LOG_SOFTNESS * gds[resolved], 1)
+        resolved = chosen & sweeps.usable[rows] & resolves_slope(sweeps, rows, curve.x) & (gds > 0)
+        yield _Term("gds", np.flatnonzero(resolved & strong), _LOG_SOFTNESS * gds[resolved & strong], 1)
         yield _Term("rout", np.flatnonzero(resolved), 10 * _LOG_SOFTNESS * gds[resolved], 2)
 
 
@@ -175,7 +178,10 @@ def _slopes(current: np.ndarray, x: np.ndarray) -> np.ndarray:
 
 
 def _block(
-    sweeps: Sweeps, stage: Stage, weights: np.ndarray, curves: list[tuple[Curve, list[_Term], list[float]]]
+    sweeps: Sweeps,
+    stage: Stage,
+    weights: Mapping[str, np.ndarray],
+    curves: list[tuple[Curve, list[_Term], list[float]]],
 ) -> MeasuredBlock:
     rows = np.concatenate([curve.rows for curve, _, _ in curves])
     parts, offset = [], 0
@@ -189,7 +195,7 @@ def _block(
                 rise = 1 / (curve.x[after] - curve.x[before])
                 fall = -rise
             # A row's weight multiplies its squared residual.
-            shared = share * np.sqrt(weights[curve.rows[term.at]])
+            shared = share * np.sqrt(weights[term.target][curve.rows[term.at]])
             weight = stage.targets[term.target] * ones
             parts.append([offset + after, offset + before, rise, fall, term.unit, term.form * ones, weight, shared])
         offset += len(curve.rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -31,8 +32,14 @@ class ParameterPenalties:
         temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
         # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
         sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.w, points.l))
-        w, l, temp = (axis.ravel() for axis in np.meshgrid(*sides, temperatures))
-        return cls(penalties, {"w": w, "l": l, "temp": temp, "vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0)})
+        axes: dict[str, Any] = dict(zip(("w", "l", "temp"), (*sides, temperatures), strict=True))
+        if any(each.over_bias for each in penalties):
+            axes |= {
+                "vgs": np.linspace(sweeps.vgs.min(), sweeps.vdd, 3),
+                "vds": sweeps.vds.max() * np.linspace(0.25, 1, 4),
+            }
+        grid = {name: axis.ravel() for name, axis in zip(axes, np.meshgrid(*axes.values()), strict=True)}
+        return cls(penalties, grid | {"vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0)})
 
     def residuals(self, card: Card) -> np.ndarray:
         return np.concatenate([np.zeros(0), *self._violations(card, card.parameters)])
@@ -56,7 +63,7 @@ class ParameterPenalties:
         known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
         known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
         _derive(family, known)
-        if family.bins:
+        if any(row.base for row in family.parameters.values()):
             yield from _add_size_terms(card, values, known)
             _derive(family, known)
         for penalty in self.penalties:

@@ -25,6 +25,7 @@ class Penalty:
     keep_positive: str
     weight: float
     place: str
+    over_bias: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Stage:
     choose: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
     weight: str | None = None
+    weight_of: Mapping[str, str] = field(default_factory=dict)
     residual: str = "log"
     cleak: float | None = None
     skews: Mapping[str, float] = field(default_factory=dict)
@@ -68,9 +70,14 @@ def load_recipe(family: Family, path: Path | None = None) -> Recipe:
         raise top.error("model", f"this recipe is for {model}, not {family.name}. Give --model {model}.")
     penalties = {}
     for name, section in top.table("penalties").tables().items():
-        section.allow("keep_positive", "weight")
+        section.allow("keep_positive", "weight", "over_bias")
         section.require("keep_positive")
-        penalties[name] = Penalty(section.text("keep_positive") or "", section.number("weight", 1.0), section.place())
+        penalties[name] = Penalty(
+            section.text("keep_positive") or "",
+            section.number("weight", 1.0),
+            section.place(),
+            section.flag("over_bias", False),
+        )
     defaults = top.table("defaults")
     defaults.allow(*_SETTINGS)
     stages: list[Stage] = []
@@ -102,6 +109,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
             names.append(section.choice("parameters", family.canonical(word), family.parameters))
     switches, weights = section.table("choose"), section.table("targets")
     weights.allow(*TARGETS)
+    (by_target := section.table("weight_of")).allow(*TARGETS)
     targets = {name: weights.number(name, 0.0) for name in weights.values} or {"id": 1.0}
     if not any(targets.values()):
         raise section.error("targets", "every weight is zero. Give one a positive weight.")
@@ -120,6 +128,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         bounds=_bounds(section.table("bounds"), family),
         targets=targets,
         weight=section.text("weight"),
+        weight_of={name: by_target.text(name) or "1" for name in by_target.values},
         residual=section.choice("residual", section.text("residual") or Stage.residual, RESIDUALS),
         cleak=section.number("cleak", 0.0) or None,
         skews={name: skews.number(name, 0.0) for name in skews.values},

@@ -59,6 +59,14 @@ class Regions:
         weight = number(stage.weight, variables, f"{stage.place}: weight") if stage.weight else 1.0
         return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(len(inside))), posinf=0.0), 0.0)
 
+    def target_weights(self, stage: Stage) -> dict[str, np.ndarray]:
+        """Further factors on each point, for the targets that have their own."""
+        ones, place = np.ones(len(self.sweeps.points)), f"{stage.place}: weight_of"
+        return {
+            target: np.nan_to_num(np.abs(number(expression, self.variables, place) * ones), posinf=0.0)
+            for target, expression in stage.weight_of.items()
+        }
+
     def _parasitic_variables(self, data: Parasitic) -> dict[str, Any]:
         points = data.points
         return {name: getattr(points, name) for name in ("w", "l", "m", "temp")} | {

@@ -18,6 +18,7 @@ from harness.measurements.table import Measurements
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
+from harness.quality.floating_body import BodyCurve
 from harness.quality.gates import Gate
 from harness.quality.metrics import HEADLINE, Errors
 from harness.quality.parasitic_errors import Comparison
@@ -69,6 +70,7 @@ class FitResult:
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
     left_out_unbinned: Errors | None = None
     parasitics: tuple[Comparison, ...] = ()
+    body: tuple[BodyCurve, ...] = ()
     verification: Verification | None = None
     check: CheckResult | None = None
     gates: tuple[Gate, ...] = ()

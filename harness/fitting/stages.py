@@ -159,7 +159,7 @@ class Fitter:
             model = self.card if stage.spread_from is None else stage.spread_from
             spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
             weights = weights * np.nan_to_num(spread**-2)
-        return measured_blocks(self.sweeps, stage, weights)
+        return measured_blocks(self.sweeps, stage, weights, self.regions.target_weights(stage))
 
     def _twin_serves(self, blocks: Sequence[Block]) -> bool:
         return self.use_twin and all(block.probe in TERMINALS for block in blocks)

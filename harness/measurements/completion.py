@@ -56,6 +56,30 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
     return replace(data, table=table, notes=data.notes + notes)
 
 
+def wired(data: Measurements, floating: bool) -> Measurements:
+    """With `vb` as the model's fourth terminal, which for a floating body is the back gate `ve`."""
+    table, source = data.table, data.table["vs"].fillna(0.0)
+    back = table["ve"].fillna(source) if "ve" in table else source
+    if not floating:
+        if (biased := np.flatnonzero(back != source)).size:
+            raise InputError(
+                f"{data.place(biased[0])}: a back-gate voltage (ve) is given, and a bulk model has no back gate. "
+                "Use --model bsimpd, or keep the rows without it with --where."
+            )
+        return data
+    if (contacted := np.flatnonzero(table["vb"].notna() & (table["vb"] != back))).size:
+        raise InputError(
+            f"{data.place(contacted[0])}: a body voltage (vb) is given, and this model's body floats. "
+            "If it is the back gate's, give --column ve=HEADER."
+        )
+    return replace(data, table=table.assign(vb=back))
+
+
+def unwired(table: pd.DataFrame, floating: bool) -> pd.DataFrame:
+    """The table as a user should see it: a floating body has no `vb`."""
+    return table.drop(columns="vb") if floating else table
+
+
 def bias_points(table: pd.DataFrame) -> BiasPoints:
     """The bias points of a completed table."""
     names = ("w", "l", "m", "temp", "curve", *VOLTAGES, *JUNCTION_COLUMNS)

@@ -13,7 +13,7 @@ from harness.units import parse_number
 VOLTAGES = ("vg", "vd", "vs", "vb")
 CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
 JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
-OPTIONAL_COLUMNS = ("ig", "ib", *JUNCTION_COLUMNS, "die")
+OPTIONAL_COLUMNS = ("ve", "ig", "ib", *JUNCTION_COLUMNS, "die")
 COLUMNS = CORE_COLUMNS + OPTIONAL_COLUMNS
 # C-V and diode data has a table of its own. `kind` is one of these, and `value` is in farads or amperes.
 PARASITIC_KINDS = ("cgg", "cgc", "cox", "cj", "ij")

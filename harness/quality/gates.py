@@ -29,15 +29,15 @@ def about_the_card(warnings: Iterable[str]) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
 
 
-def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray) -> list[Gate]:
+def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, floating: bool = False) -> list[Gate]:
     """The very text that will be written, in an ngspice that has seen nothing else."""
     try:
         with Pool(1) as fresh:
-            reloaded, warnings = NgspiceEngine(fresh).load_text(text, model, points)
+            reloaded, warnings = NgspiceEngine(fresh).load_text(text, model, points, floating)
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
     warnings = about_the_card(warnings)
-    difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), 1e-9)))
+    difference = float(np.max(np.abs(reloaded * points.m - fitted) / np.maximum(np.abs(fitted), 1e-9)))
     return [
         Gate("loads", not warnings, " ".join(warnings[:3]) or "in a fresh ngspice, with no warning about the card"),
         Gate("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),

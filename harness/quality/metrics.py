@@ -39,6 +39,8 @@ class Errors:
     median: Figures
     p90: Figures
     floor: float
+    overall: Figures
+    """Relative errors of Id and Rout over every usable point of every device."""
     corner_metric: CornerMetric | None = None
     parasitics: Mapping[str, float] = field(default_factory=dict)
     """The errors of whatever was measured besides the channel current."""
@@ -48,7 +50,12 @@ class Errors:
         for device in devices:
             del device["figures"]
             device["by_body_bias"] = {f"{vbs:g}": error for vbs, error in device["by_body_bias"].items()}
-        summary = {"floor": self.floor, "median": dict(self.median), "p90": dict(self.p90)}
+        summary = {
+            "floor": self.floor,
+            "median": dict(self.median),
+            "p90": dict(self.p90),
+            "overall": dict(self.overall),
+        }
         summary["parasitics"] = dict(self.parasitics)
         return summary | {"corner_metric": self.corner_metric and self.corner_metric.as_json(), "devices": devices}
 
@@ -92,7 +99,19 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
         devices.append(
             DeviceErrors(device.name, device.w, device.l, device.m, device.temp, device.die, figures, by_bias)
         )
-    return Errors(tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor)
+    return Errors(
+        tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor, _overall(sweeps, simulated)
+    )
+
+
+def _overall(sweeps: Sweeps, simulated: np.ndarray) -> Figures:
+    rout = [np.zeros(0)]
+    for curve in (curve for device in sweeps.devices for curve in device.sweeping("vd")):
+        measured, model = (slope(curve, each)[sweeps.usable[curve.rows]] for each in (sweeps.current, simulated))
+        # A model that is flat has an infinite Rout. It counts as wrong a thousandfold.
+        rout.append(100 * np.clip(measured / np.where(model == 0, 1e-30, sweeps.polarity * model) - 1, -1e3, 1e3))
+    usable = np.flatnonzero(sweeps.usable)
+    return {"id_pct": rms(relative_error(sweeps, simulated, usable)), "rout_pct": rms(np.concatenate(rout))}
 
 
 def percentile(devices: list[DeviceErrors], rank: float) -> Figures:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError, UnsupportedError
+from harness.expressions import evaluate
 from harness.reference import bsim3, bsim4, level1, level2, level3
 from harness.reference.analytic import ANALYTIC
 from harness.reference.autodiff import Array, differentiate
@@ -42,6 +43,8 @@ def with_defaults(card: Card) -> dict[str, float]:
     family = card.definition
     values = {name: row.default for name, row in family.parameters.items()} | dict.fromkeys(("xl", "xw", "dtox"), 0.0)
     given = family.in_table_units(card.parameters)
+    for name, expression in family.implied.items():
+        values[name] = float(evaluate(expression, values | given | {"polarity": card.polarity}, family.name))
     if card.family in TWINS:
         derived = TWINS[card.family].with_defaults(card.parameters, card.polarity)
         values |= family.in_table_units({name: float(value) for name, value in derived.items()})

@@ -16,7 +16,7 @@ _MOST_LEGEND_ROWS = 8
 _Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def device_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[dict[str, Any]]:
+def device_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray, floating: bool = False) -> list[dict[str, Any]]:
     """Id-Vg both ways, gm, Id-Vd, gds and gm/Id, as far as the device was swept. `simulated` is for the whole table."""
     gate, drain, amps = ("Vgs (V)", "Vds (V)", "Id (A)") if sweeps.polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
 
@@ -44,13 +44,24 @@ def device_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[
             False,
         ),
     ]
+    if floating:
+        kinds += [
+            ("vd", "Output, logarithmic", amps, lambda current, _: above(current, sweeps.floor / 30), True),
+            (
+                "vd",
+                "Output resistance",
+                "Rout (Ω)",
+                lambda current, x: 1 / above(np.gradient(current, x), sweeps.floor),
+                True,
+            ),
+        ]
     biases = sorted({body_bias(curve) for curve in device.curves if curve.swept in ("vg", "vd")}, key=abs)
     plots = []
     for swept, title, y_label, quantity, log_y in kinds:
         series = [
             Series(
                 colour(index),
-                f"Vbs {vbs:g} V",
+                f"{'Back gate' if floating else 'Vbs'} {vbs:g} V",
                 [sampled(curve, sweeps.current[curve.rows], quantity, _MOST_DOTS) for curve in curves],
                 [
                     sampled(curve, sweeps.polarity * simulated[curve.rows], quantity, _MOST_LINE_POINTS)

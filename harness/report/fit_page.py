@@ -10,6 +10,7 @@ from harness.measurements.parasitics import PARASITICS
 from harness.measurements.sweeps import Sweeps
 from harness.quality.metrics import FIGURES, Errors
 from harness.report.analysis_pages import sensitivity_figure
+from harness.report.body_plots import body_figure
 from harness.report.check_page import check_groups
 from harness.report.device_plots import device_plots
 from harness.report.pages import render_page
@@ -19,13 +20,14 @@ from harness.report.summary_plots import error_figure, metric_figure, trend_figu
 
 def fit_page(result: FitResult, sweeps: Sweeps) -> str:
     simulated = result.simulated["id_sim"].to_numpy()
-    curves = [device_plots(sweeps, device, simulated) for device in sweeps.devices]
+    curves = [device_plots(sweeps, device, simulated, result.card.definition.floating) for device in sweeps.devices]
     return render_page(
         "fit.html.j2",
         result=result,
         figures=FIGURES,
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
         parasitics=[(PARASITICS[each.data.name], each.figures, parasitic_plots(each)) for each in result.parasitics],
+        body_image=result.body and body_figure(result.body),
         gates=result.gates,
         sensitivity=result.sensitivity,
         sensitivity_image=result.sensitivity and sensitivity_figure(result.sensitivity),

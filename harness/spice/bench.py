@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from harness.resources import render_spice
-from harness.simulation import CAPACITANCES, BiasPoints, Probe
+from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
@@ -28,7 +28,13 @@ _JUMP_VOLTS = 0.3
 _SOLVES_AFTER_JUMP = 4
 # Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
 _HERTZ = 1e4
+# Too fast for a floating body to charge. Its lag would otherwise pass for a large negative capacitance.
+_FLOATING_HERTZ = 1e10
 _SMALL_SIGNAL_LANES = 60
+# A floating body may not converge from a cold start at a high drain voltage, so the drain is led there in these steps.
+_LEAD_IN = 8
+# BSIMPD's debug nodes, which show currents as volts.
+_DEBUG_NODES = {"vbody": "body", "igb": "ig"}
 _INSTANCE_FIELDS = ("w", "l", "ad", "as_", "pd", "ps")
 
 
@@ -53,15 +59,16 @@ class _Drive:
     table: tuple[float, ...] = ()
 
 
-def plan(points: BiasPoints, probe: Probe = "d") -> list[Bench]:
+def plan(points: BiasPoints, probe: Probe = "d", floating: bool = False) -> list[Bench]:
     """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
     if probe in CAPACITANCES:
-        return list(_small_signal_benches(points, *CAPACITANCES[probe]))
+        driven, sensed = CAPACITANCES[probe]
+        return list(_small_signal_benches(points, driven, sensed, _FLOATING_HERTZ if floating else _HERTZ))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
     for rows in _lanes(points):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
-        _bench(points, part, temp, probe)
+        _bench(points, part, temp, probe, floating)
         for (temp, _), lanes in alike.items()
         for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
     ]
@@ -95,8 +102,19 @@ def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
     return _Drive(node, 0.0, table=tuple(volts))
 
 
-def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe) -> Bench:
-    jump = max(np.abs(np.diff(getattr(points, f"v{name}")[lanes])).max(initial=0.0) for name in "dgsb")
+def _voltages(points: BiasPoints, lanes: np.ndarray, floating: bool) -> dict[str, np.ndarray]:
+    """For each terminal, a row per lane. A lead-in may come before the lane's own points."""
+    volts = {name: getattr(points, f"v{name}")[lanes] for name in "dgsb"}
+    source, drain = volts["s"][:, :1], volts["d"][:, :1]
+    if floating and np.abs(drain - source).max() > _JUMP_VOLTS:
+        volts = {name: np.pad(each, ((0, 0), (_LEAD_IN, 0)), mode="edge") for name, each in volts.items()}
+        volts["d"][:, :_LEAD_IN] = source + (drain - source) * np.arange(_LEAD_IN) / _LEAD_IN
+    return volts
+
+
+def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, floating: bool) -> Bench:
+    voltages, hidden = _voltages(points, lanes, floating), probe in FLOATING_BODY
+    jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
     solves = _SOLVES_AFTER_JUMP if jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE else 1
     shared: dict[bytes, _Drive] = {}
 
@@ -107,29 +125,30 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe) -> 
             shared[key] = _drive(f"n{len(shared)}", volts, stairs=solves > 1)
         return shared[key].node
 
-    transistors = []
+    transistors, sensed = [], "d" if hidden else probe
     for number, rows in enumerate(lanes):
-        nodes = {name: shared_node(getattr(points, f"v{name}")[rows]) for name in "dgsb"}
+        nodes = {name: shared_node(volts[number]) for name, volts in voltages.items()}
         transistors.append(
             {
-                "supply": nodes[probe],
-                "nodes": (nodes | {probe: f"t{number}"}).values(),
-                "sizes": instance_sizes(points, rows[0]),
+                "supply": nodes[sensed],
+                "nodes": (nodes | {sensed: f"t{number}"}).values(),
+                "sizes": instance_sizes(points, rows[0]) | ({"debug": 1} if hidden else {}),
             }
         )
     circuit = render_spice("netlists/dc.cir.j2", model=MODEL, temp=temp, drives=shared.values(), lanes=transistors)
-    steps = lanes.shape[1] * solves
+    steps = voltages["d"].shape[1] * solves
+    vector = f"m{{}}#{_DEBUG_NODES.get(probe, probe)}" if hidden else "vt{}#branch"
     # Half a step beyond the end, so that rounding cannot lose the last point.
     analysis = f"dc vcount 0 {(steps - 0.5) / solves} {1 / solves}"
     return Bench(
-        Run(circuit, analysis, tuple(f"vt{number}#branch" for number in range(len(lanes))), steps),
+        Run(circuit, analysis, tuple(map(vector.format, range(len(lanes)))), steps),
         lanes,
         (points.w[lanes[:, 0]], points.l[lanes[:, 0]]),
-        lambda vectors: vectors[:, solves - 1 :: solves],
+        lambda vectors: vectors[:, solves - 1 :: solves][:, -lanes.shape[1] :],
     )
 
 
-def _small_signal_benches(points: BiasPoints, driven: str, sensed: str) -> Iterator[Bench]:
+def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, hertz: float) -> Iterator[Bench]:
     """A transistor for each point, since an AC analysis has one operating point."""
     for temp in np.unique(points.temp):
         same = np.flatnonzero(points.temp == temp)
@@ -147,10 +166,10 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str) -> Itera
             ]
             circuit = render_spice("netlists/ac.cir.j2", model=MODEL, temp=temp, transistors=transistors, driven=driven)
             vectors = tuple(f"v{name}{number}#branch" for number in range(len(rows)) for name in sensed)
-            run = Run(circuit, f"ac lin 1 {_HERTZ} {_HERTZ}", vectors, 1)
-            farads = partial(_farads, len(rows), -1 if driven == sensed else 1)
+            run = Run(circuit, f"ac lin 1 {hertz} {hertz}", vectors, 1)
+            farads = partial(_farads, len(rows), -hertz if driven == sensed else hertz)
             yield Bench(run, rows[:, None], (points.w[rows], points.l[rows]), farads)
 
 
-def _farads(lanes: int, sign: int, amps: np.ndarray) -> np.ndarray:
-    return sign * amps.imag.reshape(lanes, -1).sum(axis=1, keepdims=True) / (2 * np.pi * _HERTZ)
+def _farads(lanes: int, signed_hertz: float, amps: np.ndarray) -> np.ndarray:
+    return amps.imag.reshape(lanes, -1).sum(axis=1, keepdims=True) / (2 * np.pi * signed_hertz)

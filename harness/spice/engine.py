@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -33,17 +34,28 @@ class NgspiceEngine:
         return answer
 
     def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
-        benches = plan(points, probe)
+        planned = cache(partial(plan, points, probe))
+        # Multiplied here rather than in the netlist, where a floating body gets it wrong.
+        factor = 1.0 if probe == "vbody" else points.m
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
-            results = self._run([_decks(card, benches) for card in cards])
-            return [each if isinstance(each, SimulationError) else _gather(points, benches, each) for each in results]
+            plans = [planned(card.definition.floating) for card in cards]
+            results = self._run(list(map(_decks, cards, plans)))
+            return [
+                each if isinstance(each, SimulationError) else factor * _gather(points, benches, each)
+                for benches, each in zip(plans, results, strict=True)
+            ]
 
         return simulator
 
-    def load_text(self, text: str, model: str, points: BiasPoints) -> tuple[np.ndarray, list[str]]:
-        """Currents from card text that this package rendered, and ngspice's warnings. Raises SimulationError."""
-        benches = plan(points)
+    def load_text(
+        self, text: str, model: str, points: BiasPoints, floating: bool = False, probe: Probe = "d"
+    ) -> tuple[np.ndarray, list[str]]:
+        """Readings of one transistor from this package's own card text, and ngspice's warnings.
+
+        Raises SimulationError.
+        """
+        benches = plan(points, probe, floating)
         results = self.run([(text, _naming(bench.run, model)) for bench in benches])
         warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
         return _gather(points, benches, results), list(warnings)
@@ -124,5 +136,4 @@ def _gather(points: BiasPoints, benches: Sequence[Bench], results: Sequence[sess
     current = np.empty(len(points))
     for bench, result in zip(benches, results, strict=True):
         current[bench.rows] = bench.read(result.values)
-    # Applied here rather than in the netlist, where some families get it wrong.
-    return current * points.m
+    return current

@@ -7,13 +7,12 @@ from harness.cards.card import Card
 from harness.cards.family import family_names, load_family
 from harness.errors import InputError, suggest
 from harness.fitting.sensitivity import Sensitivity, analyse
-from harness.measurements.sweeps import arrange
 from harness.quality.departure import Departure, departure
 from harness.quality.domain import Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for
-from harness.workflows.inputs import Data, PathLike, as_measurements, check_choice, domain_of, load_card
+from harness.workflows.inputs import Data, PathLike, as_sweeps, check_choice, domain_of, load_card
 from harness.workflows.outputs import write_page
 
 
@@ -30,7 +29,8 @@ def sensitivity(
 
     By default, all that a recipe could fit and that are not zero.
     """
-    card, sweeps = load_card(card), arrange(as_measurements(data), floor)
+    card = load_card(card)
+    sweeps = as_sweeps(data, card.definition, floor)
     check_polarity(card, sweeps)
     family = card.definition
     if not card.bins:

@@ -11,7 +11,6 @@ from harness import __version__
 from harness.cards.card import Card
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
-from harness.measurements.sweeps import arrange
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
@@ -26,7 +25,7 @@ from harness.variation.spec import TABLES, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet, read
+from harness.workflows.inputs import Data, PathLike, Progress, as_sweeps, load_card, quiet
 from harness.workflows.outputs import store
 
 
@@ -45,8 +44,9 @@ def corners(
     """
     loaded = _by_polarity([cards] if isinstance(cards, Card | str | os.PathLike) else list(cards))
     specification = load_spec(Path(spec), list(loaded))
+    family = next(iter(loaded.values())).definition
     measured = [
-        arrange(as_measurements(each)) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
+        as_sweeps(each, family) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
     ]
     if out is not None:
         if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
@@ -87,7 +87,12 @@ def _spread(process: Process) -> Spread:
     if spec.method == "targets":
         return from_targets(process, np.array([[device.vth, device.idsat] for device in spec.devices.values()]))
     covariance = die_covariance(
-        spec, {polarity: arrange(read(device.dies)) for polarity, device in spec.devices.items() if device.dies}
+        spec,
+        {
+            polarity: as_sweeps(device.dies, process.cards[polarity].definition)
+            for polarity, device in spec.devices.items()
+            if device.dies
+        },
     )
     return from_targets(process, SIGMAS_TO_CORNER * np.sqrt(np.diag(covariance)).reshape(-1, 2), covariance)
 

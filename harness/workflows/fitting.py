@@ -26,7 +26,16 @@ from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import judge_for
-from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, check_choice, load_card, quiet
+from harness.workflows.inputs import (
+    Data,
+    PathLike,
+    Progress,
+    as_measurements,
+    as_sweeps,
+    check_choice,
+    load_card,
+    quiet,
+)
 from harness.workflows.outputs import write_fit
 from harness.workflows.qualifying import assess, qualify
 
@@ -60,7 +69,7 @@ def fit(
     given = None if start is None else load_card(start)
     family = load_family(model or (given.family if given else "bsim3"))
     stages = load_recipe(family, None if recipe is None else Path(recipe))
-    sweeps = arrange(as_measurements(data), floor)
+    sweeps = as_sweeps(data, family, floor)
     if family.analytic:
         sweeps = _at_one_temperature(sweeps)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
@@ -74,7 +83,7 @@ def fit(
         ngspice = NgspiceEngine(pool)
         if out is not None:
             ensure_writable(Path(out))
-        notes = [*sweeps.data.notes, *_assumptions(first, stages, engine)]
+        notes = [*sweeps.data.notes, *_assumptions(first, sweeps, stages, engine)]
         for line in (describe(sweeps), *notes):
             progress(line)
         use_twin = engine == "auto" and is_differentiable(first.card)
@@ -109,7 +118,7 @@ def describe(sweeps: Sweeps) -> str:
     )
 
 
-def _assumptions(first: Start, recipe: Recipe, engine: str) -> Iterator[str]:
+def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
     family = first.card.definition
     oxide = family.parameters.get(family.oxide)
     if (
@@ -121,6 +130,11 @@ def _assumptions(first: Start, recipe: Recipe, engine: str) -> Iterator[str]:
             f"I-V data cannot fix the oxide: assumed {oxide.name} = "
             f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
             "from the supply and the body effect. Give the true thickness with --param tox=."
+        )
+    if family.floating and len({device.temp for device in sweeps.devices}) == 1:
+        yield (
+            "With one temperature the body currents cannot be separated, so the body voltage is uncertain "
+            "even where Id fits. Measure at several temperatures."
         )
     if engine == "auto" and (reason := why_unsupported(first.card)):
         yield f"Fitting with ngspice alone: {reason}."

@@ -6,11 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from harness.cards.card import Card
+from harness.cards.family import Family
 from harness.cards.parse import parse_card
 from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
+from harness.measurements.completion import wired
 from harness.measurements.reading import read_paths
+from harness.measurements.sweeps import Sweeps, arrange
 from harness.measurements.table import Measurements, ReadOptions
 from harness.quality.domain import Domain
 
@@ -45,6 +48,10 @@ def read(
 
 def as_measurements(data: Data, needs_current: bool = True) -> Measurements:
     return data if isinstance(data, Measurements) else read(data, needs_current=needs_current)
+
+
+def as_sweeps(data: Data, family: Family, floor: float | None = None) -> Sweeps:
+    return arrange(wired(as_measurements(data), family.floating), floor)
 
 
 def load_card(source: Card | PathLike) -> Card:

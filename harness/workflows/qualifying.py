@@ -13,6 +13,7 @@ from harness.fitting.recipe import Recipe
 from harness.fitting.result import Exclusion, FitResult
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
+from harness.measurements.completion import unwired
 from harness.measurements.parasitics import PARASITICS
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.quality.checks import check_card
@@ -20,6 +21,7 @@ from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.corner_metric import corner_metric
 from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
+from harness.quality.floating_body import body_curves
 from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
@@ -36,7 +38,7 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
     card = _finished(fitter, name)
     values = card.parameters
     simulated = currents(fitter.judge, card, sweeps.points)
-    table = sweeps.data.table.copy()
+    table = unwired(sweeps.data.table, card.definition.floating).copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
     fastest = _fastest_engine(fitter, card)
@@ -55,6 +57,7 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         card=card,
         errors=replace(errors, parasitics=all_figures(parasitics)),
         parasitics=parasitics,
+        body=body_curves(ngspice, card, sweeps) if card.definition.floating else (),
         parameters=estimates(card, origins, sensitivity),
         undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
         sensitivity=sensitivity,
@@ -93,7 +96,7 @@ def _finished(fitter: Fitter, name: str) -> Card:
 def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error: float) -> FitResult:
     card, verification = result.spice_card, None
     fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
-    gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, fitted)
+    gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, fitted, card.definition.floating)
     gates.append(accuracy_gate(result.errors, max_error))
     if why_unsupported(card) is None:
         try:

@@ -8,9 +8,8 @@ import pandas as pd
 from harness.cards.card import Card
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
-from harness.measurements.completion import bias_points, complete
+from harness.measurements.completion import bias_points, complete, unwired, wired
 from harness.measurements.parasitics import parasitics_of
-from harness.measurements.sweeps import arrange
 from harness.quality.checks import check_card
 from harness.quality.checks.findings import CheckResult
 from harness.quality.corner_metric import corner_metric
@@ -28,6 +27,7 @@ from harness.workflows.inputs import (
     PathLike,
     Progress,
     as_measurements,
+    as_sweeps,
     check_choice,
     domain_of,
     load_card,
@@ -42,7 +42,7 @@ def simulate(
     """The tidy table of `like`, rows in the same order, with `id` simulated from the card."""
     check_choice("engine", engine, ("ngspice", "native"))
     card = load_card(card)
-    data = complete(as_measurements(like, needs_current=False), needs_current=False)
+    data = complete(wired(as_measurements(like, needs_current=False), card.definition.floating), needs_current=False)
     for note in data.notes:
         progress(note)
     if engine == "native" and (reason := why_unsupported(card)):
@@ -53,7 +53,7 @@ def simulate(
             NativeEngine() if engine == "native" else judge_for(card, pool), card, bias_points(data.table)
         )
     # Measured gate and body currents would pass for simulated ones.
-    return data.table.drop(columns=["ig", "ib"], errors="ignore").assign(id=current)
+    return unwired(data.table, card.definition.floating).drop(columns=["ig", "ib"], errors="ignore").assign(id=current)
 
 
 def compare(
@@ -71,7 +71,8 @@ def compare(
 
     The corner-normalised metric takes its spread from `skews` of the card itself, or of the card `spread_from`.
     """
-    card, sweeps = load_card(card), arrange(as_measurements(data), floor)
+    card = load_card(card)
+    sweeps = as_sweeps(data, card.definition, floor)
     model = card if spread_from is None else load_card(spread_from)
     for note in sweeps.data.notes:
         progress(note)

@@ -13,7 +13,7 @@ from harness.measurements.table import JUNCTION_COLUMNS, VOLTAGES, NoSweepError,
 from harness.units import ZERO_CELSIUS, parse_number
 
 _DESCRIPTIVE = ("w", "l", "m", "temp", *JUNCTION_COLUMNS)
-_ELECTRICAL = (*VOLTAGES, "id", "ig", "ib")
+_ELECTRICAL = (*VOLTAGES, "ve", "id", "ig", "ib")
 _SYNONYMS = {"temperature": "temp", "width": "w", "length": "l"}
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS")
 _SWEEP_KINDS = ("LIN", "LOG", "LIST", "CON", "SYNC")
