@@ -9,7 +9,7 @@ from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
 from harness.cards.render import comment_block
-from harness.quality.metrics import HEADLINE
+from harness.quality.metrics import HEADLINE, rms
 
 CREDITS = {
     "ihp-sg13g2": "Fitted to IHP's SG13G2 measurements (IHP-GmbH/IHP-Open-PDK, commit 5cccb161, Apache-2.0).",
@@ -93,6 +93,30 @@ def corners(scratch):
     return table(["Spread asked for", "Points enclosed", "Widened by", "Then enclosed"], rows)
 
 
+def awkward(scratch):
+    """Data with faults in it, or of parts of unknown size, fitted as it comes."""
+    clean, extra, instruments = map(data_folder, ("sky130/nfet_01v8", "sky130/nfet_01v8_extra", "instruments"))
+    rows = []
+
+    def add(label, data, scored_on=None, **options):
+        result = fitted(data, scratch, **options)
+        errors = harness.compare(result.card, scored_on) if scored_on else result.errors
+        dropped = sum(each.points for each in result.data.screened)
+        rows.append([label, result.card.family, dropped, errors.median["strong_pct"]])
+        return result
+
+    add("sky130/nfet_01v8 with nfet_01v8_extra, scored on the first", [clean, extra], clean)
+    add("sky130/pfet_01v8", data_folder("sky130/pfet_01v8"))
+    pair = [instruments / f"app_2n7000_{sweep}.csv" for sweep in ("idvd", "idvg")]
+    on = add("2N7000, `--discrete`", pair, model="level3", discrete=True).simulated.query("id > 1e-3")
+    rows.append(
+        ["The same, every point above 1 mA", "level3", None, 100 * rms((on["id_sim"] / on["id"] - 1).to_numpy())]
+    )
+    for path in sorted(instruments.glob("kite_*.xls")):
+        add(f"Keithley 4200, {path.stem.removeprefix('kite_')}, `--discrete`", path, model="level2", discrete=True)
+    return table(["Data", "Card", "Points left out", "strong_pct"], rows)
+
+
 def unseen(scratch):
     rows = []
     for name, (label, options, _) in [*((name, BSIM3) for name in (*PAIR, "sky130/nfet_01v8")), (PAIR[0], BINNED)]:
@@ -105,7 +129,7 @@ def unseen(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"cards": cards, "corners": corners, "unseen": unseen}
+    sections = {"cards": cards, "corners": corners, "awkward": awkward, "unseen": unseen}
     for section in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"accuracy-{section}", sections[section](Path(temporary)))

@@ -13,6 +13,7 @@ _HOMES = {
     "workflows.fitting": ["direct", "fit"],
     "workflows.groups": ["fit_each"],
     "workflows.inputs": ["load_card", "read"],
+    "workflows.inspecting": ["inspect"],
     "workflows.simulating": ["check", "compare", "simulate", "verify"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

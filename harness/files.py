@@ -20,11 +20,14 @@ _MARKS = (
 
 def read_bytes(path: Path) -> bytes:
     try:
+        # A pipe or a device has no size, and may have no end.
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: not an ordinary file. Name a file.")
         if path.stat().st_size > MAX_FILE_BYTES:
             raise InputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Split the file.")
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: {getattr(error, 'strerror', error)}. Check the path.") from None
 
 
 def decode(content: bytes) -> str:
@@ -52,8 +55,21 @@ def ensure_writable(folder: Path) -> None:
         with tempfile.TemporaryFile(dir=folder) as probe:
             probe.write(bytes(4096))
             probe.flush()
+        _remove_orphaned_drafts(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another place with --out.") from None
+
+
+def _remove_orphaned_drafts(folder: Path) -> None:
+    """Those of a process that was killed as it wrote."""
+    for draft in folder.glob(".*.part"):
+        if (writer := draft.suffixes[-2][1:] if len(draft.suffixes) > 1 else "").isdigit() and len(writer) < 9:
+            try:
+                os.kill(int(writer), 0)
+            except ProcessLookupError:
+                draft.unlink(missing_ok=True)
+            except PermissionError:
+                continue
 
 
 def write_atomically(contents: Mapping[Path, str]) -> None:

@@ -23,7 +23,7 @@ parameters = "vth0 u0"
 [[stage]]
 binned = true
 parameters = "vth0 u0"
-prior = 1e-3
+prior = 0.03
 """
 
 
@@ -50,10 +50,8 @@ def test_any_correction_is_continuous_across_every_edge(ngspice, family):
                     for values in (below, each)
                 )
                 np.testing.assert_allclose(one, two, rtol=1e-6)
-    assert (
-        np.abs(currents(ngspice, card, sweeps_of(SIZES)) / currents(ngspice, space.scalable, sweeps_of(SIZES)) - 1)[33]
-        > 1e-3
-    )
+    on = BiasPoints.of(w=2e-6, l=1e-6, vg=1, vd=1)
+    assert abs(currents(ngspice, card, on) / currents(ngspice, space.scalable, on) - 1) > 1e-3
 
 
 def test_the_jacobian_of_bins_equals_finite_differences():

@@ -1,41 +1,50 @@
-"""SPICE text to cards. Only `.model` statements are read, so nothing else in a file can ever run."""
+"""SPICE text to cards. A card is names and numbers, so nothing else in a file can ever run."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 
+from harness.cards.arithmetic import Scope
 from harness.cards.card import Card
+from harness.cards.deck import Deck
+from harness.cards.definitions import Assignments, Definitions, Model, Subcircuit, assignments, settings_of
 from harness.cards.family import BIN_EDGES, Family, family_names, load_family
+from harness.cards.wrapper import TRIAL_SIZES, scope_in, sheet_factor, wrapped_name
 from harness.errors import InputError, suggest
-from harness.units import parse_number
 
-_MODEL = re.compile(r"\.model\s+([^\s(]+)\s+([a-z]\w*)", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"(\w+)\s*=\s*(\{[^}]*\}|'[^']*'|[^\s=]+)|(\S+)")
-_Lines = list[tuple[int, str]]
-
-
-@dataclass(frozen=True)
-class _Model:
-    name: str
-    kind: str
-    lines: _Lines
-
-    @property
-    def stem(self) -> str:
-        """The name without its bin number."""
-        return re.sub(r"\.\d+$", "", self.name)
+# BSIM3's levels in PSpice and in HSPICE.
+_OTHER_LEVELS = {7: 8, 53: 49}
+# PSpice lets a card give the size for instances that state none. Here the data always states it.
+_DEFAULT_SIZES = ("l", "w")
 
 
-def parse_card(text: str, place: str = "card", name: str | None = None) -> Card:
-    """The file's one MOSFET model, with all its bins, or the one called `name`."""
-    models = _choose(list(_models(text)), place, name)
-    cards = [_card(model, place) for model in models]
+def parse_card(text: str, place: str = "card", choices: Sequence[str] = ()) -> Card:
+    """The file's one MOSFET model, with all its bins. `choices` name a section, a model or subcircuit, or both."""
+    deck, choices = Deck(text, place), [each.lower() for each in choices]
+    section = choices.pop(0) if choices and choices[0] in deck.sections else None
+    found = Definitions.of(deck.statements(section))
+    if section is None and deck.sections and not _mosfets(found):
+        if len(deck.sections) > 1:
+            listed = ", ".join(deck.sections[:30])
+            raise InputError(
+                f"{place}: it has several sections. Choose one of {listed}, as in {place}:{deck.sections[0]}"
+            )
+        found = Definitions.of(deck.statements(deck.sections[0]))
+    models, wrapper = _choose(found, f"{place}:{section}" if section else place, ":".join(choices) or None)
+    outer = Scope(settings_of(found.settings))
+    card = _joined(models, [_card(model, found, outer) for model in models])
+    if wrapper is None:
+        return card
+    return replace(card.scaled("rsh", sheet_factor(wrapper, outer)), name=_legal_name(wrapper.name))
+
+
+def _joined(models: list[Model], cards: list[Card]) -> Card:
     first = cards[0]
     if len(cards) == 1 and models[0].name == models[0].stem:
         return first
     seen = set()
     for model, card in zip(models, cards, strict=True):
-        at = f"{place}:{model.lines[0][0]}"
+        at = model.statement.at
         if model.name.lower() in seen or model.name == model.stem:
             raise InputError(f"{at}: model {model.stem} is defined twice. Copy the one you want to a file of its own.")
         seen.add(model.name.lower())
@@ -48,83 +57,98 @@ def parse_card(text: str, place: str = "card", name: str | None = None) -> Card:
     return Card(first.family, first.polarity, {}, first.name, tuple(card.parameters for card in cards), first.version)
 
 
-def _models(text: str) -> Iterator[_Model]:
-    statements: list[_Lines] = []
-    for number, raw in enumerate(text.split("\n"), start=1):
-        line = re.split(r";|(?:^|\s)\$|//", raw, maxsplit=1)[0].strip()
-        if line.startswith("+") and statements:
-            statements[-1].append((number, line[1:]))
-        elif line and not line.startswith("*"):
-            statements.append([(number, line)])
-    for (number, first), *rest in statements:
-        if match := _MODEL.match(first):
-            yield _Model(match[1], match[2].lower(), [(number, first[match.end() :]), *rest])
+def _mosfets(found: Definitions) -> list[Model]:
+    kinds = {model.name.lower(): model.kind for model in found.models}
+    typed = (replace(each, kind=each.kind or kinds.get((each.like or "").lower(), "")) for each in found.models)
+    return [model for model in typed if model.kind in ("nmos", "pmos")]
 
 
-def _choose(models: list[_Model], place: str, name: str | None) -> list[_Model]:
-    mosfets = [model for model in models if model.kind in ("nmos", "pmos")]
-    if not mosfets:
-        found = f"Its model {models[0].name} is of the unsupported type {models[0].kind.upper()}. " if models else ""
-        raise InputError(f"{place}: no `.model NAME nmos` or `pmos` statement. {found}Give a MOSFET model card.")
-    stems = list(dict.fromkeys(model.stem.lower() for model in mosfets))
-    if name is None and len(stems) > 1:
-        raise InputError(
-            f"{place}: it holds several models. Choose one of {', '.join(stems)}, as in {place}:{stems[0]}"
+def _choose(found: Definitions, place: str, name: str | None) -> tuple[list[Model], Subcircuit | None]:
+    if not (mosfets := _mosfets(found)):
+        other = next(
+            (each for each in found.models if each.name.lower() == name), found.models[0] if found.models else None
         )
-    if name is not None and name.lower() not in stems:
-        raise InputError(f"{place}: it has no model {name}. {suggest(name.lower(), stems)}")
-    return [model for model in mosfets if model.stem.lower() == (name or stems[0]).lower()]
+        told = f"Its model {other.name} is of the unsupported type {other.kind.upper()}. " if other else ""
+        raise InputError(f"{place}: no `.model NAME nmos` or `pmos` statement. {told}Give a MOSFET model card.")
+    options: dict[str, tuple[list[Model], Subcircuit | None]] = {}
+    for model in mosfets:
+        options.setdefault(model.stem.lower(), ([], None))[0].append(model)
+    wrapped = set()
+    for subcircuit in found.subcircuits:
+        inner = [each for each in mosfets if each.stem.lower() == wrapped_name(subcircuit)]
+        if models := [each for each in inner if each.inside is subcircuit] or [
+            each for each in inner if not each.inside
+        ]:
+            options[subcircuit.name] = (models, subcircuit)
+            wrapped |= {models[0].stem.lower()} - {subcircuit.name}
+    offered = [each for each in options if each not in wrapped] or list(options)
+    if name is None and len(offered) > 1:
+        raise InputError(
+            f"{place}: it holds several models. Choose one of {', '.join(offered[:30])}, as in {place}:{offered[0]}"
+        )
+    if name is not None and name not in options:
+        other = next((each for each in found.models if each.name.lower() == name), None)
+        told = f"{other.name} is of the unsupported type {other.kind.upper()}" if other else f"it has no model {name}"
+        raise InputError(f"{place}: {told}. {suggest(name, offered)}")
+    return options[name or offered[0]]
 
 
-def _assignments(model: _Model, place: str) -> Iterator[tuple[str, str, str]]:
-    """Each name, its text and its place. An assignment may run over a line break."""
-    text = "\n".join(re.sub(r"[(),]", " ", line) for _, line in model.lines)
-    index = position = 0
-    for match in _ASSIGNMENT.finditer(text):
-        index, position = index + text.count("\n", position, match.start()), match.start()
-        at = f"{place}:{model.lines[index][0]}"
-        if match[3]:
-            raise InputError(f"{at}: '{match[3][:40]}' is not of the form name=value. Correct or remove it.")
-        yield match[1].lower(), match[2], at
-
-
-def _number(name: str, text: str, at: str) -> float:
-    try:
-        return parse_number(text.strip("{}'"), any_unit=True)
-    except ValueError as error:
-        raise InputError(f"{at}: {name}: {error}. Write its value as a plain number.") from None
+def _given(model: Model, found: Definitions, depth: int = 0) -> Assignments:
+    inherited: Assignments = {}
+    if model.like:
+        base = next((each for each in found.models if each.name.lower() == model.like.lower()), None)
+        if base is None or depth > 20:
+            raise InputError(f"{model.statement.at}: ako: there is no other model {model.like} to start from. Add it.")
+        inherited = _given(base, found, depth + 1)
+    for name, value in assignments(model.statement, model.start):
+        # The last one given wins, under whichever of its names.
+        inherited.pop(name, None)
+        inherited[name] = value
+    return inherited
 
 
 def _family(level: float, at: str) -> Family:
     families = [load_family(name) for name in family_names()]
     for family in families:
-        if level in family.levels:
+        if level in family.levels or any(
+            level == other and ours in family.levels for other, ours in _OTHER_LEVELS.items()
+        ):
             return family
     known = ", ".join(str(number) for number in sorted(number for family in families for number in family.levels))
     raise InputError(f"{at}: level {level:g} is not a supported family. Use a card of level {known}.")
 
 
-def _card(model: _Model, place: str) -> Card:
-    assignments = list(_assignments(model, place))
-    settings = {name: (text, at) for name, text, at in assignments if name in ("level", "version")}
-    text, at = settings.get("level", ("1", place))
-    family = _family(_number("level", text, at), at)
+def _card(model: Model, found: Definitions, outer: Scope) -> Card:
+    given = _given(model, found)
+    scopes = [scope_in(model.inside, outer, size) for size in TRIAL_SIZES] if model.inside else [outer]
+    level, (version, version_at) = given.pop("level", ("1", model.statement.at)), given.pop("version", (None, ""))
+    family = _family(scopes[0].value(*level, "level"), level[1])
     parameters = {}
-    for name, text, at in assignments:
-        if name in settings:
+    for name, (text, at) in given.items():
+        if name in _DEFAULT_SIZES:
             continue
         if family.canonical(name) not in family.accepted:
             raise InputError(
                 f"{at}: {family.title} in ngspice has no parameter '{name}'. "
                 f"{suggest(name, family.accepted)} Otherwise remove it."
             )
-        parameters[family.canonical(name)] = _number(name, text, at)
-    version = settings["version"][0].strip("\"'") if "version" in settings and family.version else None
+        value, *others = (scope.value(text, at, name) for scope in scopes)
+        if any(other != value for other in others):
+            raise InputError(f"{at}: {name} depends on the instance's size, which a card cannot hold. Write its value.")
+        parameters[family.canonical(name)] = value
+    version = version.strip("\"'{}") if version and family.version else None
     if version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", version):
-        raise InputError(
-            f"{settings['version'][1]}: '{version[:40]}' is not a version. Write it like {family.version}."
-        )
-    name = re.sub(r"[^A-Za-z0-9_]", "_", model.stem)[:99]
+        raise InputError(f"{version_at}: '{version[:40]}' is not a version. Write it like {family.version}.")
     polarity = 1 if model.kind == "nmos" else -1
-    name = name if name[:1].isalpha() else f"m{name}"
-    return Card(family.name, polarity, parameters, name, version=None if version == family.version else version)
+    return Card(
+        family.name,
+        polarity,
+        parameters,
+        _legal_name(model.stem),
+        version=None if version == family.version else version,
+    )
+
+
+def _legal_name(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)[:99]
+    return name if name[:1].isalpha() else f"m{name}"

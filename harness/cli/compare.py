@@ -27,6 +27,7 @@ def compare(
     column: options.Column = None,
     where: options.Where = None,
     floor: options.Floor = None,
+    keep_all: options.KeepAll = False,
     as_json: options.Json = False,
     jobs: options.Jobs = None,
 ) -> None:
@@ -38,7 +39,7 @@ def compare(
         cards.append(str(paths.pop(0)))
     data, least = options.measurements(paths, values, column, where), options.optional_number("floor", floor)
     skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
-    settings = {"spread_from": spread_from, "skews": skews, "floor": least, "jobs": jobs}
+    settings = {"spread_from": spread_from, "skews": skews, "floor": least, "keep_all": keep_all, "jobs": jobs}
     results = [harness.compare(card, data, report=report, progress=say, **settings)]
     results += [harness.compare(each, data, **settings) for each in cards[1:]]
     if report:

@@ -29,6 +29,9 @@ def fit(
     column: options.Column = None,
     where: options.Where = None,
     floor: options.Floor = None,
+    keep_all: options.KeepAll = False,
+    discrete: Annotated[bool, Option("--discrete", help="A part of unknown size: the card states a W and L.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Continue an interrupted fit in --out.")] = False,
     seed: Annotated[int, Option(min=0, help="Seeds the extra starts and the global optimisers.")] = 0,
     jobs: options.Jobs = None,
 ) -> None:
@@ -46,6 +49,9 @@ def fit(
     }
     settings |= {
         "validate": validate,
+        "keep_all": keep_all,
+        "discrete": discrete,
+        "resume": resume,
         "parameters": options.held_values(held),
         "max_error": options.number("max-error", max_error),
         "floor": options.optional_number("floor", floor),

@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import check, compare, corners, demo, direct, fit, read, recipe, sensitivity, simulate, verify
+from harness.cli import check, compare, corners, demo, direct, fit, inspect, read, recipe, sensitivity, simulate, verify
 from harness.errors import HarnessError, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for verb in (
     demo.demo,
     read.read,
+    inspect.inspect,
     fit.fit,
     simulate.simulate,
     compare.compare,
@@ -49,6 +50,15 @@ def main() -> None:
     except HarnessError as error:
         print(f"harness: {error}", file=sys.stderr)
         sys.exit(1 if isinstance(error, SimulationError) else 2)
+    except MemoryError:
+        print("harness: out of memory. Give less data, or fewer --jobs.", file=sys.stderr)
+        sys.exit(2)
     except BrokenPipeError:
         # The reader, such as `head`, has all that it wants.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(
+            f"harness: {error.filename or 'a file'}: {error.strerror}. Check the path and the free space.",
+            file=sys.stderr,
+        )
+        sys.exit(2)

@@ -23,6 +23,7 @@ Column = Annotated[
 ]
 Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "l >= 1u and temp == 27".')]
 Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
+KeepAll = Annotated[bool, Option("--keep-all", help="Keep in what screening would leave out.")]
 Held = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: one for each core.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page with plots.")]

@@ -65,6 +65,8 @@ def print_fit(result: "FitResult") -> None:
         print_table(["", *result.errors.overall], [["over every point", *result.errors.overall.values()]])
     print()
     print_gates(result.gates)
+    for exclusion in result.data.screened:
+        print(exclusion)
     if result.nearest:
         print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
     if result.undetermined:

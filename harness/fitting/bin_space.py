@@ -15,9 +15,9 @@ from harness.cards.card import Card
 from harness.simulation import BiasPoints
 
 # Corrections are alike over about this much of the natural logarithm of a size.
-_REACH = 0.7
+_REACH = 0.5
 # The size of what depends on both L and W, against what depends on one.
-_INTERACTION = 0.3
+_INTERACTION = 0.1
 # A typical correction, as a share of its parameter's spread.
 _SHARE = 0.1
 # Components that the measured sizes see less than this share of the strongest are left at zero.

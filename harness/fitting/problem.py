@@ -37,6 +37,8 @@ class Objective(Generic[S]):
     blocks: Sequence[Block]
     penalties: ParameterPenalties | None
     prior: float
+    anchor: float = 0.0
+    """A fixed misfit that scales the prior, where an exact fit would only have learnt noise."""
 
     def card_at(self, x: np.ndarray) -> Card:
         return self.space.card_at(self.card, x)
@@ -105,6 +107,8 @@ class Problem(Generic[S]):
         if self.objective.penalties and isinstance(self.space, Space):
             values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
             extra += Normal.of(values, slopes.T * self.space.slopes(x))
+        if anchor := self.objective.anchor:
+            return data + Normal(anchor * extra.cost, anchor * extra.gradient, anchor * extra.gram)
         factor = 1 + extra.cost
         return Normal(
             factor * data.cost,
@@ -142,7 +146,8 @@ class Problem(Generic[S]):
         penalties = self.objective.penalties
         violations = penalties.residuals(self.objective.card_at(x)) if penalties else np.zeros(0)
         pulls, _ = self._prior(x)
-        return float(self._misfit(currents) * (1 + pulls @ pulls + violations @ violations))
+        misfit = self._misfit(currents)
+        return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + violations @ violations))
 
     def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A pull that stops growing after a few spreads, since a value that far off was simply a bad guess."""

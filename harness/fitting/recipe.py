@@ -55,6 +55,7 @@ class Stage:
     iterations: int = 100
     tolerance: float = 1e-3
     min_gain: float = 0.0
+    only_above: float = 0.0
     place: str = "recipe"
 
 
@@ -143,6 +144,7 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         iterations=section.integer("iterations", Stage.iterations),
         tolerance=section.number("tolerance", Stage.tolerance),
         min_gain=section.number("min_gain", Stage.min_gain),
+        only_above=section.number("only_above", Stage.only_above),
         place=section.place(),
     )
 

@@ -87,7 +87,7 @@ def repair(fitter: Fitter, domain: Domain) -> None:
         ]
         name = f"physical checks ({', '.join(sorted(failing))})"
         parameters = last.parameters if last.binned else fitter.fitted_to("id")
-        stage = replace(last, name=name, parameters=parameters, only_if=None, choose={}, min_gain=0.0)
+        stage = replace(last, name=name, parameters=parameters, only_if=None, choose={}, min_gain=0.0, only_above=0.0)
         # What goes wrong between the measured sizes is mostly a size term gone far, so those are drawn in as well.
         stage = replace(stage, prior=last.prior * 2**attempt)
         fitter.advance(replace(stage, optimiser="least-squares", starts=1, iterations=_ITERATIONS), "Extra stage")

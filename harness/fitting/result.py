@@ -14,7 +14,7 @@ from harness.fitting.estimates import Estimate
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.measurements.parasitics import PARASITICS
-from harness.measurements.table import Measurements
+from harness.measurements.table import Exclusion, Measurements
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
@@ -22,13 +22,6 @@ from harness.quality.floating_body import BodyCurve
 from harness.quality.gates import Gate
 from harness.quality.metrics import HEADLINE, Errors
 from harness.quality.parasitic_errors import Comparison
-
-
-@dataclass(frozen=True)
-class Exclusion:
-    what: str
-    reason: str
-    points: int
 
 
 @dataclass(frozen=True)
@@ -95,6 +88,9 @@ class FitResult:
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             *self._about_parasitics(),
         ]
+        (w, widest), (l, longest) = self.domain.w, self.domain.l
+        if (w, l) == (widest, longest):
+            lines.append(f"It is fitted to one size, so use it as: m1 d g s b {self.card.name} w={w:g} l={l:g}")
         if self.card.bins:
             lines.append(f"It has {len(self.card.bins)} bins, continuous across every edge.")
         if self.nearest:

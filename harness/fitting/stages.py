@@ -62,6 +62,9 @@ class Fitter:
     use_twin: bool
     seed: int = 0
     progress: Callable[[str], None] = lambda _: None
+    after_stage: Callable[[], None] = lambda: None
+    finished: int = 0
+    """How many of the recipe's stages are behind it."""
     stages: list[StageResult] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     fitted: dict[str, float] = field(default_factory=dict)
@@ -86,21 +89,29 @@ class Fitter:
             self._eligible(stage, self.regions.weights(stage))
             ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
         scalable = [stage for stage in stages if not stage.binned]
-        for number, stage in enumerate(scalable, start=1):
-            self.advance(stage, f"Stage {number}/{len(scalable)}")
+        for stage in scalable[self.finished :]:
+            outcome = self._outcome(stage)
+            self.finished += 1
+            # Before it is announced, so that what the user saw finished is never lost.
+            self.after_stage()
+            self.progress(f"Stage {self.finished}/{len(scalable)}, {outcome}")
 
     def fitted_to(self, data: str) -> tuple[str, ...]:
         kept = (stage for stage in self.stages if stage.kept and stage.data == data)
         return tuple(dict.fromkeys(name for stage in kept for name in stage.parameters))
 
     def advance(self, stage: Stage, label: str) -> None:
+        self.progress(f"{label}, {self._outcome(stage)}")
+
+    def _outcome(self, stage: Stage) -> str:
+        """Run the stage, and say how it went."""
         if result := self._run_choices(stage):
             self.stages.append(result)
             outcome = (
                 f"{len(result.parameters)} parameters, {result.points} points, RMS {result.rms_before:.3g} to "
                 f"{result.rms_after:.3g}, {result.seconds:.1f} s{'' if result.kept else '; too small a gain, undone'}"
             )
-        self.progress(f"{label}, {stage.name}: {outcome if result else 'skipped, the data has nothing for it'}")
+        return f"{stage.name}: {outcome if result else 'skipped, the data has nothing for it'}"
 
     def _run_choices(self, stage: Stage) -> StageResult | None:
         """Run the stage once for each setting of its switches, and keep the best."""
@@ -166,10 +177,13 @@ class Fitter:
 
     def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Posed | None:
         problem, baseline = self.problem(stage, names, blocks), None
-        if stage.min_gain:
+        if stage.min_gain or stage.only_above:
             # Against the card as it stands: the first guesses of new parameters would flatter the gain.
             baseline = self.problem(stage, [], blocks).misfit(np.zeros(0))
-            if stage.data == "id" and self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
+            if baseline < stage.only_above**2:
+                return None
+            local = stage.data == "id" and stage.optimiser not in GLOBAL
+            if local and stage.min_gain and self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
                 return None
         if (determined := self._determined(problem, stage)) != names:
             if not determined:
@@ -184,7 +198,10 @@ class Fitter:
             return None
         scalable = replace(self.card, bins=())
         space = BinSpace.of(names, scalable, self.grid, self.sweeps.points)
-        objective = Objective(scalable, space, [*blocks, *self.guards], None, stage.prior)
+        unbinned = Problem(Objective(scalable, space, blocks, None, 0.0), self.judge, False).misfit(
+            np.zeros(len(space.lower))
+        )
+        objective = Objective(scalable, space, [*blocks, *self.guards], None, stage.prior, anchor=unbinned)
         problem = Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
         x = np.zeros(len(space.lower)) if self.corrections is None else self.corrections
         return problem, x, problem.misfit(x)
@@ -261,7 +278,10 @@ class Fitter:
             ) from None
         if stage.optimiser in GLOBAL:
             return list(names)  # The start may be anywhere, so what matters there says nothing.
-        kept = set()
+        # Where the model clamps a quantity the data sees nothing, and only a penalty leads back.
+        penalties = problem.objective.penalties
+        pushes = list(penalties.linearised(problem.objective.card, names)[1]) if penalties else []
+        kept = {name for name, row in zip(names, pushes, strict=False) if row.any()}
         for index in sorted(range(len(names)), key=lambda index: names[index] not in self.fitted):
             if gram[index, index] > _DETERMINED**2:
                 gram -= np.outer(gram[index], gram[index]) / gram[index, index]

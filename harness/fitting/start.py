@@ -48,6 +48,8 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
         found = row.direct in direct.parameters
         if found and row.tentative:
             guesses[name], card = card.parameters[name], card.updated({name: row.default})
+            if row.optional:
+                card = replace(card, parameters={key: value for key, value in card.parameters.items() if key != name})
         elif not found and (row.start or row.optional):
             guesses[name] = row.start or row.default
         if name in card.parameters:

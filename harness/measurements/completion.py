@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.measurements.table import DEFAULTS, JUNCTION_COLUMNS, VOLTAGES, Measurements
+from harness.measurements.table import DEFAULTS, JUNCTION_COLUMNS, KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
 
@@ -16,6 +16,7 @@ _REQUIRED = {
     "vg": ("gate voltage", "1.8"),
     "vd": ("drain voltage", "0.1"),
 }
+_DISCRETE_LENGTH = 2e-6
 # name: lowest, highest, and the usual cause of a value outside them.
 _SIZE_HINT = "Sizes are in metres: write 10u or 1e-5, or head the column like w (um)."
 _PLAUSIBLE = {
@@ -37,6 +38,8 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
             raise InputError(
                 f"{data.place(lacking[0])}: no {meaning} ({name}). "
                 f"Give it, as in --set {name}={example}, or name its column with --column {name}=HEADER."
+                + " To fit a part of unknown size, give --discrete."
+                * (name in "wl")
             )
     if needs_current and (lacking := np.flatnonzero(table["id"].isna())).size:
         raise InputError(f"{data.place(lacking[0])}: no drain current (id). Fill in the cell or remove the row.")
@@ -54,6 +57,23 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
             )
     notes = (f"Where the files do not say, took {', '.join(taken)}; --set changes that.",) if taken else ()
     return replace(data, table=table, notes=data.notes + notes)
+
+
+def sized_as_discrete(data: Measurements) -> Measurements:
+    """A nominal size for a part of unknown size, at which strong inversion begins near 1 % of its highest current."""
+    table = data.table
+    if (sized := np.flatnonzero(table[["w", "l"]].notna().any(axis=1))).size:
+        raise InputError(
+            f"{data.place(sized[0])}: a size is given, and --discrete is for a part without one. Drop either."
+        )
+    current = table["id"].where(table["id"].abs() < _PLAUSIBLE["id"][1])
+    highest = current.abs().quantile(0.99)
+    if not highest > 0:
+        raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
+    polarity = 1 if (table["vd"] - table["vs"].fillna(0.0)).sum() >= 0 else -1
+    w = float(f"{_DISCRETE_LENGTH * highest / 100 / KNEE_AMPS[polarity]:.1g}")
+    note = f"The size is unknown, so the card is fitted for, and must be used with, w={w:g} l={_DISCRETE_LENGTH:g}."
+    return replace(data, table=table.assign(w=w, l=_DISCRETE_LENGTH), notes=(*data.notes, note))
 
 
 def wired(data: Measurements, floating: bool) -> Measurements:

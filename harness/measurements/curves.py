@@ -4,6 +4,8 @@ import numpy as np
 
 # Read-back voltages jitter by about this much around their set values.
 JITTER_VOLTS = 5e-4
+# With coarse steps, such as a bench supply's, they may jitter by this share of a step.
+_JITTER_SHARE = 0.01
 
 
 def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
@@ -13,7 +15,9 @@ def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
     """
     steps = np.nan_to_num(np.diff(volts, axis=0))
     largest = np.abs(steps).max(axis=1, initial=0.0)[:, None]
-    moving = (np.abs(steps) > JITTER_VOLTS) | ((np.abs(steps) == largest) & (largest > 0))
+    moving = (np.abs(steps) > np.maximum(JITTER_VOLTS, _JITTER_SHARE * largest)) | (
+        (np.abs(steps) == largest) & (largest > 0)
+    )
     directions = ((np.sign(steps) * moving).astype(int) @ 3 ** np.arange(volts.shape[1])).tolist()
     same_group = (groups[1:] == groups[:-1]).tolist()
     numbers, direction = [0], None

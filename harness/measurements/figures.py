@@ -47,11 +47,15 @@ def threshold(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
     return np.nan
 
 
-def on_current(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
-    """Idsat: the current at the highest gate and drain voltage and the least body bias measured."""
+def on_row(sweeps: Sweeps, device: Device) -> int:
+    """The point at the highest gate and drain voltage and the least body bias measured."""
     rows = device.rows
-    drive = sweeps.vgs[rows] + sweeps.vds[rows] - 10 * np.abs(sweeps.vbs[rows])
-    return float(current[rows[drive.argmax()]])
+    return int(rows[(sweeps.vgs[rows] + sweeps.vds[rows] - 10 * np.abs(sweeps.vbs[rows])).argmax()])
+
+
+def on_current(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
+    """Idsat."""
+    return float(current[on_row(sweeps, device)])
 
 
 def saturated(sweeps: Sweeps) -> np.ndarray:

@@ -25,7 +25,8 @@ def find_polarity(data: Measurements, points: BiasPoints, current: np.ndarray, d
         if agreement < 0:
             raise InputError(
                 f"{data.place(peak)}: the drain current {current[peak]:g} A flows against Vds = {vds[peak]:g} V. "
-                "Currents count into the terminal, so id is negative for p-channel; change the sign in the file."
+                "Currents count into the terminal, and a p-channel device has negative Vds and id. "
+                "Turn a column's sign, as in --column id=-HEADER, or name magnitudes, as in --column vsd=HEADER."
             )
         polarity = int(np.sign(vds[peak]))
         if (vds[on] > 0).any() and (vds[on] < 0).any():

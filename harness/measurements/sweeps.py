@@ -8,15 +8,13 @@ import numpy as np
 from harness.errors import InputError
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.noise import noise_floor
-from harness.measurements.polarity import find_polarity
-from harness.measurements.table import VOLTAGES, Measurements
+from harness.measurements.polarity import CHANNEL_NAMES, find_polarity
+from harness.measurements.table import KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import micrometres
 
 # Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
 MIN_VDS = 0.045
-# Where strong inversion begins, per square of channel, for each polarity.
-KNEE_AMPS = {1: 2e-6, -1: 0.5e-6}
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,8 @@ class Sweeps:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        return (self.vds >= MIN_VDS) & (self.current >= self.floor)
+        floor = np.maximum(self.floor, np.asarray(self.data.origin.get("floor", 0.0)))
+        return (self.vds >= MIN_VDS) & (self.current >= floor)
 
     @cached_property
     def strong(self) -> np.ndarray:
@@ -123,6 +122,16 @@ def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
             f"the noise floor of {floor:g} A. Check the columns and units with `harness read`, or give --floor."
         )
     return sweeps
+
+
+def describe(sweeps: Sweeps) -> str:
+    transistors = {(device.name, device.die, device.w, device.l) for device in sweeps.devices}
+    temperatures = sorted({device.temp for device in sweeps.devices})
+    return (
+        f"{len(sweeps.points)} points of {len(transistors)} {CHANNEL_NAMES[sweeps.polarity]} "
+        f"device{'s' * (len(transistors) > 1)} at {', '.join(f'{temp:g}' for temp in temperatures)} °C; "
+        f"noise floor {sweeps.floor:g} A"
+    )
 
 
 def _split_by(keys: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:

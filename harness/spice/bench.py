@@ -29,7 +29,7 @@ _SOLVES_AFTER_JUMP = 4
 # Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
 _HERTZ = 1e4
 # Too fast for a floating body to charge. Its lag would otherwise pass for a large negative capacitance.
-_FLOATING_HERTZ = 1e10
+_FLOATING_HERTZ = 1e12
 _SMALL_SIGNAL_LANES = 60
 # A floating body may not converge from a cold start at a high drain voltage, so the drain is led there in these steps.
 _LEAD_IN = 8

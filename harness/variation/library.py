@@ -11,7 +11,6 @@ from harness.quality.skews import skewed
 from harness.resources import render_spice
 from harness.units import spice_number
 from harness.variation.process import Process
-from harness.variation.spec import TABLES
 from harness.variation.spread import CORNERS, Spread
 
 # Whether each statistical section varies the process, and each instance.
@@ -69,7 +68,11 @@ def render_section(process: Process, spread: Spread, name: str, cards: Mapping[i
             local = _render_with(Card(card.family, polarity, card.parameters, f"{card.name}_local"), merged)
         sigmas = {"vth": pelgrom.avt / np.sqrt(2), "beta": pelgrom.abeta / np.sqrt(2)} if mismatches else None
         text += render_spice(
-            "netlists/transistor.lib.j2", name=card.name, channel=TABLES[polarity], sigmas=sigmas, local_model=local
+            "netlists/transistor.lib.j2",
+            name=card.name,
+            floating=card.definition.floating,
+            sigmas=sigmas,
+            local_model=local,
         )
     return text
 

@@ -9,7 +9,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.errors import InputError
 from harness.measurements.figures import constant_current_threshold
-from harness.measurements.sweeps import KNEE_AMPS
+from harness.measurements.table import KNEE_AMPS
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.simulation import BiasPoints, Simulator, unwrap
 from harness.spice.engine import NgspiceEngine

@@ -9,7 +9,9 @@ from threadpoolctl import threadpool_limits
 
 from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
+from harness.errors import InputError
 from harness.files import ensure_writable
+from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.direct import DirectResult, extract
 from harness.fitting.procedure import Binning, carry_out
 from harness.fitting.recipe import Recipe, load_recipe
@@ -17,8 +19,9 @@ from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
-from harness.measurements.polarity import CHANNEL_NAMES
-from harness.measurements.sweeps import Sweeps, arrange
+from harness.measurements.completion import sized_as_discrete
+from harness.measurements.screening import screen
+from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
 from harness.reference.physics import EPS_OXIDE
@@ -56,6 +59,9 @@ def fit(
     validate: bool = False,
     max_error: float = 15.0,
     floor: float | None = None,
+    keep_all: bool = False,
+    discrete: bool = False,
+    resume: bool = False,
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress = quiet,
@@ -69,7 +75,9 @@ def fit(
     given = None if start is None else load_card(start)
     family = load_family(model or (given.family if given else "bsim3"))
     stages = load_recipe(family, None if recipe is None else Path(recipe))
-    sweeps = as_sweeps(data, family, floor)
+    if resume and out is None:
+        raise InputError("`resume` continues the fit in a folder. Give that folder as `out`.")
+    sweeps = as_sweeps(sized_as_discrete(as_measurements(data)) if discrete else data, family, floor, keep_all)
     if family.analytic:
         sweeps = _at_one_temperature(sweeps)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
@@ -84,10 +92,15 @@ def fit(
         if out is not None:
             ensure_writable(Path(out))
         notes = [*sweeps.data.notes, *_assumptions(first, sweeps, stages, engine)]
-        for line in (describe(sweeps), *notes):
+        for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
             progress(line)
         use_twin = engine == "auto" and is_differentiable(first.card)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
+        if out is not None:
+            checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed))
+            fitter.after_stage = partial(checkpoint.save, fitter, stages)
+            if resume:
+                progress(checkpoint.restore(fitter, stages))
         carry_out(fitter, stages, binning)
         progress("Checking the card")
         result = assess(fitter, stages, name, notes, ngspice)
@@ -100,22 +113,14 @@ def fit(
     if out is None:
         return result
     progress("Writing the report")
-    return write_fit(result, sweeps, Path(out))
+    result = write_fit(result, sweeps, Path(out))
+    Checkpoint.discard(Path(out))
+    return result
 
 
 def direct(data: Data, *, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
     """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
-    return extract(arrange(as_measurements(data)), tox, nch, refine)
-
-
-def describe(sweeps: Sweeps) -> str:
-    transistors = {(device.name, device.die, device.w, device.l) for device in sweeps.devices}
-    temperatures = sorted({device.temp for device in sweeps.devices})
-    return (
-        f"{len(sweeps.points)} points of {len(transistors)} {CHANNEL_NAMES[sweeps.polarity]} "
-        f"device{'s' * (len(transistors) > 1)} at {', '.join(f'{temp:g}' for temp in temperatures)} °C; "
-        f"noise floor {sweeps.floor:g} A"
-    )
+    return extract(screen(as_measurements(data)).kept, tox, nch, refine)
 
 
 def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:

@@ -93,7 +93,7 @@ def _groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements
 
 def _self_contained(options: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
     """Options without paths, and the recipe's text. A mistake in them is reported once, not for every group."""
-    options = {name: value for name, value in options.items() if value is not None}
+    options = {name: value for name, value in options.items() if value is not None and name != "resume"}
     if "start" in options:
         options["start"] = load_card(options["start"])
     recipe = Path(options.pop("recipe")) if "recipe" in options else None
@@ -117,10 +117,7 @@ def _digest(text: str) -> str:
 
 
 def _fingerprint(group: Measurements, options: Mapping[str, Any], recipe: str | None) -> str:
-    # Curve numbers shift when other groups are added, so only where curves end counts.
-    table = group.table.assign(curve=pd.factorize(group.table["curve"])[0])
-    parasitics = None if group.parasitics is None else to_csv(group.parasitics.drop(columns="source"))
-    return _digest(repr((__version__, sorted(options.items()), recipe, to_csv(table), parasitics)))
+    return _digest(repr((__version__, sorted(options.items()), recipe, group.digest())))
 
 
 def _finished(folder: Path, fingerprint: str) -> dict[str, Any] | None:

@@ -13,7 +13,8 @@ from harness.errors import InputError, suggest
 from harness.files import read_text
 from harness.measurements.completion import wired
 from harness.measurements.reading import read_paths
-from harness.measurements.sweeps import Sweeps, arrange
+from harness.measurements.screening import screen
+from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import Measurements, ReadOptions
 from harness.quality.domain import Domain
 
@@ -50,28 +51,34 @@ def as_measurements(data: Data, needs_current: bool = True) -> Measurements:
     return data if isinstance(data, Measurements) else read(data, needs_current=needs_current)
 
 
-def as_sweeps(data: Data, family: Family, floor: float | None = None) -> Sweeps:
-    return arrange(wired(as_measurements(data), family.floating), floor)
+def as_sweeps(data: Data, family: Family, floor: float | None = None, keep_all: bool = False) -> Sweeps:
+    """Screened, and wired for the family."""
+    return screen(wired(as_measurements(data), family.floating), floor, keep_all).kept
+
+
+def about(data: Measurements) -> list[str]:
+    """What was assumed of the data, and what was left out."""
+    return [*data.notes, *map(str, data.screened)]
 
 
 def load_card(source: Card | PathLike) -> Card:
-    """The model in a card file, a fit.json or a fit's folder. Of several models, choose one as `FILE:NAME`."""
+    """The model in a card file, a fit.json or a fit's folder. Choose among several as `FILE:SECTION:NAME`."""
     if isinstance(source, Card):
         return source
-    path, name = _file_and_model(source)
+    path, choices = _file_and_choices(source)
     text = read_text(path)
-    return parse_saved_fit(text, str(path)) if is_saved_fit(text) else parse_card(text, str(path), name)
+    return parse_saved_fit(text, str(path)) if is_saved_fit(text) else parse_card(text, str(path), choices)
 
 
 def is_card(source: PathLike) -> bool:
-    path, _ = _file_and_model(source)
+    path, _ = _file_and_choices(source)
     text = read_text(path) if path.is_file() else ""
     return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
 
 def domain_of(source: Card | PathLike, card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
-    stated = None if isinstance(source, Card) else Domain.stated(read_text(_file_and_model(source)[0]))
+    stated = None if isinstance(source, Card) else Domain.stated(read_text(_file_and_choices(source)[0]))
     return stated or Domain.usual(card)
 
 
@@ -80,8 +87,11 @@ def check_choice(option: str, value: str, known: Sequence[str]) -> None:
         raise InputError(f"--{option} {value}: there is no such choice. {suggest(value, known)}")
 
 
-def _file_and_model(source: PathLike) -> tuple[Path, str | None]:
+def _file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
     if Path(source).is_dir():
-        return Path(source, "fit.json"), None
-    file, _, name = str(source).rpartition(":")
-    return (Path(file), name) if file and not Path(source).exists() else (Path(source), None)
+        return Path(source, "fit.json"), []
+    file, choices = str(source), list[str]()
+    while not Path(file).exists() and ":" in file[2:]:
+        file, _, choice = file.rpartition(":")
+        choices.insert(0, choice)
+    return Path(file), choices

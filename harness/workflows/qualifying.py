@@ -10,12 +10,13 @@ from harness.cards.render import render_card
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
 from harness.fitting.recipe import Recipe
-from harness.fitting.result import Exclusion, FitResult
+from harness.fitting.result import FitResult
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
 from harness.measurements.parasitics import PARASITICS
 from harness.measurements.sweeps import MIN_VDS, Sweeps
+from harness.measurements.table import Exclusion
 from harness.quality.checks import check_card
 from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.corner_metric import corner_metric
@@ -124,4 +125,8 @@ def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclu
     for data in (each.data for each in parasitics if each.data.name in ("gate", "junction", "diode")):
         masks[f"the {PARASITICS[data.name]} is noise, or is set by what the model lacks"] = ~data.counted
     files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
-    return (*(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()), *files)
+    return (
+        *sweeps.data.screened,
+        *(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()),
+        *files,
+    )

@@ -26,6 +26,7 @@ from harness.workflows.inputs import (
     Data,
     PathLike,
     Progress,
+    about,
     as_measurements,
     as_sweeps,
     check_choice,
@@ -64,6 +65,7 @@ def compare(
     skews: Mapping[str, float] | None = None,
     report: PathLike | None = None,
     floor: float | None = None,
+    keep_all: bool = False,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> Errors:
@@ -72,9 +74,9 @@ def compare(
     The corner-normalised metric takes its spread from `skews` of the card itself, or of the card `spread_from`.
     """
     card = load_card(card)
-    sweeps = as_sweeps(data, card.definition, floor)
+    sweeps = as_sweeps(data, card.definition, floor, keep_all)
     model = card if spread_from is None else load_card(spread_from)
-    for note in sweeps.data.notes:
+    for note in about(sweeps.data):
         progress(note)
     for each in (card, model):
         check_polarity(each, sweeps)

@@ -64,7 +64,7 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     values = threshold.stepwise(table, process)
     if refine:
         values = threshold.refined(table, process, values)
-    values |= _mobility(sweeps, large, process) | {"tox": oxide}
+    values |= _mobility(sweeps, large, process) | {"tox": oxide, "resistance": _series_resistance(sweeps)}
     equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
@@ -73,6 +73,12 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     return DirectResult(
         {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom
     )
+
+
+def _series_resistance(sweeps: Sweeps) -> float:
+    """A first guess for each end: a tenth of the least resistance that one transistor shows."""
+    usable = sweeps.usable
+    return float(0.1 * (sweeps.points.m * sweeps.vds / np.where(usable, sweeps.current, np.nan))[usable].min())
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:

@@ -14,7 +14,7 @@ from harness.units import ZERO_CELSIUS, parse_number
 
 _DESCRIPTIVE = ("w", "l", "m", "temp", *JUNCTION_COLUMNS)
 _ELECTRICAL = (*VOLTAGES, "ve", "id", "ig", "ib")
-_SYNONYMS = {"temperature": "temp", "width": "w", "length": "l"}
+_SYNONYMS = {"temperature": "temp", "width": "w", "length": "l", "vgs": "vg", "vds": "vd", "vbs": "vb", "ids": "id"}
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS")
 _SWEEP_KINDS = ("LIN", "LOG", "LIST", "CON", "SYNC")
 _SIZE_IN_NAME = re.compile(r"w(\d+(?:[p.]\d+)?)u_l(\d+(?:[p.]\d+)?)u(?:_m(\d+))?", re.IGNORECASE)
@@ -41,7 +41,7 @@ def is_mdm(text: str) -> bool:
 def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarray]:
     """Tidy columns, with `line` for each row's line in the file."""
     lines = text.split("\n")
-    renames = {header.lower(): name for name, header in options.columns.items()}
+    renames = {header.lower().removeprefix("-"): name for name, header in options.columns.items()}
     header = _read_header(path, lines, renames)
     parasitic = None if "id" in header.names else header.wiring.setup()
     if "id" not in header.names and parasitic is None:
@@ -67,6 +67,8 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
         )
         if any(name in block for block in blocks)
     }
+    for name in (name for name, chosen in options.columns.items() if chosen.startswith("-") and name in columns):
+        columns[name] = -columns[name]
     _settle_temperature(path, columns, options)
     if parasitic:
         return parasitic.columns(columns)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.measurements.sweeps import KNEE_AMPS
+from harness.measurements.table import KNEE_AMPS
 from harness.quality.domain import Domain
 from harness.simulation import BiasPoints
 

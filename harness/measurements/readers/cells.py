@@ -1,0 +1,115 @@
+"""From the text of a column's cells to numbers in SI units."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.readers.headers import REFERRED
+from harness.measurements.table import FORMULA_STARTS, VOLTAGES
+from harness.units import ZERO_CELSIUS, parse_number
+
+Cells = Sequence[str] | np.ndarray
+
+_PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
+_BASE_UNITS = dict.fromkeys((*VOLTAGES, *REFERRED, "ve", "vj"), "V") | dict.fromkeys(("id", "ig", "ib", "ij"), "A")
+_BASE_UNITS |= dict.fromkeys(("w", "l", "pd", "ps", "perimeter"), "m") | dict.fromkeys(("ad", "as", "area"), "m2")
+_BASE_UNITS |= dict.fromkeys(("cgg", "cgc", "cox", "cj"), "F")
+_WORDS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A"}
+# The letter that HP and Keithley analysers put before a reading.
+_STATUS = {"N": None, "C": "limit", "T": "limit", "X": "oscillation", "V": "overflow", "L": "timing"}
+_STATUS_LETTER = re.compile(r"([NCTXVL]) *(?=[-+.\d])")
+_NUMERIC = re.compile(r"(?:[NCTXVL] *)?[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?(?: ?[A-Za-zµμ]{1,3})?")
+
+
+def is_numeric(cells: Sequence[str]) -> bool:
+    """Whether it is a row of a table of numbers. Names of devices may stand among them, but not first of two."""
+    filled = [cell for cell in cells if cell]
+    numbers = sum(bool(_NUMERIC.fullmatch(cell) and not re.fullmatch(r"[A-Z]\d+", cell)) for cell in filled)
+    return numbers >= 2 and numbers > len(filled) / 2
+
+
+def labels(cells: Cells) -> np.ndarray:
+    plain = (
+        cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell for cell in map(str, cells)
+    )
+    return np.array([cell or None for cell in plain], dtype=object)
+
+
+def flags(cells: Cells) -> np.ndarray:
+    """From a column that says whether a limit was reached, or that names the fault."""
+    words = dict.fromkeys(("", "0", "0.0", "f", "false", "no")) | dict.fromkeys(
+        ("1", "1.0", "t", "true", "yes"), "limit"
+    )
+    return np.array([words.get(cell.lower(), cell) for cell in map(str, cells)], dtype=object)
+
+
+def status_flags(cells: Cells) -> np.ndarray | None:
+    if isinstance(cells, np.ndarray) or not any(cell[:1] in _STATUS for cell in cells):
+        return None
+    return np.array([_STATUS.get(cell[:1]) for cell in cells], dtype=object)
+
+
+def numbers(
+    place: str, header: str, lines: np.ndarray, cells: Cells, name: str, unit: str, semicolons: bool
+) -> np.ndarray:
+    """An empty cell is nan. With `semicolons` between the cells, a comma can only mark decimals."""
+    if isinstance(cells, np.ndarray):
+        return cells
+    if any("," in cell for cell in cells):
+        cells = _without_decimal_commas(place, header, lines, cells, semicolons)
+    try:
+        values = np.array([cell or "nan" for cell in cells], dtype=float)
+        if np.isfinite(values).sum() == sum(map(bool, cells)) and not any("_" in cell for cell in cells):
+            return values
+    except ValueError:
+        pass
+    values = np.full(len(cells), np.nan)
+    for index, cell in enumerate(cells):
+        try:
+            if cell:
+                values[index] = _number(cell, name, unit)
+        except ValueError as error:
+            raise InputError(f"{place}:{lines[index]}: column {header}: {error}. Correct the cell.") from None
+    return values
+
+
+def _number(cell: str, name: str, unit: str) -> float:
+    if status := _STATUS_LETTER.match(cell):
+        cell = cell[status.end() :]
+    if name == "temp" and not unit and cell[-1] in "Kk":
+        return round(parse_number(cell[:-1]) - ZERO_CELSIUS, 9)
+    value, last = parse_number(cell.replace("°", "")), cell[-1].upper()
+    if unit and last.isalpha():
+        raise ValueError(f"'{cell}' has a unit, and so has the header")
+    if last in "VA" and last != _BASE_UNITS.get(name):
+        raise ValueError(f"'{cell}' is not in a unit of {name}")
+    return value
+
+
+def _without_decimal_commas(
+    place: str, header: str, lines: np.ndarray, cells: Sequence[str], semicolons: bool
+) -> list[str]:
+    with_comma = [index for index, cell in enumerate(cells) if "," in cell]
+    could_be_thousands = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", cells[index]) for index in with_comma)
+    if any("." in cell for cell in cells) or (could_be_thousands and not semicolons):
+        raise InputError(
+            f"{place}:{lines[with_comma[0]]}: column {header}: the comma in '{cells[with_comma[0]]}' may mark "
+            "decimals or thousands. Save the file with decimal points and no grouping."
+        )
+    return [cell.replace(",", ".") for cell in cells]
+
+
+def to_si(place: str, name: str, unit: str, values: np.ndarray) -> np.ndarray:
+    unit = _WORDS.get(unit.lower(), unit).replace("²", "2").replace("^", "").replace(" ", "")
+    if not unit or (name == "temp" and unit.lstrip("°").lower() in ("c", "degc")):
+        return values
+    if name == "temp" and unit.upper() == "K":
+        return np.round(values - ZERO_CELSIUS, 9)
+    base = _BASE_UNITS.get(name)
+    prefix = unit[: -len(base)] if base and unit.lower().endswith(base.lower()) else None
+    if prefix is None or prefix.lower() not in _PREFIXES:
+        raise InputError(f"{place}: '{unit}' is not a unit of {name}. Correct the header, or convert the column to SI.")
+    power = _PREFIXES[prefix.lower()] * (2 if base == "m2" else 1)
+    return values / 10.0**-power

@@ -1,0 +1,111 @@
+"""CSV exports of Keysight's EasyEXPERT: tagged, untagged, application tests, and the short form."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.readers.delimited import split
+from harness.measurements.readers.sheet import Row, find_grid, first_numeric
+from harness.measurements.readers.tidying import Grid
+from harness.measurements.table import ReadOptions
+from harness.units import parse_number
+
+_TITLE = re.compile(r'^\s*"?setup ?title"?\s*([,;\t])', re.IGNORECASE | re.MULTILINE)
+_TAGS = ("testparameter", "dutparameter", "dataname", "datavalue", "dataunit")
+_BIASES = ("vg", "vd", "vs", "vb", "vsub", "vsubs")
+# A setting's line, and its values.
+_Settings = dict[str, Row]
+
+
+def is_easyexpert(text: str) -> bool:
+    return bool(_TITLE.search(text[:2000]))
+
+
+def grids(path: Path, text: str) -> Iterator[Grid]:
+    """One for each record."""
+    delimiter = _TITLE.findall(text[:2000])[0]
+    records: list[list[Row]] = []
+    for line, cells in split(path, text, delimiter):
+        if cells[0].lower().replace(" ", "") == "setuptitle":
+            records.append([])
+        if records and any(cells := cells[1:] if cells[0].lower() in _TAGS else cells):
+            records[-1].append((line, cells))
+    for rows in records:
+        yield _record(path, rows, delimiter == ";")
+
+
+def _record(path: Path, rows: list[Row], semicolons: bool) -> Grid:
+    # A setting, too, may be mostly numbers, but it begins with its name.
+    candidates = [(line, cells if not cells[0][:1].isalpha() else ["name"]) for line, cells in rows]
+    if (first := first_numeric(candidates)) is None:
+        raise InputError(f"{path}:{rows[-1][0]}: the record has no data. The file is cut short; export it again.")
+    has_units = (
+        first > 1
+        and all(len(cell) <= 3 for cell in rows[first - 1][1])
+        and not any(len(cell) == 2 and cell[0] in "VI" for cell in rows[first - 1][1])
+    )
+    top = first - 1 - has_units
+    settings = _settings(rows[:top])
+    grid = find_grid(str(path), rows[top:], ReadOptions(), semicolons, least=0)
+    unused = [name for name in ("Lg", "Wg", "Temp") if name.lower() in settings]
+    notes = [f"An EasyEXPERT header's {', '.join(unused)} may be left from another test, and are not used."] * bool(
+        unused
+    )
+    return replace(grid, elsewhere=dict(_biases(path, settings, grid)), notes=notes)
+
+
+def _settings(rows: list[Row]) -> _Settings:
+    settings: _Settings = {}
+    names: list[str] = []
+    for line, (key, *values) in rows:
+        if key.lower() == "name":
+            names = values
+        elif key.lower() == "value":
+            settings |= {name.lower(): (line, [value]) for name, value in zip(names, values, strict=False)}
+        else:
+            settings[key.lower()] = (line, values)
+    return settings
+
+
+def _biases(path: Path, settings: _Settings, grid: Grid) -> Iterator[tuple[str, np.ndarray]]:
+    """The voltages that were stepped or held, which need have no column."""
+
+    def number(key: str, index: int = 0, default: float | None = None) -> float:
+        if key not in settings and default is not None:
+            return default
+        line, values = settings.get(key, (grid.header_line, []))
+        try:
+            return parse_number(values[index].replace(",", "."))
+        except (IndexError, ValueError):
+            raise InputError(f"{path}:{line}: the setting {key} lacks a number. Export the file again.") from None
+
+    def words(key: str) -> list[str]:
+        return settings.get(key, (0, []))[1]
+
+    size, functions = len(grid.lines), [each.upper() for each in words("channel.func")]
+    curves = int(
+        number("dimension2", default=number("measurement.secondary.count", default=1) if "VAR2" in functions else 1)
+    )
+    there_and_back = 1 + (words("measurement.primary.locus")[:1] == ["Double"])
+    per_curve = int(number("dimension1", default=number("measurement.primary.count", default=0) * there_and_back))
+    if curves < 1 or (per_curve * curves > size if per_curve else size % curves):
+        raise InputError(
+            f"{path}:{grid.lines[-1]}: {size} points do not make the {curves} whole curves that the header promises. "
+            "The test was aborted or the file is cut short; export it again."
+        )
+    for index, (name, function, mode) in enumerate(
+        zip(words("channel.vname"), functions, words("channel.mode"), strict=False)
+    ):
+        if mode.upper() == "COMMON":
+            yield name, np.zeros(size)
+        elif mode.upper().startswith("V") and function == "CONST":
+            yield name, np.full(size, number("measurement.bias.source", index))
+        elif mode.upper().startswith("V") and function == "VAR2":
+            start, step = (number(f"measurement.secondary.{key}") for key in ("start", "step"))
+            yield name, np.round(start + step * (np.arange(size) // (size // curves)), 12)
+    for name in (name for name in _BIASES if name in settings):
+        yield name, np.full(size, number(name))

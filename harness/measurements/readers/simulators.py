@@ -1,0 +1,72 @@
+"""Raw files of ngspice and LTspice, binary or text."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.readers.tidying import Grid
+
+_CUT_SHORT = "The file is damaged or cut short; write it again."
+
+
+def _encoding(content: bytes) -> str:
+    return "utf-16-le" if content[1:2] == b"\0" else "latin-1"
+
+
+def is_raw(content: bytes) -> bool:
+    head = content[:4000].decode(_encoding(content), errors="ignore")
+    return head.startswith("Title:") and "Plotname:" in head
+
+
+def raw_grids(path: Path, content: bytes) -> Iterator[Grid]:
+    """One for each plot of real values. A row's line is its point's number, from 1."""
+    encoding = _encoding(content)
+    marks = re.compile(
+        b"|".join(
+            re.escape(f"\n{word}:{end}".encode(encoding)) for word in ("Binary", "Values") for end in ("\n", "\r\n")
+        )
+    )
+    while content.strip(b"\0\r\n\t "):
+        if not (mark := marks.search(content)):
+            raise InputError(f"{path}:1: a plot has no values. {_CUT_SHORT}")
+        header, content = content[: mark.end()].decode(encoding, errors="replace"), content[mark.end() :]
+        names = re.findall(r"^\s+\d+\s+(\S+)", header.partition("\nVariables:")[2], re.MULTILINE)
+        fields = {
+            key.lower(): value.strip().lower() for key, value in re.findall(r"^([\w. ]+):(.*)", header, re.MULTILINE)
+        }
+        try:
+            count = int(fields["no. points"])
+            if len(names) != int(fields["no. variables"]) or not names or count < 0:
+                raise ValueError
+            flags = fields.get("flags", "").split()
+            if "\nBinary:" in header:
+                # LTspice keeps all but the swept value in single precision.
+                single = (encoding != "latin-1" or "ltspice" in fields.get("command", "")) and "double" not in flags
+                columns, content = _binary(content, len(names), count, flags, single)
+            else:
+                text, title, rest = content.partition("Title:".encode(encoding))
+                words, content = text.decode(encoding).split(), title + rest
+                columns = (
+                    []
+                    if "complex" in flags
+                    else list(np.array(words, dtype=float).reshape(count, len(names) + 1).T[1:])
+                )
+        except (KeyError, ValueError):
+            raise InputError(
+                f"{path}:{header.count(chr(10))}: the values do not match the header. {_CUT_SHORT}"
+            ) from None
+        if columns and "complex" not in flags and count > 1:
+            yield Grid(str(path), 1, names, np.arange(1, count + 1), columns)
+
+
+def _binary(content: bytes, width: int, count: int, flags: list[str], single: bool) -> tuple[list[np.ndarray], bytes]:
+    types = ["<c16"] * width if "complex" in flags else ["<f8", *["<f4" if single else "<f8"] * (width - 1)]
+    by_column = "fastaccess" in flags
+    record = np.dtype([(f"v{index}", kind, (count,) if by_column else ()) for index, kind in enumerate(types)])
+    values = np.frombuffer(content, record, 1 if by_column else count)
+    with np.errstate(invalid="ignore"):
+        columns = [values[f"v{index}"].real.astype(float).ravel() for index in range(width)]
+    return columns, content[values.nbytes :]

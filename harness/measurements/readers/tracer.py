@@ -1,0 +1,40 @@
+"""Files of PyPSUcurvetrace, which traces curves with two bench supplies."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.measurements.readers import cells
+from harness.measurements.readers.delimited import split
+from harness.measurements.readers.sheet import find_grid
+from harness.measurements.readers.tidying import Grid
+from harness.measurements.table import ReadOptions
+
+_COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
+# What was measured, not what was set: a supply at its limit does not reach its setting.
+_MEANINGS = {"psu1 voltage measurement": "vd", "psu1 current measurement": "id", "psu2 voltage measurement": "vg"}
+
+
+def is_tracer(text: str) -> bool:
+    return any(name.lower() in _MEANINGS for name in _COLUMN.findall(text[:20_000]))
+
+
+def grid(path: Path, text: str) -> Grid:
+    names = [name.lower() for name in _COLUMN.findall(text)]
+    rows = [row for row in split(path, text, " ") if not row[1][0].startswith("%")]
+    header = (rows[0][0] - 1 if rows else 1, [_MEANINGS.get(name, name) for name in names])
+    found = find_grid(str(path), [header, *rows], ReadOptions())
+    if not len(found.lines):
+        return found
+    by_name = dict(zip(names, found.columns, strict=True))
+    limited = [cells.flags(column).astype(bool) for name, column in by_name.items() if "limiter" in name]
+    elsewhere = {"flag": np.any([np.zeros(len(found.lines)), *limited], axis=0).astype(int)}
+    notes = ["In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."]
+    heater = by_name.get("heaterblock temperature", ["NA"])
+    if "NA" not in heater:
+        celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()
+        elsewhere["temp"] = np.full(len(found.lines), celsius)
+        notes.append("Its temperature is the median of the heater block's, to the degree.")
+    return replace(found, elsewhere=elsewhere, notes=notes)

@@ -1,0 +1,116 @@
+"""Excel workbooks, home-made or from a Keithley 4200, whose `Settings` sheet holds the biases without a column."""
+
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from harness.errors import HarnessError, InputError
+from harness.files import MAX_FILE_BYTES
+from harness.measurements.readers.sheet import Row, find_grid, first_numeric
+from harness.measurements.readers.tidying import Grid
+from harness.measurements.table import MAX_POINTS, NoSweepError, ReadOptions
+
+_XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_XLS, _XLSX))
+
+
+def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
+    try:
+        sheets = dict(_xls(content) if content.startswith(_XLS) else _xlsx(path, content))
+    except HarnessError:
+        raise
+    except Exception as error:  # The libraries raise whatever a damaged file leads them to.
+        kind = InputError if path.suffix.lower().startswith(".xls") else NoSweepError
+        raise kind(
+            f"{path}: not a readable workbook ({str(error)[:100]}). Save it again, or export it as CSV."
+        ) from None
+    settings = next(
+        (rows for rows in sheets.values() if any(cells[0].lower() == "device terminal" for _, cells in rows[:100])),
+        None,
+    )
+    for name, rows in sheets.items():
+        if rows is not settings and first_numeric(rows) is not None:
+            grid = find_grid(f"{path}[{name}]", rows, options, least=1 + options.needs_current)
+            held = _held_biases(grid.place, name, settings or [])
+            yield replace(
+                grid, elsewhere={**grid.elsewhere, **{key: [value] * len(grid.lines) for key, value in held.items()}}
+            )
+
+
+def _xls(content: bytes) -> Iterator[tuple[str, list[Row]]]:
+    import xlrd
+
+    for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheets():
+        # An error cell's value is its code, which would pass for a reading.
+        values = (
+            ["#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value for cell in row] for row in sheet.get_rows()
+        )
+        yield sheet.name, _rows(values)
+
+
+def _xlsx(path: Path, content: bytes) -> Iterator[tuple[str, list[Row]]]:
+    import openpyxl
+
+    if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{path}: it unpacks to more than the limit of {MAX_FILE_BYTES >> 20} MiB. Split the workbook."
+        )
+    with warnings.catch_warnings(action="ignore"):
+        for sheet in openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets:
+            # Some programs state a sheet's extent wrongly.
+            sheet.reset_dimensions()
+            yield sheet.title, _rows(sheet.iter_rows(values_only=True))
+
+
+def _rows(values: Iterator) -> list[Row]:
+    def text(value: object) -> str:
+        return (
+            "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
+        )
+
+    rows = [
+        (line, cells)
+        for line, row in zip(range(1, MAX_POINTS + 2), values, strict=False)
+        if any(cells := list(map(text, row)))
+    ]
+    width = max((len(cells) for _, cells in rows), default=0)
+    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
+
+
+def _held_biases(place: str, sheet: str, settings: list[Row]) -> dict[str, str]:
+    """`Settings` has a block for each run, under the run's name, and in it a column for each terminal."""
+    runs: dict[str, dict[str, list[str]]] = {}
+    block: dict[str, list[str]] = {}
+    for (_, before), (_, cells) in zip([(0, [""]), *settings], settings, strict=False):
+        if not runs or (before[0].startswith("==") and not any(cells[1:])):
+            block = runs.setdefault(_plain(cells[0]).replace("latestrun", "data"), {})
+        block[cells[0].lower()] = cells[1:]
+    found = {name: _constants(each) for name, each in runs.items() if "device terminal" in each}
+    if _plain(sheet) in found:
+        return found[_plain(sheet)]
+    if any(each != next(iter(found.values())) for each in found.values()):
+        raise InputError(
+            f"{place}: no run in Settings has this sheet's name, and their biases differ. Rename the sheet."
+        )
+    return next(iter(found.values()), {})
+
+
+def _constants(block: dict[str, list[str]]) -> dict[str, str]:
+    functions = block.get("forcing function") or block.get("operation mode", [])
+    levels = block.get("start/level") or block.get("start/bias", [])
+    return {
+        f"{terminal}V": level if "bias" in function.lower() else "0"
+        for terminal, function, level in zip(block["device terminal"], functions, levels, strict=False)
+        if function.lower() in ("common", "ground", "voltage bias")
+    }
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W", "", name.lower())

@@ -1,0 +1,60 @@
+"""What is left out of a fit, and why. docs/inputs.md gives the rules and their limits."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.completion import complete
+from harness.measurements.screening import devices, readings
+from harness.measurements.screening.neighbours import at_odds
+from harness.measurements.screening.readings import Suspect
+from harness.measurements.sweeps import Sweeps, arrange
+from harness.measurements.table import Exclusion, Measurements
+
+
+@dataclass(frozen=True)
+class Screening:
+    everything: Sweeps
+    """All that can be drawn: only markers that are no readings are gone."""
+    left_out: np.ndarray
+    """For each row of `everything`."""
+    kept: Sweeps
+    findings: tuple[Exclusion, ...]
+
+
+def screen(
+    data: Measurements, floor: float | None = None, keep_all: bool = False, examine_only: bool = False
+) -> Screening:
+    """With `keep_all`, findings become notes. With `examine_only`, it is no error that nothing is left."""
+    markers = list(readings.markers(data))
+    data = readings.with_one_sign(complete(data.keep(~_any(markers, len(data.table))) if markers else data))
+    sweeps = arrange(data, floor)
+    size = len(sweeps.points)
+    suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
+    # Each rule sees only what those before it left.
+    for rule in (readings.compliance, devices.hysteresis, at_odds):
+        suspects += rule(sweeps, ~_any(suspects, size))
+    left_out = _any(suspects, size)
+    findings = [each.exclusion() for each in (*markers, *suspects)]
+    if keep_all:
+        notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in suspects)
+        kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers)]))
+        return Screening(sweeps, left_out, replace(sweeps, data=kept), tuple(findings))
+    if (sweeps.usable & ~left_out).sum() < 3:
+        if examine_only:
+            return Screening(sweeps, left_out, sweeps, tuple(findings))
+        raise InputError(f"{data.place(0)}: screening leaves nothing to fit. {findings[-1]} --keep-all keeps it in.")
+    rest = arrange(data.keep(~left_out), floor) if left_out.any() else sweeps
+    floors, noisy = devices.own_floors(rest) if floor is None else (np.zeros(len(rest.points)), [])
+    findings += [each.exclusion() for each in noisy]
+    kept = replace(rest.data, origin=rest.data.origin.assign(floor=floors), screened=tuple(findings))
+    return Screening(sweeps, left_out, replace(rest, data=kept), tuple(findings))
+
+
+def _any(suspects: Iterable[Suspect], size: int) -> np.ndarray:
+    chosen = np.zeros(size, dtype=bool)
+    for each in suspects:
+        chosen[each.rows] = True
+    return chosen

@@ -1,0 +1,97 @@
+"""Faults of single readings: markers, flags, compliance and sign."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.table import VOLTAGES, Exclusion, Measurements
+
+# Instruments write 9.9e37, or 1e22 to 1e23, in place of a reading.
+_LEAST_MARKER = 1e20
+# A limit holds the current to this share, and is set to a round number.
+_FLAT = 1e-3
+_LEAST_PLATEAU = 3
+# A curve that was heading this far above its plateau was cut off, and did not saturate.
+_OVERSHOOT = 0.005
+
+
+@dataclass(frozen=True)
+class Suspect:
+    what: str
+    reason: str
+    rows: np.ndarray
+
+    def exclusion(self) -> Exclusion:
+        return Exclusion(self.what, self.reason, len(self.rows))
+
+
+def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    source = data.origin["source"].to_numpy()
+    for index in np.unique(source[chosen]):
+        yield data.sources[index].path.name, np.flatnonzero(chosen & (source == index))
+
+
+def markers(data: Measurements) -> Iterator[Suspect]:
+    marked = (data.table[["id", *VOLTAGES]].astype(float).abs() >= _LEAST_MARKER).any(axis=1).to_numpy()
+    for name, rows in _by_file(data, marked):
+        yield Suspect(name, "an instrument's overflow marker stands in place of the reading", rows)
+
+
+def flagged(data: Measurements) -> Iterator[Suspect]:
+    for flag in data.table["flag"].dropna().unique() if "flag" in data.table else ():
+        for name, rows in _by_file(data, (data.table["flag"] == flag).to_numpy()):
+            yield Suspect(name, f"the instrument flagged them ({flag})", rows)
+
+
+def with_one_sign(data: Measurements) -> Measurements:
+    """Turn the current of each file in which it flows against Vds, if other files show the right way.
+
+    Without such a file, it is as likely the voltages that lack their signs, and only the user can say.
+    """
+    table = data.table
+    current, power = table["id"].abs().to_numpy(), (table["id"] * (table["vd"] - table["vs"])).to_numpy()
+    agreement = {}
+    for name, rows in _by_file(data, power != 0):
+        on = rows[current[rows] > 0.1 * current[rows].max()]
+        agreement[int(data.origin["source"].iloc[rows[0]]), name] = np.sign(power[on]).mean()
+    backwards = [key for key, share in agreement.items() if share < -0.8]
+    if not backwards or max(agreement.values()) < 0.8:
+        return data
+    turned = data.origin["source"].isin([index for index, _ in backwards])
+    notes = (
+        f"Reversed the drain current of {name}: it flows against Vds, unlike the other files'." for _, name in backwards
+    )
+    return replace(data, table=table.assign(id=table["id"].mask(turned, -table["id"])), notes=(*data.notes, *notes))
+
+
+def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    source = sweeps.data.origin["source"].to_numpy()
+    for device in sweeps.devices:
+        for index in np.unique(source[device.rows]):
+            rows = device.rows[(source[device.rows] == index) & remaining[device.rows]]
+            level = _round_number(sweeps.current[rows].max(initial=0.0))
+            flat = rows[np.abs(sweeps.current[rows] - level) < _FLAT * level]
+            if len(flat) >= _LEAST_PLATEAU and _was_cut_off(sweeps, device, flat, level):
+                what = f"{device.label} in {sweeps.data.sources[index].path.name}"
+                yield Suspect(what, f"a plateau at {level:g} A is the instrument's compliance limit", flat)
+
+
+def _round_number(amps: float) -> float:
+    # Keithley sources limit at 105 % of a range.
+    return min((factor * float(f"{amps / factor:.2g}") for factor in (1, 1.05)), key=lambda each: abs(each - amps))
+
+
+def _was_cut_off(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float) -> bool:
+    for curve in device.curves:
+        on_plateau = np.isin(curve.rows, flat)
+        # Points far enough apart that noise cannot pass for a slope.
+        first, stride = int(on_plateau.argmax()), max(len(curve.rows) // 40, 1)
+        if first >= 3 * stride and on_plateau[first:].all() and on_plateau.sum() >= 2:
+            before = first - stride * np.arange(3, 0, -1)
+            x, current = curve.x[before] - curve.x[first], sweeps.current[curve.rows[before]]
+            heading = np.polyval(np.polyfit(x, current, 2), -x[-1])
+            if heading > (1 + _OVERSHOOT) * level and np.diff(current).min() > _OVERSHOOT * level:
+                return True
+    return False

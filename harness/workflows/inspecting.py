@@ -1,0 +1,61 @@
+"""The verb that looks at data without fitting it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.completion import sized_as_discrete, wired
+from harness.measurements.figures import on_current, threshold
+from harness.measurements.parasitics import PARASITICS, parasitics_of
+from harness.measurements.screening import screen
+from harness.measurements.screening.devices import device_floor
+from harness.measurements.sweeps import describe
+from harness.measurements.table import Exclusion
+from harness.workflows.inputs import Data, PathLike, as_measurements
+from harness.workflows.outputs import write_page
+
+
+@dataclass(frozen=True)
+class Inspection:
+    summary: str
+    devices: pd.DataFrame
+    findings: tuple[Exclusion, ...]
+    notes: tuple[str, ...]
+
+    def as_json(self) -> dict[str, Any]:
+        devices = self.devices.astype(object).where(self.devices.notna(), None).to_dict("records")
+        findings = [asdict(each) for each in self.findings]
+        return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
+
+
+def inspect(data: Data, *, report: PathLike | None = None, floor: float | None = None) -> Inspection:
+    """What the data holds, and what screening would leave out of a fit."""
+    data = as_measurements(data)
+    if data.table[["w", "l"]].isna().all(axis=None):
+        data = sized_as_discrete(data)
+    screening = screen(wired(data, floating="ve" in data.table), floor, examine_only=True)
+    sweeps = screening.everything
+    rows = [
+        {name: getattr(device, name) for name in ("die", "w", "l", "m", "temp")}
+        | {
+            "curves": len(device.curves),
+            "points": len(device.rows),
+            "left_out": int(screening.left_out[device.rows].sum()),
+        }
+        | {"floor": device_floor(sweeps, device) if device.sweeping("vg") else np.nan}
+        | {"vth": threshold(sweeps, device, sweeps.current), "idsat": on_current(sweeps, device, sweeps.current)}
+        for device in sweeps.devices
+    ]
+    devices = pd.DataFrame(rows)
+    devices.insert(0, "device", [device.name for device in sweeps.devices])
+    notes = [*sweeps.data.notes, *(f"Skipped {each.path}: {each.reason}" for each in data.skipped)]
+    if others := [PARASITICS[name] for name in parasitics_of(sweeps)]:
+        notes.append(f"Also measured: {', '.join(others)}.")
+    result = Inspection(describe(sweeps), devices, screening.findings, tuple(notes))
+    if report is not None:
+        from harness.report.inspection_page import inspection_page
+
+        write_page(report, inspection_page(screening, result.summary, result.notes))
+    return result

@@ -1,0 +1,122 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import EXAMPLE, public_data
+from synthetic import known_card, measured, save, sweeps_of
+
+import harness
+
+SIZES = [(w, l) for w in (1, 10) for l in (0.35, 0.6, 2, 10)]
+
+
+@pytest.fixture(scope="module")
+def sound(ngspice):
+    return measured(ngspice, known_card("bsim3"), sweeps_of(SIZES), noise=0.002)
+
+
+def one_device(table):
+    return np.isclose(table["w"], 10e-6, atol=0) & np.isclose(table["l"], 0.6e-6, atol=0)
+
+
+def findings(tmp_path, table):
+    return harness.inspect(save(table, tmp_path / "a.csv")).findings
+
+
+def test_sound_data_has_no_findings(tmp_path, sound):
+    assert findings(tmp_path, sound) == ()
+
+
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [
+        (lambda rows: rows["id"] * 3, "times the current"),
+        (lambda rows: rows["id"] / 10, "times the current"),
+        (lambda rows: np.random.default_rng(0).normal(0, 1e-12, len(rows)), "dead"),
+        (lambda rows: rows["id"] / 100 + rows["vd"] / 50, "shorted"),
+        (lambda rows: rows["id"].clip(upper=2e-3), "plateau at 0.002 A"),
+        (lambda rows: rows["id"].mask(rows["id"] > 2e-3, 9.91e37), "overflow marker"),
+        (lambda rows: rows["id"] + np.random.default_rng(0).normal(0, 1e-9, len(rows)), "noisier"),
+    ],
+)
+def test_each_fault_is_found_on_its_device_alone(tmp_path, sound, fault, reason):
+    table = sound.copy()
+    table.loc[one_device(table), "id"] = fault(table[one_device(table)])
+    (found,) = findings(tmp_path, table)
+    assert reason in found.reason
+    assert "10/0.6" in found.what or "marker" in reason
+    if "plateau" in reason or "marker" in reason:
+        assert found.points == (sound["id"][one_device(sound)] > 2e-3 * (0.999 if "plateau" in reason else 1)).sum()
+
+
+def test_flat_saturation_at_a_round_current_is_no_compliance(ngspice, tmp_path):
+    card = harness.Card("level1", 1, {"vto": 1, "kp": 5e-4})
+    points = sweeps_of([(10, 10)], vdd=3)
+    table = measured(ngspice, card, points)
+    assert table["id"].max() == pytest.approx(1e-3)
+    assert findings(tmp_path, table) == ()
+
+
+@pytest.mark.parametrize(("lag", "expected"), [(1.02, 0), (1.3, 1)])
+def test_hysteresis(tmp_path, sound, lag, expected):
+    there = sound[one_device(sound)].iloc[:34]
+    found = findings(tmp_path, pd.concat([there, there[::-1].assign(id=lambda rows: rows["id"] * lag)]))
+    assert [(each.points, each.reason[:10]) for each in found] == [(34, "hysteresis")] * expected
+
+
+def test_a_file_of_the_other_sign_is_turned_and_named(tmp_path, sound):
+    save(sound[~one_device(sound)], tmp_path / "a.csv")
+    save(sound[one_device(sound)].assign(id=lambda rows: -rows["id"]), tmp_path / "b.csv")
+    result = harness.inspect(tmp_path)
+    assert result.findings == () and (result.devices["idsat"] > 0).all()
+    assert any("Reversed the drain current of b.csv" in note for note in result.notes)
+
+
+def test_what_is_left_out_is_listed_everywhere_and_one_option_keeps_it(cli, tmp_path, sound):
+    table = sound[one_device(sound)].assign(id=lambda rows: rows["id"].clip(upper=3e-3), device="<b>=x")
+    save(table, tmp_path / "a.csv")
+    command = ("fit", "a.csv", "--model", "level1", "--max-error", 100, "--jobs", 1)
+    summary = cli(*command).out
+    (excluded, *_) = json.loads((tmp_path / "out/fit.json").read_text())["excluded"]
+    report = (tmp_path / "out/report.html").read_text()
+    assert all("compliance" in text for text in (summary, report, excluded["reason"]))
+    assert len(pd.read_csv(tmp_path / "out/simulated.csv")) == len(table) - excluded["points"] < len(table)
+    assert "though suspect" in cli(*command, "--keep-all").err
+    assert len(pd.read_csv(tmp_path / "out/simulated.csv")) == len(table)
+    assert "compliance" in cli("inspect", "a.csv").out
+    assert "<b>" not in report + (tmp_path / "out/inspect.html").read_text()
+
+
+def test_the_suspect_structures_of_sky130():
+    devices = harness.inspect([public_data("sky130", name) for name in ("nfet_01v8", "nfet_01v8_extra")]).devices
+    suspect = devices["device"].str.contains("_5290_|_2602_")
+    assert suspect.sum() == 18
+    assert (devices["left_out"] == devices["points"] * suspect).all()
+
+
+def test_a_discrete_part_with_its_compliance_plateau(cli, tmp_path):
+    files = [public_data("instruments", f"app_2n7000_{sweep}.csv") for sweep in ("idvd", "idvg")]
+    assert "--discrete" in cli("fit", *files, "--model", "level3").err
+    result = harness.fit(files, model="level3", discrete=True, out=tmp_path, jobs=1)
+    table = result.simulated.query("id > 1e-3")
+    assert result.accepted and table["id"].max() < 0.0999
+    assert np.sqrt(np.mean((table["id_sim"] / table["id"] - 1) ** 2)) < 0.1
+    assert "w=0.001 l=2e-06" in (tmp_path / "card.lib").read_text()
+
+
+def test_series_resistance_of_a_single_size_is_recovered(ngspice, tmp_path):
+    table = measured(ngspice, known_card("level1", rs=2, rd=5), sweeps_of([(2000, 2)], vdd=5))
+    result = harness.fit(
+        save(table.drop(columns=["w", "l"]), tmp_path / "a.csv"), model="level1", discrete=True, jobs=1
+    )
+    assert (result.card.parameters["rs"], result.card.parameters["rd"]) == pytest.approx((2, 5), rel=0.01)
+
+
+def test_discrete_refuses_a_known_size(cli):
+    assert "a size is given" in cli("fit", EXAMPLE, "--discrete").err
+
+
+def test_a_keithley_file_gives_a_level2_card():
+    path = public_data("instruments", "kite_nmos3_pattern5_chip19.xls")
+    assert harness.fit(path, model="level2", discrete=True, jobs=1).accepted
