@@ -42,7 +42,7 @@ BROKEN = {
     "kink": GOOD.updated({"delta": 1e-7, "pclm": 0.01, "pdiblc1": 0}),
     "thermal_limit": GOOD.updated({"nfactor": 0, "cit": -4e-4}),
     "single_peak": GOOD.updated({"voff": 0.15}),
-    "swing": GOOD.updated({"cit": 0.0135, "vth0": 1.3, "voff": -0.6, "nch": 5e16}),
+    "swing": GOOD.updated({"cit": 0.016, "vth0": 1.0, "voff": -0.6, "nch": 5e17}),
     "length_trend": GOOD.updated({"lvsat": -2.2e4, "at": 0}),
     "width_trend": GOOD.updated({"wr": -1, "rdsw": 500}),
     "threshold_trend": GOOD.updated({"lvth0": -0.1, "nlx": 0, "dvt0": -12, "dvt1": 0.4}),

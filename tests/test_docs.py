@@ -23,7 +23,7 @@ def test_the_tutorial(cli, tmp_path):
     (tmp_path / "data").symlink_to(ROOT / "data")
     for line in "".join(blocks("tutorial.md", "sh")).splitlines():
         verb, *arguments = shlex.split(line)[1:]
-        ran = cli(verb, *arguments, *(["--jobs", 1] if verb != "read" else []))
+        ran = cli(verb, *arguments, *(["--jobs", 1] if verb not in ("read", "inspect") else []))
         assert ran.status == 0, (line, ran.out, ran.err)
     (deck,) = blocks("tutorial.md", "spice")
     fs, sf = (
@@ -49,6 +49,14 @@ def test_the_example_recipe_and_specifications(tmp_path):
     for text, method in zip(blocks("corners.md", "toml"), ("targets", "skews", "dies"), strict=True):
         (tmp_path / "a.toml").write_text(text)
         assert load_spec(tmp_path / "a.toml", [1]).method == method
+
+
+def test_the_example_manifest(tmp_path):
+    (tmp_path / "d7").mkdir()
+    (tmp_path / "d7/W2p5_L0.35_hot.csv").write_text("V,I\n0.5,1e-3\n1,2e-3\n")
+    (tmp_path / "manifest.toml").write_text(*blocks("inputs.md", "toml"))
+    row = harness.read(tmp_path).table.loc[1, ["die", "w", "l", "temp", "vd", "id"]]
+    assert row.tolist() == ["d7", 2.5e-6, 0.35e-6, 125, 1, 2e-3]
 
 
 @pytest.mark.parametrize("name", harness.__all__)

@@ -77,6 +77,8 @@ TEXTS = {
     "side by side": "Vg = 1 V,,,Vg = 2 V,\nVd,Id/mA,,Vd,Id/mA\n0.5,1,,0.5,3\n1,2,,1,5\n",
     "stacked": "Vg = 1 V\nVd;Id\n0,5;0,001\n1;0,002\n\nVg = 2 V\nVd;Id\n0,5;0,003\n1;0,005\n",
     "units in cells": "VG\tVD\tID\n1.0 V\t500 mV\tN 1000.0 uA\n1 V\t1 V\t2 mA\n2 V\t.5 V\t3 mA\n2 V\t1 V\tC 5 mA\n",
+    "units twice": "n,Vg (V),Vd,Id\n-,,mV,A\n1,1 V,500,1e-3\n2,1 V,1000,2e-3\n"
+    "3,2 V,500,3e-3\n4,2 V,1000,5e-3\nTotal,6,3,1\n",
     "commented header": "# Ugs Uds Id\n" + LONG.replace(",", "  "),
     "sentaurus": 'DF-ISE text\nInfo {\n datasets = [ "gate OuterVoltage" "drain eCurrent"\n"drain OuterVoltage" '
     '"drain TotalCurrent" ]\n}\nData {\n1 7 .5 1e-3 1\n7 1 2e-3 2 7 .5\n3e-3 2 7 1 5e-3\n}\n',

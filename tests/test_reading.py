@@ -1,4 +1,7 @@
 import io
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -209,3 +212,12 @@ def test_public_folders(folder, points, devices, polarity, floor):
         polarity,
         floor,
     )
+
+
+def test_a_terminal_that_knows_only_ascii(tmp_path):
+    (tmp_path / "a.csv").write_text("device,vg,id\nµ,1,1e-6\n", encoding="utf-8")
+    environment = {**os.environ, "PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(
+        [sys.executable, "-m", "harness", "read", tmp_path / "a.csv"], env=environment, capture_output=True
+    )
+    assert done.returncode == 0 and b"1e-06" in done.stdout

@@ -93,3 +93,15 @@ def test_residuals_vanish_at_the_data_and_their_slopes_are_right(target, residua
     ) / 2e-8
     assert np.abs(residuals).max() > 0
     np.testing.assert_allclose(slopes @ direction, differences, rtol=1e-4, atol=1e-7)
+
+
+def test_a_target_can_have_weights_of_its_own(tmp_path):
+    data = harness.read(EXAMPLE, where="w == 10u and l == 10u and temp == 27")
+
+    def fitted(keys):
+        (tmp_path / "r.toml").write_text(f'[[stage]]\nparameters = "vto uo"\n{keys}\n')
+        return harness.fit(data, model="level1", recipe=tmp_path / "r.toml", jobs=1).card.parameters["vto"]
+
+    both = "targets = { all = 1, rout = 1 }"
+    assert fitted("targets = { all = 1 }") == pytest.approx(fitted(both + '\nweight_of = { rout = "0" }'), rel=1e-4)
+    assert fitted("targets = { all = 1 }") != pytest.approx(fitted(both), rel=1e-3)

@@ -78,6 +78,7 @@ def numbers(
 def _number(cell: str, name: str, unit: str) -> float:
     if status := _STATUS_LETTER.match(cell):
         cell = cell[status.end() :]
+    cell = cell.removesuffix(unit).rstrip() or cell
     if name == "temp" and not unit and cell[-1] in "Kk":
         return round(parse_number(cell[:-1]) - ZERO_CELSIUS, 9)
     value, last = parse_number(cell.replace("°", "")), cell[-1].upper()

@@ -17,7 +17,7 @@ Row = tuple[int, list[str]]
 
 MAX_TITLE_ROWS = 1000
 _COMMENT = re.compile(r"[#%!]+(\s+|$)")
-_SUMMARIES = ("min", "max", "mean", "stddev", "cv")
+_SUMMARIES = ("min", "max", "mean", "stddev", "cv", "average", "total")
 _STEP_LINE = re.compile(r"step information:?|\((?:run|step): *\d+/\d+\)", re.IGNORECASE)
 
 
@@ -91,8 +91,8 @@ def _uncommented(cells: list[str]) -> list[str]:
 
 def _units(cells: list[str], headers: list[str]) -> list[str]:
     """The row as units, if most of it can be. Those of columns such as time are blanked."""
-    units = [cell.strip("()[] ") for cell in [*cells, *[""] * len(headers)][: len(headers)]]
-    if sum(map(is_unit, units)) < 2 or any(re.search(r"\d\.|^[-+]?\d", unit) for unit in units):
+    units = ["" if cell == "-" else cell.strip("()[] ") for cell in [*cells, *[""] * len(headers)][: len(headers)]]
+    if not any(map(is_unit, units)) or any(re.search(r"\d\.|^[-+]?\d", unit) for unit in units):
         return ["?"] * len(headers)
     unused = [understand(text, 0, ReadOptions()).name is None for text in headers]
     return ["" if spare and not is_unit(unit) else unit for unit, spare in zip(units, unused, strict=True)]
