@@ -61,7 +61,7 @@ TAGGED = (
 LONG = "".join(f"{vg},{vd},{current}\n" for vg, vd, current in POINTS)
 TEXTS = {
     "tagged": TAGGED,
-    "untagged": f"Setup title,a\n{SETUP}Id,Vd\nmA,V\n1,0.5\n2,1\n3,0.5\n5,1\n",
+    "untagged": f"Setup title,a\n{SETUP}Id,Vd,R\nmA,V,kOhm\n1,0.5,1\n2,1,1\n3,0.5,1\n5,1,1\n",
     "application": f'Setup title,a\nName,Gate,VgStart,Vsubs\nValue,"SMU1\tMP",1,0\nVgate,Vdrain,Idrain\n{LONG}',
     "short": f"Setup title,a\nTest date,1/2/2020\nTest time,10:00:00\nDevice ID,\nCount,1\nFlags,\nVg,Vd,Id\n{LONG}",
     "keithley": "DrainI(1)\tDrainV(1)\tGateV(1)\tGateV(2)\tDrainI(2)\tDrainV(2)\tID\n"
@@ -122,7 +122,8 @@ def test_easyexpert_biases_that_stand_only_in_the_header(tmp_path):
     assert_points(table, POINTS * 2)
     assert (set(table["vb"]), set(table["vs"])) == ({-0.5}, {0})
     unnamed = TAGGED.replace("Vg", "V1")
-    assert read(tmp_path, unnamed)["vg"].isna().all()
+    with pytest.raises(harness.InputError, match="V1 is stepped.*--column vg=V1"):
+        read(tmp_path, unnamed)
     assert_points(read(tmp_path, unnamed, columns={"vg": "V1"}))
 
 
@@ -154,6 +155,22 @@ def test_a_keithley_workbook_takes_each_runs_biases_from_its_settings(tmp_path):
         cell.data_type = "s"  # The rules begin with "=", and are no formulas.
     book.save(tmp_path / "renamed.csv")
     assert_points(harness.read(tmp_path / "renamed.csv").table)
+
+
+def test_a_stepped_gate_that_only_the_settings_record(tmp_path):
+    data = [["DrainI(1)", "DrainV(1)", "DrainI(2)", "DrainV(2)"], [1e-3, 0.5, 3e-3, 0.5], [2e-3, 1, 5e-3, 1]]
+    settings = [["Device Terminal", "Gate"], ["Forcing Function", "Voltage Step"], ["Start/Level", 1], ["Step", 1]]
+    assert_points(harness.read(workbook(tmp_path / "a.xlsx", Data=data, Settings=settings)).table)
+
+
+def test_a_voltage_that_is_not_used_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("Vg,Vd,Id,Vbg,Vx\n1,1,1m,-2,0\n2,1,2m,-2,0\n")
+    assert harness.read(tmp_path / "a.csv").notes[0].startswith("Not used: Vbg.")
+
+
+def test_mdm_sources_that_stand_on_the_source(tmp_path):
+    table = read(tmp_path, MDM.replace("V G GROUND", "V G S").replace("CON 0\n", "CON 2\n"))
+    assert table["vg"].tolist()[:3] == [2, 2.5, 3]
 
 
 def test_a_home_made_workbook(tmp_path):

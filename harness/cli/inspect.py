@@ -3,6 +3,7 @@ from pathlib import Path
 import harness
 from harness.cli import options
 from harness.cli.printing import print_json, print_table, say
+from harness.units import micrometres
 
 
 def inspect(
@@ -22,7 +23,14 @@ def inspect(
         print_json(result.as_json())
         return
     rows = [
-        [each["device"], each["die"], 1e6 * each["w"], 1e6 * each["l"], f"{each['m']:g}", *list(each.values())[5:]]
+        [
+            each["device"],
+            each["die"],
+            micrometres(each["w"]),
+            micrometres(each["l"]),
+            f"{each['m']:g}",
+            *list(each.values())[5:],
+        ]
         for each in result.as_json()["devices"]
     ]
     print_table(

@@ -72,7 +72,9 @@ def sized_as_discrete(data: Measurements) -> Measurements:
         raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
     polarity = 1 if (table["vd"] - table["vs"].fillna(0.0)).sum() >= 0 else -1
     w = float(f"{_DISCRETE_LENGTH * highest / 100 / KNEE_AMPS[polarity]:.1g}")
-    note = f"The size is unknown, so the card is fitted for, and must be used with, w={w:g} l={_DISCRETE_LENGTH:g}."
+    note = (
+        f"The size is unknown, and is taken as w={w:g} l={_DISCRETE_LENGTH:g}. A fitted card must be used with those."
+    )
     return replace(data, table=table.assign(w=w, l=_DISCRETE_LENGTH), notes=(*data.notes, note))
 
 

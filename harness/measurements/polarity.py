@@ -26,7 +26,8 @@ def find_polarity(data: Measurements, points: BiasPoints, current: np.ndarray, d
             raise InputError(
                 f"{data.place(peak)}: the drain current {current[peak]:g} A flows against Vds = {vds[peak]:g} V. "
                 "Currents count into the terminal, and a p-channel device has negative Vds and id. "
-                "Turn a column's sign, as in --column id=-HEADER, or name magnitudes, as in --column vsd=HEADER."
+                "Turn a column's sign, as in --column id=-HEADER, or name magnitudes, as in --column vsd=HEADER. "
+                "If the source was at the supply, give that, as in --set vs=1.8."
             )
         polarity = int(np.sign(vds[peak]))
         if (vds[on] > 0).any() and (vds[on] < 0).any():

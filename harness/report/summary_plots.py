@@ -31,11 +31,13 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     varied = {name: series for name, every in trends.items() if (series := _longest(every))}
     if not varied:
         return None
+    has_threshold = any(np.isfinite(values[:, 1]).any() for series in varied.values() for values in series.values())
     with style():
-        figure, grid = panels(2 * len(varied), columns=len(varied) if len(varied) > 1 else 2)
+        shown = [("Vth", "|Vth| (V)", 1)] * has_threshold + [("Idsat", "|Idsat|·L/W (A)", 3)]
+        figure, grid = panels(len(shown) * len(varied), columns=len(varied) if len(varied) > 1 else 2)
         for column, (name, series) in enumerate(varied.items()):
-            for row, (title, unit) in enumerate((("Vth", "|Vth| (V)"), ("Idsat", "|Idsat|·L/W (A)"))):
-                axes, first = grid[row * len(varied) + column], 1 + 2 * row
+            for row, (title, unit, first) in enumerate(shown):
+                axes = grid[row * len(varied) + column]
                 for index, (legend, values) in enumerate(series.items()):
                     axes.plot(values[:, 0], values[:, first], "o", color=colour(index), markersize=4, label=legend)
                     axes.plot(values[:, 0], values[:, first + 1], "-", color=colour(index), linewidth=1)
@@ -47,7 +49,7 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
                     x_name,
                     unit,
                     log_x=not heat,
-                    prefixes=row == 1,
+                    prefixes=title == "Idsat",
                 )
             grid[column].legend()
         return data_url(figure)

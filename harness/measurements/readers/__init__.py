@@ -1,5 +1,6 @@
 """One reader for each kind of file, chosen by its content."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from harness.files import decode
 from harness.measurements.readers import easyexpert, simulators, tcad, tracer, workbook
 from harness.measurements.readers.delimited import read_delimited
 from harness.measurements.readers.mdm import is_mdm, read_mdm
-from harness.measurements.readers.tidying import Columns, Grid, tidy
+from harness.measurements.readers.tidying import Columns, Grid, tidy, unused_voltages
 from harness.measurements.table import NoSweepError, ReadOptions
 
 _OTHER_BINARIES = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
@@ -21,7 +22,8 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> tuple[list[Co
     elif simulators.is_raw(content):
         grids = simulators.raw_grids(path, content)
     elif is_mdm(text := _text(path, content)):
-        return [read_mdm(path, text, options)], []
+        simulated = re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE)
+        return [read_mdm(path, text, options)], [f"{path.name} is marked as simulated, not measured."] * bool(simulated)
     else:
         grids = _text_grids(path, text, options)
     tables, refusals = [], []
@@ -29,7 +31,7 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> tuple[list[Co
     for grid in grids:
         try:
             tables += tidy(grid, options)
-            notes += grid.notes
+            notes += [*grid.notes, *unused_voltages(grid, options)]
         except NoSweepError as refusal:
             refusals.append(refusal)
     if not tables:

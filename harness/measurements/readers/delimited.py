@@ -24,6 +24,10 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> Grid:
 
     delimiter = max(_DELIMITERS, key=merit)
     rows = list(islice(split(path, text, delimiter), MAX_POINTS + 1))
+    if delimiter == "\t" and len(rows) > 2 and len(rows[-1][1]) == len(rows[-2][1]):
+        # Keithley's and Excel's text exports drop the tabs of empty cells at a row's end. A cut file ends unevenly.
+        width = max(len(cells) for _, cells in rows[:MAX_TITLE_ROWS])
+        rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
     return find_grid(str(path), rows, options, delimiter == ";", least=1 + options.needs_current)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.measurements.readers.delimited import split
+from harness.measurements.readers.headers import is_unit, understand
 from harness.measurements.readers.sheet import Row, find_grid, first_numeric
 from harness.measurements.readers.tidying import Grid
 from harness.measurements.table import ReadOptions
@@ -43,10 +44,9 @@ def _record(path: Path, rows: list[Row], semicolons: bool) -> Grid:
     candidates = [(line, cells if not cells[0][:1].isalpha() else ["name"]) for line, cells in rows]
     if (first := first_numeric(candidates)) is None:
         raise InputError(f"{path}:{rows[-1][0]}: the record has no data. The file is cut short; export it again.")
+    above = rows[first - 1][1]
     has_units = (
-        first > 1
-        and all(len(cell) <= 3 for cell in rows[first - 1][1])
-        and not any(len(cell) == 2 and cell[0] in "VI" for cell in rows[first - 1][1])
+        first > 1 and any(map(is_unit, above)) and not any(understand(cell, 0, ReadOptions()).name for cell in above)
     )
     top = first - 1 - has_units
     settings = _settings(rows[:top])

@@ -69,6 +69,9 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
     }
     for name in (name for name, chosen in options.columns.items() if chosen.startswith("-") and name in columns):
         columns[name] = -columns[name]
+    for name in ("vg", "vd", "vb") if "vs" in columns and not parasitic else ():
+        if name in columns and header.wiring.inputs.get(name, ("", ""))[1] == "s":
+            columns[name] = columns[name] + columns["vs"]
     _settle_temperature(path, columns, options)
     if parasitic:
         return parasitic.columns(columns)

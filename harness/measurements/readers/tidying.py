@@ -1,5 +1,6 @@
 """From a table with any headers, long or wide, to tidy columns."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,22 @@ def tidy(grid: Grid, options: ReadOptions) -> list[Columns]:
     return [table if "id" in table or not table.keys() & set(PARASITIC_KINDS) else _stacked(table) for table in tables]
 
 
+def unused_voltages(grid: Grid, options: ReadOptions) -> list[str]:
+    """Notes on what may be a terminal's bias, so that none is taken as zero in silence."""
+    named = [*zip(grid.headers, grid.columns, range(1, len(grid.headers) + 1), strict=False)]
+    named += [(text, column, 0) for text, column in grid.elsewhere.items() if text not in grid.headers]
+    unused = [
+        text
+        for text, column, position in named
+        if (meaning := understand(text, position, options)).name is None
+        and (re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V"))
+        and understand(text, 0, ReadOptions()).name is None
+        and len(column) > 1
+        and re.search("[1-9]", str(column[-1]).lower().partition("e")[0])
+    ]
+    return [f"Not used: {', '.join(unused[:8])}. If one is a terminal's voltage, name it with --column."] * bool(unused)
+
+
 def _check_names(grid: Grid, meanings: list[Header], options: ReadOptions) -> None:
     found, shown = {each.name for each in meanings}, ", ".join(grid.headers[:12])[:200]
     if not found & {*VOLTAGES, *REFERRED, "vj"} or (options.needs_current and not found & {"id", *PARASITIC_KINDS}):
@@ -54,7 +71,13 @@ def _check_names(grid: Grid, meanings: list[Header], options: ReadOptions) -> No
             f"{grid.at_header}: no columns of drain current and voltage among '{shown}'. "
             "Name them, as in --column id=HEADER --column vg=HEADER, or give their numbers, as in --column id=2."
         )
-    found |= {understand(text, 0, options).name for text in grid.elsewhere}
+    for text, column in grid.elsewhere.items():
+        found.add(name := understand(text, 0, options).name)
+        if name is None and len(set(column)) > 1 and text not in grid.headers:
+            raise InputError(
+                f"{grid.at_header}: {text} is stepped, and the file does not say what it is. "
+                f"Give its terminal, as in --column vg={text}, or pass over it with --column curve={text}."
+            )
     found |= {held_name(word, options) for each in meanings for word, _ in each.held}
     unchosen = {_terminal(understand(text, 0, ReadOptions()).name) for text in grid.headers}
     for name, header in options.columns.items():

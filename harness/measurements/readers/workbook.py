@@ -5,16 +5,27 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from harness.errors import HarnessError, InputError
 from harness.files import MAX_FILE_BYTES
+from harness.measurements.readers.headers import understand
 from harness.measurements.readers.sheet import Row, find_grid, first_numeric
 from harness.measurements.readers.tidying import Grid
 from harness.measurements.table import MAX_POINTS, NoSweepError, ReadOptions
+from harness.units import parse_number
 
 _XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+
+
+@dataclass(frozen=True)
+class _Bias:
+    name: str
+    level: str
+    step: str | None
 
 
 def is_workbook(content: bytes) -> bool:
@@ -38,10 +49,7 @@ def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
     for name, rows in sheets.items():
         if rows is not settings and first_numeric(rows) is not None:
             grid = find_grid(f"{path}[{name}]", rows, options, least=1 + options.needs_current)
-            held = _held_biases(grid.place, name, settings or [])
-            yield replace(
-                grid, elsewhere={**grid.elsewhere, **{key: [value] * len(grid.lines) for key, value in held.items()}}
-            )
+            yield _with_biases(grid, _run_settings(grid.place, name, settings or []))
 
 
 def _xls(content: bytes) -> Iterator[tuple[str, list[Row]]]:
@@ -84,7 +92,7 @@ def _rows(values: Iterator) -> list[Row]:
     return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
 
-def _held_biases(place: str, sheet: str, settings: list[Row]) -> dict[str, str]:
+def _run_settings(place: str, sheet: str, settings: list[Row]) -> list[_Bias]:
     """`Settings` has a block for each run, under the run's name, and in it a column for each terminal."""
     runs: dict[str, dict[str, list[str]]] = {}
     block: dict[str, list[str]] = {}
@@ -92,24 +100,41 @@ def _held_biases(place: str, sheet: str, settings: list[Row]) -> dict[str, str]:
         if not runs or (before[0].startswith("==") and not any(cells[1:])):
             block = runs.setdefault(_plain(cells[0]).replace("latestrun", "data"), {})
         block[cells[0].lower()] = cells[1:]
-    found = {name: _constants(each) for name, each in runs.items() if "device terminal" in each}
+    found = {name: _biases(each) for name, each in runs.items() if "device terminal" in each}
     if _plain(sheet) in found:
         return found[_plain(sheet)]
     if any(each != next(iter(found.values())) for each in found.values()):
         raise InputError(
             f"{place}: no run in Settings has this sheet's name, and their biases differ. Rename the sheet."
         )
-    return next(iter(found.values()), {})
+    return next(iter(found.values()), [])
 
 
-def _constants(block: dict[str, list[str]]) -> dict[str, str]:
-    functions = block.get("forcing function") or block.get("operation mode", [])
+def _biases(block: dict[str, list[str]]) -> list[_Bias]:
+    functions = [each.lower() for each in block.get("forcing function") or block.get("operation mode", [])]
     levels = block.get("start/level") or block.get("start/bias", [])
-    return {
-        f"{terminal}V": level if "bias" in function.lower() else "0"
-        for terminal, function, level in zip(block["device terminal"], functions, levels, strict=False)
-        if function.lower() in ("common", "ground", "voltage bias")
-    }
+    steps = block.get("step") or [""] * len(levels)
+    return [
+        _Bias(f"{terminal}V", level if "voltage" in function else "0", step if "step" in function else None)
+        for terminal, function, level, step in zip(block["device terminal"], functions, levels, steps, strict=False)
+        if function in ("common", "ground", "voltage bias", "voltage step")
+    ]
+
+
+def _with_biases(grid: Grid, biases: list[_Bias]) -> Grid:
+    headers, columns, size = list(grid.headers), list(grid.columns), len(grid.lines)
+    recorded = {understand(text, 0, ReadOptions()).name for text in headers}
+    numbers = sorted({int(each) for each in re.findall(r"\((\d{1,6})\)", " ".join(headers))})
+    for bias in biases:
+        if bias.step is not None and understand(bias.name, 0, ReadOptions()).name not in recorded:
+            try:
+                start, step = parse_number(bias.level), parse_number(bias.step)
+            except ValueError as error:
+                raise InputError(f"{grid.place}: the step of {bias.name} in Settings: {error}. Correct it.") from None
+            headers += [f"{bias.name}({number})" for number in numbers]
+            columns += [np.full(size, round(start + (number - 1) * step, 12)) for number in numbers]
+    held = {bias.name: [bias.level] * size for bias in biases if bias.step is None}
+    return replace(grid, headers=headers, columns=columns, elsewhere={**grid.elsewhere, **held})
 
 
 def _plain(name: str) -> str:
