@@ -9,6 +9,8 @@ from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
 from harness.cards.render import comment_block
+from harness.measurements.screening.replicates import scatter_pct
+from harness.measurements.sweeps import arrange
 from harness.quality.metrics import HEADLINE, rms
 
 CREDITS = {
@@ -106,7 +108,8 @@ def awkward(scratch):
         return result
 
     add("sky130/nfet_01v8 with nfet_01v8_extra, scored on the first", [clean, extra], clean)
-    add("sky130/pfet_01v8", data_folder("sky130/pfet_01v8"))
+    pfet = add("sky130/pfet_01v8, `--max-error 20`", data_folder("sky130/pfet_01v8"), max_error=20)
+    rows.append(["The same, for a perfect card", None, None, scatter_pct(arrange(pfet.data))])
     pair = [instruments / f"app_2n7000_{sweep}.csv" for sweep in ("idvd", "idvg")]
     on = add("2N7000, `--discrete`", pair, model="level3", discrete=True).simulated.query("id > 1e-3")
     rows.append(

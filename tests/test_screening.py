@@ -50,6 +50,17 @@ def test_each_fault_is_found_on_its_device_alone(tmp_path, sound, fault, reason)
         assert found.points == (sound["id"][one_device(sound)] > 2e-3 * (0.999 if "plateau" in reason else 1)).sum()
 
 
+def test_a_stray_threshold_among_replicates_and_their_scatter(ngspice, tmp_path):
+    shifts = {"a": -0.06, "b": 0, "c": 0.06, "d": 0.5}
+    points = sweeps_of([(10, 10)])
+    table = pd.concat(
+        measured(ngspice, known_card("bsim3", vth0=0.58 + shift), points, device=name) for name, shift in shifts.items()
+    )
+    result = harness.fit(save(table, tmp_path / "a.csv"), model="level3", max_error=1, jobs=1)
+    assert [each.what[:2] for each in result.data.screened] == ["d,"]
+    assert "among themselves" in next(gate.detail for gate in result.gates if gate.name == "accuracy")
+
+
 def test_flat_saturation_at_a_round_current_is_no_compliance(ngspice, tmp_path):
     card = harness.Card("level1", 1, {"vto": 1, "kp": 5e-4})
     points = sweeps_of([(10, 10)], vdd=3)

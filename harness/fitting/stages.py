@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 from harness.cards.bins import Grid
-from harness.errors import InputError, SimulationError
-from harness.expressions import evaluate
+from harness.errors import SimulationError
+from harness.fitting import selection
 from harness.fitting.bin_space import BinSpace
 from harness.fitting.objective import Block, measured_blocks, parasitic_blocks
 from harness.fitting.optimisers import GLOBAL, OPTIMISERS
@@ -28,8 +28,6 @@ from harness.reference.engine import NativeEngine
 from harness.simulation import TERMINALS, Engine
 from harness.workers import Pool
 
-# A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
-_DETERMINED = 5e-5
 # A problem, where it starts, and the misfit to set its result against.
 _Posed = tuple[Problem, np.ndarray, float]
 
@@ -183,9 +181,9 @@ class Fitter:
             if baseline < stage.only_above**2:
                 return None
             local = stage.data == "id" and stage.optimiser not in GLOBAL
-            if local and stage.min_gain and self._linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
+            if local and stage.min_gain and selection.linear_best(problem) > (1 - stage.min_gain) ** 2 * baseline:
                 return None
-        if (determined := self._determined(problem, stage)) != names:
+        if (determined := selection.determined(problem, stage, self.fitted)) != names:
             if not determined:
                 return None
             problem = self.problem(stage, determined, blocks)
@@ -236,56 +234,9 @@ class Fitter:
         )
         return Problem(objective, self.judge, self._twin_serves(blocks), self.pool, self._warn)
 
-    @staticmethod
-    def _linear_best(problem: Problem) -> float:
-        """The misfit that an unbounded step would reach if the model were linear, which seldom understates a gain."""
-        normal = problem.data_normal(problem.space.locate(problem.objective.card))
-        ridge = (1e-6 * normal.cost + 1e-30) * np.eye(len(normal.gram))
-        return float(normal.cost - normal.gradient @ np.linalg.solve(normal.gram + ridge, normal.gradient))
-
     def _warn(self, message: str) -> None:
         self.notes.append(message)
         self.progress(message)
 
     def _eligible(self, stage: Stage, weights: np.ndarray) -> list[str]:
-        """The stage's parameters that are not held, and whose kind of data is in its region."""
-        coverage = self.regions.coverage(stage.data, weights > 0)
-        if stage.only_if and not evaluate(stage.only_if, coverage, f"{stage.place}: only_if"):
-            return []
-        table = self.card.definition.parameters
-        # Where a card gives `kp`, it is that which sets the current, not the mobility.
-        stand_ins = {
-            row.overrides: name for name, row in table.items() if row.overrides and name in self.card.parameters
-        }
-        names = dict.fromkeys(stand_ins.get(name, name) for name in stage.parameters if name not in self.start.held)
-        return [
-            name
-            for name in names
-            if not {name, table[name].also} & self.start.held
-            and all(evaluate(need, coverage, name) for need in table[name].needs)
-        ]
-
-    def _determined(self, problem: Problem, stage: Stage) -> list[str]:
-        """Drop each new parameter that does nothing, or nothing that those before it cannot do as well."""
-        names = problem.space.names
-        x = problem.space.locate(problem.objective.card)
-        try:
-            gram = problem.data_normal(x).gram.copy()
-        except SimulationError as error:
-            raise InputError(
-                f"{stage.place}: stage '{stage.name}' cannot simulate its starting card ({error}). "
-                "Check the values given with --param and --start, and the device sizes."
-            ) from None
-        if stage.optimiser in GLOBAL:
-            return list(names)  # The start may be anywhere, so what matters there says nothing.
-        # Where the model clamps a quantity the data sees nothing, and only a penalty leads back.
-        penalties = problem.objective.penalties
-        pushes = list(penalties.linearised(problem.objective.card, names)[1]) if penalties else []
-        kept = {name for name, row in zip(names, pushes, strict=False) if row.any()}
-        for index in sorted(range(len(names)), key=lambda index: names[index] not in self.fitted):
-            if gram[index, index] > _DETERMINED**2:
-                gram -= np.outer(gram[index], gram[index]) / gram[index, index]
-            elif names[index] not in self.fitted:
-                continue
-            kept.add(names[index])
-        return [name for name in names if name in kept]
+        return selection.eligible(stage, self.regions.coverage(stage.data, weights > 0), self.card, self.start.held)

@@ -15,6 +15,7 @@ from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
 from harness.measurements.parasitics import PARASITICS
+from harness.measurements.screening.replicates import scatter_pct
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.table import Exclusion
 from harness.quality.checks import check_card
@@ -98,7 +99,7 @@ def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error
     card, verification = result.spice_card, None
     fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
     gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, fitted, card.definition.floating)
-    gates.append(accuracy_gate(result.errors, max_error))
+    gates.append(accuracy_gate(result.errors, max_error, scatter_pct(sweeps)))
     if why_unsupported(card) is None:
         try:
             verification = cross_check(card, result.domain, ngspice, NativeEngine())

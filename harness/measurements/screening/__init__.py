@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.measurements.completion import complete
-from harness.measurements.screening import devices, readings
+from harness.measurements.screening import devices, readings, replicates
 from harness.measurements.screening.neighbours import at_odds
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -34,7 +34,7 @@ def screen(
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
     # Each rule sees only what those before it left.
-    for rule in (readings.compliance, devices.hysteresis, at_odds):
+    for rule in (readings.compliance, devices.hysteresis, at_odds, replicates.strays):
         suspects += rule(sweeps, ~_any(suspects, size))
     left_out = _any(suspects, size)
     findings = [each.exclusion() for each in (*markers, *suspects)]

@@ -13,7 +13,7 @@ from harness.measurements.sweeps import Device, Sweeps
 _LEAST_DEVICES = 6
 _NEIGHBOURS = 5
 # Mismatch, layout stress and narrow-width effects stay well under this factor.
-_FACTOR = 1.9
+FACTOR = 1.9
 # In the logarithm: the scatter of sound devices about the trend.
 _SCATTER = 0.15
 
@@ -29,7 +29,7 @@ def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
         if len(group) >= _LEAST_DEVICES:
             rows = np.array([row for _, row in group])
             for (device, _), ratio in zip(group, _ratios(sweeps, rows), strict=True):
-                if abs(np.log(ratio)) > np.log(_FACTOR):
+                if abs(np.log(ratio)) > np.log(FACTOR):
                     # A wrong label is wrong at every temperature.
                     key = (device.name, device.die, device.w, device.l, None if temp == sweeps.tnom else temp)
                     suspect[key] = f"it carries {ratio:.2g} times the current that its neighbours in size imply"
@@ -44,7 +44,7 @@ def _ratios(sweeps: Sweeps, rows: np.ndarray) -> np.ndarray:
     """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
     points = sweeps.points[rows]
     off_trend = _off_trend(points.w, points.l, np.log(sweeps.current[rows] / (points.w * points.m)))
-    sound = np.flatnonzero(np.abs(off_trend) <= np.log(_FACTOR))
+    sound = np.flatnonzero(np.abs(off_trend) <= np.log(FACTOR))
     if len(sound) <= len(rows) / 2:
         return np.ones(len(rows))  # Without a majority that agrees, there is no telling which are wrong.
     distances = np.hypot(*(np.log(side[:, None] / side[sound]) for side in (points.w, points.l)))

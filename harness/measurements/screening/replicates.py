@@ -1,0 +1,46 @@
+"""Devices of one size that were swept alike. They can be compared at every bias, which shows a stray threshold too."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from harness.measurements.screening.neighbours import FACTOR
+from harness.measurements.screening.readings import Suspect
+from harness.measurements.sweeps import Device, Sweeps
+
+_LEAST_REPLICATES = 3
+
+
+def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device], np.ndarray, np.ndarray]]:
+    """The devices; their rows, with a column for each bias; and each current over the median of its column."""
+    alike: dict[tuple, list[tuple[Device, np.ndarray]]] = defaultdict(list)
+    for device in (each for each in sweeps.devices if remaining[each.rows].all()):
+        volts = np.round([each[device.rows] for each in (sweeps.vgs, sweeps.vds, sweeps.vbs)], 2) + 0.0
+        order = np.lexsort(volts)
+        alike[device.w, device.l, device.m, device.temp, volts[:, order].tobytes()].append((device, device.rows[order]))
+    for group in alike.values():
+        rows = np.array([each for _, each in group])
+        currents = np.maximum(sweeps.current[rows], sweeps.floor)
+        yield [device for device, _ in group], rows, currents / np.median(currents, axis=0)
+
+
+def strays(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    for devices, rows, ratios in _groups(sweeps, remaining):
+        if len(devices) >= _LEAST_REPLICATES and (counted := sweeps.strong[rows].mean(axis=0) > 0.5).any():
+            factors = np.exp(np.sqrt(np.mean(np.log(ratios[:, counted]) ** 2, axis=1)))
+            for device, factor in zip(devices, factors, strict=True):
+                if factor > FACTOR > np.median(factors):
+                    reason = f"in strong inversion it is off the others of its size by a factor of {factor:.2g} RMS"
+                    yield Suspect(device.label, reason, device.rows)
+
+
+def scatter_pct(sweeps: Sweeps) -> float:
+    """The median `strong_pct` of a perfect card: one that gives each size the median current of its devices."""
+    errors = [
+        100 * np.sqrt(np.mean((1 / ratio[strong] - 1) ** 2))
+        for _, rows, ratios in _groups(sweeps, np.ones(len(sweeps.points), dtype=bool))
+        for ratio, strong in zip(ratios, sweeps.strong[rows], strict=True)
+        if strong.any()
+    ]
+    return float(np.median(errors or [0.0]))
