@@ -82,7 +82,7 @@ def test_level2_corners_share_the_oxide_and_order_the_ring(tmp_path):
     library = make(tmp_path, pair("level2"), SPEC.replace("l = 0.5e-6", "l = 2e-6"))
     assert_on_target(tmp_path, tmp_path / "c.lib", {"nch": 1, "pch": -1}, 2e-6)
     fast = library.text.partition(".lib ff")[2].partition(".endl")[0]
-    n, p = (parse_card(fast, name=name).parameters["tox"] for name in ("nch", "pch"))
+    n, p = (parse_card(fast, choices=[name]).parameters["tox"] for name in ("nch", "pch"))
     assert n == p < 2.5e-8
     hertz = library.circuits.ring_hertz
     assert hertz["ss"] < hertz["tt"] < hertz["ff"]
@@ -104,7 +104,7 @@ def test_stated_skews(tmp_path):
     spec += "[nmos]\nw = 1e-5\nl = 5e-7\nskews = { doping = 0.1 }\n"
     text = make(tmp_path, pair("bsim3"), spec).text
     slow, mixed = (
-        parse_card(text.partition(f".lib {name}")[2].partition(".endl")[0], name="nch").parameters
+        parse_card(text.partition(f".lib {name}")[2].partition(".endl")[0], choices=["nch"]).parameters
         for name in ("ss", "fs")
     )
     assert [slow[name] for name in ("tox", "xl", "nch")] == pytest.approx([7.8e-9, 2e-8, 2.53e17], rel=1e-12, abs=0)

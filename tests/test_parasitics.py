@@ -117,7 +117,7 @@ def test_bsim4_recovers_channel_gate_and_substrate_currents(ngspice, tmp_path):
     leakage = {name: currents(ngspice, card, points, name[1]) for name in ("ig", "ib")}
     save(measured(ngspice, card, points, **leakage), tmp_path / "a.csv")
     result = harness.fit(tmp_path, model="bsim4", parameters={"tox": 2.2e-9}, jobs=1)
-    assert result.accepted
+    assert [gate.detail for gate in result.gates if not gate.passed] == []
     assert result.errors.median["strong_pct"] < 1
     assert max(result.errors.parasitics["ig_dec"], result.errors.parasitics["ib_dec"]) < 0.1
 

@@ -102,6 +102,6 @@ def test_a_target_can_have_weights_of_its_own(tmp_path):
         (tmp_path / "r.toml").write_text(f'[[stage]]\nparameters = "vto uo"\n{keys}\n')
         return harness.fit(data, model="level1", recipe=tmp_path / "r.toml", jobs=1).card.parameters["vto"]
 
-    both = "targets = { all = 1, rout = 1 }"
-    assert fitted("targets = { all = 1 }") == pytest.approx(fitted(both + '\nweight_of = { rout = "0" }'), rel=1e-4)
+    both = "targets = { all = 1, gm = 10 }"
+    assert fitted("targets = { all = 1 }") == pytest.approx(fitted(both + '\nweight_of = { gm = "0" }'), rel=1e-4)
     assert fitted("targets = { all = 1 }") != pytest.approx(fitted(both), rel=1e-3)

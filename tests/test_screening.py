@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import EXAMPLE, public_data
+from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
@@ -131,3 +131,10 @@ def test_discrete_refuses_a_known_size(cli):
 def test_a_keithley_file_gives_a_level2_card():
     path = public_data("instruments", "kite_nmos3_pattern5_chip19.xls")
     assert harness.fit(path, model="level2", discrete=True, jobs=1).accepted
+
+
+def test_replicates_that_disagree_do_not_outvote_the_other_sizes():
+    clean, extra = (public_data("sky130", name) for name in ("nfet_01v8", "nfet_01v8_extra"))
+    shipped, mixed = ROOT / "modelcards/sky130/nfet_01v8.lib", harness.fit([clean, extra], jobs=1).card
+    alone, together = (harness.compare(card, clean, jobs=1).median["strong_pct"] for card in (shipped, mixed))
+    assert together < 1.5 * alone

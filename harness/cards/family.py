@@ -70,6 +70,8 @@ class Family:
     """Without a twin: expressions for what ngspice takes for absent parameters, where that is not the default."""
     by_construction: tuple[str, ...]
     """The physical checks that no card of the family can be expected to pass."""
+    tunnelling: tuple[str, ...]
+    """The switches of gate current."""
     instance_mismatch: bool
     """Whether an instance takes `delvto` and `mulu0`."""
     floating: bool
@@ -141,6 +143,7 @@ def load_family(name: str) -> Family:
             for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews", "implied")
         },
         by_construction=tuple(table.get("by_construction", ())),
+        tunnelling=tuple(table.get("tunnelling", ())),
         explicit=tuple(table.get("explicit", ())),
     )
 

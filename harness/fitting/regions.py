@@ -9,6 +9,7 @@ from harness.expressions import number, select
 from harness.fitting.recipe import Stage
 from harness.measurements.figures import saturated
 from harness.measurements.parasitics import Parasitic, parasitics_of
+from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
 
@@ -25,6 +26,7 @@ class Regions:
         for curve in (curve for device in sweeps.devices for curve in device.curves):
             swept[curve.rows] = curve.swept
         return {name: sweeps.data.table[name].to_numpy() for name in sweeps.data.table} | {
+            **dict(zip(("replicates", "scatter"), by_row(sweeps), strict=True)),
             "vgs": sweeps.vgs,
             "vds": sweeps.vds,
             "vbs": sweeps.vbs,
@@ -75,6 +77,8 @@ class Regions:
             "vbs": data.polarity * (points.vb - points.vs),
             "vdd": self.sweeps.vdd,
             "tnom": self.sweeps.tnom,
+            "replicates": 1.0,
+            "scatter": 0.0,
             "nominal": points.temp == self.sweeps.tnom,
             "long": points.l >= points.l[data.inversion].max(initial=0.0) / 4,
             "inversion": data.inversion,

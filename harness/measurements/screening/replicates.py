@@ -35,6 +35,16 @@ def strays(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
                     yield Suspect(device.label, reason, device.rows)
 
 
+def by_row(sweeps: Sweeps) -> tuple[np.ndarray, np.ndarray]:
+    """How many such devices there are, and the RMS share by which they differ in strong inversion."""
+    count, scatter = np.ones(len(sweeps.points)), np.zeros(len(sweeps.points))
+    for devices, rows, ratios in _groups(sweeps, np.ones(len(sweeps.points), dtype=bool)):
+        count[rows] = len(devices)
+        if (strong := sweeps.strong[rows]).any():
+            scatter[rows] = np.sqrt(np.mean(np.log(ratios[strong]) ** 2))
+    return count, scatter
+
+
 def scatter_pct(sweeps: Sweeps) -> float:
     """The median `strong_pct` of a perfect card: one that gives each size the median current of its devices."""
     errors = [

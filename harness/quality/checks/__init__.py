@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -45,8 +46,10 @@ def check_card(card: Card, domain: Domain, engine: NgspiceEngine) -> CheckResult
 
 
 def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
+    # The rules are about the channel. Through a thin oxide, gate current rightly flows at Vds = 0 and against Id.
+    sealed = reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.tunnelling, card)
     for curves in probes(card, domain):
-        current = card.polarity * currents(engine, card, curves.points).reshape(len(curves), -1)
+        current = card.polarity * currents(engine, sealed, curves.points).reshape(len(curves), -1)
         for rule in RULES:
             if rule.kind == curves.kind:
                 yield Reading(rule, curves, current, rule.measure(curves, current))
