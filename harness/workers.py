@@ -28,6 +28,8 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VE
 # glibc otherwise hands NumPy's temporary arrays back to the system, and faulting them in again doubles a fit's time.
 _KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 28), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
 _STARTUP_SECONDS = 120.0
+# ngspice leaks a little at every load, so a worker is replaced after this many calls.
+_LIFETIME_CALLS = 4000
 
 
 class WorkerLostError(HarnessError):
@@ -48,6 +50,7 @@ class Worker:
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], Connection, str] | None = None
         self._lock = threading.Lock()
+        self._calls = 0
 
     @property
     def pid(self) -> int | None:
@@ -55,6 +58,9 @@ class Worker:
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
         """What the function returns or raises in the worker, or WorkerLostError."""
+        self._calls += 1
+        if self._calls % _LIFETIME_CALLS == 0:
+            self.stop()
         try:
             connection = self._connection()
             connection.send((function, arguments))
