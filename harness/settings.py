@@ -134,6 +134,8 @@ def open_settings(path: Path, newest_format: int) -> Section:
         raise InputError(
             f"{path}:{line[1] if line else text.count(chr(10))}: {error}. Correct the TOML there."
         ) from None
+    if not top.values:
+        raise InputError(f"{path}:1: the file is empty. Write it again.")
     if top.integer("format", 1) > newest_format:
         raise top.error("format", f"this release reads formats up to {newest_format}. Upgrade mosfet-harness.")
     return top

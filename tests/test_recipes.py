@@ -105,3 +105,9 @@ def test_a_target_can_have_weights_of_its_own(tmp_path):
     both = "targets = { all = 1, gm = 10 }"
     assert fitted("targets = { all = 1 }") == pytest.approx(fitted(both + '\nweight_of = { gm = "0" }'), rel=1e-4)
     assert fitted("targets = { all = 1 }") != pytest.approx(fitted(both), rel=1e-3)
+
+
+def test_an_empty_recipe_is_refused(tmp_path):
+    (tmp_path / "r.toml").write_text("# nothing\n")
+    with pytest.raises(harness.InputError, match="r.toml:1: the file is empty"):
+        harness.fit(EXAMPLE, recipe=tmp_path / "r.toml")
