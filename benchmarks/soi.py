@@ -17,11 +17,11 @@ sys.path.insert(0, str(ROOT / "data"))
 from make_soi import DEVICES, TEMPERATURES, grid, measured, truth
 
 
-def recovered(engine, name, temperatures, out, **options):
+def recovered(engine, name, temperatures, out):
     """The fit, and the RMS error of its body voltage in mV, at the first temperature and at all that were fitted."""
     points = grid(name, temperatures)
     (out / "synthetic.csv").write_text(measured(engine, name, points))
-    result = harness.fit(out / "synthetic.csv", model="bsimpd", parameters=DEVICES[name][2], out=out, **options)
+    result = harness.fit(out / "synthetic.csv", model="bsimpd", parameters=DEVICES[name][2], out=out)
     error = 1e3 * (currents(engine, result.card, points, "vbody") - truth(engine, name, points, "vbody"))
     return result, [float(np.sqrt(np.mean(each**2))) for each in (error[points.temp == temperatures[0]], error)]
 

@@ -37,10 +37,6 @@ class Statement:
     def words(self) -> list[str]:
         return ["".join(groups) for groups in _WORD.findall(self.text)]
 
-    def place(self, position: int) -> str:
-        """Of a position in `text`."""
-        return f"{self.file}:{self.lines[self.text.count(chr(10), 0, position)][0]}"
-
 
 @dataclass
 class _File:

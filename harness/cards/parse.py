@@ -13,7 +13,7 @@ from harness.cards.wrapper import TRIAL_SIZES, scope_in, sheet_factor, wrapped_n
 from harness.errors import InputError, suggest
 
 # BSIM3's levels in PSpice and in HSPICE.
-_OTHER_LEVELS = {7: 8, 53: 49}
+_OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}
 # PSpice lets a card give the size for instances that state none. Here the data always states it.
 _DEFAULT_SIZES = ("l", "w")
 
@@ -110,9 +110,7 @@ def _given(model: Model, found: Definitions, depth: int = 0) -> Assignments:
 def _family(level: float, at: str) -> Family:
     families = [load_family(name) for name in family_names()]
     for family in families:
-        if level in family.levels or any(
-            level == other and ours in family.levels for other, ours in _OTHER_LEVELS.items()
-        ):
+        if _OTHER_LEVELS.get(level, level) in family.levels:
             return family
     known = ", ".join(str(number) for number in sorted(number for family in families for number in family.levels))
     raise InputError(f"{at}: level {level:g} is not a supported family. Use a card of level {known}.")

@@ -58,16 +58,12 @@ class Regions:
             )
         if stage.where:
             inside = inside & select(stage.where, variables, f"{stage.place}: where", len(inside))
-        weight = number(stage.weight, variables, f"{stage.place}: weight") if stage.weight else 1.0
-        return np.where(inside, np.nan_to_num(np.abs(weight * np.ones(len(inside))), posinf=0.0), 0.0)
+        return inside * _weight(stage.weight or "1", variables, f"{stage.place}: weight")
 
     def target_weights(self, stage: Stage) -> dict[str, np.ndarray]:
         """Further factors on each point, for the targets that have their own."""
-        ones, place = np.ones(len(self.sweeps.points)), f"{stage.place}: weight_of"
-        return {
-            target: np.nan_to_num(np.abs(number(expression, self.variables, place) * ones), posinf=0.0)
-            for target, expression in stage.weight_of.items()
-        }
+        place = f"{stage.place}: weight_of"
+        return {target: _weight(expression, self.variables, place) for target, expression in stage.weight_of.items()}
 
     def _parasitic_variables(self, data: Parasitic) -> dict[str, Any]:
         points = data.points
@@ -119,6 +115,10 @@ class Regions:
             "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > 0.3,
             "output": bool((in_saturation & variables["output"]).any()),
         }
+
+
+def _weight(expression: str, variables: dict[str, Any], place: str) -> np.ndarray:
+    return np.nan_to_num(np.abs(number(expression, variables, place)), posinf=0.0)
 
 
 def _distinct(values: np.ndarray, resolution: float) -> int:

@@ -41,7 +41,7 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = 
     sources: list[Source] = []
     skipped: list[Skipped] = []
     notes: list[str] = []
-    manifest_in = cache(_manifest_in)
+    manifest_in, points = cache(_manifest_in), 0
     for path, given in _files(paths):
         content, own = read_bytes(path), _manifest_options(path, given, manifest_in)
         merged = replace(options, values={**options.values, **own.values}, columns={**options.columns, **own.columns})
@@ -63,8 +63,9 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = 
                 rows = rows.reindex(columns=[*COLUMNS, "line"])
                 notes += _fill(rows, own, f"{path}: the manifest's")
             frames.append(rows.assign(source=len(sources), part=part))
+            points += len(rows)
         sources.append(Source(path, hashlib.sha256(content).hexdigest()))
-        if sum(map(len, frames)) > MAX_POINTS:
+        if points > MAX_POINTS:
             raise InputError(
                 f"{path}: with it there are more than the limit of {MAX_POINTS:,} points. Give fewer files."
             )

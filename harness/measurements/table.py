@@ -12,6 +12,8 @@ from harness.errors import InputError, suggest
 from harness.units import parse_number
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
+# Each is its terminal's voltage over the source's, times this sign.
+REFERRED = {f"v{each}s": (f"v{each}", 1) for each in "gdb"} | {f"vs{each}": (f"v{each}", -1) for each in "gdb"}
 CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
 JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
 OPTIONAL_COLUMNS = ("ve", "ig", "ib", *JUNCTION_COLUMNS, "die", "flag")
@@ -44,8 +46,7 @@ class ReadOptions:
     def checked(
         cls, values: Mapping[str, float | str], columns: Mapping[str, str], needs_current: bool
     ) -> "ReadOptions":
-        referred = ("vgs", "vds", "vbs", "vsg", "vsd", "vsb")
-        for option, names, known in (("--set", values, COLUMNS), ("--column", columns, COLUMNS + referred)):
+        for option, names, known in (("--set", values, COLUMNS), ("--column", columns, (*COLUMNS, *REFERRED))):
             for name in names:
                 if name.lower() not in known:
                     raise InputError(f"{option} {name}: there is no such column. {suggest(name.lower(), known)}")

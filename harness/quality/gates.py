@@ -37,7 +37,7 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, 
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
     warnings = about_the_card(warnings)
-    difference = float(np.max(np.abs(reloaded * points.m - fitted) / np.maximum(np.abs(fitted), 1e-9)))
+    difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), 1e-9)))
     return [
         Gate("loads", not warnings, " ".join(warnings[:3]) or "in a fresh ngspice, with no warning about the card"),
         Gate("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),

@@ -37,19 +37,20 @@ def _curve_plots(screening: Screening, device: Device) -> list[dict[str, Any]]:
             if (curve.swept or widest) == swept
         ]
         rows = np.concatenate([np.zeros(0, dtype=int), *curves])
+        x, current, left_out = volts[rows], sweeps.current[rows], screening.left_out[rows]
         for log_y in (False, True) if len(rows) else ():
-            amps = np.where(sweeps.current != 0, np.abs(sweeps.current), np.nan) if log_y else sweeps.current
+            amps = np.where(current != 0, np.abs(current), np.nan) if log_y else current
             series = [
-                Series(colour(index), name, [(volts[chosen], amps[chosen])], [])
+                Series(colour(index), name, [(x[chosen], amps[chosen])], [])
                 for index, name in enumerate(("kept", "left out"))
-                if len(chosen := rows[screening.left_out[rows] == index])
+                if (chosen := left_out == index).any()
             ]
             labels = {
                 "title": title + ", logarithmic" * log_y,
                 "x_label": f"|{swept.capitalize()}s| (V)",
                 "y_label": "|Id| (A)",
             }
-            plots.append(plot(series, log_y) | labels | {"legend": bool(screening.left_out[rows].any())})
+            plots.append(plot(series, log_y) | labels | {"legend": bool(left_out.any())})
     return plots
 
 

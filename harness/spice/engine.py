@@ -35,14 +35,12 @@ class NgspiceEngine:
 
     def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
         planned = cache(partial(plan, points, probe))
-        # Multiplied here rather than in the netlist, where a floating body gets it wrong.
-        factor = 1.0 if probe == "vbody" else points.m
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
             plans = [planned(card.definition.floating) for card in cards]
             results = self._run(list(map(_decks, cards, plans)))
             return [
-                each if isinstance(each, SimulationError) else factor * _gather(points, benches, each)
+                each if isinstance(each, SimulationError) else _gather(points, probe, benches, each)
                 for benches, each in zip(plans, results, strict=True)
             ]
 
@@ -51,14 +49,14 @@ class NgspiceEngine:
     def load_text(
         self, text: str, model: str, points: BiasPoints, floating: bool = False, probe: Probe = "d"
     ) -> tuple[np.ndarray, list[str]]:
-        """Readings of one transistor from this package's own card text, and ngspice's warnings.
+        """Readings from this package's own card text, and ngspice's warnings.
 
         Raises SimulationError.
         """
         benches = plan(points, probe, floating)
         results = self.run([(text, _naming(bench.run, model)) for bench in benches])
         warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
-        return _gather(points, benches, results), list(warnings)
+        return _gather(points, probe, benches, results), list(warnings)
 
     def run(self, decks: Sequence[session.Deck]) -> list[session.Result]:
         """Decks that this package rendered. Raises SimulationError."""
@@ -132,8 +130,11 @@ def _deal(decks: Sequence[session.Deck], shares: int) -> list[list[int]]:
     return [order[share::shares] for share in range(min(shares, len(decks)))]
 
 
-def _gather(points: BiasPoints, benches: Sequence[Bench], results: Sequence[session.Result]) -> np.ndarray:
+def _gather(
+    points: BiasPoints, probe: Probe, benches: Sequence[Bench], results: Sequence[session.Result]
+) -> np.ndarray:
     current = np.empty(len(points))
     for bench, result in zip(benches, results, strict=True):
         current[bench.rows] = bench.read(result.values)
-    return current
+    # Applied here rather than in the netlist, where a floating body gets it wrong.
+    return current if probe == "vbody" else current * points.m

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.readers.headers import REFERRED
-from harness.measurements.table import FORMULA_STARTS, VOLTAGES
+from harness.measurements.table import FORMULA_STARTS, REFERRED, VOLTAGES
 from harness.units import ZERO_CELSIUS, parse_number
 
 Cells = Sequence[str] | np.ndarray
@@ -24,7 +23,7 @@ _NUMERIC = re.compile(r"(?:[NCTXVL] *)?[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][
 
 
 def is_numeric(cells: Sequence[str]) -> bool:
-    """Whether it is a row of a table of numbers. Names of devices may stand among them, but not first of two."""
+    """Whether most of a row is numbers. A channel's name such as V1 is none, though it looks like a flagged reading."""
     filled = [cell for cell in cells if cell]
     numbers = sum(bool(_NUMERIC.fullmatch(cell) and not re.fullmatch(r"[A-Z]\d+", cell)) for cell in filled)
     return numbers >= 2 and numbers > len(filled) / 2

@@ -4,10 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from harness.measurements.table import COLUMNS, PARASITIC_KINDS, ReadOptions
+from harness.measurements.table import COLUMNS, PARASITIC_KINDS, REFERRED, ReadOptions
 
-# Each is its terminal's voltage over the source's, times this sign.
-REFERRED = {f"v{each}s": (f"v{each}", 1) for each in "gdb"} | {f"vs{each}": (f"v{each}", -1) for each in "gdb"}
 # Stands for a value in the headers that names no terminal, as in `Id (2.5V)`.
 STEP = "step"
 
@@ -48,6 +46,11 @@ class Header:
     """Of two columns for one quantity, that of the higher rank is meant."""
 
 
+def tidy_column(name: str | None) -> str | None:
+    """The column that it ends up in: `vg` for `vgs`."""
+    return REFERRED[name][0] if name in REFERRED else name
+
+
 def is_unit(text: str) -> bool:
     return bool(re.fullmatch(_UNIT, text, re.IGNORECASE))
 
@@ -78,8 +81,8 @@ def understand(text: str, position: int, options: ReadOptions) -> Header:
     if name is None and held and not bare:
         name = "id"
     name, sign = ("id", -1) if name == "isd" else (name, 1)
-    taken = {REFERRED.get(each, (each,))[0] for each in options.columns}
-    return Header(None if name and REFERRED.get(name, (name,))[0] in taken else name, unit, sign, held, number, rank)
+    taken = set(map(tidy_column, options.columns))
+    return Header(None if tidy_column(name) in taken else name, unit, sign, held, number, rank)
 
 
 @lru_cache(maxsize=4096)

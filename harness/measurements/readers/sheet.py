@@ -44,8 +44,7 @@ def find_grid(place: str, rows: Sequence[Row], options: ReadOptions, semicolons:
     if len(rows) > MAX_POINTS:
         raise InputError(f"{place}: more than the limit of {MAX_POINTS:,} rows. Split the file, or thin it.")
     line, headers, start = _header(rows, options)
-    if start < len(rows) and all(is_unit(unit) or not unit for unit in _units(rows[start][1], headers)):
-        units = _units(rows[start][1], headers)
+    if start < len(rows) and (units := _units(rows[start][1], headers)):
         headers = [f"{text} ({unit})" if unit else text for text, unit in zip(headers, units, strict=True)]
         start += 1
     # Prose is no table, and must be passed over as such before its rows are found ragged.
@@ -89,13 +88,14 @@ def _uncommented(cells: list[str]) -> list[str]:
     return cells[1:] if cells[0] and not first else [first, *cells[1:]]
 
 
-def _units(cells: list[str], headers: list[str]) -> list[str]:
-    """The row as units, if most of it can be. Those of columns such as time are blanked."""
+def _units(cells: list[str], headers: list[str]) -> list[str] | None:
+    """The row as units, if it is one. Those of columns such as time are blanked."""
     units = ["" if cell == "-" else cell.strip("()[] ") for cell in [*cells, *[""] * len(headers)][: len(headers)]]
     if not any(map(is_unit, units)) or any(re.search(r"\d\.|^[-+]?\d", unit) for unit in units):
-        return ["?"] * len(headers)
+        return None
     unused = [understand(text, 0, ReadOptions()).name is None for text in headers]
-    return ["" if spare and not is_unit(unit) else unit for unit, spare in zip(units, unused, strict=True)]
+    units = ["" if spare and not is_unit(unit) else unit for unit, spare in zip(units, unused, strict=True)]
+    return units if all(is_unit(unit) or not unit for unit in units) else None
 
 
 def _stated(cells: Sequence[str]) -> list[tuple[str, str]]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.measurements.readers import cells
-from harness.measurements.readers.headers import REFERRED, STEP, Header, held_name, understand
-from harness.measurements.table import LABEL_COLUMNS, PARASITIC_KINDS, VOLTAGES, NoSweepError, ReadOptions
+from harness.measurements.readers.headers import STEP, Header, held_name, tidy_column, understand
+from harness.measurements.table import LABEL_COLUMNS, PARASITIC_KINDS, REFERRED, VOLTAGES, NoSweepError, ReadOptions
 
 Columns = dict[str, np.ndarray]
 
@@ -79,16 +79,12 @@ def _check_names(grid: Grid, meanings: list[Header], options: ReadOptions) -> No
                 f"Give its terminal, as in --column vg={text}, or pass over it with --column curve={text}."
             )
     found |= {held_name(word, options) for each in meanings for word, _ in each.held}
-    unchosen = {_terminal(understand(text, 0, ReadOptions()).name) for text in grid.headers}
+    unchosen = {tidy_column(understand(text, 0, ReadOptions()).name) for text in grid.headers}
     for name, header in options.columns.items():
-        if name not in found and _terminal(name) in unchosen:
+        if name not in found and tidy_column(name) in unchosen:
             raise InputError(
                 f"{grid.at_header}: --column {name}={header} matches none of '{shown}'. Check its spelling."
             )
-
-
-def _terminal(name: str | None) -> str | None:
-    return REFERRED[name][0] if name in REFERRED else name
 
 
 def _groups(grid: Grid, meanings: list[Header]) -> list[list[int]]:
@@ -107,8 +103,8 @@ def _groups(grid: Grid, meanings: list[Header]) -> list[list[int]]:
     groups = []
     for key in wanted or [((), "", 1)]:
         group = []
-        for name in dict.fromkeys(_terminal(meanings[index].name) for index in keys):
-            rivals = [index for index in keys if _terminal(meanings[index].name) == name]
+        for name in dict.fromkeys(tidy_column(meanings[index].name) for index in keys):
+            rivals = [index for index in keys if tidy_column(meanings[index].name) == name]
             rivals = [index for index in rivals if meanings[index].rank == max(meanings[each].rank for each in rivals)]
             own = [index for index in rivals if keys[index] == key] if len(wanted) > 1 else rivals
             group += _one_of(grid, name, own or _shared(grid, rivals, keys, key))
@@ -145,7 +141,7 @@ def _table(grid: Grid, meanings: list[Header], group: list[int], options: ReadOp
     sources += [(text, understand(text, 0, options), column) for text, column in grid.elsewhere.items()]
     table: Columns = {"line": grid.lines}
     for text, meaning, column in sources:
-        if (name := meaning.name) is None or _terminal(name) in map(_terminal, table):
+        if (name := meaning.name) is None or tidy_column(name) in map(tidy_column, table):
             continue
         if name in LABEL_COLUMNS:
             table[name] = cells.flags(column) if name == "flag" else cells.labels(column)

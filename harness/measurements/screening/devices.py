@@ -8,6 +8,7 @@ import numpy as np
 from harness.measurements.noise import noise_floor
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+from harness.measurements.table import VOLTAGES
 
 # The gate of a working transistor changes its current by more than this factor, over this many volts.
 _LEAST_CONTROL, _GATE_VOLTS = 1.1, 1.0
@@ -33,9 +34,9 @@ def _fault(sweeps: Sweeps, device: Device) -> str | None:
         return f"it is dead, with at most {sweeps.current[top]:.2g} A"
     if "ig" in sweeps.data.table and sweeps.data.table["ig"].iloc[rows].abs().median() > sweeps.current[top] / 2:
         return "its gate is shorted, and carries as much as the drain"
-    ratios = []
-    for vds in np.unique(sweeps.vds[rows].round(2)):
-        same = rows[sweeps.vds[rows].round(2) == vds]
+    ratios, drains = [], sweeps.vds[rows].round(2)
+    for vds in np.unique(drains):
+        same = rows[drains == vds]
         # Only a sweep that reaches down to where a transistor is off can show that this one is not.
         if np.ptp(sweeps.vgs[same]) >= _GATE_VOLTS and sweeps.vgs[same].min() <= 0.3 * sweeps.vdd:
             ratios.append(sweeps.current[same].max() / max(sweeps.current[same].min(), 1e-30))
@@ -44,10 +45,11 @@ def _fault(sweeps: Sweeps, device: Device) -> str | None:
 
 def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     """A sweep back that does not retrace the sweep out."""
+    strong = sweeps.strong & remaining
     for device in sweeps.devices:
         alike: dict[tuple, list[Curve]] = defaultdict(list)
         for curve in (curve for curve in device.curves if curve.swept):
-            held = (name for name in ("vg", "vd", "vs", "vb") if name != curve.swept)
+            held = (name for name in VOLTAGES if name != curve.swept)
             alike[curve.swept, *(getattr(sweeps.points, name)[curve.rows].mean().round(2) for name in held)].append(
                 curve
             )
@@ -55,7 +57,7 @@ def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
         worst = 0.0
         for first, *later in alike.values():
             for curve in (each for each in later if _descends(each) != _descends(first)):
-                counted = (sweeps.strong & remaining)[curve.rows] & (curve.x >= first.x[0]) & (curve.x <= first.x[-1])
+                counted = strong[curve.rows] & (curve.x >= first.x[0]) & (curve.x <= first.x[-1])
                 there = np.interp(curve.x[counted], first.x, sweeps.current[first.rows])
                 if (
                     len(there) >= 3
