@@ -7,6 +7,7 @@ from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.render import render_card
 
 SIZES = [(w, l) for w in (1, 10) for l in (0.35, 0.6, 2, 10)]
 
@@ -138,3 +139,16 @@ def test_replicates_that_disagree_do_not_outvote_the_other_sizes():
     shipped, mixed = ROOT / "modelcards/sky130/nfet_01v8.lib", harness.fit([clean, extra], jobs=1).card
     alone, together = (harness.compare(card, clean, jobs=1).median["strong_pct"] for card in (shipped, mixed))
     assert together < 1.5 * alone
+
+
+def test_no_verb_leaves_data_out_in_silence(cli, tmp_path, sound):
+    save(sound[one_device(sound)].assign(id=lambda rows: rows["id"].clip(upper=3e-3)), tmp_path / "a.csv")
+    (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
+    (tmp_path / "a.toml").write_text('vdd = 3.3\n[nmos]\nw = "10u"\nl = "0.6u"\nvth = 0.06\nidsat = 0.12\n')
+    for verb, *arguments in (
+        ("compare", "a.csv"),
+        ("sensitivity", "a.csv", "--only", "vth0"),
+        ("corners", "--spec", "a.toml", "--guard-band", "a.csv", "--out", "c.lib"),
+    ):
+        ran = cli(verb, "a.lib", *arguments, "--jobs", 1)
+        assert ran.status == 0 and "compliance" in ran.out + ran.err, verb

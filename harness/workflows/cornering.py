@@ -9,8 +9,10 @@ import numpy as np
 
 from harness import __version__
 from harness.cards.card import Card
+from harness.cards.family import Family
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
+from harness.measurements.sweeps import Sweeps
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
@@ -25,7 +27,7 @@ from harness.variation.spec import TABLES, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import Data, PathLike, Progress, as_sweeps, load_card, quiet
+from harness.workflows.inputs import Data, PathLike, Progress, about, as_sweeps, load_card, quiet
 from harness.workflows.outputs import store
 
 
@@ -46,7 +48,8 @@ def corners(
     specification = load_spec(Path(spec), list(loaded))
     family = next(iter(loaded.values())).definition
     measured = [
-        as_sweeps(each, family) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
+        _screened(each, family, progress)
+        for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
     ]
     if out is not None:
         if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
@@ -55,7 +58,7 @@ def corners(
     with Pool(jobs) as pool:
         process = Process(loaded, specification, NgspiceEngine(pool))
         progress("Solving the corners")
-        spread, band = _spread(process), None
+        spread, band = _spread(process, progress), None
         if measured:
             progress("Widening them to enclose the data")
             spread, band = widen(process, spread, measured)
@@ -80,7 +83,14 @@ def _by_polarity(sources: list[Card | PathLike]) -> dict[int, Card]:
     return {card.polarity: pinned(card) for card in cards}
 
 
-def _spread(process: Process) -> Spread:
+def _screened(data: Data, family: Family, progress: Progress) -> Sweeps:
+    sweeps = as_sweeps(data, family)
+    for line in about(sweeps.data):
+        progress(line)
+    return sweeps
+
+
+def _spread(process: Process, progress: Progress) -> Spread:
     spec = process.spec
     if spec.method == "skews":
         return from_skews(process)
@@ -89,7 +99,7 @@ def _spread(process: Process) -> Spread:
     covariance = die_covariance(
         spec,
         {
-            polarity: as_sweeps(device.dies, process.cards[polarity].definition)
+            polarity: _screened(device.dies, process.cards[polarity].definition, progress)
             for polarity, device in spec.devices.items()
             if device.dies
         },

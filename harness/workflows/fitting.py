@@ -20,7 +20,6 @@ from harness.fitting.stages import Fitter
 from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.completion import sized_as_discrete
-from harness.measurements.screening import screen
 from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
@@ -120,7 +119,7 @@ def fit(
 
 def direct(data: Data, *, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
     """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
-    return extract(screen(as_measurements(data)).kept, tox, nch, refine)
+    return extract(arrange(as_measurements(data)), tox, nch, refine)
 
 
 def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
