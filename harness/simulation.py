@@ -1,12 +1,13 @@
 """The one question that both engines answer: what current or capacitance does each card give at these bias points?"""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from harness.errors import SimulationError
+from harness.instances import DETAILS, takes
 
 if TYPE_CHECKING:
     from harness.cards.card import Card
@@ -19,13 +20,14 @@ CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {"cgc": ("g
 # Its voltage; impact ionisation, GIDL and gate tunnelling into it; and the two diodes' currents out.
 FLOATING_BODY = ("vbody", "iii", "igidl", "igb", "ibs", "ibd")
 _DEFAULTS = {"m": 1.0, "temp": 27.0}
+_ARRAYS = ("w", "l", "m", "temp", "vg", "vd", "vs", "vb", "curve")
 
 
 @dataclass(frozen=True)
 class BiasPoints:
     """Equally long arrays in metres, °C and volts to ground. Neighbouring points of one `curve` are swept in order.
 
-    `vb` is the fourth terminal: the body, or the back gate where the body floats.
+    `w` is of all fingers together. `vb` is the fourth terminal: the body, or the back gate where the body floats.
     """
 
     w: np.ndarray
@@ -36,32 +38,60 @@ class BiasPoints:
     vd: np.ndarray
     vs: np.ndarray
     vb: np.ndarray
-    ad: np.ndarray
-    as_: np.ndarray
-    pd: np.ndarray
-    ps: np.ndarray
     curve: np.ndarray
+    details: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The other instance columns, as far as some point has more than the default."""
 
     @classmethod
     def of(cls, **columns: Any) -> "BiasPoints":
         """Points from anything that broadcasts. Absent columns are zero, except `m` (1) and `temp` (27).
 
-        Without `curve`, the last axis is the sweep.
+        Any instance column may be given, `as` as `as_`. Without `curve`, the last axis is the sweep.
         """
-        names = [field.name for field in fields(cls)]
-        given = (columns.get(name, columns.get(name.rstrip("_"), _DEFAULTS.get(name, 0.0))) for name in names)
-        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, dtype=float)) for column in given))
-        flat = dict(zip(names, (array.flatten() for array in arrays), strict=True))
+        given = {name: _DEFAULTS.get(name, 0.0) for name in _ARRAYS}
+        given |= {name.rstrip("_"): column for name, column in columns.items()}
+        arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(column, dtype=float)) for column in given.values()))
+        flat = dict(zip(given, (array.flatten() for array in arrays), strict=True))
         if "curve" not in columns:
             flat["curve"] = np.arange(arrays[0].size) // arrays[0].shape[-1]
-        return cls(**flat)
+        details = {}
+        for name in [name for name in flat if name not in _ARRAYS]:
+            values, default = flat.pop(name), np.float64(DETAILS[name].default)
+            if (~np.isnan(values) & (values != default)).any():
+                details[name] = np.where(np.isnan(values), default, values)
+        return cls(**flat, details=details)
 
     @classmethod
     def joined(cls, parts: Sequence["BiasPoints"]) -> "BiasPoints":
-        columns = {field.name: np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)}
+        columns = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
         offsets = np.cumsum([0, *(part.curve.max(initial=0) + 1 for part in parts)])
         columns["curve"] = columns["curve"] + np.repeat(offsets[:-1], [len(part) for part in parts])
-        return cls(**columns)
+        names = dict.fromkeys(name for part in parts for name in part.details)
+        return cls(**columns, details={name: np.concatenate([part.detail(name) for part in parts]) for name in names})
+
+    def detail(self, name: str) -> np.ndarray:
+        """An instance column, with its default where it was not given."""
+        return self.details[name] if name in self.details else np.full(len(self), DETAILS[name].default)
+
+    @property
+    def finger_width(self) -> np.ndarray:
+        """The width that sets a model's narrow-width effects."""
+        return self.w / self.details["nf"] if "nf" in self.details else self.w
+
+    def as_parallel_fingers(self) -> "BiasPoints":
+        """Each finger as a transistor of its own."""
+        if (fingers := self.details.get("nf")) is None:
+            return self
+        details = {name: each / fingers ** DETAILS[name].over_fingers for name, each in self.details.items()}
+        del details["nf"]
+        return replace(self, w=self.finger_width, m=self.m * fingers, details=details)
+
+    def for_family(self, family: str) -> "BiasPoints":
+        """The nearest thing to these transistors that the family can express."""
+        if all(takes(family, name) for name in self.details):
+            return self
+        points = self if takes(family, "nf") else self.as_parallel_fingers()
+        return replace(points, details={name: each for name, each in points.details.items() if takes(family, name)})
 
     def shifted(self, terminal: str, volts: float) -> "BiasPoints":
         return replace(self, **{terminal: getattr(self, terminal) + volts})
@@ -70,7 +100,8 @@ class BiasPoints:
         return len(self.vg)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "BiasPoints":
-        return BiasPoints(*(getattr(self, field.name)[rows] for field in fields(self)))
+        details = {name: each[rows] for name, each in self.details.items()}
+        return BiasPoints(**{name: getattr(self, name)[rows] for name in _ARRAYS}, details=details)
 
 
 Outcome = np.ndarray | SimulationError

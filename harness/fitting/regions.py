@@ -90,7 +90,7 @@ class Regions:
             "lengths": _distinct(np.log(points.l), 0.05),
             "widths": _distinct(np.log(points.w), 0.05),
             "temperatures": _distinct(points.temp, 5.0),
-            "shapes": _distinct(np.log((points.pd + 1e-12) / (points.ad + 1e-18)), 0.7),
+            "shapes": _distinct(np.log((points.detail("pd") + 1e-12) / (points.detail("ad") + 1e-18)), 0.7),
         }
 
     def _channel_coverage(self, chosen: np.ndarray) -> dict[str, Any]:

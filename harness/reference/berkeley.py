@@ -101,7 +101,8 @@ def assemble(
     channel: Callable[[Array, Array, Array], Array], p: Values, heated: Heated, points: BiasPoints, soft_reverse: bool
 ) -> Transistor:
     """A channel with its junctions and resistances. `soft_reverse` is level 3's cubic approach to saturation."""
-    by_area = (p["js"] != 0) & (points.ad != 0) & (points.as_ != 0)
+    drain_area, source_area = points.detail("ad"), points.detail("as")
+    by_area = (p["js"] != 0) & (drain_area != 0) & (source_area != 0)
 
     def junction(area: Array) -> Callable[[Array], Array]:
         saturation = heated.leakage_factor * np.where(by_area, p["js"] * area, p["is"])
@@ -113,4 +114,6 @@ def assemble(
 
         return current
 
-    return Transistor(lambda *bias: (channel(*bias), 0.0), junction(points.ad), junction(points.as_), p["rd"], p["rs"])
+    return Transistor(
+        lambda *bias: (channel(*bias), 0.0), junction(drain_area), junction(source_area), p["rd"], p["rs"]
+    )

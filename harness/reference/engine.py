@@ -77,6 +77,7 @@ def derivatives(
             return differentiate(current, [values[name] for name in names])
 
     _require_twin(card)
+    points = points.for_family(card.family)
     if not card.bins:
         current, slopes = of_model(card.parameters, points)
     else:
@@ -108,9 +109,9 @@ def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Probe) -> lis
     _require_twin(cards[0])
     try:
         if len(cards) == 1:
-            return [_one_card(cards[0], points, terminal)]
+            return [_one_card(cards[0], points.for_family(cards[0].family), terminal)]
         if (columns := _as_columns(cards)) is not None:
-            together = _evaluate(cards[0], columns, points, terminal)
+            together = _evaluate(cards[0], columns, points.for_family(cards[0].family), terminal)
             return list(_finite(np.broadcast_to(together, (len(cards), len(points)))))
     except SimulationError as error:
         if len(cards) == 1:

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from harness.instances import DETAILS
 from harness.resources import render_spice
 from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
@@ -35,7 +36,6 @@ _SMALL_SIGNAL_LANES = 60
 _LEAD_IN = 8
 # BSIMPD's debug nodes, which show currents as volts.
 _DEBUG_NODES = {"vbody": "body", "igb": "ig"}
-_INSTANCE_FIELDS = ("w", "l", "ad", "as_", "pd", "ps")
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,13 @@ def plan(points: BiasPoints, probe: Probe = "d", floating: bool = False) -> list
 
 def instance_sizes(points: BiasPoints, row: int) -> dict[str, float]:
     """What goes on a transistor's line."""
-    return {name.rstrip("_"): value for name in _INSTANCE_FIELDS if (value := getattr(points, name)[row])}
+    details = {name: values[row] for name, values in points.details.items()}
+    given = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}
+    return {"w": points.w[row], "l": points.l[row], **given}
 
 
 def _lanes(points: BiasPoints) -> Iterator[np.ndarray]:
-    instance = np.column_stack([points.temp, *(getattr(points, name) for name in _INSTANCE_FIELDS)])
+    instance = np.nan_to_num(np.column_stack([points.temp, points.w, points.l, *points.details.values()]), nan=-1.0)
     breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
     scattered: dict[bytes, list[int]] = defaultdict(list)
     for rows in np.split(np.arange(len(points)), breaks):

@@ -3,11 +3,12 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.family import load_family
 from harness.cards.render import render_card
 from harness.errors import HarnessError, SimulationError
 from harness.simulation import BiasPoints, Outcome, Probe, Simulator
@@ -34,14 +35,17 @@ class NgspiceEngine:
         return answer
 
     def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
-        planned = cache(partial(plan, points, probe))
+        @cache
+        def planned(family: str) -> tuple[BiasPoints, list[Bench]]:
+            own = points.for_family(family)
+            return own, plan(own, probe, load_family(family).floating)
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
-            plans = [planned(card.definition.floating) for card in cards]
-            results = self._run(list(map(_decks, cards, plans)))
+            plans = [planned(card.family) for card in cards]
+            results = self._run([_decks(card, benches) for card, (_, benches) in zip(cards, plans, strict=True)])
             return [
-                each if isinstance(each, SimulationError) else _gather(points, probe, benches, each)
-                for benches, each in zip(plans, results, strict=True)
+                each if isinstance(each, SimulationError) else _gather(own, probe, benches, each)
+                for (own, benches), each in zip(plans, results, strict=True)
             ]
 
         return simulator
@@ -49,7 +53,7 @@ class NgspiceEngine:
     def load_text(
         self, text: str, model: str, points: BiasPoints, floating: bool = False, probe: Probe = "d"
     ) -> tuple[np.ndarray, list[str]]:
-        """Readings from this package's own card text, and ngspice's warnings.
+        """Readings from this package's own card text, and ngspice's warnings. `points` must suit its family.
 
         Raises SimulationError.
         """

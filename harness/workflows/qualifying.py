@@ -98,7 +98,8 @@ def _finished(fitter: Fitter, name: str) -> Card:
 def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error: float) -> FitResult:
     card, verification = result.spice_card, None
     fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
-    gates = reload_gates(render_card(card, result.header()), card.name, sweeps.points, fitted, card.definition.floating)
+    points = sweeps.points.for_family(card.family)
+    gates = reload_gates(render_card(card, result.header()), card.name, points, fitted, card.definition.floating)
     gates.append(accuracy_gate(result.errors, max_error, scatter_pct(sweeps)))
     if why_unsupported(card) is None:
         try:

@@ -23,7 +23,7 @@ def lacks(values: Values) -> list[str]:
 
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     p = size(values, polarity, points.w, points.l, points.temp)
-    drain, source = _junction(p, points.ad, points.pd), _junction(p, points.as_, points.ps)
+    drain, source = (_junction(p, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
     # One square of diffusion at each end is ngspice's default.
     resistance = np.maximum(p.rsh, 0.0)
     return Transistor(partial(channel_currents, p), drain, source, resistance, resistance)

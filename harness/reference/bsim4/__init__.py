@@ -37,9 +37,8 @@ def lacks(values: Values) -> list[str]:
 
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     p = size(values, polarity, points.w, points.l, points.temp)
-    return Transistor(
-        partial(currents, p), _junction(p, "d", points.ad, points.pd), _junction(p, "s", points.as_, points.ps)
-    )
+    drain, source = (_junction(p, end, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
+    return Transistor(partial(currents, p), drain, source)
 
 
 def _junction(p: Sized, side: str, area: Array, perimeter: Array) -> Callable[[Array], Array]:
