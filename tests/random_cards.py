@@ -1,5 +1,7 @@
 """Random but plausible cards and bias points. Each parameter is there or not by chance, to exercise the defaults."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from harness.cards.card import Card
@@ -59,6 +61,14 @@ RANGES["bsim4"] = {name: span for name, span in RANGES["bsim3"].items() if name 
 }
 SIZE_TERMS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02}
 SIZE_TERMS |= {"nch": 2e15, "ndep": 2e15}
+# The ranges of wlod and kvsat reach past the limits that ngspice holds them to.
+STRESS = {
+    "saref": (3e-7, 3e-6), "sbref": (3e-7, 3e-6), "wlod": (-2e-7, 1e-6), "kvth0": (-2e-8, 2e-8), "lkvth0": (0, 1e-6),
+    "wkvth0": (0, 1e-6), "pkvth0": (0, 1e-12), "llodvth": (0.8, 1.1), "wlodvth": (0.8, 1.1), "stk2": (-6e-9, 6e-9),
+    "lodk2": (0.5, 2), "steta0": (-5e-9, 5e-9), "lodeta0": (0.5, 2), "ku0": (-4e-8, 4e-8), "lku0": (0, 1e-6),
+    "wku0": (0, 1e-6), "pku0": (0, 1e-12), "llodku0": (0.8, 1.1), "wlodku0": (0.8, 1.1), "tku0": (-0.5, 0.5),
+    "kvsat": (-1.3, 1.3),
+}
 # fmt: on
 
 
@@ -116,3 +126,19 @@ def random_points(card, rng, devices=4, biases=30):
         ps=drawn * (2 * w + 4e-6),
         **{name: card.polarity * value for name, value in volts.items()},
     )
+
+
+def with_random_layout(card, points, rng):
+    """The card with sheet resistance and stress, and the points with fingers and diffusions, some of them absent."""
+    spans = {"rsh": (1, 100)} | (STRESS if card.family == "bsim4" else {})
+    card = card.updated({name: rng.uniform(*span) for name, span in spans.items() if rng.random() < 0.8})
+    devices = points.curve.max() + 1
+
+    def column(values, absent, chance=0.2):
+        return np.where(rng.random(devices) < chance, absent, values)[points.curve]
+
+    layout = {"nf": column(rng.integers(2, 8, devices), 1.0, chance=0.35)}
+    layout |= {name: column(2e-7 * 20 ** rng.random(devices), 0.0, chance=0.12) for name in ("sa", "sb", "sd")}
+    for name in ("nrd", "nrs"):
+        layout[name] = column(rng.uniform(0.1, 3, devices) * (rng.random(devices) < 0.8), np.nan)
+    return card, replace(points, w=points.w * layout["nf"], details={**points.details, **layout})

@@ -88,9 +88,6 @@ def derive_threshold(p: Sized, given: Values, polarity: int, doping: Array) -> N
     else:
         # Size terms count only beside the parameter itself.
         p.k1, p.k2 = p.k1 if "k1" in given else 0.53, p.k2 if "k2" in given else -0.0186
-    # Vbseff stops short of where the threshold would peak.
-    peak = 0.9 * (p.phi - (0.5 * p.k1 / np.minimum(p.k2, -1e-9)) ** 2)
-    p.vbc = np.minimum(np.where(p.k2 < 0, np.minimum(np.maximum(peak, -30.0), -3.0), -30.0), p.vbm)
     inversion = p.phi + p.k1 * p.root_phi
     if "vth0" in given:
         p.vth0 = polarity * p.vth0
@@ -98,6 +95,12 @@ def derive_threshold(p: Sized, given: Values, polarity: int, doping: Array) -> N
     else:
         p.vfb = p.vfb if "vfb" in given else -1.0
         p.vth0 = p.vfb + inversion
+
+
+def deepest_body_bias(p: Sized) -> Array:
+    """Vbc, in volts: Vbseff stops short of where the threshold would peak."""
+    peak = 0.9 * (p.phi - (0.5 * p.k1 / np.minimum(p.k2, -1e-9)) ** 2)
+    return np.minimum(np.where(p.k2 < 0, np.minimum(np.maximum(peak, -30.0), -3.0), -30.0), p.vbm)
 
 
 def _body_effect_from_doping(p: Sized, given: Values, doping: Array) -> None:

@@ -58,6 +58,17 @@ def require(condition: Array, problem: str) -> None:
         raise SimulationError(f"native model: {problem}")
 
 
+def diffusion_resistances(sheet: Array, points: BiasPoints, usual_squares: float) -> tuple[Array, Array]:
+    """Of the drain and the source in ohms, from ohms per square. `usual_squares` stands for an absent nrd or nrs."""
+
+    def resistance(name: str) -> Array:
+        if name in points.details:
+            return sheet * np.nan_to_num(points.details[name], nan=usual_squares)
+        return sheet * usual_squares
+
+    return resistance("nrd"), resistance("nrs")
+
+
 def terminal_currents(model: Model, values: Values, polarity: int, points: BiasPoints) -> Currents:
     """Parameters may be floats, columns with a row per parameter set, or traced."""
     transistor = model(values, polarity, points)
@@ -98,7 +109,7 @@ def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array,
 
     def imbalance(device: Transistor, inner_d: Array, inner_s: Array) -> tuple[Array, Array]:
         flow = _intrinsic(device, vg, inner_d, inner_s, vb)
-        return inner_d - vd + device.rd * flow.d, inner_s - device.rs * (flow.d + flow.b)
+        return inner_d - vd + device.rd * flow.d, inner_s - device.rs * (flow.d + flow.b + flow.g)
 
     def size(errors: tuple[Array, Array]) -> Array:
         return np.abs(errors[0]) + np.abs(errors[1])

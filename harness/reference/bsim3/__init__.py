@@ -10,7 +10,7 @@ from harness.reference.autodiff import Array
 from harness.reference.bsim import Sized
 from harness.reference.bsim3.channel import channel_currents
 from harness.reference.bsim3.sizing import size, with_defaults
-from harness.reference.transistor import Transistor, Values
+from harness.reference.transistor import Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
 __all__ = ["lacks", "transistor", "with_defaults"]
@@ -24,9 +24,8 @@ def lacks(values: Values) -> list[str]:
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     p = size(values, polarity, points.w, points.l, points.temp)
     drain, source = (_junction(p, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
-    # One square of diffusion at each end is ngspice's default.
-    resistance = np.maximum(p.rsh, 0.0)
-    return Transistor(partial(channel_currents, p), drain, source, resistance, resistance)
+    resistances = diffusion_resistances(np.maximum(p.rsh, 0.0), points, usual_squares=1.0)
+    return Transistor(partial(channel_currents, p), drain, source, *resistances)
 
 
 def _junction(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:

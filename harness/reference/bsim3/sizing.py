@@ -87,4 +87,5 @@ def _derive_body_effect(p: Sized, given: Values, polarity: int) -> None:
     p.barrier = thermal * np.log(1e20 / p.nch)  # Vbi - phi
     p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * p.nch))
     bsim.derive_threshold(p, given, polarity, p.nch)
+    p.vbc = bsim.deepest_body_bias(p)
     p.k1ox, p.k2ox = p.k1 * (p.tox / p.toxm), p.k2 * (p.tox / p.toxm)

@@ -5,7 +5,9 @@ import numpy as np
 from harness.reference import bsim
 from harness.reference.autodiff import Array
 from harness.reference.bsim import CHARGE, EPS_SILICON, K_OVER_Q, Sized
+from harness.reference.bsim4 import stress
 from harness.reference.transistor import Values, require
+from harness.simulation import BiasPoints
 
 EPS_OXIDE = 3.9 * 8.85418e-12
 # For gate depletion alone, ngspice takes its own constant.
@@ -37,8 +39,8 @@ _P_CHANNEL = {
 _UNSCALED = {
     "ados": 1.0, "bdos": 1.0, "binunit": 1, "dtox": 0.0, "igbmod": 0, "igcmod": 0, "ijthsfwd": 0.1, "jss": 1e-4,
     "jswgs": 0.0, "jsws": 0.0, "lint": 0.0, "mobmod": 0, "njs": 1.0, "paramchk": 1, "pditsl": 0.0, "permod": 1,
-    "rdswmin": 0.0, "tnom": 27.0, "toxe": 3e-9, "toxref": 3e-9, "voffl": 0.0, "wint": 0.0, "xl": 0.0, "xtis": 3.0,
-    "xw": 0.0,
+    "rdswmin": 0.0, "rsh": 0.0, "tnom": 27.0, "toxe": 3e-9, "toxref": 3e-9, "voffl": 0.0, "wint": 0.0, "xl": 0.0,
+    "xtis": 3.0, "xw": 0.0,
 }
 # fmt: on
 _PER_CUBIC_METRE = {prefix + "ndep": 1e20 for prefix in ("", "l", "w", "p")} | {
@@ -54,15 +56,22 @@ def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
     return _card_defaults(values, polarity) | derived | dict(values)
 
 
-def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
-    p = _scaled(values, polarity, w, l, celsius)
+def size(values: Values, polarity: int, points: BiasPoints) -> Sized:
+    """The parameters of one finger."""
+    p = _scaled(values, polarity, points.finger_width, points.l, points.temp)
     _check(p)
     _derive_electrostatics(p, values, polarity)
+    # Stress comes after vfb, which it leaves alone, and before all else that follows from vth0 and k2.
+    stress.add_stress(p, points)
+    p.vbc = bsim.deepest_body_bias(p)
+    p.k1ox, p.k2ox = p.k1 * (p.toxe / p.toxm), p.k2 * (p.toxe / p.toxm)
+    # What the bulk charge drops across the oxide at threshold.
+    p.bulk_drop = np.maximum(p.vth0 - p.vfb - p.phi, 0.0)
     return p
 
 
 def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
-    defaults: dict[str, Array] = _SCALABLE | _UNSCALED | (_P_CHANNEL if polarity < 0 else {})
+    defaults: dict[str, Array] = _SCALABLE | _UNSCALED | stress.DEFAULTS | (_P_CHANNEL if polarity < 0 else {})
     if values.get("mobmod") in (1, 5):
         defaults |= {"uc": -0.0465, "uc1": -0.056}
     elif values.get("mobmod") in (2, 6):
@@ -123,6 +132,3 @@ def _derive_electrostatics(p: Sized, given: Values, polarity: int) -> None:
     p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * p.ndep))
     p.vfbsd = thermal * np.log(np.where(p.ngate > 0, p.ngate / p.nsd, 1.0))
     bsim.derive_threshold(p, given, polarity, p.ndep)
-    p.k1ox, p.k2ox = p.k1 * (p.toxe / p.toxm), p.k2 * (p.toxe / p.toxm)
-    # What the bulk charge drops across the oxide at threshold.
-    p.bulk_drop = np.maximum(p.vth0 - p.vfb - p.phi, 0.0)
