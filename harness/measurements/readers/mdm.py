@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
+from harness.measurements.readers import mdm_names
 from harness.measurements.readers.mdm_setups import Wiring
 from harness.measurements.table import JUNCTION_COLUMNS, VOLTAGES, NoSweepError, ReadOptions
 from harness.units import ZERO_CELSIUS, parse_number
@@ -17,8 +18,6 @@ _ELECTRICAL = (*VOLTAGES, "ve", "id", "ig", "ib")
 _SYNONYMS = {"temperature": "temp", "width": "w", "length": "l", "vgs": "vg", "vds": "vd", "vbs": "vb", "ids": "id"}
 _SECTIONS = ("ICCAP_INPUTS", "ICCAP_OUTPUTS", "ICCAP_VALUES", "USER_INPUTS")
 _SWEEP_KINDS = ("LIN", "LOG", "LIST", "CON", "SYNC")
-_SIZE_IN_NAME = re.compile(r"w(\d+(?:[p.]\d+)?)u_l(\d+(?:[p.]\d+)?)u(?:_m(\d+))?", re.IGNORECASE)
-_KELVIN_IN_NAME = re.compile(r"[~_](\d+)K$")
 # Devices are seldom measured above this in Celsius, and often in kelvin.
 _AMBIGUOUS_TEMPERATURE = 200.0
 _TRUNCATED = "The file is cut short; copy or export it again."
@@ -43,12 +42,14 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
     lines = text.split("\n")
     renames = {header.lower().removeprefix("-"): name for name, header in options.columns.items()}
     header = _read_header(path, lines, renames)
-    parasitic = None if "id" in header.names else header.wiring.setup()
+    parasitic = None if "id" in header.names else header.wiring.setup() or header.wiring.named_setup(path)
     if "id" not in header.names and parasitic is None:
         raise NoSweepError(f"{path}: no drain current among its outputs. If one is, name it with --column id=NAME.")
     blocks = _read_blocks(path, lines, header, renames)
     _check_complete(path, len(lines), header, blocks)
-    fixed = _size_from_name(path) | header.constants
+    fixed = mdm_names.size_from_name(path, header.constants, options.values)[0] | header.constants
+    if polarity := mdm_names.polarity_from_name(path.stem):
+        fixed.setdefault("type", polarity)
     for number, block in enumerate(blocks):
         size = len(block["line"])
         block.update({name: np.full(size, value) for name, value in fixed.items() if name not in block})
@@ -75,7 +76,7 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> dict[str, np.ndarra
     _settle_temperature(path, columns, options)
     if parasitic:
         return parasitic.columns(columns)
-    if device := _device_from_name(path):
+    if device := mdm_names.device_from_name(path):
         columns["device"] = np.full(len(columns["line"]), device, dtype=object)
     return columns
 
@@ -193,34 +194,16 @@ def _check_complete(path: Path, last_line: int, header: _Header, blocks: list[di
         raise InputError(f"{path}:{last_line}: {found} points, where the header promises {promised}. {_TRUNCATED}")
 
 
-def _size_from_name(path: Path) -> dict[str, float]:
-    if not (match := _SIZE_IN_NAME.search(path.stem)):
-        return {}
-    w, l = (parse_number(digits.lower().replace("p", ".") + "u") for digits in match.groups()[:2])
-    return {"w": w, "l": l} | ({"m": float(match[3])} if match[3] else {})
-
-
-def _device_from_name(path: Path) -> str | None:
-    """The part of the file's name that all sweeps of one transistor share."""
-    parts = path.stem.split("~")
-    if len(parts) >= 3:
-        return parts[1]
-    if match := _SIZE_IN_NAME.search(path.stem):
-        site = re.sub(r"_?id_?v[gd].*", "", path.stem[match.end() :], flags=re.IGNORECASE).strip("()_ ")
-        return f"{match[0]}_{site}" if site else match[0]
-    return None
-
-
 def _settle_temperature(path: Path, columns: dict[str, np.ndarray], options: ReadOptions) -> None:
-    named = _KELVIN_IN_NAME.search(path.stem)
+    named = mdm_names.kelvin_from_name(path)
     if "temp" not in columns:
         if named:
-            columns["temp"] = np.full(len(columns["line"]), round(float(named[1]) - ZERO_CELSIUS, 6))
+            columns["temp"] = np.full(len(columns["line"]), round(named - ZERO_CELSIUS, 6))
         return
     hottest = columns["temp"].max()
-    if named and abs(hottest - float(named[1])) < 1:
+    if named and abs(hottest - named) < 1:
         columns["temp"] = np.round(columns["temp"] - ZERO_CELSIUS, 6)
-    elif hottest > _AMBIGUOUS_TEMPERATURE and not (named and abs(hottest + ZERO_CELSIUS - float(named[1])) < 1):
+    elif hottest > _AMBIGUOUS_TEMPERATURE and not (named and abs(hottest + ZERO_CELSIUS - named) < 1):
         if "temp" not in options.values:
             raise InputError(
                 f"{path}: temperature {hottest:g} may be kelvin or Celsius. Give Celsius with --set temp=."

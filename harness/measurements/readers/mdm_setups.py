@@ -3,8 +3,11 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
+
+from harness.measurements.readers.mdm_names import against_gate_from_name
 
 _HIGH_AND_LOW = re.compile(r"([DGSB+/]+)-High, *([DGSB+/]+)-Low", re.IGNORECASE)
 _GATE_KINDS = {"dsb": "cgg", "ds": "cgc", "b": "cox"}
@@ -79,6 +82,15 @@ class Wiring:
             ends = ends or set(self.swept) & {"d", "s"}
             if mode == "i" and name == "ib" and len(self.swept) == 1 and len(ends) == 1 and "g" not in self.swept:
                 return Setup("ij", name, ("b", ends.pop()), self.inputs)
+        return None
+
+    def named_setup(self, path: Path) -> Setup | None:
+        """A meter on nodes of another template, whose own bias is the gate's: only the file's name says so."""
+        others = against_gate_from_name(path)
+        for name, (mode, *nodes) in self.outputs.items():
+            for source, ends in self.inputs.items():
+                if mode == "c" and others and set(ends) == set(nodes):
+                    return Setup(_GATE_KINDS[others], name, ("g", others), {source: ("g", others[0])})
         return None
 
     def _against_gate(self, name: str, nodes: list[str]) -> str:
