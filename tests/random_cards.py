@@ -140,5 +140,7 @@ def with_random_layout(card, points, rng):
     layout = {"nf": column(rng.integers(2, 8, devices), 1.0, chance=0.35)}
     layout |= {name: column(2e-7 * 20 ** rng.random(devices), 0.0, chance=0.12) for name in ("sa", "sb", "sd")}
     for name in ("nrd", "nrs"):
-        layout[name] = column(rng.uniform(0.1, 3, devices) * (rng.random(devices) < 0.8), np.nan)
+        # ngspice's level 1 cannot solve a drain of no squares.
+        zero = (rng.random(devices) < 0.2) & ((card.family, name) != ("level1", "nrd"))
+        layout[name] = column(np.where(zero, 0.0, rng.uniform(0.1, 3, devices)), np.nan)
     return card, replace(points, w=points.w * layout["nf"], details={**points.details, **layout})

@@ -4,13 +4,13 @@ Equations: Vladimirescu and Liu (1980), "The Simulation of MOS Integrated Circui
 with ngspice's constants.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from harness.reference.autodiff import Array
-from harness.reference.transistor import Transistor, Values, require
+from harness.reference.transistor import Transistor, Values, diffusion_resistances, require
 from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
 
@@ -98,7 +98,12 @@ def depletion_coefficient(p: Values) -> Array:
 
 
 def assemble(
-    channel: Callable[[Array, Array, Array], Array], p: Values, heated: Heated, points: BiasPoints, soft_reverse: bool
+    channel: Callable[[Array, Array, Array], Array],
+    p: Values,
+    given: Values,
+    heated: Heated,
+    points: BiasPoints,
+    soft_reverse: bool,
 ) -> Transistor:
     """A channel with its junctions and resistances. `soft_reverse` is level 3's cubic approach to saturation."""
     drain_area, source_area = points.detail("ad"), points.detail("as")
@@ -115,5 +120,14 @@ def assemble(
         return current
 
     return Transistor(
-        lambda *bias: (channel(*bias), 0.0), junction(drain_area), junction(source_area), p["rd"], p["rs"]
+        lambda *bias: (channel(*bias), 0.0), junction(drain_area), junction(source_area), *_resistances(given, points)
     )
+
+
+def _resistances(given: Values, points: BiasPoints) -> Iterator[Array]:
+    """Of the drain and the source, in ohms: `rd` and `rs` where the card has them, and else the diffusion's."""
+    diffusions = diffusion_resistances(given.get("rsh", 0.0), points, usual_squares=1.0)
+    for name, diffusion in zip(("rd", "rs"), diffusions, strict=True):
+        if name in given:
+            require((given[name] != 0) | (diffusion == 0), f"{name}=0 beside rsh leaves that terminal open in ngspice")
+        yield given.get(name, diffusion)

@@ -4,7 +4,7 @@ import numpy as np
 
 from harness.reference import berkeley
 from harness.reference.autodiff import Array
-from harness.reference.transistor import Transistor, Values
+from harness.reference.transistor import Transistor, Values, require
 from harness.simulation import BiasPoints
 
 
@@ -18,6 +18,9 @@ def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
 
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     p = with_defaults(values, polarity)
+    # ngspice's level 1 divides by the drain's resistance even if it is zero. Levels 2 and 3 do not.
+    if "nrd" in points.details and "rd" not in values:
+        require((p["rsh"] == 0) | (points.details["nrd"] != 0), "ngspice's level 1 cannot solve nrd=0 beside rsh")
     heated = berkeley.at_temperature(p, polarity, points.temp)
     beta = p["kp"] * heated.mobility_factor * points.w / (points.l - 2 * p["ld"])
 
@@ -28,4 +31,4 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
         drop = np.minimum(vds, overdrive)
         return beta * (overdrive - drop / 2) * drop * (1 + p["lambda"] * vds)
 
-    return berkeley.assemble(channel, p, heated, points, soft_reverse=False)
+    return berkeley.assemble(channel, p, values, heated, points, soft_reverse=False)

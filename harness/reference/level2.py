@@ -20,7 +20,7 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     cox = EPS_OXIDE / p["tox"]
     narrowing = p["delta"] * np.pi * EPS_SILICON / (4 * cox * points.w)
     channel = _Channel(p, heated, cox, points.w, points.l - 2 * p["ld"], berkeley.depletion_coefficient(p), narrowing)
-    return berkeley.assemble(channel.current, p, heated, points, soft_reverse=False)
+    return berkeley.assemble(channel.current, p, values, heated, points, soft_reverse=False)
 
 
 @dataclass(frozen=True)

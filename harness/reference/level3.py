@@ -24,7 +24,7 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     width, length = points.w + p["xw"] - 2 * p["wd"], points.l + p["xl"] - 2 * p["ld"]
     require((width > 0) & (length > 0), "the effective width or length is not positive")
     channel = _Channel(p, heated, EPS_OXIDE / p["tox"], width, length, berkeley.depletion_coefficient(p))
-    return berkeley.assemble(channel.current, p, heated, points, soft_reverse=True)
+    return berkeley.assemble(channel.current, p, values, heated, points, soft_reverse=True)
 
 
 @dataclass(frozen=True)

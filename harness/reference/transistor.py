@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.errors import SimulationError
-from harness.reference.autodiff import Array, plain
+from harness.reference.autodiff import Array, Traced, plain
 from harness.simulation import BiasPoints
 
 # The conductance that netlists/options.j2 puts across each junction.
@@ -64,7 +64,8 @@ def diffusion_resistances(sheet: Array, points: BiasPoints, usual_squares: float
     def resistance(name: str) -> Array:
         if name in points.details:
             return sheet * np.nan_to_num(points.details[name], nan=usual_squares)
-        return sheet * usual_squares
+        # A plain zero, so that a traced `sheet` that has no effect costs no solving.
+        return sheet * usual_squares if usual_squares else 0.0
 
     return resistance("nrd"), resistance("nrs")
 
@@ -73,7 +74,8 @@ def terminal_currents(model: Model, values: Values, polarity: int, points: BiasP
     """Parameters may be floats, columns with a row per parameter set, or traced."""
     transistor = model(values, polarity, points)
     vg, vd, vb = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
-    if np.any(plain(transistor.rd)) or np.any(plain(transistor.rs)):
+    # A traced resistance of zero drops no voltage, but the current still has a derivative by it.
+    if any(type(ohms) is Traced or np.any(ohms) for ohms in (transistor.rd, transistor.rs)):
         untraced = model({name: plain(value) for name, value in values.items()}, polarity, points)
         inner = _behind_resistances(transistor, untraced, vg, vd, vb)
     else:
