@@ -67,6 +67,14 @@ def names_in(expression: str) -> set[str]:
     return {match[2].lower() for match in _TOKEN.finditer(expression) if match[2]}
 
 
+def conditions_of(expression: str) -> list[str]:
+    """The parts that `and` joins at the top level of an expression that is known to parse."""
+    tree = _parse(expression)
+    parts = tree.values if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And) else [tree]
+    # This takes off the prefix that _parse gave to names.
+    return [_TOKEN.sub(lambda token: token[0].removeprefix("_"), ast.unparse(part)) for part in parts]
+
+
 @cache
 def _parse(expression: str) -> ast.expr:
     if len(expression) > MAX_LENGTH:

@@ -4,12 +4,13 @@ import ast
 import inspect
 import re
 import shlex
+from graphlib import TopologicalSorter
 
 import pytest
 from conftest import EXAMPLE, ROOT, plain_ngspice
 
 import harness
-from harness.fitting.recipe import Stage
+from harness.fitting.plan import Stage
 from harness.variation.spec import load_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -95,3 +96,19 @@ def test_imports_point_one_way():
                 top, second, *_ = f"{getattr(node, 'module', node.names[0].name)}.".split(".")
                 assert owners.get(top, package) == package, path
                 assert top != "harness" or second == package or depth.get(second, 99) > depth[package], path
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions and for type checking count too."""
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "harness").rglob("*.py")
+    }
+    imports = {name: set() for name in files}
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module in files:
+                named = (f"{node.module}.{each.name}" for each in node.names)
+                imports[name] |= {each if each in files else node.module for each in named}
+    assert sum(map(len, imports.values())) > len(files)
+    TopologicalSorter(imports).prepare()

@@ -11,7 +11,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
-from harness.measurements.parasitics import parasitics_of
+from harness.measurements.kinds import parasitics_of
 from harness.measurements.sweeps import arrange
 from harness.simulation import BiasPoints, currents
 
@@ -125,7 +125,7 @@ def test_bsim4_recovers_channel_gate_and_substrate_currents(ngspice, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("w,l,vg,cgg\n10u,10u,0,3.2\n10u,10u,1,4.1\n", "cv.csv:2: capacitance = 3.2 is not plausible"),
+        ("w,l,vg,cgg\n10u,10u,0,3.2\n10u,10u,1,4.1\n", "cv.csv:2: gate capacitance = 3.2 is not plausible"),
         ("area,vj,cj\n100,0,1p\n100,-1,0.8p\n", "cv.csv:2: area = 100 is not plausible"),
         ("vj,cj\n0,1p\n-1,0.8p\n", "without area"),
     ],
@@ -138,8 +138,8 @@ def test_bad_capacitance_data_is_named(cli, tmp_path, text, message):
 
 def test_units_in_headers_and_fingers(tmp_path):
     (tmp_path / "cv.csv").write_text("W (um),L (um),nf,Vg (V),Cgg (pF)\n100,2,10,0,0.5\n100,2,10,1,0.9\n")
-    rows = harness.read([EXAMPLE, tmp_path / "cv.csv"]).parasitics
-    np.testing.assert_allclose(rows[["w", "m", "value"]], [[10e-6, 10, 0.5e-12], [10e-6, 10, 0.9e-12]])
+    rows = harness.read([EXAMPLE, tmp_path / "cv.csv"]).structures
+    np.testing.assert_allclose(rows[["w", "nf", "value"]], [[100e-6, 10, 0.5e-12], [100e-6, 10, 0.9e-12]])
 
 
 @pytest.mark.parametrize(("folder", "polarity"), [("nmos_hv", 1), ("pmos_hv", -1)])

@@ -26,6 +26,7 @@ def compare(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
     as_json: options.Json = False,
@@ -37,7 +38,7 @@ def compare(
     cards = [card]
     while len(paths) > 1 and is_card(paths[0]):
         cards.append(str(paths.pop(0)))
-    data, least = options.measurements(paths, values, column, where), options.optional_number("floor", floor)
+    data, least = options.measurements(paths, values, column, where, devices), options.optional_number("floor", floor)
     skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
     settings = {"spread_from": spread_from, "skews": skews, "floor": least, "keep_all": keep_all, "jobs": jobs}
     results = [harness.compare(card, data, report=report, progress=say, **settings)]

@@ -17,6 +17,7 @@ def corners(
     guard_band: Annotated[
         list[Path] | None, Option(metavar="PATH...", help="Widen the corners to enclose this data.")
     ] = None,
+    devices: options.Devices = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Write a proved library with five corners and Monte Carlo sections."""
@@ -25,7 +26,7 @@ def corners(
     # An option takes one value, so the further paths of `--guard-band A B` arrive among the cards.
     data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]
     cards = [each for each in cards if not guard_band or is_card(each)]
-    library = harness.corners(cards, spec, out=out, guard_band=data, jobs=jobs, progress=say)
+    library = harness.corners(cards, spec, out=out, guard_band=data, devices=devices, jobs=jobs, progress=say)
     hertz = library.circuits.ring_hertz if library.circuits else {}
     rows = [
         [

@@ -14,6 +14,7 @@ def direct(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     as_json: options.Json = False,
 ) -> None:
     """Print the BSIM3 card of Yener and Kuntman's direct extraction alone, without a fit."""
@@ -25,7 +26,7 @@ def direct(
         raise InputError(
             f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to hold others."
         )
-    result = harness.direct(options.measurements(paths, values, column, where), refine=refine, **known)
+    result = harness.direct(options.measurements(paths, values, column, where, devices), refine=refine, **known)
     if as_json:
         print_json({"parameters": result.parameters, "classes": result.classes, "tox_assumed": result.tox_assumed})
         return

@@ -28,6 +28,7 @@ def fit(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
     discrete: Annotated[bool, Option("--discrete", help="A part of unknown size: the card states a W and L.")] = False,
@@ -56,7 +57,7 @@ def fit(
         "max_error": options.number("max-error", max_error),
         "floor": options.optional_number("floor", floor),
     }
-    data = options.measurements(paths, values, column, where)
+    data = options.measurements(paths, values, column, where, devices)
     if each is None:
         result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
         print_fit(result)

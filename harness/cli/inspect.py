@@ -3,6 +3,7 @@ from pathlib import Path
 import harness
 from harness.cli import options
 from harness.cli.printing import print_json, print_table, say
+from harness.instances import DETAILS, INSTANCE_COLUMNS, SIZE
 from harness.units import micrometres
 
 
@@ -12,29 +13,49 @@ def inspect(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     floor: options.Floor = None,
     as_json: options.Json = False,
 ) -> None:
     """Show what measurements hold and what screening finds in them, without fitting."""
-    data = options.measurements(paths, values, column, where)
+    data = options.measurements(paths, values, column, where, devices)
     result = harness.inspect(data, report=report, floor=options.optional_number("floor", floor))
     say(f"Report: {report}")
     if as_json:
         print_json(result.as_json())
         return
+    details = [name for name in DETAILS if name in result.devices and result.devices[name].fillna(0).any()]
+    counts = ("temp", "curves", "points", "left_out", "floor", "vth", "idsat")
     rows = [
         [
             each["device"],
             each["die"],
-            micrometres(each["w"]),
-            micrometres(each["l"]),
-            f"{each['m']:g}",
-            *list(each.values())[5:],
+            *(_shown(name, each[name]) for name in (*SIZE, *details)),
+            *(each[name] for name in counts),
         ]
         for each in result.as_json()["devices"]
     ]
+    heads = [name + " µm" * (DETAILS[name].unit == "m") for name in details]
     print_table(
-        ["device", "die", "W µm", "L µm", "m", "°C", "curves", "points", "left out", "floor A", "Vth V", "Idsat A"],
+        [
+            "device",
+            "die",
+            "W µm",
+            "L µm",
+            "m",
+            *heads,
+            "°C",
+            "curves",
+            "points",
+            "left out",
+            "floor A",
+            "Vth V",
+            "Idsat A",
+        ],
         rows,
     )
     print("", result.summary, *result.notes, *(result.findings or ["Screening found nothing to leave out."]), sep="\n")
+
+
+def _shown(name: str, value: float | None) -> str | None:
+    return None if value is None else micrometres(value) if INSTANCE_COLUMNS[name].unit == "m" else f"{value:g}"

@@ -21,6 +21,9 @@ Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Wh
 Column = Annotated[
     list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")
 ]
+Devices = Annotated[
+    Path | None, Option(metavar="FILE", help="A table of instance values, such as sa and sb, for each file or device.")
+]
 Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "l >= 1u and temp == 27".')]
 Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
 KeepAll = Annotated[bool, Option("--keep-all", help="Keep in what screening would leave out.")]
@@ -77,10 +80,11 @@ def measurements(
     values: list[str] | None,
     columns: list[str] | None,
     where: str | None,
+    devices: Path | None,
     needs_current: bool = True,
 ) -> "Measurements":
     given = {"values": pairs("set", values), "columns": pairs("column", columns)}
-    data: Measurements = harness.read(paths, where=where, needs_current=needs_current, **given)
+    data: Measurements = harness.read(paths, where=where, devices=devices, needs_current=needs_current, **given)
     if data.skipped:
         count = len(data.skipped)
         what = "1 file with no I-V sweep:" if count == 1 else f"{count} files with no I-V sweep, such as"

@@ -15,12 +15,13 @@ def sensitivity(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     floor: options.Floor = None,
     as_json: options.Json = False,
     jobs: options.Jobs = None,
 ) -> None:
     """Show which of a card's parameters the data determines."""
-    data, names = options.measurements(paths, values, column, where), (only or "").replace(",", " ").split()
+    data, names = options.measurements(paths, values, column, where, devices), (only or "").replace(",", " ").split()
     result = harness.sensitivity(
         card, data, parameters=names, report=report, floor=options.optional_number("floor", floor), jobs=jobs
     )

@@ -17,11 +17,12 @@ def simulate(
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
+    devices: options.Devices = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Print the tidy table with a card's currents in place of the measured ones."""
     from harness.measurements.table import to_csv
 
     # An option takes one value, so the further paths of `--like A B` arrive as arguments.
-    data = options.measurements(like + (more or []), values, column, where, needs_current=False)
+    data = options.measurements(like + (more or []), values, column, where, devices, needs_current=False)
     sys.stdout.write(to_csv(harness.simulate(card, data, engine=engine, jobs=jobs, progress=say)))

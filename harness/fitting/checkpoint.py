@@ -8,7 +8,7 @@ from pathlib import Path
 from harness import __version__
 from harness.errors import InputError
 from harness.files import write_atomically
-from harness.fitting.recipe import Recipe
+from harness.fitting.plan import Recipe
 from harness.fitting.stages import Fitter, StageResult
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps

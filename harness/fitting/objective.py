@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from harness.fitting.losses import robust
-from harness.fitting.recipe import Stage
-from harness.measurements.parasitics import Parasitic
+from harness.fitting.plan import Stage
+from harness.measurements.kind import Parasitic
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics import WEAK_DECADES, resolves_slope
 from harness.simulation import BiasPoints, Probe

@@ -9,7 +9,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.expressions import evaluate, names_in, number
-from harness.fitting.recipe import Penalty
+from harness.fitting.plan import Penalty
 from harness.measurements.sweeps import Sweeps
 from harness.reference.autodiff import Array, differentiate
 
@@ -31,7 +31,7 @@ class ParameterPenalties:
         points = sweeps.points
         temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
         # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
-        sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.w, points.l))
+        sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.finger_width, points.l))
         axes: dict[str, Any] = dict(zip(("w", "l", "temp"), (*sides, temperatures), strict=True))
         if any(each.over_bias for each in penalties):
             axes |= {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from harness.cards.bins import Edges, Grid, check_edges, parse_edges
 from harness.cards.family import Family
 from harness.errors import InputError
-from harness.fitting.recipe import Recipe, Stage
+from harness.fitting.plan import Recipe, Stage
 from harness.fitting.repair import repair
 from harness.fitting.stages import Fitter
 from harness.measurements.sweeps import Sweeps
@@ -27,7 +27,7 @@ class Binning:
             raise InputError(
                 "--bins: the recipe has no stage with binned = true. Copy the one of `harness recipe bsim4`."
             )
-        if len({(device.w, device.l) for device in sweeps.devices}) < 3:
+        if len(sweeps.sizes) < 3:
             raise InputError("--bins needs at least three sizes. Fit without it.")
         if edges:
             check_edges(edges, sweeps.points.w, sweeps.points.l)

@@ -1,67 +1,20 @@
 """Recipes: TOML files that say what to fit to what, stage by stage. docs/recipes.md is the reference."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.cards.parse import parse_card
 from harness.files import read_text
 from harness.fitting.losses import LOSSES, RESIDUALS
 from harness.fitting.optimisers import OPTIMISERS
-from harness.measurements.parasitics import PARASITICS
+from harness.fitting.plan import Penalty, Recipe, Stage
+from harness.measurements.kinds import KINDS
 from harness.quality.corner_metric import METRIC_SKEWS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
 TARGETS = ("all", "id", "weak", "gm", "gds", "rout")
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """An expression that is to stay at or above zero over the card's range of size and temperature."""
-
-    keep_positive: str
-    weight: float
-    place: str
-    over_bias: bool = False
-
-
-@dataclass(frozen=True)
-class Stage:
-    name: str
-    parameters: tuple[str, ...]
-    data: str = "id"
-    binned: bool = False
-    where: str | None = None
-    only_if: str | None = None
-    bounds: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    choose: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
-    targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
-    weight: str | None = None
-    weight_of: Mapping[str, str] = field(default_factory=dict)
-    residual: str = "log"
-    cleak: float | None = None
-    skews: Mapping[str, float] = field(default_factory=dict)
-    spread_from: Card | None = None
-    loss: str = "linear"
-    loss_scale: float = 0.05
-    prior: float = 0.0
-    penalties: tuple[Penalty, ...] = ()
-    points_per_curve: int | None = None
-    optimiser: str = "least-squares"
-    starts: int = 1
-    iterations: int = 100
-    tolerance: float = 1e-3
-    min_gain: float = 0.0
-    only_above: float = 0.0
-    place: str = "recipe"
-
-
-@dataclass(frozen=True)
-class Recipe:
-    stages: tuple[Stage, ...]
 
 
 def load_recipe(family: Family, path: Path | None = None) -> Recipe:
@@ -93,7 +46,7 @@ _SETTINGS = tuple(name for name in Stage.__dataclass_fields__ if name not in ("n
 
 def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], earlier: list[Stage]) -> Stage:
     section.require("parameters")
-    data = section.choice("data", section.text("data") or Stage.data, ("id", *PARASITICS))
+    data = section.choice("data", section.text("data") or Stage.data, KINDS)
     if (binned := section.flag("binned", False)) and not (family.bins and data == "id"):
         raise section.error("binned", "only a BSIM3 or BSIM4 fit of drain currents can be binned. Remove the key.")
     if binned and (section.text("optimiser") not in (None, Stage.optimiser) or section.integer("starts", 1) > 1):

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from harness.expressions import number, select
-from harness.fitting.recipe import Stage
+from harness.fitting.plan import Stage
 from harness.measurements.figures import saturated
-from harness.measurements.parasitics import Parasitic, parasitics_of
+from harness.measurements.kind import Parasitic
+from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
@@ -34,8 +35,8 @@ class Regions:
             "vdd": sweeps.vdd,
             "tnom": sweeps.tnom,
             "nominal": points.temp == sweeps.tnom,
-            "large": (points.w == sizes.large_w) & (points.l == sizes.large_l),
-            "wide": points.w >= sizes.wide_from,
+            "large": (points.finger_width == sizes.large_w) & (points.l == sizes.large_l),
+            "wide": points.finger_width >= sizes.wide_from,
             "long": points.l >= sizes.long_from,
             "strong": sweeps.strong,
             "saturated": saturated(sweeps),
@@ -88,7 +89,7 @@ class Regions:
         points = self.parasitics[data].points[chosen]
         return self._channel_coverage(self.sweeps.usable) | {
             "lengths": _distinct(np.log(points.l), 0.05),
-            "widths": _distinct(np.log(points.w), 0.05),
+            "widths": _distinct(np.log(points.finger_width), 0.05),
             "temperatures": _distinct(points.temp, 5.0),
             "shapes": _distinct(np.log((points.detail("pd") + 1e-12) / (points.detail("ad") + 1e-18)), 0.7),
         }
@@ -97,15 +98,15 @@ class Regions:
         sweeps, variables = self.sweeps, self.variables
         chosen = chosen & sweeps.above_leakage
         points = sweeps.points[chosen]
-        lengths, widths = _distinct(np.log(points.l), 0.05), _distinct(np.log(points.w), 0.05)
-        sizes = len(np.unique(points.w + 1j * points.l))
+        lengths, widths = _distinct(np.log(points.l), 0.05), _distinct(np.log(points.finger_width), 0.05)
+        sizes = len(np.unique(points.finger_width + 1j * points.l))
         in_saturation = chosen & sweeps.strong & variables["saturated"]
         return {
             "lengths": lengths,
             "widths": widths,
             "sizes": sizes,
             # Sizes beyond one row of lengths and one column of widths: only they show how the two interact.
-            "corners": _corners(points.w, points.l),
+            "corners": _corners(points.finger_width, points.l),
             "temperatures": _distinct(points.temp, 5.0),
             "heated_lengths": _distinct(np.log(points.l[points.temp != sweeps.tnom]), 0.05),
             "gates": _distinct(sweeps.vgs[chosen & sweeps.strong], 0.02),

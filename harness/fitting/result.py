@@ -13,7 +13,7 @@ from harness.cards.saved import FORMAT
 from harness.fitting.estimates import Estimate
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
-from harness.measurements.parasitics import PARASITICS
+from harness.measurements.kinds import KINDS
 from harness.measurements.table import Exclusion, Measurements
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
@@ -108,7 +108,7 @@ class FitResult:
         fitted = [each.data.name for each in self.parasitics]
         if fitted:
             figures = ", ".join(f"{name} {value:.3g}" for name, value in self.errors.parasitics.items())
-            yield f"Also fitted to measured {', '.join(PARASITICS[name] for name in fitted)}: {figures}."
+            yield f"Also fitted to measured {', '.join(KINDS[name].title for name in fitted)}: {figures}."
         if lacking := [name for name in ("gate", "junction") if name not in fitted]:
             which = "Capacitances" if len(lacking) == 2 else f"{lacking[0].capitalize()} capacitances"
             source = (

@@ -9,8 +9,8 @@ from harness.cards.card import Card
 from harness.errors import InputError, SimulationError
 from harness.expressions import evaluate
 from harness.fitting.optimisers import GLOBAL
+from harness.fitting.plan import Stage
 from harness.fitting.problem import Problem
-from harness.fitting.recipe import Stage
 
 # A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
 _DETERMINED = 5e-5

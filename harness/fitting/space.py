@@ -57,7 +57,7 @@ class Space:
         bounds: Mapping[str, Sequence[float]],
     ) -> "Space":
         """`origins` holds the first value of each parameter that has moved since; `bounds` replace the table's."""
-        shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.w.min()
+        shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.finger_width.min()
         # Size terms are per metre unless `binunit` is 1.
         unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
         extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}

@@ -17,8 +17,8 @@ from harness.fitting.optimisers import GLOBAL, OPTIMISERS
 from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
 from harness.fitting.penalties import ParameterPenalties
+from harness.fitting.plan import Recipe, Stage
 from harness.fitting.problem import Objective, Problem
-from harness.fitting.recipe import Recipe, Stage
 from harness.fitting.regions import Regions
 from harness.fitting.space import Space
 from harness.fitting.start import Start

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from harness.errors import InputError, SimulationError
+from harness.fitting.plan import Recipe
 from harness.fitting.procedure import Binning, carry_out
-from harness.fitting.recipe import Recipe
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start
-from harness.measurements.sweeps import Sweeps, arrange
+from harness.measurements.sweeps import Sweeps
 from harness.quality.metrics import Errors, score
 
 # With more sizes than this, several that lie far apart are left out together.
@@ -18,7 +18,7 @@ _MOST_FITS = 14
 
 
 def check_sizes(sweeps: Sweeps) -> None:
-    if len({(device.w, device.l) for device in sweeps.devices}) < 3:
+    if len(sweeps.sizes) < 3:
         raise InputError("--validate leaves sizes out in turn, and needs at least three. Fit without it.")
 
 
@@ -30,13 +30,13 @@ def left_out_errors(
     With bins, the second result is of the same fits' scalable cards.
     """
     sweeps, points = fitter.sweeps, fitter.sweeps.points
-    sizes, size_of = np.unique(points.w + 1j * points.l, return_inverse=True)
+    sizes, size_of = np.unique(points.finger_width + 1j * points.l, return_inverse=True)
     fits = -(-len(sizes) // -(-len(sizes) // _MOST_FITS))
     predicted = np.zeros((2, len(points)))
     for fold in range(fits):
         fitter.progress(f"Validation fit {fold + 1}/{fits}")
         unseen = size_of % fits == fold
-        rest = arrange(sweeps.data.keep(~unseen), sweeps.floor)
+        rest = sweeps.keep(~unseen, sweeps.floor)
         refit = Fitter(rest, restart(rest), fitter.judge, fitter.pool, fitter.use_twin, fitter.seed)
         carry_out(refit, recipe, binning)
         for size in np.unique(size_of[unseen]):

@@ -1,12 +1,14 @@
 """Making a tidy table ready to simulate: defaults for what has one, errors for what has none."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.measurements.table import DEFAULTS, JUNCTION_COLUMNS, KNEE_AMPS, VOLTAGES, Measurements
+from harness.instances import DETAILS, INSTANCE_COLUMNS, SIZE
+from harness.measurements.table import DEFAULTS, KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
 
@@ -18,20 +20,18 @@ _REQUIRED = {
 }
 _DISCRETE_LENGTH = 2e-6
 # name: lowest, highest, and the usual cause of a value outside them.
-_SIZE_HINT = "Sizes are in metres: write 10u or 1e-5, or head the column like w (um)."
-_PLAUSIBLE = {
-    "w": (1e-9, 100.0, _SIZE_HINT),
-    "l": (1e-9, 5e-3, _SIZE_HINT),
-    "m": (1e-3, 1e9, "m counts transistors in parallel."),
+PLAUSIBLE = {
+    **{name: row.plausible for name, row in INSTANCE_COLUMNS.items() if not row.is_label},
     "temp": (-ZERO_CELSIUS + 0.1, 700.0, "Temperatures are in Celsius."),
     "id": (-1e4, 1e4, "Currents are in amperes; remove rows that hold an instrument's overflow marker."),
     **dict.fromkeys(VOLTAGES, (-1e4, 1e4, "Voltages are in volts.")),
-    **dict.fromkeys(JUNCTION_COLUMNS, (0.0, 1e3, "Areas are in square metres and perimeters in metres.")),
 }
 
 
 def complete(data: Measurements, needs_current: bool = True) -> Measurements:
     """The same rows with every bias and size filled in, and a note of the defaults taken."""
+    if data.completed:
+        return data
     table = data.table.copy()
     for name, (meaning, example) in _REQUIRED.items():
         if (lacking := np.flatnonzero(table[name].isna())).size:
@@ -50,13 +50,22 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
             tied = name == "vb" and table["vs"][lacking].any()
             table[name] = table[name].fillna(table["vs"] if tied else default)
             taken.append("vb = vs" if tied else f"{name} = {default:g}")
-    for name, (lowest, highest, hint) in _PLAUSIBLE.items():
-        if name in table and (wrong := np.flatnonzero((table[name] < lowest) | (table[name] > highest))).size:
-            raise InputError(
-                f"{data.place(wrong[0])}: {name} = {table[name].iloc[wrong[0]]:g} is not plausible. {hint}"
-            )
+    check_plausible(table, PLAUSIBLE, data.place)
     notes = (f"Where the files do not say, took {', '.join(taken)}; --set changes that.",) if taken else ()
-    return replace(data, table=table, notes=data.notes + notes)
+    unstated = DEFAULTS | dict.fromkeys(("vg", "vd", "area", "perimeter"), 0.0)
+    structures = None if data.structures is None else data.structures.fillna(unstated)
+    return replace(data, table=table, structures=structures, completed=needs_current).noting(*notes)
+
+
+def check_plausible(
+    table: pd.DataFrame, limits: Mapping[str, tuple[float, float, str]], place: Callable[[int], str]
+) -> None:
+    for name, (lowest, highest, hint) in limits.items():
+        if name in table:
+            values = table[name].to_numpy(float)
+            fractional = name in DETAILS and DETAILS[name].is_whole and values % 1 > 0
+            if (wrong := np.flatnonzero((values < lowest) | (values > highest) | fractional)).size:
+                raise InputError(f"{place(wrong[0])}: {name} = {values[wrong[0]]:g} is not plausible. {hint}")
 
 
 def sized_as_discrete(data: Measurements) -> Measurements:
@@ -66,7 +75,7 @@ def sized_as_discrete(data: Measurements) -> Measurements:
         raise InputError(
             f"{data.place(sized[0])}: a size is given, and --discrete is for a part without one. Drop either."
         )
-    current = table["id"].where(table["id"].abs() < _PLAUSIBLE["id"][1])
+    current = table["id"].where(table["id"].abs() < PLAUSIBLE["id"][1])
     highest = current.abs().quantile(0.99)
     if not highest > 0:
         raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
@@ -104,5 +113,5 @@ def unwired(table: pd.DataFrame, floating: bool) -> pd.DataFrame:
 
 def bias_points(table: pd.DataFrame) -> BiasPoints:
     """The bias points of a completed table."""
-    names = ("w", "l", "m", "temp", "curve", *VOLTAGES, *JUNCTION_COLUMNS)
-    return BiasPoints.of(**{name: table[name].fillna(0.0).to_numpy() for name in names if name in table})
+    names = (*SIZE, "temp", "curve", *VOLTAGES, *DETAILS)
+    return BiasPoints.of(**{name: table[name].to_numpy(float) for name in names if name in table})

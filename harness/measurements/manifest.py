@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.measurements.table import COLUMNS, LABEL_COLUMNS, ReadOptions
+from harness.measurements.options import SETTABLE, ReadOptions
+from harness.measurements.table import LABEL_COLUMNS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
@@ -55,14 +56,14 @@ class Manifest:
 
 
 def _entry(section: Section) -> _Entry:
-    section.allow("match", "columns", *COLUMNS)
+    section.allow("match", "columns", *SETTABLE)
     section.require("match")
     pattern, suffixes = _pattern(section)
     columns = {name: str(header) for name, header in section.table("columns").values.items()}
     values = {
         name: str(value) if name in LABEL_COLUMNS else section.number(name, 0.0, -float("inf"))
         for name, value in section.values.items()
-        if name in COLUMNS
+        if name in SETTABLE
     }
     try:
         return _Entry(pattern, suffixes, ReadOptions.checked(values, columns, True))
@@ -82,7 +83,7 @@ def _pattern(section: Section) -> tuple[re.Pattern[str], dict[str, str]]:
         if not field[1]:
             expression += "[^/]" if field[0] == "?" else "[^/]*?"
             continue
-        if (name := section.choice("match", field[1].lower(), COLUMNS)) in suffixes:
+        if (name := section.choice("match", field[1].lower(), SETTABLE)) in suffixes:
             raise section.error("match", f"it takes {name} twice. Write * for one.")
         suffixes[name] = field[2] or ""
         expression += f"(?P<{name}>{'[^/]+?' if name in LABEL_COLUMNS else _NUMBER})"

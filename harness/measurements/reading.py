@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -10,86 +10,127 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.expressions import select
 from harness.files import read_bytes
+from harness.instances import IDENTITY
 from harness.measurements import manifest
+from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES
 from harness.measurements.curves import number_curves
-from harness.measurements.parasitic_table import parasitic_rows
+from harness.measurements.device_table import DeviceTable
+from harness.measurements.filling import fill, fill_from_table, name_devices
+from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.readers import read_file
-from harness.measurements.table import (
-    COLUMNS,
-    CORE_COLUMNS,
-    DEFAULTS,
-    LABEL_COLUMNS,
-    MAX_POINTS,
-    VOLTAGES,
-    Measurements,
-    NoSweepError,
-    ReadOptions,
-    Skipped,
-    Source,
-)
-from harness.units import micrometres
+from harness.measurements.structures import check_structures, incomplete
+from harness.measurements.table import MAX_POINTS, VOLTAGES, Measurements, NoSweepError, Skipped, Source
 
 # What a fit writes holds the data again; reading it back from a subfolder would count every point twice.
 _OWN_OUTPUT = ("simulated.csv", "simulated.rejected.csv")
+_OF_STRUCTURES = ("kind", "value", "polarity")
+_PLACE = ("source", "part", "line")
+_MOST_UNUSED_NAMED = 40
 
 
-def read_paths(paths: Sequence[Path], options: ReadOptions, where: str | None = None) -> Measurements:
-    frames: list[pd.DataFrame] = []
-    parasitics: list[pd.DataFrame] = []
-    sources: list[Source] = []
-    skipped: list[Skipped] = []
-    notes: list[str] = []
-    manifest_in, points = cache(_manifest_in), 0
+@dataclass
+class _Gathered:
+    """What the files say themselves, whatever kind of measurement they hold."""
+
+    frames: list[pd.DataFrame] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)
+    manifests: list[ReadOptions] = field(default_factory=list)
+    required: list[bool] = field(default_factory=list)
+    """For each source, whether it was named outright, so that it must be usable."""
+    skipped: list[Skipped] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unused: dict[str, None] = field(default_factory=dict)
+
+    def refuse(self, path: Path, reason: NoSweepError, required: bool) -> None:
+        if required:
+            raise reason
+        self.skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
+
+
+def read_paths(paths: Sequence[Path], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
+    found = _gather(paths, options)
+    if all("kind" in frame for frame in found.frames):
+        first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
+        first = " C-V and diode data is fitted only beside drain currents; add those." if found.frames else first
+        raise InputError(
+            f"{', '.join(map(str, paths))}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}"
+        )
+    rows = pd.concat(found.frames, ignore_index=True)
+    _fill_in(rows, found, options, devices)
+    is_structure = rows["kind"].notna() if "kind" in rows else np.zeros(len(rows), dtype=bool)
+    structures = _structures(rows[is_structure], found) if is_structure.any() else None
+    present = [
+        name for name in COLUMNS if name in CORE_COLUMNS or (name in rows and rows[name][~is_structure].notna().any())
+    ]
+    rows = rows[~is_structure].reindex(columns=[*present, *_PLACE]).reset_index(drop=True)
+    name_devices(rows)
+    _number_curves(rows)
+    if found.unused:
+        more = len(found.unused) - _MOST_UNUSED_NAMED
+        listed = ", ".join(list(found.unused)[:_MOST_UNUSED_NAMED]) + f" and {more} more" * (more > 0)
+        found.notes.append(f"Not used: {listed}. If one is a bias or a size, name it with --column.")
+    data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
+    return replace(data, structures=structures).noting(*found.notes)
+
+
+def _gather(paths: Sequence[Path], options: ReadOptions) -> _Gathered:
+    found, manifest_in, points = _Gathered(), cache(_manifest_in), 0
     for path, given in _files(paths):
         content, own = read_bytes(path), _manifest_options(path, given, manifest_in)
         merged = replace(options, values={**options.values, **own.values}, columns={**options.columns, **own.columns})
+        # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
+        required = path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm")
         try:
-            tables, trusted = read_file(path, content, merged)
-            found = [parasitic_rows(path, each, merged) if "kind" in each else pd.DataFrame(each) for each in tables]
+            held = read_file(path, content, merged)
+            frames = [pd.DataFrame(table) for table in held.tables]
+            frames = [frame.dropna(subset="value") if "kind" in frame else frame for frame in frames]
+            if any("kind" in frame and not frame["value"].any() for frame in frames):
+                raise NoSweepError(f"{path}: its C-V or diode values are all zero. Measure it again.")
         except NoSweepError as reason:
-            # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
-            if path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm"):
-                raise
-            skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
+            found.refuse(path, reason, required)
             continue
-        notes += trusted
-        for part, rows in enumerate(found):
-            if "kind" in rows:
-                parasitics.append(rows.assign(source=len(sources), curve=rows["curve"] + part * MAX_POINTS))
-                continue
-            if own.values:
-                rows = rows.reindex(columns=[*COLUMNS, "line"])
-                notes += _fill(rows, own, f"{path}: the manifest's")
-            frames.append(rows.assign(source=len(sources), part=part))
-            points += len(rows)
-        sources.append(Source(path, hashlib.sha256(content).hexdigest()))
-        if points > MAX_POINTS:
+        found.frames += [frame.assign(source=len(found.sources), part=part) for part, frame in enumerate(frames)]
+        found.sources.append(Source(path, hashlib.sha256(content).hexdigest()))
+        found.manifests.append(own)
+        found.required.append(required)
+        found.notes += held.notes
+        found.unused |= dict.fromkeys(held.unused)
+        if (points := points + sum(map(len, frames))) > MAX_POINTS:
             raise InputError(
                 f"{path}: with it there are more than the limit of {MAX_POINTS:,} points. Give fewer files."
             )
-    if not frames:
-        first = f" {skipped[0].path}: {skipped[0].reason}" if skipped else " docs/inputs.md lists the formats."
-        first = " C-V and diode data is fitted only beside drain currents; add those." if parasitics else first
-        raise InputError(f"{', '.join(map(str, paths))}: no file holds an I-V sweep.{first}")
-    rows = pd.concat(frames, ignore_index=True).reindex(columns=[*COLUMNS, "source", "part", "line"])
-    notes = list(dict.fromkeys(notes + _fill(rows, options, "--set")))
-    _name_devices(rows)
-    _number_curves(rows)
-    kept = [name for name in COLUMNS if name in CORE_COLUMNS or rows[name].notna().any()]
-    data = Measurements(rows[kept], rows[["source", "line"]], tuple(sources), tuple(skipped), tuple(notes))
-    if parasitics:
-        data = replace(data, parasitics=pd.concat(parasitics, ignore_index=True))
-    return data if where is None else keep_where(data, where)
+    return found
 
 
-def keep_where(data: Measurements, where: str) -> Measurements:
-    variables = {name: column.to_numpy() for name, column in data.table.fillna(DEFAULTS).items()}
-    chosen = select(where, variables, "--where", len(data.table))
-    if not chosen.any():
-        raise InputError(f"--where '{where}' keeps no row. Sizes are in metres, so write 1u; `harness read` shows all.")
-    return data.keep(chosen)
+def _fill_in(rows: pd.DataFrame, found: _Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:
+    """A file's own values come first, then the manifest's, the device table's and those of --set."""
+    by_source = pd.DataFrame([dict(each.values) for each in found.manifests])
+    stated = by_source.iloc[rows["source"]].set_axis(rows.index)
+    found.notes += fill(rows, stated, "The manifest's")
+    given = pd.DataFrame(dict(options.values), index=rows.index)
+    if devices:
+        found.notes += fill_from_table([rows], devices, found.sources, given)
+    if "kind" in rows:
+        # A bias that is set for the I-V sweeps is not that of a capacitance meter.
+        biases = [name for name in given if name not in (*DESCRIPTIVE, *STRUCTURE_SIZES)]
+        given[biases] = given[biases].mask(rows["kind"].notna(), axis=0)
+    found.notes += fill(rows, given, "--set")
+
+
+def _structures(rows: pd.DataFrame, found: _Gathered) -> pd.DataFrame | None:
+    names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
+    rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
+    for source, reason in dict(incomplete(rows)).items():
+        path = found.sources[source].path
+        found.refuse(path, NoSweepError(f"{path}: {reason}"), found.required[source])
+        found.notes.append(f"Skipped {path.name}: {reason}")
+        rows = rows[rows["source"] != source]
+    if rows.empty:
+        return None
+    check_structures(rows, found.sources)
+    _number_curves(rows := rows.reset_index(drop=True))
+    return rows.drop(columns="part")
 
 
 def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, Path]]:
@@ -128,27 +169,8 @@ def _manifest_options(path: Path, given: Path, manifest_in: Callable[[Path], man
     )
 
 
-def _fill(rows: pd.DataFrame, options: ReadOptions, giver: str) -> list[str]:
-    notes = []
-    for name in LABEL_COLUMNS:
-        rows[name] = rows[name].astype(object)
-    for name, value in options.values.items():
-        if (differing := rows[name].notna() & (rows[name] != value)).any():
-            notes.append(f"{giver} {name} fills only what files lack: {differing.sum()} rows keep their own {name}.")
-        rows.loc[rows[name].isna(), name] = value
-    return notes
-
-
-def _name_devices(rows: pd.DataFrame) -> None:
-    """Rows without a device name are one device for each size."""
-    unnamed = rows[rows["device"].isna()]
-    for (w, l, m), group in unnamed.groupby(["w", "l", "m"], dropna=False):
-        size = "dut" if np.isnan(w * l) else f"W{micrometres(w)}_L{micrometres(l)}"
-        rows.loc[group.index, "device"] = size + (f"_m{m:g}" if m > 1 else "")
-
-
 def _number_curves(rows: pd.DataFrame) -> None:
-    keys = ["source", "part", "device", "die", "w", "l", "m", "temp", "curve"]
+    keys = [name for name in ("source", "part", "kind", *IDENTITY, *STRUCTURE_SIZES, "temp", "curve") if name in rows]
     groups = rows.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
     # The rows of a labelled curve need not be neighbours in the file.
     order = np.argsort(groups, kind="stable")

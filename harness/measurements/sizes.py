@@ -18,13 +18,15 @@ class SizeClasses:
     @classmethod
     def of(cls, devices: Sequence[Device]) -> "SizeClasses":
         # Length effects are the stronger, so length counts for more in choosing the reference.
-        large = max(devices, key=lambda device: device.w * device.l**2)
+        large = max(devices, key=lambda device: device.finger_width * device.l**2)
         # Within a factor of four of the reference, a dimension still behaves like it, unless no device is smaller.
-        wide_from = max(large.w / 4, min(1.01 * min(device.w for device in devices), large.w))
+        wide_from = max(
+            large.finger_width / 4, min(1.01 * min(device.finger_width for device in devices), large.finger_width)
+        )
         long_from = max(large.l / 4, min(1.01 * min(device.l for device in devices), large.l))
-        return cls(large.w, large.l, wide_from, long_from)
+        return cls(large.finger_width, large.l, wide_from, long_from)
 
     def name(self, device: Device) -> str:
-        if device.w >= self.wide_from:
+        if device.finger_width >= self.wide_from:
             return "large" if device.l >= self.long_from else "short"
         return "narrow" if device.l >= self.long_from else "small"

@@ -1,11 +1,14 @@
 """Measurements arranged for modelling: devices, their curves, and magnitudes that read as n-channel."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from harness.errors import InputError
+from harness.instances import DETAILS, IDENTITY, LABELS, SIZE
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.noise import noise_floor
 from harness.measurements.polarity import CHANNEL_NAMES, find_polarity
@@ -37,6 +40,32 @@ class Device:
     temp: float
     die: str | None
     curves: tuple[Curve, ...]
+    details: Mapping[str, float] = field(default_factory=dict)
+    """What else tells it from other devices, such as its fingers."""
+
+    @property
+    def finger_width(self) -> float:
+        return self.w / self.details.get("nf", 1.0)
+
+    @property
+    def parallel(self) -> float:
+        """How many fingers it has in all."""
+        return self.m * self.details.get("nf", 1.0)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """As a model sees it: the width of a finger, and the length."""
+        return self.finger_width, self.l
+
+    @property
+    def design(self) -> tuple:
+        """Equal for transistors that were drawn alike."""
+        return self.w, self.l, self.m, *self.details.items()
+
+    @property
+    def transistor(self) -> tuple:
+        """Equal for one transistor at all its temperatures."""
+        return self.name, self.die, *self.design
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -45,6 +74,8 @@ class Device:
     @property
     def label(self) -> str:
         size = f"W/L {micrometres(self.w)}/{micrometres(self.l)} µm" + (f" ×{self.m:g}" if self.m != 1 else "")
+        for name, value in self.details.items():
+            size += (f", {name} {micrometres(value)} µm" if DETAILS[name].unit else f", {name} {value:g}") * bool(value)
         return f"{self.name}{f' die {self.die}' if self.die else ''}, {size}, {self.temp:g} °C"
 
     def sweeping(self, terminal: str) -> list[Curve]:
@@ -99,17 +130,34 @@ class Sweeps:
         """The highest gate drive measured, which stands in for the supply."""
         return float(np.abs(self.vgs[self.usable]).max())
 
+    @cached_property
+    def sizes(self) -> list[tuple[float, float]]:
+        return sorted({device.size for device in self.devices})
+
+    def keep(self, rows: np.ndarray, floor: float | None) -> "Sweeps":
+        """Some of the rows. Without `floor`, it is found anew from them."""
+        return _arranged(self.data.keep(rows), self.points[rows], self.polarity, floor)
+
+    def noting(self, *notes: str) -> "Sweeps":
+        return replace(self, data=self.data.noting(*notes))
+
 
 def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
     """Complete the table, and find its polarity, noise floor, devices and curves."""
     if floor is not None and not floor > 0:
         raise InputError("--floor must be a positive current, such as 10p.")
     data = complete(data)
-    points, measured = bias_points(data.table), data.table["id"].to_numpy(dtype=float)
-    keys = [name for name in ("temp", "w", "l", "m", "device", "die") if name in data.table]
-    grouped = data.table.groupby(keys, dropna=False).ngroup().to_numpy()
+    return _arranged(data, bias_points(data.table), None, floor)
+
+
+def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floor: float | None) -> Sweeps:
+    measured = data.table["id"].to_numpy(dtype=float)
+    keys = {name: getattr(points, name) for name in ("temp", *SIZE)}
+    keys |= {name: data.table[name].to_numpy() for name in LABELS if name in data.table}
+    keys |= {name: values for name, values in points.details.items() if name in IDENTITY}
+    grouped = pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy()
     device_rows = _split_by(grouped, np.arange(len(grouped)))
-    polarity = find_polarity(data, points, measured, device_rows)
+    polarity = polarity or find_polarity(data, points, measured, device_rows)
     devices = tuple(_device(data, points, polarity, rows) for rows in device_rows)
     vgs, vds, vbs = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
     current = polarity * measured
@@ -125,7 +173,7 @@ def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
 
 
 def describe(sweeps: Sweeps) -> str:
-    transistors = {(device.name, device.die, device.w, device.l) for device in sweeps.devices}
+    transistors = {device.transistor for device in sweeps.devices}
     temperatures = sorted({device.temp for device in sweeps.devices})
     return (
         f"{len(sweeps.points)} points of {len(transistors)} {CHANNEL_NAMES[sweeps.polarity]} "
@@ -144,7 +192,9 @@ def _device(data: Measurements, points: BiasPoints, polarity: int, rows: np.ndar
     die = first.get("die")
     curves = tuple(_curve(points, polarity, part) for part in _split_by(points.curve[rows], rows))
     w, l, m, temp = (float(first[name]) for name in ("w", "l", "m", "temp"))
-    return Device(str(first["device"]), w, l, m, temp, die if isinstance(die, str) else None, curves)
+    details = {name: float(values[rows[0]]) for name, values in points.details.items() if name in IDENTITY}
+    details = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}
+    return Device(str(first["device"]), w, l, m, temp, die if isinstance(die, str) else None, curves, details)
 
 
 def _curve(points: BiasPoints, polarity: int, rows: np.ndarray) -> Curve:

@@ -1,29 +1,23 @@
 """The tidy table: one row per bias point."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from harness.errors import InputError, suggest
-from harness.units import parse_number
+from harness.errors import InputError
+from harness.instances import LABELS
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
 # Each is its terminal's voltage over the source's, times this sign.
 REFERRED = {f"v{each}s": (f"v{each}", 1) for each in "gdb"} | {f"vs{each}": (f"v{each}", -1) for each in "gdb"}
-CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
-JUNCTION_COLUMNS = ("ad", "as", "pd", "ps")
-OPTIONAL_COLUMNS = ("ve", "ig", "ib", *JUNCTION_COLUMNS, "die", "flag")
-COLUMNS = CORE_COLUMNS + OPTIONAL_COLUMNS
-# C-V and diode data has a table of its own. `kind` is one of these, and `value` is in farads or amperes.
-PARASITIC_KINDS = ("cgg", "cgc", "cox", "cj", "ij")
-PARASITIC_COLUMNS = ("kind", "w", "l", "m", "temp", "curve", *VOLTAGES, "area", "perimeter", "polarity", "value")
-LABEL_COLUMNS = ("device", "curve", "die", "flag")
+LABEL_COLUMNS = (*LABELS, "curve", "flag")
 MAX_POINTS = 10_000_000
 DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
+# Instruments write 9.9e37, or 1e22 to 1e23, in place of a reading.
+LEAST_MARKER = 1e20
 # Where strong inversion begins, per square of channel, for each polarity.
 KNEE_AMPS = {1: 2e-6, -1: 0.5e-6}
 # A spreadsheet runs a cell that starts with one of these as a formula.
@@ -32,31 +26,6 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t")
 
 class NoSweepError(InputError):
     """The file holds no I-V sweep. In a folder that is ordinary, and the file is skipped."""
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """What the user says about files: values that they lack, and which header means which column."""
-
-    values: Mapping[str, float | str] = field(default_factory=dict)
-    columns: Mapping[str, str] = field(default_factory=dict)
-    needs_current: bool = True
-
-    @classmethod
-    def checked(
-        cls, values: Mapping[str, float | str], columns: Mapping[str, str], needs_current: bool
-    ) -> "ReadOptions":
-        for option, names, known in (("--set", values, COLUMNS), ("--column", columns, (*COLUMNS, *REFERRED))):
-            for name in names:
-                if name.lower() not in known:
-                    raise InputError(f"{option} {name}: there is no such column. {suggest(name.lower(), known)}")
-        parsed: dict[str, float | str] = {}
-        for name, value in values.items():
-            try:
-                parsed[name.lower()] = str(value) if name.lower() in LABEL_COLUMNS else parse_number(str(value))
-            except ValueError as error:
-                raise InputError(f"--set {name}: {error}. Write it like 10u or 1e-5.") from None
-        return cls(parsed, {name.lower(): header for name, header in columns.items()}, needs_current)
 
 
 @dataclass(frozen=True)
@@ -93,9 +62,10 @@ class Measurements:
     sources: tuple[Source, ...] = ()
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
-    parasitics: pd.DataFrame | None = None
-    """C-V and diode points, with the PARASITIC_COLUMNS and `source`."""
+    structures: pd.DataFrame | None = None
+    """Readings of test structures, such as C-V: `value`, the column it came from as `kind`, `source` and `line`."""
     screened: tuple[Exclusion, ...] = ()
+    completed: bool = False
 
     def place(self, row: int) -> str:
         source, line = (int(self.origin[name].iloc[row]) for name in ("source", "line"))
@@ -104,9 +74,12 @@ class Measurements:
     def digest(self) -> str:
         """Of the values alone. Curve numbers shift when other data is added, so only where curves end counts."""
         frames = [self.table.assign(curve=pd.factorize(self.table["curve"])[0])]
-        frames += [] if self.parasitics is None else [self.parasitics.drop(columns="source")]
+        frames += [] if self.structures is None else [self.structures.drop(columns=["source", "line", "curve"])]
         hashes = (pd.util.hash_pandas_object(frame, index=False).to_numpy().tobytes() for frame in frames)
         return hashlib.sha256(b"".join(hashes)).hexdigest()
+
+    def noting(self, *notes: str) -> "Measurements":
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def keep(self, rows: np.ndarray) -> "Measurements":
         table, origin = (frame[rows].reset_index(drop=True) for frame in (self.table, self.origin))

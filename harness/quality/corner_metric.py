@@ -39,12 +39,12 @@ def metric_skews(sweeps: Sweeps, given: Mapping[str, float]) -> dict[str, float]
     for name, value in given.items():
         if name not in METRIC_SKEWS:
             raise InputError(f"skew {name}: the metric has no such skew. {suggest(name, METRIC_SKEWS)}")
-        largest = {"l": sweeps.points.l.min(), "w": sweeps.points.w.min()}.get(name, 1.0) / 2
+        largest = {"l": sweeps.points.l.min(), "w": sweeps.points.finger_width.min()}.get(name, 1.0) / 2
         if not 0 <= value <= largest:
             raise InputError(
                 f"skew {name}={value:g}: give 0 to {largest:g}. l and w are in metres, tox and doping are fractions."
             )
-    usual = typical_skews(float(sweeps.points.w.min()), float(sweeps.points.l.min()))
+    usual = typical_skews(float(sweeps.points.finger_width.min()), float(sweeps.points.l.min()))
     return {name: given.get(name, usual[name]) for name in METRIC_SKEWS}
 
 
@@ -55,7 +55,11 @@ def corner_spread(model: Card, sweeps: Sweeps, engine: Engine, skews: Mapping[st
     on_card = [name for name in moves if name in model.definition.skews]
     outcomes = engine.prepare(points)([model, *(skewed(model, {name: moves[name]}) for name in on_card)])
     # A family without a width offset is skewed through the drawn width.
-    outcomes += [currents(engine, model, replace(points, w=points.w + moves["w"]))] if "w" not in on_card else []
+    outcomes += (
+        [currents(engine, model, replace(points, w=points.w + moves["w"] * points.detail("nf")))]
+        if "w" not in on_card
+        else []
+    )
     with np.errstate(all="ignore"):
         typical, *others = (np.log(sweeps.polarity * unwrap(each)) for each in outcomes)
         spread = np.sqrt(np.sum((np.array(others) - typical) ** 2, axis=0))

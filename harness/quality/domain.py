@@ -55,7 +55,8 @@ class Domain:
     @classmethod
     def measured(cls, sweeps: Sweeps) -> "Domain":
         w, l, temp = (
-            (float(each.min()), float(each.max())) for each in (sweeps.points.w, sweeps.points.l, sweeps.points.temp)
+            (float(each.min()), float(each.max()))
+            for each in (sweeps.points.finger_width, sweeps.points.l, sweeps.points.temp)
         )
         return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0)
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError
-from harness.measurements.parasitics import Parasitic
+from harness.measurements.kind import Parasitic
+from harness.measurements.kinds import KINDS
 from harness.quality.metrics import rms
 from harness.simulation import Engine, prepare_mixed
 
@@ -22,19 +23,15 @@ class Comparison:
 
     @property
     def figures(self) -> dict[str, float]:
-        data = self.data
+        data, kind = self.data, KINDS[self.data.name]
         ratio = self.simulated / np.where(data.counted, data.measured, np.nan)
-        if not data.is_capacitance:
-            found = {f"{data.name}_dec": rms(np.log10(np.maximum(ratio[data.counted], 10.0**-_MOST_DECADES)))}
-        else:
-            percent = 100 * (ratio - 1)
-            found = {f"{data.name}_pct": rms(percent[data.counted])}
-        if data.name == "gate":
-            inverted = data.inversion
-            by_curve = [rms(percent[trace.rows][inverted[trace.rows]]) for trace in data.traces]
-            found["inversion_pct"] = max((each for each in by_curve if each is not None), default=None)
-            found["overlap_pct"] = rms(percent[data.overlap])
-        return {name: value for name, value in found.items() if value is not None}
+        errors = np.log10(np.maximum(ratio, 10.0**-_MOST_DECADES)) if kind.in_decades else 100 * (ratio - 1)
+        picked = {f"{data.name}_{'dec' if kind.in_decades else 'pct'}": errors[data.counted]}
+        return {
+            name: value
+            for name, each in (picked | dict(kind.figures(data, errors))).items()
+            if (value := rms(each)) is not None
+        }
 
 
 def compare_parasitics(engine: Engine, card: Card, measured: Iterable[Parasitic]) -> tuple[Comparison, ...]:

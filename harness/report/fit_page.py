@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.fitting.result import FitResult
-from harness.measurements.parasitics import PARASITICS
+from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
 from harness.quality.metrics import FIGURES, Errors
 from harness.report.analysis_pages import sensitivity_figure
@@ -26,7 +26,7 @@ def fit_page(result: FitResult, sweeps: Sweeps) -> str:
         result=result,
         figures=FIGURES,
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
-        parasitics=[(PARASITICS[each.data.name], each.figures, parasitic_plots(each)) for each in result.parasitics],
+        parasitics=[(KINDS[each.data.name].title, each.figures, parasitic_plots(each)) for each in result.parasitics],
         body_image=result.body and body_figure(result.body),
         gates=result.gates,
         sensitivity=result.sensitivity,

@@ -5,32 +5,25 @@ from typing import Any
 
 import numpy as np
 
-from harness.measurements.parasitics import Trace
+from harness.measurements.kind import Trace
+from harness.measurements.kinds import KINDS
 from harness.quality.parasitic_errors import Comparison
 from harness.report.drawing import colour
 from harness.report.svg import Series, plot
 
-_LABELS = {
-    "gate": ("Vg (V)", "Capacitance (F)"),
-    "junction": ("Body over junction (V)", "Capacitance (F)"),
-    "diode": ("Body over junction (V)", "|Current| (A)"),
-    "ig": ("Vg (V)", "|Ig| (A)"),
-    "ib": ("Vg (V)", "|Ib| (A)"),
-    "off": ("Vg (V)", "|Id| (A)"),
-}
 _MOST_STRUCTURES = 6
 
 
 def parasitic_plots(comparison: Comparison) -> list[dict[str, Any]]:
     """A plot for each structure, or for a few spread over them all. Only the points that were fitted are drawn."""
-    data = comparison.data
+    data, kind = comparison.data, KINDS[comparison.data.name]
     structures: dict[str, dict[str, list[Trace]]] = defaultdict(lambda: defaultdict(list))
     for trace in data.traces:
         if trace.condition and data.counted[trace.rows].any():
             structures[trace.structure][trace.condition].append(trace)
 
     def drawn(values: np.ndarray, traces: list[Trace]) -> list[tuple[np.ndarray, np.ndarray]]:
-        shown = np.where(data.counted, values if data.is_capacitance else np.abs(values), np.nan)
+        shown = np.where(data.counted, np.abs(values) if kind.in_decades else values, np.nan)
         return [(trace.x, shown[trace.rows]) for trace in traces]
 
     plots = []
@@ -39,7 +32,7 @@ def parasitic_plots(comparison: Comparison) -> list[dict[str, Any]]:
             Series(colour(index), condition, drawn(data.measured, traces), drawn(comparison.simulated, traces))
             for index, (condition, traces) in enumerate(structures[title].items())
         ]
-        x_label, y_label = _LABELS[data.name]
+        x_label, y_label = kind.axes
         labels = {"title": title.rpartition("W/L ")[2], "x_label": x_label, "y_label": y_label, "legend": True}
-        plots.append(plot(series, log_y=not data.is_capacitance) | labels)
+        plots.append(plot(series, log_y=kind.in_decades) | labels)
     return plots

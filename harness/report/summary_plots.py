@@ -20,10 +20,10 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     """Vth and Idsat against L, W and temperature, for whichever of them vary."""
     sides = [sweeps.current, sweeps.polarity * simulated]
     trends: dict[str, dict[str, list[list[float]]]] = {name: defaultdict(list) for name in ("L", "W", "Temperature")}
-    for device in sorted(sweeps.devices, key=lambda device: (-device.w, -device.l)):
-        w, l = 1e6 * device.w, 1e6 * device.l
+    for device in sorted(sweeps.devices, key=lambda device: (-device.finger_width, -device.l)):
+        w, l = 1e6 * device.finger_width, 1e6 * device.l
         vth = [threshold(sweeps, device, current) for current in sides]
-        idsat = [on_current(sweeps, device, current) * l / (w * device.m) for current in sides]
+        idsat = [on_current(sweeps, device, current) * l / (w * device.parallel) for current in sides]
         trends["Temperature"][f"{w:.3g}/{l:.3g} µm"].append([device.temp, *vth, *idsat])
         if device.temp == sweeps.tnom:
             trends["L"][f"W {w:.3g} µm"].append([l, *vth, *idsat])

@@ -12,7 +12,7 @@ from harness.quality.domain import Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for
-from harness.workflows.inputs import Data, PathLike, as_sweeps, check_choice, domain_of, load_card
+from harness.workflows.inputs import Data, PathLike, as_measurements, as_sweeps, check_choice, domain_of, load_card
 from harness.workflows.outputs import write_page
 
 
@@ -20,6 +20,7 @@ def sensitivity(
     card: Card | PathLike,
     data: Data,
     *,
+    devices: PathLike | None = None,
     parameters: Sequence[str] | None = None,
     report: PathLike | None = None,
     floor: float | None = None,
@@ -30,7 +31,7 @@ def sensitivity(
     By default, all that a recipe could fit and that are not zero.
     """
     card = load_card(card)
-    sweeps = as_sweeps(data, card.definition, floor)
+    sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor)
     check_polarity(card, sweeps)
     family = card.definition
     if not card.bins:

@@ -1,7 +1,7 @@
 """The verb that makes a corner library."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +12,10 @@ from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
+from harness.measurements.device_table import DeviceTable
+from harness.measurements.filling import with_shared_devices
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.table import Measurements
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
@@ -27,7 +30,7 @@ from harness.variation.spec import TABLES, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import Data, PathLike, Progress, about, as_sweeps, load_card, quiet
+from harness.workflows.inputs import Data, PathLike, Progress, about, as_measurements, as_sweeps, load_card, quiet, read
 from harness.workflows.outputs import store
 
 
@@ -37,6 +40,7 @@ def corners(
     *,
     out: PathLike | None = None,
     guard_band: Sequence[Data] = (),
+    devices: PathLike | None = None,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> CornerLibrary:
@@ -47,10 +51,12 @@ def corners(
     loaded = _by_polarity([cards] if isinstance(cards, Card | str | os.PathLike) else list(cards))
     specification = load_spec(Path(spec), list(loaded))
     family = next(iter(loaded.values())).definition
-    measured = [
-        _screened(each, family, progress)
-        for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)
-    ]
+    enclosed = [as_measurements(each) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)]
+    dies = {polarity: read(each.dies) for polarity, each in specification.devices.items() if each.dies}
+    if devices is not None:
+        given = with_shared_devices([*dies.values(), *enclosed], DeviceTable.load(Path(devices)))
+        dies, enclosed = dict(zip(dies, given, strict=False)), given[len(dies) :]
+    measured = [_screened(each, family, progress) for each in enclosed]
     if out is not None:
         if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
             raise InputError(f"--out {out}: name the library's own file, as in corners.lib. Its report goes beside it.")
@@ -58,7 +64,7 @@ def corners(
     with Pool(jobs) as pool:
         process = Process(loaded, specification, NgspiceEngine(pool))
         progress("Solving the corners")
-        spread, band = _spread(process, progress), None
+        spread, band = _spread(process, dies, progress), None
         if measured:
             progress("Widening them to enclose the data")
             spread, band = widen(process, spread, measured)
@@ -90,7 +96,7 @@ def _screened(data: Data, family: Family, progress: Progress) -> Sweeps:
     return sweeps
 
 
-def _spread(process: Process, progress: Progress) -> Spread:
+def _spread(process: Process, dies: Mapping[int, Measurements], progress: Progress) -> Spread:
     spec = process.spec
     if spec.method == "skews":
         return from_skews(process)
@@ -98,11 +104,7 @@ def _spread(process: Process, progress: Progress) -> Spread:
         return from_targets(process, np.array([[device.vth, device.idsat] for device in spec.devices.values()]))
     covariance = die_covariance(
         spec,
-        {
-            polarity: _screened(device.dies, process.cards[polarity].definition, progress)
-            for polarity, device in spec.devices.items()
-            if device.dies
-        },
+        {polarity: _screened(data, process.cards[polarity].definition, progress) for polarity, data in dies.items()},
     )
     return from_targets(process, SIGMAS_TO_CORNER * np.sqrt(np.diag(covariance)).reshape(-1, 2), covariance)
 

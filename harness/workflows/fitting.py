@@ -13,13 +13,15 @@ from harness.errors import InputError
 from harness.files import ensure_writable
 from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.plan import Recipe
 from harness.fitting.procedure import Binning, carry_out
-from harness.fitting.recipe import Recipe, load_recipe
+from harness.fitting.recipe import load_recipe
 from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
 from harness.measurements.completion import sized_as_discrete
+from harness.measurements.expressible import without_fingers
 from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
@@ -47,6 +49,7 @@ _NEAREST_FAMILY = "level2"
 def fit(
     data: Data,
     *,
+    devices: PathLike | None = None,
     model: str | None = None,
     out: PathLike | None = None,
     name: str | None = None,
@@ -76,7 +79,9 @@ def fit(
     stages = load_recipe(family, None if recipe is None else Path(recipe))
     if resume and out is None:
         raise InputError("`resume` continues the fit in a folder. Give that folder as `out`.")
-    sweeps = as_sweeps(sized_as_discrete(as_measurements(data)) if discrete else data, family, floor, keep_all)
+    data = as_measurements(data, devices)
+    data = data if bins is None else without_fingers(data)
+    sweeps = as_sweeps(sized_as_discrete(data) if discrete else data, family, floor, keep_all)
     if family.analytic:
         sweeps = _at_one_temperature(sweeps)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
@@ -117,9 +122,16 @@ def fit(
     return result
 
 
-def direct(data: Data, *, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
+def direct(
+    data: Data,
+    *,
+    devices: PathLike | None = None,
+    tox: float | None = None,
+    nch: float | None = None,
+    refine: bool = True,
+) -> DirectResult:
     """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
-    return extract(arrange(as_measurements(data)), tox, nch, refine)
+    return extract(arrange(as_measurements(data, devices)), tox, nch, refine)
 
 
 def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
@@ -150,14 +162,14 @@ def _at_one_temperature(sweeps: Sweeps) -> Sweeps:
     note = (
         f"The model has no temperature dependence, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."
     )
-    return arrange(replace(sweeps.data.keep(nominal), notes=(*sweeps.data.notes, note)), sweeps.floor)
+    return sweeps.keep(nominal, sweeps.floor).noting(note)
 
 
 def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, seed: int) -> Nearest:
     """Level 2, fitted to the analytic model's own currents at the measured points."""
     family, values = load_family(_NEAREST_FAMILY), result.card.parameters
     modelled = arrange(
-        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"]), parasitics=None),
+        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"]), structures=None),
         sweeps.floor,
     )
     tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])

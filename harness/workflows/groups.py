@@ -13,9 +13,10 @@ import pandas as pd
 
 from harness import __version__
 from harness.cards.family import load_family
-from harness.errors import HarnessError, InputError, suggest
+from harness.errors import HarnessError
 from harness.files import ensure_writable, read_text, write_atomically
 from harness.fitting.recipe import load_recipe
+from harness.measurements import choosing
 from harness.measurements.table import Measurements, to_csv
 from harness.quality.metrics import HEADLINE
 from harness.workers import Pool
@@ -52,7 +53,7 @@ def fit_each(
     `options` are those of `fit`. A group that is already fitted, from the same data and options, is not fitted again.
     """
     folder = Path(out)
-    groups = dict(_groups(as_measurements(data), column))
+    groups = dict(choosing.groups(as_measurements(data, options.pop("devices", None)), column))
     options, recipe = _self_contained(options)
     ensure_writable(folder)
     folders = _folders(folder, column, list(groups))
@@ -77,18 +78,6 @@ def fit_each(
     table = pd.DataFrame([{column: label, "folder": folders[label].name, **rows[label]} for label in groups])
     write_atomically({folder / "summary.csv": to_csv(table)})
     return table
-
-
-def _groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]]:
-    if column not in data.table:
-        raise InputError(f"--each {column}: the data has no such column. {suggest(column, data.table.columns)}")
-    values = data.table[column]
-    if values.isna().any():
-        raise InputError(
-            f"{data.place(values.isna().argmax())}: no {column}. Give it with --set {column}=, or use --where."
-        )
-    for value in values.unique():
-        yield value if isinstance(value, str) else f"{value:.12g}", data.keep((values == value).to_numpy())
 
 
 def _self_contained(options: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:

@@ -11,11 +11,16 @@ from harness.cards.parse import parse_card
 from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
+from harness.measurements.choosing import keep_where
 from harness.measurements.completion import wired
+from harness.measurements.device_table import DeviceTable
+from harness.measurements.expressible import unfollowed
+from harness.measurements.filling import with_devices
+from harness.measurements.options import ReadOptions
 from harness.measurements.reading import read_paths
 from harness.measurements.screening import screen
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import Measurements, ReadOptions
+from harness.measurements.table import Measurements
 from harness.quality.domain import Domain
 
 PathLike = str | os.PathLike[str]
@@ -34,26 +39,34 @@ def read(
     columns: Mapping[str, str] | None = None,
     where: str | None = None,
     needs_current: bool = True,
+    devices: PathLike | None = None,
 ) -> Measurements:
     """Read files and folders into one tidy table.
 
     `values` fills what the files lack, `columns` says which header is which column, and `where` keeps some rows.
+    `devices` is a table of instance values for each file or device.
     Without `needs_current`, a table of bias points alone is accepted, for `simulate`.
     """
     listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not listed:
         raise InputError("No measurements were given. Name at least one file or folder.")
     options = ReadOptions.checked(values or {}, columns or {}, needs_current)
-    return read_paths([Path(path) for path in listed], options, where)
+    data = read_paths(
+        [Path(path) for path in listed], options, None if devices is None else DeviceTable.load(Path(devices))
+    )
+    return data if where is None else keep_where(data, where)
 
 
-def as_measurements(data: Data, needs_current: bool = True) -> Measurements:
-    return data if isinstance(data, Measurements) else read(data, needs_current=needs_current)
+def as_measurements(data: Data, devices: PathLike | None = None, needs_current: bool = True) -> Measurements:
+    if not isinstance(data, Measurements):
+        return read(data, needs_current=needs_current, devices=devices)
+    return data if devices is None else with_devices(data, DeviceTable.load(Path(devices)))
 
 
 def as_sweeps(data: Data, family: Family, floor: float | None = None, keep_all: bool = False) -> Sweeps:
     """Screened, and wired for the family."""
-    return screen(wired(as_measurements(data), family.floating), floor, keep_all).kept
+    sweeps = screen(wired(as_measurements(data), family.floating), floor, keep_all).kept
+    return sweeps.noting(*unfollowed(sweeps.points, family.name))
 
 
 def about(data: Measurements) -> list[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness.measurements.completion import sized_as_discrete, wired
 from harness.measurements.figures import on_current, threshold
-from harness.measurements.parasitics import PARASITICS, parasitics_of
+from harness.measurements.kinds import KINDS, parasitics_of
 from harness.measurements.screening import screen
 from harness.measurements.screening.devices import device_floor
 from harness.measurements.sweeps import describe
@@ -30,9 +30,11 @@ class Inspection:
         return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
 
 
-def inspect(data: Data, *, report: PathLike | None = None, floor: float | None = None) -> Inspection:
+def inspect(
+    data: Data, *, devices: PathLike | None = None, report: PathLike | None = None, floor: float | None = None
+) -> Inspection:
     """What the data holds, and what screening would leave out of a fit."""
-    data = as_measurements(data)
+    data = as_measurements(data, devices)
     if data.table[["w", "l"]].isna().all(axis=None):
         data = sized_as_discrete(data)
     screening = screen(wired(data, floating="ve" in data.table), floor, examine_only=True)
@@ -48,12 +50,12 @@ def inspect(data: Data, *, report: PathLike | None = None, floor: float | None =
         | {"vth": threshold(sweeps, device, sweeps.current), "idsat": on_current(sweeps, device, sweeps.current)}
         for device in sweeps.devices
     ]
-    devices = pd.DataFrame(rows)
-    devices.insert(0, "device", [device.name for device in sweeps.devices])
+    table = pd.DataFrame(rows).join(pd.DataFrame([device.details for device in sweeps.devices]))
+    table.insert(0, "device", [device.name for device in sweeps.devices])
     notes = [*sweeps.data.notes, *(f"Skipped {each.path}: {each.reason}" for each in data.skipped)]
-    if others := [PARASITICS[name] for name in parasitics_of(sweeps)]:
+    if others := [KINDS[name].title for name in parasitics_of(sweeps)]:
         notes.append(f"Also measured: {', '.join(others)}.")
-    result = Inspection(describe(sweeps), devices, screening.findings, tuple(notes))
+    result = Inspection(describe(sweeps), table, screening.findings, tuple(notes))
     if report is not None:
         from harness.report.inspection_page import inspection_page
 

@@ -9,12 +9,13 @@ from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
-from harness.fitting.recipe import Recipe
+from harness.fitting.plan import Recipe
 from harness.fitting.result import FitResult
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
-from harness.measurements.parasitics import PARASITICS
+from harness.measurements.kind import OnStructure
+from harness.measurements.kinds import KINDS
 from harness.measurements.screening.replicates import scatter_pct
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.table import Exclusion
@@ -124,8 +125,8 @@ def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclu
         f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
         "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
     }
-    for data in (each.data for each in parasitics if each.data.name in ("gate", "junction", "diode")):
-        masks[f"the {PARASITICS[data.name]} is noise, or is set by what the model lacks"] = ~data.counted
+    for data in (each.data for each in parasitics if isinstance(KINDS[each.data.name], OnStructure)):
+        masks[f"the {KINDS[data.name].title} is noise, or is set by what the model lacks"] = ~data.counted
     files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
     return (
         *sweeps.data.screened,

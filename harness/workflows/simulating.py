@@ -8,8 +8,10 @@ import pandas as pd
 from harness.cards.card import Card
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
+from harness.measurements.columns import READINGS
 from harness.measurements.completion import bias_points, complete, unwired, wired
-from harness.measurements.parasitics import parasitics_of
+from harness.measurements.expressible import unfollowed
+from harness.measurements.kinds import parasitics_of
 from harness.quality.checks import check_card
 from harness.quality.checks.findings import CheckResult
 from harness.quality.corner_metric import corner_metric
@@ -38,29 +40,41 @@ from harness.workflows.outputs import write_page
 
 
 def simulate(
-    card: Card | PathLike, like: Data, *, engine: str = "ngspice", jobs: int | None = None, progress: Progress = quiet
+    card: Card | PathLike,
+    like: Data,
+    *,
+    devices: PathLike | None = None,
+    engine: str = "ngspice",
+    jobs: int | None = None,
+    progress: Progress = quiet,
 ) -> pd.DataFrame:
     """The tidy table of `like`, rows in the same order, with `id` simulated from the card."""
     check_choice("engine", engine, ("ngspice", "native"))
     card = load_card(card)
-    data = complete(wired(as_measurements(like, needs_current=False), card.definition.floating), needs_current=False)
-    for note in data.notes:
+    data = complete(
+        wired(as_measurements(like, devices, needs_current=False), card.definition.floating), needs_current=False
+    )
+    points = bias_points(data.table)
+    for note in (*data.notes, *unfollowed(points, card.family)):
         progress(note)
     if engine == "native" and (reason := why_unsupported(card)):
         progress(f"Using ngspice: {reason}.")
         engine = "ngspice"
     with Pool(jobs) as pool:
-        current = currents(
-            NativeEngine() if engine == "native" else judge_for(card, pool), card, bias_points(data.table)
-        )
+        current = currents(NativeEngine() if engine == "native" else judge_for(card, pool), card, points)
     # Measured gate and body currents would pass for simulated ones.
-    return unwired(data.table, card.definition.floating).drop(columns=["ig", "ib"], errors="ignore").assign(id=current)
+    return (
+        unwired(data.table, card.definition.floating)
+        .drop(columns=[name for name in READINGS if name != "id"], errors="ignore")
+        .assign(id=current)
+    )
 
 
 def compare(
     card: Card | PathLike,
     data: Data,
     *,
+    devices: PathLike | None = None,
     spread_from: Card | PathLike | None = None,
     skews: Mapping[str, float] | None = None,
     report: PathLike | None = None,
@@ -74,7 +88,7 @@ def compare(
     The corner-normalised metric takes its spread from `skews` of the card itself, or of the card `spread_from`.
     """
     card = load_card(card)
-    sweeps = as_sweeps(data, card.definition, floor, keep_all)
+    sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
     model = card if spread_from is None else load_card(spread_from)
     for note in about(sweeps.data):
         progress(note)

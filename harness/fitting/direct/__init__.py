@@ -78,7 +78,10 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
 def _series_resistance(sweeps: Sweeps) -> float:
     """A first guess for each end: a tenth of the least resistance that one transistor shows."""
     usable = sweeps.usable
-    return float(0.1 * (sweeps.points.m * sweeps.vds / np.where(usable, sweeps.current, np.nan))[usable].min())
+    return float(
+        0.1
+        * (sweeps.points.as_parallel_fingers().m * sweeps.vds / np.where(usable, sweeps.current, np.nan))[usable].min()
+    )
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:
@@ -90,7 +93,8 @@ def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dic
             rows = each.linear_rows
             # Well above threshold, where the inversion charge is Cox (Vgs - Vth).
             rows = rows[sweeps.vgs[rows] - each.vth > 0.25 * (sweeps.vgs[rows].max() - each.vth) + each.vds]
-            per_square = sweeps.current[rows] * each.l / (each.w * sweeps.points.m[rows])
+            points = sweeps.points[rows]
+            per_square = sweeps.current[rows] * points.l / (points.w * points.m)
             samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, process))
     solved = mobility.solve(np.hstack(samples)) if samples else {}
     # The steps amplify noise; a U0 far from the peak mobility shows that they failed.

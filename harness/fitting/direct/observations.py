@@ -19,7 +19,7 @@ class Observation:
     vds: float
     vth: float
     gain: float
-    """Mobility times Cox W/L, of one transistor, in A/V²."""
+    """Mobility times Cox W/L, of one finger, in A/V²."""
     linear_rows: np.ndarray | None = None
     """The curve's rows, if it is a transfer curve in the linear region."""
 
@@ -34,16 +34,14 @@ def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
 
 
 def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
-    vgs, current = sweeps.vgs[curve.rows], sweeps.current[curve.rows] / device.m
+    vgs, current = sweeps.vgs[curve.rows], sweeps.current[curve.rows] / device.parallel
     vds, vbs = float(sweeps.vds[curve.rows[0]]), round(float(sweeps.vbs[curve.rows[0]]), 3)
     vth = max_gm_threshold(vgs, current, vds)
     if vds < min(0.5, 0.5 * (vgs[-1] - vth)):
-        return Observation(device.w, device.l, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
+        return Observation(*device.size, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
     # In saturation it is the root of the current that rises linearly from the threshold.
     root = np.sqrt(np.maximum(current, 0.0))
-    return Observation(
-        device.w, device.l, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2
-    )
+    return Observation(*device.size, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2)
 
 
 def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[Observation]:
@@ -51,11 +49,11 @@ def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[O
     estimates: dict[float, list[tuple[float, float, float]]] = {}
     for curve in curves:
         rows = curve.rows[sweeps.usable[curve.rows]]
-        current, vds = sweeps.current[rows] / device.m, sweeps.vds[rows]
+        current, vds = sweeps.current[rows] / device.parallel, sweeps.vds[rows]
         conductance = (current / vds).max()
         overdrive = 2 * current[-1] / conductance
         # The lowest curve in strong inversion is the least bent by mobility degradation.
         rank = overdrive if sweeps.strong[rows].any() else 1e3 - overdrive
         estimate = (rank, sweeps.vgs[rows[0]] - overdrive, conductance / overdrive)
         estimates.setdefault(round(float(sweeps.vbs[rows[0]]), 3), []).append(estimate)
-    return [Observation(device.w, device.l, vbs, 0.0, *min(each)[1:]) for vbs, each in estimates.items()]
+    return [Observation(*device.size, vbs, 0.0, *min(each)[1:]) for vbs, each in estimates.items()]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.parasitics import parasitics_of
+from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
 from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, intrinsic_density
 from harness.units import ZERO_CELSIUS
@@ -50,7 +50,7 @@ class Process:
 
 def measured_oxide(sweeps: Sweeps) -> float | None:
     """The parallel-plate thickness of the longest device's gate capacitance in inversion, if that was measured."""
-    gate = parasitics_of(sweeps).get("gate")
+    gate = KINDS["gate"].arranged(sweeps)
     if gate is None or not (inverted := gate.inversion).any():
         return None
     rows = inverted & (gate.points.l == gate.points.l[inverted].max())

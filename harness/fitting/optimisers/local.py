@@ -2,15 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
 from harness.errors import SimulationError
-
-if TYPE_CHECKING:
-    from harness.fitting.problem import Normal, Problem
+from harness.fitting.problem import Normal, Problem
 
 # Progress is judged over this many iterations, for one short step says little.
 _PATIENCE = 4
@@ -41,7 +38,7 @@ class Optimum:
     stopped: str
 
 
-def least_squares(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def least_squares(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """SciPy's bounded trust-region method, begun anew whenever it nears a bound that it was not told of."""
     history = [problem.cost(start)]
     best = Optimum(start, history[0], _NEAR_BOUND)
@@ -50,7 +47,7 @@ def least_squares(problem: "Problem", start: np.ndarray, budget: Budget) -> Opti
     return best
 
 
-def _trust_region(problem: "Problem", best: Optimum, history: list[float], budget: Budget) -> Optimum:
+def _trust_region(problem: Problem, best: Optimum, history: list[float], budget: Budget) -> Optimum:
     start, lower, upper = best.x, problem.space.lower, problem.space.upper
     # SciPy takes the length of the start as its first radius. This shift makes that one spread.
     shift = start - 1 / np.sqrt(len(start))
@@ -105,14 +102,14 @@ def compact_residuals(cost: float, size: int) -> np.ndarray:
     return np.concatenate([[np.sqrt(cost)], np.zeros(size)])
 
 
-def compact_jacobian(normal: "Normal") -> np.ndarray:
+def compact_jacobian(normal: Normal) -> np.ndarray:
     """The Jacobian in the same turned frame. SciPy then factors a square matrix instead of one with a row per point."""
     along = normal.gradient / max(np.sqrt(normal.cost), 1e-150)
     values, vectors = np.linalg.eigh(normal.gram - np.outer(along, along))
     return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
 
 
-def moses(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def moses(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """MOSES of Rykken et al. (1985): Levenberg-Marquardt without bounds, with the report's three rules for stopping."""
     first = problem.cost(start)
     accepted = [Optimum(start, first, "")]

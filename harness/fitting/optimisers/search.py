@@ -1,16 +1,13 @@
 """Global searches, in the unit box: each parameter, or its logarithm, with its bounds mapped onto 0 and 1."""
 
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import optimize
 
 from harness.errors import SimulationError
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
-
-if TYPE_CHECKING:
-    from harness.fitting.problem import Problem
+from harness.fitting.problem import Problem
 
 _SARAH_STARTS = 100
 _POPULATION = 10
@@ -23,7 +20,7 @@ _STEPS_PER_ITERATION = 50
 _MOST_RESTARTS = 5
 
 
-def sarah(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def sarah(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """SARAH of Rykken et al. (1985): bounded Gauss-Newton, to about two digits, from each of many Sobol points."""
     from scipy.stats import qmc
 
@@ -40,7 +37,7 @@ def sarah(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
     return Optimum(best.x, best.cost, f"{near} of {count} starts reached the best cost")
 
 
-def evolution(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def evolution(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """Arabas and Szostak's evolutionary algorithm: roulette selection with one elite, and mutation alone.
 
     `start` may have a row for each of several individuals; the others begin anywhere in the box.
@@ -65,7 +62,7 @@ def evolution(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
     return Optimum(corner + sides * population[errors.argmin()], float(errors.min() ** 2), why)
 
 
-def nelder_mead(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def nelder_mead(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """SciPy's simplex method, from random vertices within a tenth of each unit coordinate."""
     corner, sides = problem.space.box()
 
@@ -93,7 +90,7 @@ def nelder_mead(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimu
     return Optimum(place(done.x), float(done.fun), "the simplex has collapsed" if done.success else "iteration limit")
 
 
-def hybrid(problem: "Problem", start: np.ndarray, budget: Budget) -> Optimum:
+def hybrid(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """Evolution finds the valley and Nelder-Mead follows it, with a new simplex for as long as one gains."""
     best = evolution(problem, start, budget)
     for restart in range(_MOST_RESTARTS):

@@ -1,42 +1,76 @@
 """One reader for each kind of file, chosen by its content."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import InputError
 from harness.files import decode
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers import easyexpert, simulators, tcad, tracer, workbook
-from harness.measurements.readers.delimited import read_delimited
+from harness.measurements.readers.delimited import DELIMITERS, read_delimited, split
 from harness.measurements.readers.mdm import is_mdm, read_mdm
-from harness.measurements.readers.tidying import Columns, Grid, tidy, unused_voltages
-from harness.measurements.table import NoSweepError, ReadOptions
+from harness.measurements.readers.sheet import Row
+from harness.measurements.readers.tidying import Columns, Grid, tidy, unused_headers
+from harness.measurements.table import NoSweepError
 
 _OTHER_BINARIES = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
 
 
-def read_file(path: Path, content: bytes, options: ReadOptions) -> tuple[list[Columns], list[str]]:
-    """Tidy columns for each table of the file, with `line` for each row's line, and what had to be taken on trust."""
+@dataclass(frozen=True)
+class FileContent:
+    tables: list[Columns]
+    """Tidy columns for each table, with `line` for each row's line."""
+    notes: list[str]
+    """What had to be taken on trust."""
+    unused: list[str] = field(default_factory=list)
+    """The headers of the columns that were not used."""
+
+
+def read_file(path: Path, content: bytes, options: ReadOptions) -> FileContent:
     if workbook.is_workbook(content):
         grids = workbook.grids(path, content, options)
     elif simulators.is_raw(content):
         grids = simulators.raw_grids(path, content)
     elif is_mdm(text := _text(path, content)):
         simulated = re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE)
-        return [read_mdm(path, text, options)], [f"{path.name} is marked as simulated, not measured."] * bool(simulated)
+        columns, trusted = read_mdm(path, text, options)
+        return FileContent(
+            [columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated)
+        )
     else:
         grids = _text_grids(path, text, options)
     tables, refusals = [], []
     notes: list[str] = []
+    unused: list[str] = []
     for grid in grids:
         try:
             tables += tidy(grid, options)
-            notes += [*grid.notes, *unused_voltages(grid, options)]
+            notes += grid.notes
+            unused += unused_headers(grid, options)
         except NoSweepError as refusal:
             refusals.append(refusal)
     if not tables:
         raise refusals[0] if refusals else NoSweepError(f"{path}:1: it holds no table of numbers. Export it again.")
-    return tables, notes + [f"Skipped {refusal}" for refusal in refusals]
+    return FileContent(tables, notes + [f"Skipped {refusal}" for refusal in refusals], unused)
+
+
+def keyed_rows(path: Path, content: bytes, keys: Sequence[str]) -> tuple[Row, list[Row], bool]:
+    """Of a table that has one of `keys` among its headers: those, its rows, and whether a comma must mark decimals."""
+    if workbook.is_workbook(content):
+        candidates = [(rows, False) for rows in workbook.sheets_of(path, content).values()]
+    else:
+        text = _text(path, content)
+        candidates = [(list(split(path, text, delimiter)), delimiter == ";") for delimiter in DELIMITERS]
+    for rows, semicolons in candidates:
+        for index, (line, headers) in enumerate(rows[:-1]):
+            if any(cell.lower() in keys for cell in headers) and sum(map(bool, headers)) > 1:
+                body = [row for row in rows[index + 1 :] if not row[1][0].startswith("# ") and row[1] != headers]
+                if long := [number for number, cells in body if any(cells[len(headers) :])]:
+                    raise InputError(f"{path}:{long[0]}: more cells than headers. Quote a name that holds a separator.")
+                return (line, headers), [(at, cells + [""] * len(headers)) for at, cells in body], semicolons
+    raise InputError(f"{path}:1: no table with a column called {keys[0]} or {keys[-1]}. Head it like: file,sa,sb")
 
 
 def _text(path: Path, content: bytes) -> str:

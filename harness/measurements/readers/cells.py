@@ -6,15 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.table import FORMULA_STARTS, REFERRED, VOLTAGES
+from harness.measurements.columns import UNITS
+from harness.measurements.table import FORMULA_STARTS
 from harness.units import ZERO_CELSIUS, parse_number
 
 Cells = Sequence[str] | np.ndarray
 
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
-_BASE_UNITS = dict.fromkeys((*VOLTAGES, *REFERRED, "ve", "vj"), "V") | dict.fromkeys(("id", "ig", "ib", "ij"), "A")
-_BASE_UNITS |= dict.fromkeys(("w", "l", "pd", "ps", "perimeter"), "m") | dict.fromkeys(("ad", "as", "area"), "m2")
-_BASE_UNITS |= dict.fromkeys(("cgg", "cgc", "cox", "cj"), "F")
 _WORDS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A"}
 # The letter that HP and Keithley analysers put before a reading.
 _STATUS = {"N": None, "C": "limit", "T": "limit", "X": "oscillation", "V": "overflow", "L": "timing"}
@@ -83,7 +81,7 @@ def _number(cell: str, name: str, unit: str) -> float:
     value, last = parse_number(cell.replace("°", "")), cell[-1].upper()
     if unit and last.isalpha():
         raise ValueError(f"'{cell}' has a unit, and so has the header")
-    if last in "VA" and last != _BASE_UNITS.get(name):
+    if last in "VA" and last != UNITS.get(name):
         raise ValueError(f"'{cell}' is not in a unit of {name}")
     return value
 
@@ -107,7 +105,7 @@ def to_si(place: str, name: str, unit: str, values: np.ndarray) -> np.ndarray:
         return values
     if name == "temp" and unit.upper() == "K":
         return np.round(values - ZERO_CELSIUS, 9)
-    base = _BASE_UNITS.get(name)
+    base = UNITS.get(name)
     prefix = unit[: -len(base)] if base and unit.lower().endswith(base.lower()) else None
     if prefix is None or prefix.lower() not in _PREFIXES:
         raise InputError(f"{place}: '{unit}' is not a unit of {name}. Correct the header, or convert the column to SI.")

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers.sheet import MAX_TITLE_ROWS, Row, find_grid, first_numeric, header_score
 from harness.measurements.readers.tidying import Grid
-from harness.measurements.table import MAX_POINTS, NoSweepError, ReadOptions
+from harness.measurements.table import MAX_POINTS, NoSweepError
 
-_DELIMITERS = (";", "\t", ",", "|", " ")
+DELIMITERS = (";", "\t", ",", "|", " ")
 _HEAD_CHARACTERS = 300_000
 
 
@@ -22,7 +23,7 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> Grid:
         score = header_score(rows, options)[0] if has_numbers or delimiter != " " else 0
         return score if score > 1 or has_numbers else 0, has_numbers
 
-    delimiter = max(_DELIMITERS, key=merit)
+    delimiter = max(DELIMITERS, key=merit)
     rows = list(islice(split(path, text, delimiter), MAX_POINTS + 1))
     if delimiter == "\t" and len(rows) > 2 and len(rows[-1][1]) == len(rows[-2][1]):
         # Keithley's and Excel's text exports drop the tabs of empty cells at a row's end. A cut file ends unevenly.

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers.delimited import split
 from harness.measurements.readers.headers import is_unit, understand
 from harness.measurements.readers.sheet import Row, find_grid, first_numeric
 from harness.measurements.readers.tidying import Grid
-from harness.measurements.table import ReadOptions
 from harness.units import parse_number
 
 _TITLE = re.compile(r'^\s*"?setup ?title"?\s*([,;\t])', re.IGNORECASE | re.MULTILINE)

@@ -4,14 +4,16 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from harness.measurements.table import COLUMNS, PARASITIC_KINDS, REFERRED, ReadOptions
+from harness.measurements.columns import SPELLINGS
+from harness.measurements.options import NAMEABLE, ReadOptions
+from harness.measurements.table import REFERRED
 
 # Stands for a value in the headers that names no terminal, as in `Id (2.5V)`.
 STEP = "step"
 
-_PLAIN = {name: name for name in (*COLUMNS, *PARASITIC_KINDS, *REFERRED, "vj", "area", "perimeter", "nf")}
+_PLAIN = {name: name for name in NAMEABLE} | SPELLINGS
 _PLAIN |= {"ids": "id", "isd": "isd", "igs": "ig", "vtg": "vg", "vtgs": "vgs", "sourcelimit": "flag"}
-_PLAIN |= {"temperature": "temp", "width": "w", "length": "l"}
+_PLAIN |= {"temperature": "temp"}
 _TERMINALS = {
     "gate": "g",
     "drain": "d",

@@ -7,10 +7,11 @@ from itertools import zip_longest
 import numpy as np
 
 from harness.errors import InputError
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers.cells import is_numeric
 from harness.measurements.readers.headers import is_unit, statements, understand
 from harness.measurements.readers.tidying import Grid
-from harness.measurements.table import MAX_POINTS, ReadOptions
+from harness.measurements.table import MAX_POINTS
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]

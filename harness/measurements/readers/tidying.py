@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from harness.errors import InputError
+from harness.measurements.columns import COLUMNS, READINGS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers import cells
 from harness.measurements.readers.headers import STEP, Header, held_name, tidy_column, understand
-from harness.measurements.table import LABEL_COLUMNS, PARASITIC_KINDS, REFERRED, VOLTAGES, NoSweepError, ReadOptions
+from harness.measurements.table import LABEL_COLUMNS, REFERRED, VOLTAGES, NoSweepError
 
 Columns = dict[str, np.ndarray]
 
@@ -45,28 +47,38 @@ def tidy(grid: Grid, options: ReadOptions) -> list[Columns]:
     if len(tables) > 1:
         tables = [{name: each[~np.isnan(table["id"])] for name, each in table.items()} for table in tables]
         _check_told_apart(grid, tables)
-    return [table if "id" in table or not table.keys() & set(PARASITIC_KINDS) else _stacked(table) for table in tables]
+    return [table if "id" in table or not table.keys() & set(STRUCTURE_KINDS) else _stacked(table) for table in tables]
 
 
-def unused_voltages(grid: Grid, options: ReadOptions) -> list[str]:
-    """Notes on what may be a terminal's bias, so that none is taken as zero in silence."""
-    named = [*zip(grid.headers, grid.columns, range(1, len(grid.headers) + 1), strict=False)]
-    named += [(text, column, 0) for text, column in grid.elsewhere.items() if text not in grid.headers]
+def unused_headers(grid: Grid, options: ReadOptions) -> list[str]:
+    """Of the columns that hold something and go nowhere, and of the settings that may be a terminal's bias."""
+    meanings = [understand(text, position, options) for position, text in enumerate(grid.headers, start=1)]
+    used = {index for group in _groups(grid, meanings) for index in group}
+    if any(meanings[index].name == "id" for index in used):
+        used = {index for index in used if tidy_column(meanings[index].name) in COLUMNS}
+    repeats = {grid.headers[index] for index in used}
+    # One name stands for a whole numbered family, such as GM(1) to GM(9).
     unused = [
+        re.sub(r"\(\d+\)$", "", text)
+        for text, column in zip(grid.headers, grid.columns, strict=False)
+        if text and text not in repeats and any(cell != "" for cell in column)
+    ]
+    return unused + [
         text
-        for text, column, position in named
-        if (meaning := understand(text, position, options)).name is None
+        for text, column in grid.elsewhere.items()
+        if text not in grid.headers
+        and (meaning := understand(text, 0, options)).name is None
         and (re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V"))
         and understand(text, 0, ReadOptions()).name is None
-        and len(column) > 1
         and re.search("[1-9]", str(column[-1]).lower().partition("e")[0])
     ]
-    return [f"Not used: {', '.join(unused[:8])}. If one is a terminal's voltage, name it with --column."] * bool(unused)
 
 
 def _check_names(grid: Grid, meanings: list[Header], options: ReadOptions) -> None:
     found, shown = {each.name for each in meanings}, ", ".join(grid.headers[:12])[:200]
-    if not found & {*VOLTAGES, *REFERRED, "vj"} or (options.needs_current and not found & {"id", *PARASITIC_KINDS}):
+    if not found & {*VOLTAGES, *REFERRED, *STRUCTURE_VOLTAGES} or (
+        options.needs_current and not found & {"id", *STRUCTURE_KINDS}
+    ):
         raise NoSweepError(
             f"{grid.at_header}: no columns of drain current and voltage among '{shown}'. "
             "Name them, as in --column id=HEADER --column vg=HEADER, or give their numbers, as in --column id=2."
@@ -170,7 +182,7 @@ def _to_ground(grid: Grid, table: Columns, options: ReadOptions) -> Columns:
 
 def _check_told_apart(grid: Grid, tables: list[Columns]) -> None:
     """Columns of current at the same biases would be taken for repeats, when it is their bias that is unknown."""
-    names = [name for name in tables[0] if name not in ("id", "ig", "ib", "flag", "line")]
+    names = [name for name in tables[0] if name not in (*READINGS, "flag", "line")]
     firsts = {tuple(str(table[name][0]) for name in names if name in table) for table in tables if len(table["id"])}
     if len(firsts) == 1 and not {"vg", "vd"} <= set(names):
         raise InputError(
@@ -181,9 +193,8 @@ def _check_told_apart(grid: Grid, tables: list[Columns]) -> None:
 
 def _stacked(columns: Columns) -> Columns:
     """C-V and diode data, with a row for each value."""
-    kinds = [kind for kind in PARASITIC_KINDS if kind in columns]
-    if "vj" in columns:
-        columns["vb"] = columns.pop("vj")
+    kinds = [kind for kind in STRUCTURE_KINDS if kind in columns]
+    columns = columns | {terminal: columns[name] for name, terminal in STRUCTURE_VOLTAGES.items() if name in columns}
     return {name: np.tile(values, len(kinds)) for name, values in columns.items()} | {
         "kind": np.repeat(kinds, len(columns["line"])).astype(object),
         "value": np.concatenate([columns[kind] for kind in kinds]),

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers import cells
 from harness.measurements.readers.delimited import split
 from harness.measurements.readers.sheet import find_grid
 from harness.measurements.readers.tidying import Grid
-from harness.measurements.table import ReadOptions
 
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.

@@ -12,10 +12,11 @@ import numpy as np
 
 from harness.errors import HarnessError, InputError
 from harness.files import MAX_FILE_BYTES
+from harness.measurements.options import ReadOptions
 from harness.measurements.readers.headers import understand
 from harness.measurements.readers.sheet import Row, find_grid, first_numeric
 from harness.measurements.readers.tidying import Grid
-from harness.measurements.table import MAX_POINTS, NoSweepError, ReadOptions
+from harness.measurements.table import MAX_POINTS, NoSweepError
 from harness.units import parse_number
 
 _XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -32,9 +33,9 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((_XLS, _XLSX))
 
 
-def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
+def sheets_of(path: Path, content: bytes) -> dict[str, list[Row]]:
     try:
-        sheets = dict(_xls(content) if content.startswith(_XLS) else _xlsx(path, content))
+        return dict(_xls(content) if content.startswith(_XLS) else _xlsx(path, content))
     except HarnessError:
         raise
     except Exception as error:  # The libraries raise whatever a damaged file leads them to.
@@ -42,6 +43,10 @@ def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
         raise kind(
             f"{path}: not a readable workbook ({str(error)[:100]}). Save it again, or export it as CSV."
         ) from None
+
+
+def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
+    sheets = sheets_of(path, content)
     settings = next(
         (rows for rows in sheets.values() if any(cells[0].lower() == "device terminal" for _, cells in rows[:100])),
         None,

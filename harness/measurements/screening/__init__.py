@@ -30,6 +30,7 @@ def screen(
     """With `keep_all`, findings become notes. With `examine_only`, it is no error that nothing is left."""
     markers = list(readings.markers(data))
     data = readings.with_one_sign(complete(data.keep(~_any(markers, len(data.table))) if markers else data))
+    data, unread = readings.without_unread_structures(data)
     sweeps = arrange(data, floor)
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
@@ -37,16 +38,16 @@ def screen(
     for rule in (readings.compliance, devices.hysteresis, at_odds, replicates.strays):
         suspects += rule(sweeps, ~_any(suspects, size))
     left_out = _any(suspects, size)
-    findings = [each.exclusion() for each in (*markers, *suspects)]
+    findings = [each.exclusion() for each in (*markers, *unread, *suspects)]
     if keep_all:
         notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in suspects)
-        kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers)]))
+        kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers) + len(unread)]))
         return Screening(sweeps, left_out, replace(sweeps, data=kept), tuple(findings))
     if (sweeps.usable & ~left_out).sum() < 3:
         if examine_only:
             return Screening(sweeps, left_out, sweeps, tuple(findings))
         raise InputError(f"{data.place(0)}: screening leaves nothing to fit. {findings[-1]} --keep-all keeps it in.")
-    rest = arrange(data.keep(~left_out), floor) if left_out.any() else sweeps
+    rest = sweeps.keep(~left_out, floor) if left_out.any() else sweeps
     floors, noisy = devices.own_floors(rest) if floor is None else (np.zeros(len(rest.points)), [])
     findings += [each.exclusion() for each in noisy]
     kept = replace(rest.data, origin=rest.data.origin.assign(floor=floors), screened=tuple(findings))

@@ -31,18 +31,18 @@ def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
             for (device, _), ratio in zip(group, _ratios(sweeps, rows), strict=True):
                 if abs(np.log(ratio)) > np.log(FACTOR):
                     # A wrong label is wrong at every temperature.
-                    key = (device.name, device.die, device.w, device.l, None if temp == sweeps.tnom else temp)
+                    key = (device.transistor, None if temp == sweeps.tnom else temp)
                     suspect[key] = f"it carries {ratio:.2g} times the current that its neighbours in size imply"
     for device in sweeps.devices:
         for only_at in (None, device.temp):
-            if reason := suspect.get((device.name, device.die, device.w, device.l, only_at)):
+            if reason := suspect.get((device.transistor, only_at)):
                 yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
                 break
 
 
 def _ratios(sweeps: Sweeps, rows: np.ndarray) -> np.ndarray:
     """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
-    points = sweeps.points[rows]
+    points = sweeps.points[rows].as_parallel_fingers()
     off_trend = _off_trend(points.w, points.l, np.log(sweeps.current[rows] / (points.w * points.m)))
     sound = np.flatnonzero(np.abs(off_trend) <= np.log(FACTOR))
     if len(sound) <= len(rows) / 2:

@@ -18,7 +18,7 @@ def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device
     for device in (each for each in sweeps.devices if remaining[each.rows].all()):
         volts = np.round([each[device.rows] for each in (sweeps.vgs, sweeps.vds, sweeps.vbs)], 2) + 0.0
         order = np.lexsort(volts)
-        alike[device.w, device.l, device.m, device.temp, volts[:, order].tobytes()].append((device, device.rows[order]))
+        alike[device.design, device.temp, volts[:, order].tobytes()].append((device, device.rows[order]))
     for group in alike.values():
         rows = np.array([each for _, each in group])
         currents = np.maximum(sweeps.current[rows], sweeps.floor)

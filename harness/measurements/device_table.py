@@ -1,0 +1,97 @@
+"""`--devices`: a table that gives instance values for each file or each device. docs/inputs.md is the reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness.errors import InputError
+from harness.files import read_bytes
+from harness.instances import LABELS
+from harness.measurements.columns import DESCRIPTIVE
+from harness.measurements.completion import PLAUSIBLE, check_plausible
+from harness.measurements.options import ReadOptions
+from harness.measurements.readers import cells, keyed_rows
+from harness.measurements.readers.headers import understand
+from harness.measurements.table import Source
+
+_FILE_HEADERS = ("file", "filename", "file name", "file_name", "path")
+
+
+@dataclass(frozen=True)
+class DeviceTable:
+    path: Path
+    rows: pd.DataFrame
+    keys: tuple[str, ...]
+    """The columns that say which measurements a row is for."""
+    unused: tuple[str, ...]
+
+    @classmethod
+    def load(cls, path: Path) -> "DeviceTable":
+        (line, headers), body, semicolons = keyed_rows(path, read_bytes(path), (*_FILE_HEADERS, "device"))
+        lines, columns, unused = np.array([number for number, _ in body]), {}, []
+        for index, text in enumerate(headers):
+            column = [row[index] for _, row in body]
+            meaning = understand(text, 0, ReadOptions())
+            name = "file" if text.lower() in _FILE_HEADERS else meaning.name or ""
+            if name in columns:
+                raise InputError(f"{path}:{line}: two columns could be {name}. Remove one.")
+            if name == "file":
+                columns[name] = cells.labels([cell.replace("\\", "/").removeprefix("./").lower() for cell in column])
+            elif name in LABELS:
+                columns[name] = cells.labels(column)
+            elif name in DESCRIPTIVE:
+                values = cells.numbers(str(path), text, lines, column, name, meaning.unit, semicolons)
+                columns[name] = cells.to_si(f"{path}:{line}", name, meaning.unit, values)
+            elif text:
+                unused.append(text)
+        rows = pd.DataFrame(columns, index=lines).drop_duplicates()
+        check_plausible(rows, PLAUSIBLE, lambda row: f"{path}:{rows.index[row]}")
+        keys = _keys(path, rows)
+        if len(keys) == len(columns):
+            raise InputError(
+                f"{path}:{line}: none of '{', '.join(headers)}' gives a value. Use some of: {', '.join(DESCRIPTIVE)}."
+            )
+        return cls(path, rows, keys, tuple(unused))
+
+    def values_for(self, measured: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
+        """A row for each one of `measured`, which has `source` and the labels. It is empty where none matches."""
+        wanted = measured.reindex(columns=list(self.keys)).astype(object)
+        if "file" in self.keys:
+            wanted["file"] = np.array(self._names_of(sources), dtype=object)[measured["source"].to_numpy()]
+        known = self.rows.astype(dict.fromkeys(self.keys, object)).dropna(subset=list(self.keys))
+        return (
+            wanted.merge(known, how="left", on=list(self.keys)).drop(columns=list(self.keys)).set_axis(measured.index)
+        )
+
+    def no_match(self, example: str) -> InputError:
+        first = self.rows[self.keys[0]].iloc[0]
+        return InputError(
+            f"{self.path}: no row gives a value for the data that was read. Its first {self.keys[0]} is '{first}', "
+            f"and the data's is '{example}'. Correct the table, or drop --devices."
+        )
+
+    def _names_of(self, sources: Sequence[Source]) -> list[str | None]:
+        """Each file as the table names it: by the longest end of its path, with or without its extension."""
+        listed, names = set(self.rows["file"]), []
+        for source in sources:
+            whole = Path(source.path).absolute()
+            parts = whole.as_posix().lower().split("/")
+            ends = ["/".join(parts[start:]) for start in range(len(parts))]
+            ends += [end.removesuffix(whole.suffix.lower()) for end in ends]
+            names.append(next((end for end in ends if end in listed), None))
+        return names
+
+
+def _keys(path: Path, rows: pd.DataFrame) -> tuple[str, ...]:
+    """`file` or `device`, and as many further labels as it takes to tell the rows apart."""
+    names = [name for name in ("file", *LABELS) if name in rows]
+    if (blank := rows[names[0]].isna()).any():
+        raise InputError(f"{path}:{rows.index[blank][0]}: the row names no {names[0]}. Fill it in, or remove the row.")
+    for count in range(1, len(names) + 1):
+        if not (repeated := rows.duplicated(names[:count])).any():
+            return tuple(names[:count])
+    line = rows.index[repeated][0]
+    raise InputError(f"{path}:{line}: '{rows[names[0]][line]}' has other values in an earlier row. Keep one of them.")

@@ -1,0 +1,44 @@
+"""What several kinds share."""
+
+import numpy as np
+import pandas as pd
+
+from harness.instances import InstanceColumn
+from harness.measurements.sweeps import Sweeps
+
+LARGEST_FARADS = 1e-6
+JUNCTION_SIZES = {
+    "area": InstanceColumn("area", "junction area", "m2", (0.0, 1e-3, "Areas are in square metres.")),
+    "perimeter": InstanceColumn("perimeter", "junction perimeter", "m", (0.0, 100.0, "Perimeters are in metres.")),
+}
+# With a smaller share of its points above the noise, a device shows settling and stray events, not a current.
+LEAST_SHARE = 0.05
+# Gate and body currents pass protection diodes and a large well, so they leak more than a drain does.
+_LOWEST_TERMINAL_FLOOR = 5e-11
+
+
+def junction_as_transistor(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
+    """Both ends of a small transistor that is off."""
+    smallest = min(sweeps.devices, key=lambda device: device.finger_width * device.l)
+    area, perimeter = rows["area"] / 2, rows["perimeter"] / 2
+    ends = {"ad": area, "as": area, "pd": perimeter, "ps": perimeter}
+    return rows[["m", "temp", "curve", "vg", "vd", "vs", "vb"]].assign(w=smallest.finger_width, l=smallest.l, **ends)
+
+
+def junction_labels(row: pd.Series) -> tuple[str, str]:
+    return f"{1e12 * row['area']:.5g} µm², {1e6 * row['perimeter']:.6g} µm around", f"{row['temp']:g} °C"
+
+
+def rises_with(curve: pd.DataFrame, voltage: str) -> int:
+    """1 if the reading is larger at the top of the sweep than at the bottom, and otherwise -1."""
+    volts, size = curve[voltage].to_numpy(float), curve["value"].abs().to_numpy()
+    return 1 if size[volts.argmax()] > size[volts.argmin()] else -1
+
+
+def above_terminal_noise(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
+    """Most points carry no such current, so a low quantile at each temperature shows the noise and the offset."""
+    floor = np.empty(len(measured))
+    for temp in np.unique(sweeps.points.temp):
+        rows = sweeps.points.temp == temp
+        floor[rows] = max(8 * np.quantile(np.abs(measured[rows]), 0.3), _LOWEST_TERMINAL_FLOOR, sweeps.floor)
+    return np.abs(measured) > floor

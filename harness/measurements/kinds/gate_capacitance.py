@@ -1,0 +1,42 @@
+"""Gate C-V: against all other terminals (cgg), against source and drain (cgc), or of a MOS capacitor (cox)."""
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.kind import OnStructure, Parasitic
+from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
+from harness.measurements.sweeps import Sweeps
+from harness.units import micrometres
+
+
+def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
+    # A capacitor has no source to supply an inversion layer, which a transistor's model always has.
+    return ((curve["value"] > 0) & ((sweeps.polarity * curve["vg"] < 0) | (curve["kind"] != "cox"))).to_numpy()
+
+
+def _polarity(curve: pd.DataFrame) -> int | None:
+    """Cgg is alike for both."""
+    return rises_with(curve, "vg") if curve["kind"].iloc[0] == "cgc" else None
+
+
+def _figures(data: Parasitic, percent: np.ndarray) -> dict[str, np.ndarray]:
+    inverted = data.inversion
+    by_curve = [percent[trace.rows][inverted[trace.rows]] for trace in data.traces]
+    worst = max(by_curve, key=lambda errors: np.square(errors).sum() / max(len(errors), 1))
+    return {"inversion_pct": worst, "overlap_pct": percent[data.overlap]}
+
+
+KIND = OnStructure(
+    name="gate",
+    title="gate capacitance",
+    probes={"cgg": "cgg", "cgc": "cgc", "cox": "cgg"},
+    unit="F",
+    axes=("Vg (V)", "Capacitance (F)"),
+    in_decades=False,
+    figures=_figures,
+    swept="vg",
+    largest=LARGEST_FARADS,
+    counted=_counted,
+    labels=lambda row: (f"L {micrometres(row['l'])} µm", row["kind"].capitalize()),
+    polarity=_polarity,
+)

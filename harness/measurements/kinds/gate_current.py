@@ -1,0 +1,14 @@
+"""Tunnelling through the oxide."""
+
+from harness.measurements.kind import BesideDrainCurrent
+from harness.measurements.kinds._common import LEAST_SHARE, above_terminal_noise
+
+KIND = BesideDrainCurrent(
+    name="ig",
+    title="gate current",
+    probes={"ig": "g"},
+    unit="A",
+    axes=("Vg (V)", "|Ig| (A)"),
+    counted=above_terminal_noise,
+    least_share=LEAST_SHARE,
+)

@@ -1,0 +1,47 @@
+"""Diode I-V: the current from the body into a diffusion."""
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.kind import OnStructure
+from harness.measurements.kinds import _common
+from harness.measurements.sweeps import Sweeps
+
+# A diode whose logarithmic slope has fallen to this share of its steepest is limited by resistance.
+_STILL_EXPONENTIAL = 0.75
+
+
+def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
+    volts, value = sweeps.polarity * curve["vb"].to_numpy(float), curve["value"].to_numpy(float)
+    above = (np.abs(value) >= sweeps.floor) & (sweeps.polarity * value * volts > 0)
+    forward = np.flatnonzero(above & (volts > 0.15))
+    forward = forward[np.argsort(volts[forward])]
+    if len(forward) >= 3:
+        slopes = np.gradient(np.log(np.abs(value[forward])), volts[forward])
+        steepest = slopes.argmax()
+        bent = np.flatnonzero((np.arange(len(slopes)) > steepest) & (slopes < _STILL_EXPONENTIAL * slopes[steepest]))
+        above &= volts < volts[forward[bent]].min(initial=np.inf)
+    return above
+
+
+def _polarity(curve: pd.DataFrame) -> int | None:
+    """A current of microamperes within a volt or so is forward."""
+    volts, size = curve["vb"].to_numpy(float), curve["value"].abs().to_numpy()
+    return int(np.sign(volts[size.argmax()])) if size.max() > 1e-6 > size.min() and np.ptp(volts) < 2 else None
+
+
+KIND = OnStructure(
+    name="diode",
+    title="junction current",
+    probes={"ij": "b"},
+    unit="A",
+    axes=("Body over junction (V)", "|Current| (A)"),
+    swept="vb",
+    swept_as="vj",
+    needs=("area",),
+    sizes=_common.JUNCTION_SIZES,
+    counted=_counted,
+    labels=_common.junction_labels,
+    polarity=_polarity,
+    as_transistor=_common.junction_as_transistor,
+)

@@ -1,0 +1,20 @@
+"""What the drain leaks with the channel off and a high Vds."""
+
+import numpy as np
+
+from harness.measurements.kind import BesideDrainCurrent
+from harness.measurements.sweeps import Sweeps
+
+
+def _counted(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
+    return sweeps.usable & ~sweeps.above_leakage & (sweeps.vgs <= 0) & (sweeps.vds >= 0.4 * sweeps.vdd)
+
+
+KIND = BesideDrainCurrent(
+    name="off",
+    title="off-state drain current",
+    probes={"id": "d"},
+    unit="A",
+    axes=("Vg (V)", "|Id| (A)"),
+    counted=_counted,
+)
