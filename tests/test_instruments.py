@@ -165,7 +165,7 @@ def test_a_stepped_gate_that_only_the_settings_record(tmp_path):
 
 def test_a_voltage_that_is_not_used_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("Vg,Vd,Id,Vbg,Vx\n1,1,1m,-2,0\n2,1,2m,-2,0\n")
-    assert harness.read(tmp_path / "a.csv").notes[0].startswith("Not used: Vbg.")
+    assert harness.read(tmp_path / "a.csv").notes[0].startswith("Not used: Vbg, Vx.")
 
 
 def test_mdm_sources_that_stand_on_the_source(tmp_path):

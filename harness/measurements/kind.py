@@ -133,6 +133,8 @@ class OnStructure(Kind):
     """From a curve's first row, to its structure and its condition."""
     polarity: Callable[[pd.DataFrame], int | None] = lambda curve: None
     """As the curve's shape shows it, if it does."""
+    fault: Callable[[pd.DataFrame, Sweeps], str | None] = lambda curve, sweeps: None
+    """Why screening should leave the curve out, if it should."""
     as_transistor: Callable[[pd.DataFrame, Sweeps], pd.DataFrame] = lambda rows, sweeps: rows
     """The transistor that is simulated in the structure's place."""
 

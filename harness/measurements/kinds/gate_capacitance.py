@@ -8,6 +8,10 @@ from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
 from harness.measurements.sweeps import Sweeps
 from harness.units import micrometres
 
+_EPS_OXIDE = 3.453e-11
+# Silicon dioxide fails at about this field, in V/m. About a volt of the gate's drive falls outside the oxide.
+_BREAKDOWN_FIELD, _OUTSIDE_THE_OXIDE = 1.1e9, 1.0
+
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
     # A capacitor has no source to supply an inversion layer, which a transistor's model always has.
@@ -17,6 +21,17 @@ def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
 def _polarity(curve: pd.DataFrame) -> int | None:
     """Cgg is alike for both."""
     return rises_with(curve, "vg") if curve["kind"].iloc[0] == "cgc" else None
+
+
+def _fault(curve: pd.DataFrame, sweeps: Sweeps) -> str | None:
+    per_area = (curve["value"] / (curve["w"] * curve["l"] * curve["m"])).max()
+    volts = max(sweeps.vdd, curve["vg"].abs().max())
+    if (volts - _OUTSIDE_THE_OXIDE) * per_area / _EPS_OXIDE < _BREAKDOWN_FIELD:
+        return None
+    return (
+        f"it implies an oxide of {1e9 * _EPS_OXIDE / per_area:.2g} nm, which {volts:.2g} V would break down; "
+        "its w, l or m is probably wrong"
+    )
 
 
 def _figures(data: Parasitic, percent: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,4 +54,5 @@ KIND = OnStructure(
     counted=_counted,
     labels=lambda row: (f"L {micrometres(row['l'])} µm", row["kind"].capitalize()),
     polarity=_polarity,
+    fault=_fault,
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.measurements.completion import complete
-from harness.measurements.screening import devices, readings, replicates
+from harness.measurements.screening import devices, readings, replicates, structures
 from harness.measurements.screening.neighbours import at_odds
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -30,17 +30,18 @@ def screen(
     """With `keep_all`, findings become notes. With `examine_only`, it is no error that nothing is left."""
     markers = list(readings.markers(data))
     data = readings.with_one_sign(complete(data.keep(~_any(markers, len(data.table))) if markers else data))
-    data, unread = readings.without_unread_structures(data)
+    data, unread = structures.without_unread(data)
     sweeps = arrange(data, floor)
+    doubtful = list(structures.implausible(sweeps))
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
     # Each rule sees only what those before it left.
-    for rule in (readings.compliance, devices.hysteresis, at_odds, replicates.strays):
+    for rule in (readings.compliance, devices.bad_contacts, devices.hysteresis, at_odds, replicates.strays):
         suspects += rule(sweeps, ~_any(suspects, size))
     left_out = _any(suspects, size)
-    findings = [each.exclusion() for each in (*markers, *unread, *suspects)]
+    findings = [each.exclusion() for each in (*markers, *unread, *doubtful, *suspects)]
     if keep_all:
-        notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in suspects)
+        notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*doubtful, *suspects))
         kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers) + len(unread)]))
         return Screening(sweeps, left_out, replace(sweeps, data=kept), tuple(findings))
     if (sweeps.usable & ~left_out).sum() < 3:
@@ -51,6 +52,8 @@ def screen(
     floors, noisy = devices.own_floors(rest) if floor is None else (np.zeros(len(rest.points)), [])
     findings += [each.exclusion() for each in noisy]
     kept = replace(rest.data, origin=rest.data.origin.assign(floor=floors), screened=tuple(findings))
+    if kept.structures is not None:
+        kept = replace(kept, structures=kept.structures[~_any(doubtful, len(kept.structures))])
     return Screening(sweeps, left_out, replace(rest, data=kept), tuple(findings))
 
 

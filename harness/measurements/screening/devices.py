@@ -15,6 +15,9 @@ _LEAST_CONTROL, _GATE_VOLTS = 1.1, 1.0
 _HYSTERESIS = 0.1
 # A device has a floor of its own if that is this many times the data's.
 _NOISY = 4.5
+# A contact is bad if more than this share of the points lie this factor under both their neighbours.
+_MOST_DIPS, _DIP = 0.05, 1.5
+_FLOOR_OVER_ROUGHNESS = 10
 
 
 def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
@@ -41,6 +44,21 @@ def _fault(sweeps: Sweeps, device: Device) -> str | None:
         if np.ptp(sweeps.vgs[same]) >= _GATE_VOLTS and sweeps.vgs[same].min() <= 0.3 * sweeps.vdd:
             ratios.append(sweeps.current[same].max() / max(sweeps.current[same].min(), 1e-30))
     return "it is shorted: the gate does not change its current" if ratios and max(ratios) < _LEAST_CONTROL else None
+
+
+def bad_contacts(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    """No transistor's current dips between two neighbouring points, and additive noise does not dip by decades."""
+    for device in sweeps.devices:
+        curves = [sweeps.current[each.rows[remaining[each.rows]]] for each in device.curves if each.swept]
+        if not (curves := [each for each in curves if len(each) >= 5]):
+            continue
+        # The quietest curve shows the instrument's noise, even where no transfer curve gave a floor.
+        floor = max(sweeps.floor, _FLOOR_OVER_ROUGHNESS * min(np.median(np.abs(np.diff(each, n=2))) for each in curves))
+        around = np.concatenate([np.minimum(each[:-2], each[2:]) for each in curves])
+        dips = (around / np.maximum(np.concatenate([each[1:-1] for each in curves]), floor / 25))[around > floor]
+        if (dips > 10).any() and (count := (dips > _DIP).sum()) > max(_MOST_DIPS * len(dips), 4):
+            reason = f"a bad contact: its current jumps at {count} points, by up to {np.log10(dips.max()):.1f} decades"
+            yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
 
 
 def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:

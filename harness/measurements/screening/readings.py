@@ -8,7 +8,7 @@ import numpy as np
 from harness.measurements.sweeps import Device, Sweeps
 from harness.measurements.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
 
-_MARKED = "an instrument's overflow marker stands in place of the reading"
+MARKED = "an instrument's overflow marker stands in place of the reading"
 # A limit holds the current to this share, and is set to a round number.
 _FLAT = 1e-3
 _LEAST_PLATEAU = 3
@@ -35,21 +35,7 @@ def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.n
 def markers(data: Measurements) -> Iterator[Suspect]:
     marked = (data.table[["id", *VOLTAGES]].astype(float).abs() >= LEAST_MARKER).any(axis=1).to_numpy()
     for name, rows in _by_file(data, marked):
-        yield Suspect(name, _MARKED, rows)
-
-
-def without_unread_structures(data: Measurements) -> tuple[Measurements, list[Suspect]]:
-    """Less the C-V and diode points that are markers, or that the instrument flagged."""
-    if (rows := data.structures) is None:
-        return data, []
-    reasons = ("the instrument flagged them (" + rows.reindex(columns=["flag"])["flag"].astype("string") + ")").mask(
-        rows["value"].abs() >= LEAST_MARKER, _MARKED
-    )
-    suspects = [
-        Suspect(data.sources[source].path.name, reason, part.index.to_numpy())
-        for (source, reason), part in rows.groupby([rows["source"], reasons])
-    ]
-    return replace(data, structures=rows[reasons.isna()].reset_index(drop=True)), suspects
+        yield Suspect(name, MARKED, rows)
 
 
 def flagged(data: Measurements) -> Iterator[Suspect]:
