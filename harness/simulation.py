@@ -78,6 +78,11 @@ class BiasPoints:
         """The width that sets a model's narrow-width effects."""
         return self.w / self.details["nf"] if "nf" in self.details else self.w
 
+    @property
+    def stressed(self) -> np.ndarray:
+        """Where ngspice applies layout stress: both `sa` and `sb` are given, and with several fingers `sd` too."""
+        return (self.detail("sa") > 0) & (self.detail("sb") > 0) & ((self.detail("nf") == 1) | (self.detail("sd") > 0))
+
     def as_parallel_fingers(self) -> "BiasPoints":
         """Each finger as a transistor of its own."""
         if (fingers := self.details.get("nf")) is None:

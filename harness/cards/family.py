@@ -64,6 +64,8 @@ class Family:
     """Expressions for the long channel's tox, gamma, threshold and mobility, in SI units."""
     skews: Mapping[str, Mapping[str, str]]
     """For each physical skew `x`, expressions for the parameters that it moves."""
+    settled: Mapping[str, Mapping[str, str]]
+    """For a parameter: `when` a fitted card must state it, and the value to set it `to`."""
     explicit: tuple[str, ...]
     """What a card must state, rather than leave to defaults, before it is skewed."""
     implied: Mapping[str, str]
@@ -140,7 +142,16 @@ def load_family(name: str) -> Family:
         instance_mismatch=table.get("instance_mismatch", False),
         **{
             key: table.get(key, {})
-            for key in ("constants", "while_fitting", "derived", "conversions", "physics", "skews", "implied")
+            for key in (
+                "constants",
+                "while_fitting",
+                "derived",
+                "conversions",
+                "physics",
+                "skews",
+                "implied",
+                "settled",
+            )
         },
         by_construction=tuple(table.get("by_construction", ())),
         tunnelling=tuple(table.get("tunnelling", ())),

@@ -34,6 +34,7 @@ def check(
                     print(f"  {each.message}" + (f", at {each.place}" if each.place else ""))
                 if len(group) > _SHOWN_PER_RULE:
                     print(f"  and {len(group) - _SHOWN_PER_RULE} more, in the report and with --json")
-        print(f"{'passed' if result.passed else 'FAILED'} over {result.domain}")
+        layout = f", and {result.domain.layout_range}" if result.domain.sa else ""
+        print(f"{'passed' if result.passed else 'FAILED'} over {result.domain}{layout}")
     say(f"Report: {report}")
     raise Exit(0 if result.passed else 1)

@@ -67,6 +67,8 @@ def print_fit(result: "FitResult") -> None:
     print_gates(result.gates)
     for exclusion in result.data.screened:
         print(exclusion)
+    for line in result.advice:
+        print(line)
     if result.nearest:
         print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
     if result.undetermined:

@@ -13,6 +13,8 @@ from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
+from harness.reference.bsim4.stress import edge_nearness
+from harness.simulation import BiasPoints
 
 
 class Regions:
@@ -107,6 +109,7 @@ class Regions:
             "sizes": sizes,
             # Sizes beyond one row of lengths and one column of widths: only they show how the two interact.
             "corners": _corners(points.finger_width, points.l),
+            **_layout_coverage(points),
             "temperatures": _distinct(points.temp, 5.0),
             "heated_lengths": _distinct(np.log(points.l[points.temp != sweeps.tnom]), 0.05),
             "gates": _distinct(sweeps.vgs[chosen & sweeps.strong], 0.02),
@@ -116,6 +119,23 @@ class Regions:
             "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > 0.3,
             "output": bool((in_saturation & variables["output"]).any()),
         }
+
+
+def _layout_coverage(points: BiasPoints) -> dict[str, int]:
+    stressed = points[points.stressed]
+    nearness = np.log(edge_nearness(stressed)) if len(stressed) else np.zeros(0)
+    sizes = stressed.finger_width + 1j * stressed.l
+    # Only a size that was measured with several layouts shows how stress depends on size.
+    series = np.array([size for size in np.unique(sizes) if np.ptp(nearness[sizes == size]) > 0.05], dtype=complex)
+    unstated = len(stressed) < len(points)
+    squares = points.detail("nrd") + points.detail("nrs")
+    return {
+        "layouts": _distinct(nearness, 0.05),
+        "unstated_layouts": int(unstated),
+        "layout_lengths": _distinct(np.log(series.imag), 0.05),
+        "layout_widths": _distinct(np.log(series.real), 0.05),
+        "squares": _distinct(np.log(squares[~np.isnan(squares)] + 1e-3), 0.05),
+    }
 
 
 def _weight(expression: str, variables: dict[str, Any], place: str) -> np.ndarray:

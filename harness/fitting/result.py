@@ -58,6 +58,8 @@ class FitResult:
     notes: tuple[str, ...]
     versions: Mapping[str, str]
     seed: int
+    advice: tuple[str, ...] = ()
+    """What the user should know of the result, or could do to better it."""
     nearest: Nearest | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
@@ -85,6 +87,7 @@ class FitResult:
         lines = [
             f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
+            *self._about_layout(),
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             *self._about_parasitics(),
         ]
@@ -103,6 +106,14 @@ class FitResult:
                 f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}."
             )
         return lines
+
+    def _about_layout(self) -> Iterator[str]:
+        if self.domain.sa:
+            yield f"Measured with {self.domain.layout_range}."
+            if reference := self.card.parameters.get("saref"):
+                yield f"A transistor without sa and sb behaves as one with both at {1e6 * reference:.3g}u."
+            if not any(each.name == "kvth0" and each.value for each in self.parameters):
+                yield "It does not follow layout stress."
 
     def _about_parasitics(self) -> Iterator[str]:
         fitted = [each.data.name for each in self.parasitics]
@@ -142,6 +153,7 @@ class FitResult:
             "check": self.check and self.check.as_json(),
             "excluded": [asdict(each) for each in self.excluded],
             "notes": list(self.notes),
+            "advice": list(self.advice),
             "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],
             "versions": dict(self.versions),
             "seed": self.seed,

@@ -24,19 +24,12 @@ def unfollowed(points: BiasPoints, family: str) -> Iterator[str]:
         able = " or ".join(dict.fromkeys(each for name in lacking for each in DETAILS[name].families or ()))
         yield f"{family} has no {' or '.join(lacking)}, so it cannot follow devices that differ in that; {able} can."
     elif takes(family, "sa") and (ignored := points.detail("sa") + points.detail("sb") > 0).any():
-        ignored &= ~stressed(points)
+        ignored &= ~points.stressed
         if ignored.any():
             yield (
                 f"Layout stress acts only where sa and sb are both given, and with several fingers sd too. "
                 f"{ignored.sum()} points lack one, and count as having none; --set or --devices can give it."
             )
-
-
-def stressed(points: BiasPoints) -> np.ndarray:
-    """The points at which BSIM4 applies layout stress."""
-    return (
-        (points.detail("sa") > 0) & (points.detail("sb") > 0) & ((points.detail("nf") == 1) | (points.detail("sd") > 0))
-    )
 
 
 def without_fingers(data: Measurements) -> Measurements:

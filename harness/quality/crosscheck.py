@@ -66,14 +66,15 @@ def cross_check(
 
 
 def _grid(card: Card, domain: Domain) -> BiasPoints:
-    sizes = np.array(domain.sizes(card, per_side=3))
     # Uneven fractions, so that no point sits exactly where a model switches between two formulas.
     vd, vb = np.array([(0.031, 0), (0.37, 0), (0.98, 0), (0.031, -0.93), (0.98, -0.47), (0.21, 0.05), (-0.29, -0.53)]).T
     volts = card.polarity * domain.vdd
-    w, l = sizes.T[:, :, None, None, None]
+    w, l, sa, sb = domain.transistors(card, per_side=3).T[:, :, None, None, None]
     return BiasPoints.of(
         w=w,
         l=l,
+        sa=sa,
+        sb=sb,
         ad=0.5e-6 * w,
         as_=0.5e-6 * w,
         pd=2 * w + 1e-6,

@@ -10,6 +10,7 @@ from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES
 from harness.cards.saved import is_saved_fit
 from harness.errors import InputError
+from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
 from harness.simulation import BiasPoints
 from harness.units import micrometres, parse_number
@@ -19,6 +20,7 @@ _STATEMENT = re.compile(
     r"^\* Valid for W (\S+) to (\S+), L (\S+) to (\S+), (\S+) to (\S+) C, up to (\S+) V with (\S+) V of body bias",
     re.MULTILINE,
 )
+_LAYOUT = re.compile(r"^\* Measured with sa (\S+) to (\S+) and sb (\S+) to (\S+u)", re.MULTILINE)
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
 _OPERATING_FIELD = 4.5e8
@@ -32,14 +34,18 @@ class Place:
     vgs: float
     vds: float
     vbs: float
+    sa: float = 0.0
+    sb: float = 0.0
 
     @classmethod
     def of(cls, points: BiasPoints, row: int | np.integer) -> "Place":
         volts = (round(float(each[row] - points.vs[row]), 9) + 0.0 for each in (points.vg, points.vd, points.vb))
-        return cls(float(points.w[row]), float(points.l[row]), float(points.temp[row]), *volts)
+        layout = (float(points.detail(name)[row]) for name in ("sa", "sb"))
+        return cls(float(points.w[row]), float(points.l[row]), float(points.temp[row]), *volts, *layout)
 
     def __str__(self) -> str:
         size = f"W/L {self.w * 1e6:.4g}/{self.l * 1e6:.4g} µm"
+        size += f", sa {self.sa * 1e6:.3g} µm, sb {self.sb * 1e6:.3g} µm" * bool(self.sa)
         return f"{size}, {self.temp:g} °C, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V, Vbs {self.vbs:.3g} V"
 
 
@@ -51,6 +57,9 @@ class Domain:
     vdd: float
     vbb: float
     """The greatest reverse body bias, as a magnitude."""
+    sa: Span | None = None
+    sb: Span | None = None
+    """The lengths of diffusion, if layout stress is part of the range."""
 
     @classmethod
     def measured(cls, sweeps: Sweeps) -> "Domain":
@@ -58,7 +67,9 @@ class Domain:
             (float(each.min()), float(each.max()))
             for each in (sweeps.points.finger_width, sweeps.points.l, sweeps.points.temp)
         )
-        return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0)
+        lengths = (sweeps.points.detail(name)[sweeps.points.stressed] for name in ("sa", "sb"))
+        layout = ((float(each.min()), float(each.max())) if len(each) else None for each in lengths)
+        return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0, *layout)
 
     @classmethod
     def stated(cls, text: str) -> "Domain | None":
@@ -67,16 +78,18 @@ class Domain:
             try:
                 valid = json.loads(text)["valid"]
                 w, l, temp = ((float(valid[name][0]), float(valid[name][1])) for name in ("w", "l", "temp"))
-                return cls(w, l, temp, float(valid["vdd"]), float(valid["vbb"]))
+                layout = (valid.get(name) and (float(valid[name][0]), float(valid[name][1])) for name in ("sa", "sb"))
+                return cls(w, l, temp, float(valid["vdd"]), float(valid["vbb"]), *layout)
             except (LookupError, TypeError, ValueError):
                 return None
         if not (match := _STATEMENT.search(text)):
             return None
         try:
             w0, w1, l0, l1, coldest, hottest, vdd, vbb = map(parse_number, match.groups())
+            ends = [parse_number(each) for each in found.groups()] if (found := _LAYOUT.search(text)) else []
         except ValueError:
             return None
-        return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb)
+        return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb, *zip(ends[::2], ends[1::2], strict=True))
 
     @classmethod
     def usual(cls, card: Card) -> "Domain":
@@ -131,7 +144,26 @@ class Domain:
             raise InputError(f"No bin of {card.name} lies in the sizes given. Widen --w and --l.")
         return list(dict.fromkeys(middles))
 
+    def layouts(self, card: Card) -> list[Span]:
+        """(sa, sb) without layout values, then at both ends of their range if the card can tell."""
+        stressed = self.sa and self.sb and takes(card.family, "sa")
+        return [(0.0, 0.0), *(dict.fromkeys(zip(self.sa or (), self.sb or (), strict=True)) if stressed else ())]
+
+    def transistors(self, card: Card, per_side: int) -> np.ndarray:
+        """Rows of W, L, sa and sb: the grid of `sizes`, and a coarser one for each end of the layout's range."""
+        plain, *stressed = self.layouts(card)
+        rows = [(*size, *plain) for size in self.sizes(card, per_side)]
+        return np.array(rows + [(*size, *layout) for layout in stressed for size in self.sizes(card, min(per_side, 3))])
+
+    @property
+    def layout_range(self) -> str:
+        return f"sa {_in_micrometres(self.sa or (0, 0))} and sb {_in_micrometres(self.sb or (0, 0))}"
+
     def __str__(self) -> str:
-        w, l = (" to ".join(f"{micrometres(each)}u" for each in span) for span in (self.w, self.l))
+        w, l = _in_micrometres(self.w), _in_micrometres(self.l)
         heat = f"{self.temp[0]:g} to {self.temp[1]:g} C"
         return f"W {w}, L {l}, {heat}, up to {self.vdd:.4g} V with {self.vbb:.4g} V of body bias"
+
+
+def _in_micrometres(span: Span) -> str:
+    return " to ".join(f"{micrometres(each)}u" for each in span)

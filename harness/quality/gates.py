@@ -44,14 +44,11 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, 
     ]
 
 
-def accuracy_gate(errors: Errors, max_error: float, scatter: float) -> Gate:
+def accuracy_gate(errors: Errors, max_error: float) -> Gate:
     median = errors.median["strong_pct"]
     if median is None:
         return Gate("accuracy", False, "no point is in strong inversion, so it cannot be judged; check W and L")
     detail = f"median strong-inversion error {median:.3g} %, limit {max_error:g} %"
-    if scatter > median / 2:
-        detail += f"; devices of one size differ by {scatter:.3g} % among themselves, which no card can follow"
-        detail += ". Raise --max-error to accept that" * (median >= max_error)
     return Gate("accuracy", median < max_error, detail)
 
 

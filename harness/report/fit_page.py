@@ -13,6 +13,7 @@ from harness.report.analysis_pages import sensitivity_figure
 from harness.report.body_plots import body_figure
 from harness.report.check_page import check_groups
 from harness.report.device_plots import device_plots
+from harness.report.layout_plots import layout_figure
 from harness.report.pages import render_page
 from harness.report.parasitic_plots import parasitic_plots
 from harness.report.summary_plots import error_figure, metric_figure, trend_figure
@@ -27,6 +28,7 @@ def fit_page(result: FitResult, sweeps: Sweeps) -> str:
         figures=FIGURES,
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
         parasitics=[(KINDS[each.data.name].title, each.figures, parasitic_plots(each)) for each in result.parasitics],
+        layout=layout_figure(sweeps, simulated),
         body_image=result.body and body_figure(result.body),
         gates=result.gates,
         sensitivity=result.sensitivity,

@@ -28,7 +28,7 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
         if device.temp == sweeps.tnom:
             trends["L"][f"W {w:.3g} µm"].append([l, *vth, *idsat])
             trends["W"][f"L {l:.3g} µm"].append([w, *vth, *idsat])
-    varied = {name: series for name, every in trends.items() if (series := _longest(every))}
+    varied = {name: series for name, every in trends.items() if (series := longest_series(every))}
     if not varied:
         return None
     has_threshold = any(np.isfinite(values[:, 1]).any() for series in varied.values() for values in series.values())
@@ -55,7 +55,7 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
         return data_url(figure)
 
 
-def _longest(series: dict[str, list[list[float]]]) -> dict[str, np.ndarray]:
+def longest_series(series: dict[str, list[list[float]]]) -> dict[str, np.ndarray]:
     varied = {legend: np.array(sorted(rows)) for legend, rows in series.items() if len({row[0] for row in rows}) > 1}
     kept = sorted(varied, key=lambda legend: -len(varied[legend]))[:_MOST_SERIES]
     return {legend: values for legend, values in varied.items() if legend in kept}

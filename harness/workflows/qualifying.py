@@ -7,6 +7,7 @@ from importlib import metadata
 from harness import __version__
 from harness.cards.card import Card
 from harness.cards.render import render_card
+from harness.cards.settling import settled
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
 from harness.fitting.plan import Recipe
@@ -16,7 +17,7 @@ from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
-from harness.measurements.screening.replicates import scatter_pct
+from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.table import Exclusion
 from harness.quality.checks import check_card
@@ -70,6 +71,7 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         simulated=table,
         excluded=_exclusions(sweeps, parasitics),
         notes=(*notes, *fitter.notes),
+        advice=tuple(layout_hint(sweeps)),
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )
@@ -84,7 +86,8 @@ def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
 
 
 def _finished(fitter: Fitter, name: str) -> Card:
-    card, held = fitter.card, fitter.start.held
+    held = fitter.start.held
+    card = settled(fitter.card, held)
 
     def rounded(values: Mapping[str, float]) -> dict[str, float]:
         return {
@@ -101,7 +104,7 @@ def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error
     fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
     points = sweeps.points.for_family(card.family)
     gates = reload_gates(render_card(card, result.header()), card.name, points, fitted, card.definition.floating)
-    gates.append(accuracy_gate(result.errors, max_error, scatter_pct(sweeps)))
+    gates.append(accuracy_gate(result.errors, max_error))
     if why_unsupported(card) is None:
         try:
             verification = cross_check(card, result.domain, ngspice, NativeEngine())

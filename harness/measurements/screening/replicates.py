@@ -5,11 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from harness.measurements.figures import threshold
 from harness.measurements.screening.neighbours import FACTOR
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
+from harness.units import micrometres
 
 _LEAST_REPLICATES = 3
+# Pelgrom's coefficient is about 1 mV·µm for each nanometre of oxide, and so 2 mV·µm for each volt of supply.
+_AVT_PER_VOLT = 2.2e-9
+# The threshold's usual standard deviation over one die, in volts, whatever the size.
+_ACROSS_DIE = 3e-3
+_FAR_BEYOND = 3
 
 
 def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device], np.ndarray, np.ndarray]]:
@@ -45,12 +52,22 @@ def by_row(sweeps: Sweeps) -> tuple[np.ndarray, np.ndarray]:
     return count, scatter
 
 
-def scatter_pct(sweeps: Sweeps) -> float:
-    """The median `strong_pct` of a perfect card: one that gives each size the median current of its devices."""
-    errors = [
-        100 * np.sqrt(np.mean((1 / ratio[strong] - 1) ** 2))
-        for _, rows, ratios in _groups(sweeps, np.ones(len(sweeps.points), dtype=bool))
-        for ratio, strong in zip(ratios, sweeps.strong[rows], strict=True)
-        if strong.any()
+def layout_hint(sweeps: Sweeps) -> Iterator[str]:
+    """A note if transistors of one size and die, without layout values, differ far beyond mismatch."""
+    alike: dict[tuple, list[float]] = defaultdict(list)
+    for device in sweeps.devices:
+        if "sa" not in device.details and np.isfinite(vth := threshold(sweeps, device, sweeps.current)):
+            alike[device.w, device.l, device.m, device.die, device.temp, device.design].append(vth)
+    odd = [
+        (np.ptp(thresholds), w, l)
+        for (w, l, m, *_), thresholds in alike.items()
+        if len(thresholds) >= _LEAST_REPLICATES
+        and np.std(thresholds, ddof=1)
+        > _FAR_BEYOND * np.hypot(_AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _ACROSS_DIE)
     ]
-    return float(np.median(errors or [0.0]))
+    if odd:
+        span, w, l = max(odd)
+        yield (
+            f"The thresholds of the {micrometres(w)}/{micrometres(l)} µm devices span {1e3 * span:.0f} mV, far beyond "
+            "mismatch. If their layouts differ, give each one's sa and sb with --devices, and use --model bsim4."
+        )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 
@@ -30,10 +31,11 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
         # Levels 1 to 3 take these without a word. With size terms, only the sum counts, and ngspice judges that.
         if not card.definition.bins and table[name].scale == "log" and (value := card.models[0][name]) < 0:
             yield Violation("legal", f"{name} = {value:g} is negative", -value, 0, None)
-    sizes, warned = np.array(domain.sizes(card, 3)), set()
+    sizes, warned = domain.transistors(card, 3), set()
 
     def load(chosen: np.ndarray, temps: list[float]) -> list[str]:
-        points = BiasPoints.of(w=chosen[:, :1], l=chosen[:, 1:], temp=np.array(temps)[:, None, None])
+        w, l, sa, sb = chosen.T[:, :, None]
+        points = BiasPoints.of(w=w, l=l, sa=sa, sb=sb, temp=np.array(temps)[:, None, None])
         results = engine.run([with_models(card, bench.run, *bench.sizes) for bench in plan(points)])
         return about_the_card(warning for result in results for warning in result.warnings)
 
@@ -41,11 +43,13 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
         warnings = load(sizes, domain.temperatures)
     except SimulationError:
         warnings = []
-        for w, l, temp in ((w, l, temp) for w, l in sizes.tolist() for temp in domain.temperatures):
+        for (w, l, *layout), temp in product(sizes.tolist(), domain.temperatures):
             try:
-                load(np.array([[w, l]]), [temp])
+                load(np.array([[w, l, *layout]]), [temp])
             except SimulationError as error:
-                yield Violation("legal", str(error).partition(" Fatal error")[0], 1, 0, Place(w, l, temp, 0, 0, 0))
+                yield Violation(
+                    "legal", str(error).partition(" Fatal error")[0], 1, 0, Place(w, l, temp, 0, 0, 0, *layout)
+                )
     for warning in warnings:
         if (kind := re.sub(r"\S*\d\S*", "", warning)) not in warned:
             warned.add(kind)

@@ -45,11 +45,11 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
     vdd, temps = domain.vdd, np.array(domain.temperatures)
     nominal = temps[np.abs(temps - 27).argmin()]
     bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
-    sizes = np.array(domain.sizes(card, _SIZES_PER_SIDE))
+    sizes = domain.transistors(card, _SIZES_PER_SIDE)
     few = (
         sizes[np.unique(np.linspace(0, len(sizes) - 1, 4).round().astype(int))]
         if card.bins
-        else np.array(domain.sizes(card, 2))
+        else domain.transistors(card, 2)
     )
     ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, vdd, 31)
     # Off the round numbers, at which a model's corner could hide between two equal steps.
@@ -58,11 +58,15 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
     def curves(kind: str, x: np.ndarray, sizes: np.ndarray, temp: np.ndarray, swept: str, **held: np.ndarray) -> Curves:
         """Every combination of size, temperature and the two voltages that are held."""
         first, second = held
-        w, l = sizes.T[:, :, None, None, None]
+        w, l, sa, sb = sizes.T[:, :, None, None, None]
         volts = {first: held[first][:, None, None], second: held[second][:, None], swept: x}
         signed = {name: card.polarity * value for name, value in volts.items()}
         return Curves(
-            kind, BiasPoints.of(w=w, l=l, temp=temp[:, None, None, None, None], **signed), x, len(x), card.polarity
+            kind,
+            BiasPoints.of(w=w, l=l, sa=sa, sb=sb, temp=temp[:, None, None, None, None], **signed),
+            x,
+            len(x),
+            card.polarity,
         )
 
     extremes, drains = bodies[[0, -1]] if domain.vbb else bodies, np.array([LINEAR_VDS, vdd])
@@ -83,11 +87,16 @@ def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
         )
 
     def line(kind: str, x: np.ndarray, sweeps: bool, **columns: np.ndarray | float) -> Curves:
-        """The axes of the columns are curve, x and gate voltage."""
+        """The axes of the columns are curve, x and gate voltage. Each curve is taken at every layout."""
+        sa, sb = np.array(domain.layouts(card)).T[:, :, None, None, None]
         gate = card.polarity * domain.vdd * (np.linspace(-0.1, 0.8, _THRESHOLD_STEPS) if sweeps else np.ones(1))
         drain = card.polarity * (LINEAR_VDS if sweeps else domain.vdd)
         return Curves(
-            kind, BiasPoints.of(**{"temp": nominal} | columns, vg=gate, vd=drain), x, len(x) * len(gate), card.polarity
+            kind,
+            BiasPoints.of(**{"temp": nominal} | columns, sa=sa, sb=sb, vg=gate, vd=drain),
+            x,
+            len(x) * len(gate),
+            card.polarity,
         )
 
     widths, lengths = spaced(domain.w, _TREND_SIZES), spaced(domain.l, _TREND_SIZES)

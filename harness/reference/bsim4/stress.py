@@ -23,12 +23,6 @@ DEFAULTS = {
 _DIVISOR_GUARD = 1e-9
 
 
-def is_stressed(points: BiasPoints) -> np.ndarray:
-    """Where ngspice applies stress: both `sa` and `sb` are given, and with several fingers `sd` too."""
-    spaced = (points.detail("nf") == 1) | (points.detail("sd") > 0)
-    return (points.detail("sa") > 0) & (points.detail("sb") > 0) & spaced
-
-
 def edge_nearness(points: BiasPoints) -> np.ndarray:
     """1/(SA + L/2) + 1/(SB + L/2) in 1/m, with the drawn L, as a mean over the fingers (chapter 14)."""
     to_edges = [points.detail(name) + points.l / 2 for name in ("sa", "sb")]
@@ -44,7 +38,7 @@ def edge_nearness(points: BiasPoints) -> np.ndarray:
 
 def add_stress(p: Sized, points: BiasPoints) -> None:
     """Move vth0 (V), k2, eta0 and vsat (m/s) from the layout of `saref` and `sbref` to each point's (chapter 14)."""
-    if "sa" not in points.details or not (stressed := is_stressed(points)).any():
+    if "sa" not in points.details or not (stressed := points.stressed).any():
         return
     require((p.saref > 0) & (p.sbref > 0), "saref or sbref is not positive")
     reference = 1 / (p.saref + points.l / 2) + 1 / (p.sbref + points.l / 2)
