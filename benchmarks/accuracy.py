@@ -9,8 +9,6 @@ from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
 from harness.cards.render import comment_block
-from harness.measurements.screening.replicates import scatter_pct
-from harness.measurements.sweeps import arrange
 from harness.quality.metrics import HEADLINE, rms
 
 CREDITS = {
@@ -26,6 +24,7 @@ FITS = {
     "ihp-sg13g2/nmos_lv": (BSIM4,),
     "sky130/nfet_01v8": (BSIM3, BSIM4),
 }
+SOUND_SINGLE_DEVICES = r"\((?!8405_(10|11|12|8|9)_|8407_5_)8\d{3}_"
 PAIR = ("ihp-sg13g2/nmos_hv", "ihp-sg13g2/pmos_hv")
 PARASITIC_FIGURES = ("inversion_pct", "overlap_pct", "junction_pct", "gate_pct", "diode_dec", "ig_dec", "ib_dec")
 # Medians of the foundry's typical card on the same data.
@@ -108,8 +107,6 @@ def awkward(scratch):
         return result
 
     add("sky130/nfet_01v8 with nfet_01v8_extra, scored on the first", [clean, extra], clean)
-    pfet = add("sky130/pfet_01v8, `--max-error 20`", data_folder("sky130/pfet_01v8"), max_error=20)
-    rows.append(["The same, for a perfect card", None, None, scatter_pct(arrange(pfet.data))])
     pair = [instruments / f"app_2n7000_{sweep}.csv" for sweep in ("idvd", "idvg")]
     on = add("2N7000, `--discrete`", pair, model="level3", discrete=True).simulated.query("id > 1e-3")
     rows.append(
@@ -118,6 +115,23 @@ def awkward(scratch):
     for path in sorted(instruments.glob("kite_*.xls")):
         add(f"Keithley 4200, {path.stem.removeprefix('kite_')}, `--discrete`", path, model="level2", discrete=True)
     return table(["Data", "Card", "Points left out", "strong_pct"], rows)
+
+
+def layout(scratch):
+    """SKY130's series in sa and sb, scored by the yardstick on the sound single devices."""
+    devices, rows = data_folder("sky130") / "layout.csv", []
+    for names in (["pfet_01v8"], ["nfet_01v8", "nfet_01v8_extra"], ["pfet_g5v0d10v5"]):
+        folders = [data_folder(f"sky130/{name}") for name in names]
+        trials = [("without", [], None), ("with", [], devices)]
+        trials += [("with, and the overlap C-V", [data_folder("sky130/overlap")], devices)] * ("01v8" in names[0])
+        for label, more, given in trials:
+            result = harness.fit(folders + more, model="bsim4", devices=given, out=scratch / label)
+            scored = yardstick(result.files[0], *folders, "--layout", devices, "--only", SOUND_SINGLE_DEVICES)
+            verdict = "accepted" if result.accepted else "rejected"
+            rows.append(
+                [" with ".join(names), label, verdict, *five(scored), result.errors.parasitics.get("overlap_pct")]
+            )
+    return table(["Data", "`--devices`", "Gates", *HEADLINE, "overlap_pct"], rows)
 
 
 def unseen(scratch):
@@ -132,7 +146,7 @@ def unseen(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"cards": cards, "corners": corners, "awkward": awkward, "unseen": unseen}
+    sections = {"cards": cards, "corners": corners, "layout": layout, "awkward": awkward, "unseen": unseen}
     for section in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"accuracy-{section}", sections[section](Path(temporary)))

@@ -22,15 +22,17 @@ def data_folder(name: str) -> Path:
     return folder
 
 
-def yardstick_command(card: Path, folder: Path) -> list[str]:
-    return [sys.executable, "-B", str(SHARED / "yardstick" / "score.py"), str(card), str(folder), "--json"]
+def yardstick_command(card: Path, *arguments: object) -> list[str]:
+    return [sys.executable, "-B", str(SHARED / "yardstick" / "score.py"), str(card), *map(str, arguments), "--json"]
 
 
-def yardstick(card: Path, folder: Path) -> dict[str, float] | None:
+def yardstick(card: Path, *arguments: object) -> dict[str, float] | None:
     """Medians by the independent scorer, if it is there."""
     if not (SHARED / "yardstick").is_dir():
         return None
-    return json.loads(subprocess.run(yardstick_command(card, folder), capture_output=True, check=True).stdout)["median"]
+    return json.loads(subprocess.run(yardstick_command(card, *arguments), capture_output=True, check=True).stdout)[
+        "median"
+    ]
 
 
 def seconds(work, repeats: int = 1) -> float:

@@ -16,6 +16,7 @@ from harness.workers import Pool
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+CASES = ROOT / "tests" / "cases"
 EXAMPLE = ROOT / "data" / "synthetic_nmos.csv"
 
 settings.register_profile(

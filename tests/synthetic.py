@@ -36,14 +36,16 @@ def known_card(family, polarity=1, **changes):
     return Card(family, polarity, {k: v * polarity if k in ("vth0", "vto") else v for k, v in values.items()})
 
 
-def sweeps_of(sizes_um, polarity=1, vdd=3.3, temps=(27,), steps=34):
+def sweeps_of(sizes_um, polarity=1, vdd=3.3, temps=(27,), steps=34, **instance):
     """Transfer curves at three body biases and two drain voltages, and output curves at two body biases."""
     ramp = np.linspace(0, vdd, steps)
     curves = [(ramp, vd, vb) for vd in (0.05, vdd) for vb in (0, -vdd / 3, -vdd * 0.8)]
     curves += [(vg * vdd, ramp, vb) for vg in (0.4, 0.7, 1) for vb in (0, -vdd / 2)]
     return BiasPoints.joined(
         [
-            BiasPoints.of(w=w * 1e-6, l=l * 1e-6, temp=temp, vg=polarity * vg, vd=polarity * vd, vb=polarity * vb)
+            BiasPoints.of(
+                w=w * 1e-6, l=l * 1e-6, temp=temp, vg=polarity * vg, vd=polarity * vd, vb=polarity * vb, **instance
+            )
             for temp in temps
             for w, l in sizes_um
             for vg, vd, vb in curves
@@ -54,7 +56,9 @@ def sweeps_of(sizes_um, polarity=1, vdd=3.3, temps=(27,), steps=34):
 def measured(engine, card, points, noise=0.0, seed=0, **labels):
     current = currents(engine, card, points) * np.random.default_rng(seed).normal(1, noise, len(points))
     names = ("w", "l", "temp", "vg", "vd", "vs", "vb")
-    return pd.DataFrame({name: getattr(points, name) for name in names} | {"id": current} | labels)
+    return pd.DataFrame(
+        {name: getattr(points, name) for name in names} | dict(points.details) | {"id": current} | labels
+    )
 
 
 def save(table, path):

@@ -51,15 +51,31 @@ def test_each_fault_is_found_on_its_device_alone(tmp_path, sound, fault, reason)
         assert found.points == (sound["id"][one_device(sound)] > 2e-3 * (0.999 if "plateau" in reason else 1)).sum()
 
 
-def test_a_stray_threshold_among_replicates_and_their_scatter(ngspice, tmp_path):
+def test_a_stray_threshold_among_replicates_and_a_hint_at_layout(ngspice, tmp_path):
     shifts = {"a": -0.06, "b": 0, "c": 0.06, "d": 0.5}
     points = sweeps_of([(10, 10)])
     table = pd.concat(
         measured(ngspice, known_card("bsim3", vth0=0.58 + shift), points, device=name) for name, shift in shifts.items()
     )
-    result = harness.fit(save(table, tmp_path / "a.csv"), model="level3", max_error=1, jobs=1)
+    result = harness.fit(save(table, tmp_path / "a.csv"), model="level3", jobs=1)
     assert [each.what[:2] for each in result.data.screened] == ["d,"]
-    assert "among themselves" in next(gate.detail for gate in result.gates if gate.name == "accuracy")
+    assert any("span 12" in line and "--devices" in line for line in result.advice)
+
+
+def test_a_bad_contact_is_named_and_noise_is_not(tmp_path, sound):
+    rng, chosen = np.random.default_rng(0), one_device(sound)
+    open_circuit = chosen & (rng.random(len(sound)) < 0.2)
+    (found,) = findings(tmp_path, sound.assign(id=sound["id"].mask(open_circuit, sound["id"] / 300)))
+    assert found.reason.startswith("a bad contact") and found.points == chosen.sum()
+    outputs = sound[sound.groupby(sound.index // 34)["vg"].transform("nunique") == 1]
+    outputs = pd.concat([outputs, outputs.assign(vg=0.0, id=0.0)])
+    assert findings(tmp_path, outputs.assign(id=outputs["id"] + rng.normal(0, 1e-8, len(outputs)))) == ()
+
+
+def test_the_bad_contacts_of_sky130():
+    found = harness.inspect(public_data("sky130", "pfet_01v8")).findings
+    named = {each.what.split(",")[0].partition("m1_")[2] for each in found if "bad contact" in each.reason}
+    assert named == {"8405_8_7", "8405_9_8", "8405_10_9", "8405_11_10", "8405_12_11", "8407_5_4", "8407_7_6"}
 
 
 def test_flat_saturation_at_a_round_current_is_no_compliance(ngspice, tmp_path):

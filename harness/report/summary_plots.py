@@ -40,7 +40,7 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
                 axes = grid[row * len(varied) + column]
                 for index, (legend, values) in enumerate(series.items()):
                     axes.plot(values[:, 0], values[:, first], "o", color=colour(index), markersize=4, label=legend)
-                    axes.plot(values[:, 0], values[:, first + 1], "-", color=colour(index), linewidth=1)
+                    axes.plot(*mean_line(values[:, 0], values[:, first + 1]), "-", color=colour(index), linewidth=1)
                 heat = name == "Temperature"
                 x_name = f"{name} ({'°C' if heat else 'µm'})"
                 label(
@@ -53,6 +53,12 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
                 )
             grid[column].legend()
         return data_url(figure)
+
+
+def mean_line(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Through the mean at each x, where several layouts share one."""
+    distinct, index = np.unique(x, return_inverse=True)
+    return distinct, np.bincount(index, y) / np.bincount(index)
 
 
 def longest_series(series: dict[str, list[list[float]]]) -> dict[str, np.ndarray]:
