@@ -20,7 +20,7 @@ from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain
 from harness.quality.floating_body import BodyCurve
 from harness.quality.gates import Gate
-from harness.quality.metrics import HEADLINE, Errors
+from harness.quality.metrics import SUMMARY, Errors
 from harness.quality.parasitic_errors import Comparison
 
 
@@ -83,7 +83,7 @@ class FitResult:
     def header(self) -> list[str]:
         """Comments for the card. They hold numbers and parameter names, never text from the user's files."""
         median = (self.nearest.errors if self.nearest else self.errors).median
-        figures = ", ".join(f"{name} {median[name]:.3g}" for name in HEADLINE if median[name] is not None)
+        figures = ", ".join(f"{name} {median[name]:.3g}" for name in SUMMARY if median[name] is not None)
         lines = [
             f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",

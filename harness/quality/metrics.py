@@ -10,9 +10,11 @@ import numpy as np
 from harness.measurements.figures import constant_current_threshold, saturated, slope, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.corner_metric import CornerMetric
+from harness.quality.early import clear_plateaus
 
 HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
-FIGURES = (*HEADLINE, "linear_pct", "saturation_pct")
+SUMMARY = (*HEADLINE, "early_pct")
+FIGURES = (*SUMMARY, "linear_pct", "saturation_pct")
 WEAK_DECADES = 4
 
 Figures = Mapping[str, float | None]
@@ -93,6 +95,7 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
             counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
             ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]
             errors["gds_pct"] += (100 * np.log(np.maximum(ratio, 0.01))).tolist()
+        errors["early_pct"] += [each.error(sweeps.current, magnitude) for each in clear_plateaus(sweeps, device)]
         vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
         by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
         figures = {name: rms(np.array(errors[name])) for name in FIGURES}

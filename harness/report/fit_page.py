@@ -13,6 +13,7 @@ from harness.report.analysis_pages import sensitivity_figure
 from harness.report.body_plots import body_figure
 from harness.report.check_page import check_groups
 from harness.report.device_plots import device_plots
+from harness.report.gain_plots import gain_figure
 from harness.report.layout_plots import layout_figure
 from harness.report.pages import render_page
 from harness.report.parasitic_plots import parasitic_plots
@@ -46,6 +47,7 @@ def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Erro
 def _error_plots(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> dict[str, Any]:
     return {
         "trends": trend_figure(sweeps, simulated),
+        "gain": gain_figure(sweeps, simulated),
         "spread": error_figure(sweeps, simulated, errors),
         "metric": errors.corner_metric,
         "metric_image": errors.corner_metric and metric_figure(sweeps, errors.corner_metric),

@@ -18,7 +18,7 @@ from harness.files import ensure_writable, read_text, write_atomically
 from harness.fitting.recipe import load_recipe
 from harness.measurements import choosing
 from harness.measurements.table import Measurements, to_csv
-from harness.quality.metrics import HEADLINE
+from harness.quality.metrics import SUMMARY
 from harness.workers import Pool
 from harness.workflows.cluster import run_on_cluster
 from harness.workflows.fitting import fit
@@ -141,7 +141,7 @@ def _fit_group(data: Measurements, options: Mapping[str, Any], recipe: str | Non
     row = {
         "status": "accepted" if result.accepted else "rejected",
         "problem": "; ".join(f"{gate.name}: {gate.detail}" for gate in result.gates if not gate.passed),
-        **{name: result.errors.median[name] for name in HEADLINE},
+        **{name: result.errors.median[name] for name in SUMMARY},
         **result.card.parameters,
     }
     return _Fitted(result.accepted, files, row)

@@ -1,0 +1,71 @@
+"""Output resistance in saturation, from straight lines through a wide part of each output curve.
+
+Neighbouring points cannot show it: a long device's current hardly changes between them, and noise does.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.measurements.sweeps import Curve, Device, Sweeps
+
+# Shares of a curve's highest drain voltage, with room for rounding. Above them, impact ionisation sets in.
+_WINDOW = (0.499, 0.801)
+_LEAST_POINTS = 6
+_LEAST_OVER_KNEE = 0.01
+# A curve that rises by more than this share within the window has not saturated.
+_MOST_RISE = 0.25
+_RISE_OVER_SCATTER = 10
+# A card that is flat, or falls, is wrong by this factor and not by an infinite one.
+_MOST_FACTOR = 100
+
+
+@dataclass(frozen=True)
+class Plateau:
+    """The part of an output curve in saturation. Currents are magnitudes, with an entry per row of the table."""
+
+    rows: np.ndarray
+    x: np.ndarray
+    scatter: float
+    """Of the measured current about a parabola, as a share of it."""
+
+    def rise(self, current: np.ndarray) -> float:
+        """Of a straight line from end to end, as a share of the mean current."""
+        return float(np.polyfit(self.x, current[self.rows], 1)[0] * self.span / max(current[self.rows].mean(), 1e-20))
+
+    @property
+    def span(self) -> float:
+        return float(np.ptp(self.x))
+
+    @property
+    def uncertainty(self) -> float:
+        """The standard error of the measured rise."""
+        return self.scatter * self.span / float(np.std(self.x) * np.sqrt(len(self.x) - 3))
+
+    def error(self, measured: np.ndarray, simulated: np.ndarray) -> float:
+        """100 ln of the simulated Early voltage over the measured one."""
+        ratio = self.rise(simulated) / self.rise(measured)
+        return float(-100 * np.log(np.clip(ratio, 1 / _MOST_FACTOR, _MOST_FACTOR)))
+
+
+def plateaus(sweeps: Sweeps, device: Device) -> Iterator[Plateau]:
+    """Of each output curve that conducts and saturates, however noisy."""
+    for curve in device.sweeping("vd"):
+        if (plateau := _window(sweeps, curve)) and plateau.rise(sweeps.current) < _MOST_RISE:
+            yield plateau
+
+
+def clear_plateaus(sweeps: Sweeps, device: Device) -> list[Plateau]:
+    """Those whose rise stands well above their scatter."""
+    return [each for each in plateaus(sweeps, device) if each.rise(sweeps.current) > _RISE_OVER_SCATTER * each.scatter]
+
+
+def _window(sweeps: Sweeps, curve: Curve) -> Plateau | None:
+    vds = sweeps.vds[curve.rows]
+    inside = (vds >= _WINDOW[0] * vds[-1]) & (vds <= _WINDOW[1] * vds[-1])
+    rows, x = curve.rows[inside], curve.x[inside]
+    current = sweeps.current[rows]
+    if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.knee[rows[0]], sweeps.floor):
+        return None
+    return Plateau(rows, x, float(np.std(current - np.polynomial.Polynomial.fit(x, current, 2)(x)) / current.mean()))
