@@ -19,6 +19,7 @@ SECTIONS = (*CORNERS, *STATISTICAL)
 # Rules of thumb: 1 mV·µm for each nanometre of oxide, and 1 %·µm.
 _AVT_PER_OXIDE = 1.0
 _ABETA = 1e-8
+SPECIFIED, MEASURED, ASSUMED = "as specified", "as measured in the card's fit", "by rule of thumb"
 
 # For each bin and parameter: how far one unit of each named random variable moves it.
 Terms = list[dict[str, dict[str, float]]]
@@ -30,14 +31,26 @@ class Mismatch:
 
     avt: float
     abeta: float
-    assumed: bool
+    sources: tuple[str, str]
+    """Of each: SPECIFIED, MEASURED or ASSUMED."""
+
+    def __str__(self) -> str:
+        first, second = ("" if each == SPECIFIED else f" ({each})" for each in self.sources)
+        return f"{1e9 * self.avt:.3g} mV µm{first * (first != second)} and {1e8 * self.abeta:.3g} % µm{second}"
 
 
 def mismatch_of(process: Process, polarity: int) -> Mismatch:
     device, card = process.spec.devices[polarity], process.cards[polarity]
-    usual = _AVT_PER_OXIDE * card.models[0].get(card.definition.oxide, 1e-8)
-    avt, abeta = usual if device.avt is None else device.avt, _ABETA if device.abeta is None else device.abeta
-    return Mismatch(avt, abeta, device.avt is None or device.abeta is None)
+    measured = process.measured_mismatch.get(polarity, {})
+
+    def chosen(name: str, specified: float | None, usual: float) -> tuple[float, str]:
+        if specified is not None:
+            return specified, SPECIFIED
+        return (measured[name], MEASURED) if name in measured else (usual, ASSUMED)
+
+    avt, avt_source = chosen("avt", device.avt, _AVT_PER_OXIDE * card.models[0].get(card.definition.oxide, 1e-8))
+    abeta, abeta_source = chosen("abeta", device.abeta, _ABETA)
+    return Mismatch(avt, abeta, (avt_source, abeta_source))
 
 
 def render_library(process: Process, spread: Spread, comments: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """One or two cards as a process that can be moved and measured."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +57,8 @@ class Process:
     """Pinned, by polarity."""
     spec: Spec
     engine: NgspiceEngine
+    measured_mismatch: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
+    """By polarity: those of `avt` and `abeta` that the card's fit estimated."""
 
     @cached_property
     def variables(self) -> list[Variable]:

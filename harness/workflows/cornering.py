@@ -23,14 +23,25 @@ from harness.units import micrometres
 from harness.variation import proof
 from harness.variation.dies import die_covariance
 from harness.variation.guard_band import GuardBand, widen
-from harness.variation.library import mismatch_of, render_library
+from harness.variation.library import MEASURED, mismatch_of, render_library
 from harness.variation.process import Process
 from harness.variation.result import CornerFigures, CornerLibrary
 from harness.variation.spec import TABLES, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import Data, PathLike, Progress, about, as_measurements, as_sweeps, load_card, quiet, read
+from harness.workflows.inputs import (
+    Data,
+    PathLike,
+    Progress,
+    about,
+    as_measurements,
+    as_sweeps,
+    load_card,
+    measured_mismatch,
+    quiet,
+    read,
+)
 from harness.workflows.outputs import store
 
 
@@ -48,21 +59,27 @@ def corners(
 
     Each item of `guard_band` is data of one polarity, which the corners are widened to enclose.
     """
-    loaded = _by_polarity([cards] if isinstance(cards, Card | str | os.PathLike) else list(cards))
+    sources = [cards] if isinstance(cards, Card | str | os.PathLike) else list(cards)
+    given = [load_card(source) for source in sources]
+    loaded = _by_polarity(given)
+    mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
     specification = load_spec(Path(spec), list(loaded))
     family = next(iter(loaded.values())).definition
     enclosed = [as_measurements(each) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)]
     dies = {polarity: read(each.dies) for polarity, each in specification.devices.items() if each.dies}
     if devices is not None:
-        given = with_shared_devices([*dies.values(), *enclosed], DeviceTable.load(Path(devices)))
-        dies, enclosed = dict(zip(dies, given, strict=False)), given[len(dies) :]
+        filled = with_shared_devices([*dies.values(), *enclosed], DeviceTable.load(Path(devices)))
+        dies, enclosed = dict(zip(dies, filled, strict=False)), filled[len(dies) :]
     measured = [_screened(each, family, progress) for each in enclosed]
     if out is not None:
         if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
             raise InputError(f"--out {out}: name the library's own file, as in corners.lib. Its report goes beside it.")
         ensure_writable(Path(out).parent)
     with Pool(jobs) as pool:
-        process = Process(loaded, specification, NgspiceEngine(pool))
+        process = Process(loaded, specification, NgspiceEngine(pool), mismatch)
+        for polarity, card in loaded.items():
+            if MEASURED in (pelgrom := mismatch_of(process, polarity)).sources:
+                progress(f"Mismatch of {card.name}: {pelgrom}.")
         progress("Solving the corners")
         spread, band = _spread(process, dies, progress), None
         if measured:
@@ -78,8 +95,8 @@ def corners(
     return replace(result, files=tuple(reversed(store(Path(out).parent, contents, result.accepted))))
 
 
-def _by_polarity(sources: list[Card | PathLike]) -> dict[int, Card]:
-    cards = sorted(map(load_card, sources), key=lambda card: -card.polarity)
+def _by_polarity(given: list[Card]) -> dict[int, Card]:
+    cards = sorted(given, key=lambda card: -card.polarity)
     for card in cards:
         check_spice_form(card, "corners")
     if not cards or len({card.polarity for card in cards}) < len(cards):
@@ -144,7 +161,6 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
     )
     notes.append("mc_process varies the process, mc_mismatch each X instance of a model's name, and mc both.")
     for index, (polarity, device) in enumerate(spec.devices.items()):
-        pelgrom = mismatch_of(process, polarity)
         asked = (
             ""
             if spread.targets is None
@@ -153,8 +169,7 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
         notes.append(
             f"{process.cards[polarity].name}: W/L {micrometres(device.w)}/{micrometres(device.l)} µm at "
             f"{spec.vdd:g} V and "
-            f"{spec.temp:g} °C,{asked} mismatch {1e9 * pelgrom.avt:.3g} mV µm and {1e8 * pelgrom.abeta:.3g} % µm"
-            f"{' (by rule of thumb)' * pelgrom.assumed}."
+            f"{spec.temp:g} °C,{asked} mismatch {mismatch_of(process, polarity)}."
         )
     if band:
         notes.append(

@@ -11,6 +11,7 @@ from harness.cards.parse import parse_card
 from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
+from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.choosing import keep_where
 from harness.measurements.completion import wired
 from harness.measurements.device_table import DeviceTable
@@ -93,6 +94,11 @@ def domain_of(source: Card | PathLike, card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
     stated = None if isinstance(source, Card) else Domain.stated(read_text(_file_and_choices(source)[0]))
     return stated or Domain.usual(card)
+
+
+def measured_mismatch(source: Card | PathLike, card: Card) -> dict[str, float]:
+    """Those of Pelgrom's coefficients that the card's header or fit.json states."""
+    return {} if isinstance(source, Card) else stated_mismatch(read_text(_file_and_choices(source)[0]), card.name)
 
 
 def check_choice(option: str, value: str, known: Sequence[str]) -> None:
