@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness.cards.card import Card
 from harness.quality.domain import Domain, Place
@@ -12,6 +13,8 @@ from harness.simulation import BiasPoints, Engine, currents
 TOLERANCE = 1e-5
 # Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
 _FLOOR_AMPS = 1e-9
+# That rounding grows with a transistor's conductances, so a wide one's floor is this share of its highest current.
+_FLOOR_SHARE = 1e-6
 # Both engines are differenced with this step, so it adds no error of its own.
 _STEP_VOLTS = 0.02
 _SLOPES = {"gm": "vg", "gds": "vd", "gmb": "vb"}
@@ -53,16 +56,22 @@ def cross_check(
     shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
     points = BiasPoints.joined(shifted)
     native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
-    differences = []
+    differences, floor = [], resolved_amps(grid, judged_id[0])
     for index, quantity in enumerate(("id", *_SLOPES)):
         ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, judged_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
-        scale = np.maximum(np.abs(theirs), np.maximum(0.1 * np.abs(judged_id[0]), _FLOOR_AMPS))
+        scale = np.maximum(np.abs(theirs), np.maximum(0.1 * np.abs(judged_id[0]), floor))
         relative = np.abs(ours - theirs) / scale
         row, unit = int(relative.argmax()), _STEP_VOLTS * card.polarity if index else 1.0
         values = (float(relative[row]), float(theirs[row] / unit), float(ours[row] / unit))
         differences.append(Difference(quantity, *values, Place.of(grid, row)))
     return Verification(tuple(differences), tolerance, len(points))
+
+
+def resolved_amps(points: BiasPoints, current: np.ndarray) -> np.ndarray:
+    """For each point, the least current that ngspice gives to its full relative accuracy."""
+    highest = pd.Series(np.abs(current)).groupby([points.w, points.l, points.m]).transform("max").to_numpy()
+    return np.maximum(_FLOOR_SHARE * highest, _FLOOR_AMPS * np.maximum(points.m, 1.0))
 
 
 def _grid(card: Card, domain: Domain) -> BiasPoints:
