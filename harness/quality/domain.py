@@ -21,6 +21,9 @@ _STATEMENT = re.compile(
     re.MULTILINE,
 )
 _LAYOUT = re.compile(r"^\* Measured with sa (\S+) to (\S+) and sb (\S+) to (\S+u)", re.MULTILINE)
+_DRAIN = re.compile(r"^\* The drain was measured up to (\S+) V", re.MULTILINE)
+# A drain that was taken within this factor of the gate counts as taken to the supply.
+_SAME_SUPPLY = 1.15
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
 _OPERATING_FIELD = 4.5e8
@@ -60,6 +63,8 @@ class Domain:
     sa: Span | None = None
     sb: Span | None = None
     """The lengths of diffusion, if layout stress is part of the range."""
+    vds: float | None = None
+    """The highest drain voltage, if it is far from `vdd`, which is the highest gate voltage."""
 
     @classmethod
     def measured(cls, sweeps: Sweeps) -> "Domain":
@@ -68,8 +73,10 @@ class Domain:
             for each in (sweeps.points.finger_width, sweeps.points.l, sweeps.points.temp)
         )
         lengths = (sweeps.points.detail(name)[sweeps.points.stressed] for name in ("sa", "sb"))
-        layout = ((float(each.min()), float(each.max())) if len(each) else None for each in lengths)
-        return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0, *layout)
+        sa, sb = ((float(each.min()), float(each.max())) if len(each) else None for each in lengths)
+        drain = float(f"{sweeps.vds[sweeps.usable].max():.4g}")
+        vds = None if sweeps.vdd / _SAME_SUPPLY <= drain <= sweeps.vdd * _SAME_SUPPLY else drain
+        return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0, sa, sb, vds)
 
     @classmethod
     def stated(cls, text: str) -> "Domain | None":
@@ -78,8 +85,17 @@ class Domain:
             try:
                 valid = json.loads(text)["valid"]
                 w, l, temp = ((float(valid[name][0]), float(valid[name][1])) for name in ("w", "l", "temp"))
-                layout = (valid.get(name) and (float(valid[name][0]), float(valid[name][1])) for name in ("sa", "sb"))
-                return cls(w, l, temp, float(valid["vdd"]), float(valid["vbb"]), *layout)
+                sa, sb = (valid.get(name) and (float(valid[name][0]), float(valid[name][1])) for name in ("sa", "sb"))
+                return cls(
+                    w,
+                    l,
+                    temp,
+                    float(valid["vdd"]),
+                    float(valid["vbb"]),
+                    sa,
+                    sb,
+                    valid.get("vds") and float(valid["vds"]),
+                )
             except (LookupError, TypeError, ValueError):
                 return None
         if not (match := _STATEMENT.search(text)):
@@ -87,9 +103,11 @@ class Domain:
         try:
             w0, w1, l0, l1, coldest, hottest, vdd, vbb = map(parse_number, match.groups())
             ends = [parse_number(each) for each in found.groups()] if (found := _LAYOUT.search(text)) else []
+            vds = parse_number(drain[1]) if (drain := _DRAIN.search(text)) else None
         except ValueError:
             return None
-        return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb, *zip(ends[::2], ends[1::2], strict=True))
+        sa, sb = zip(ends[::2], ends[1::2], strict=True) if ends else (None, None)
+        return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb, sa, sb, vds)
 
     @classmethod
     def usual(cls, card: Card) -> "Domain":
@@ -119,7 +137,14 @@ class Domain:
                     f"--{name}: give a value above {least:g} in SI units, the lesser first, as in --l 0.35u:10u."
                 )
         domain = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
-        return replace(domain, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd)) if vdd else domain
+        if not vdd:
+            return domain
+        return replace(domain, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd), vds=None)
+
+    @property
+    def drain(self) -> float:
+        """The highest drain voltage."""
+        return self.vds or self.vdd
 
     @property
     def temperatures(self) -> list[float]:

@@ -1,6 +1,7 @@
 """Physical checks of a card, simulated over its whole range. docs/checks.md lists the rules."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -38,11 +39,29 @@ def check_card(card: Card, domain: Domain, engine: NgspiceEngine) -> CheckResult
                 found += check(card, domain, engine)
             except SimulationError as error:
                 found.append(Violation("convergence", f"a testbench could not be simulated ({error})", 1, 0, None))
+        if domain.drain < domain.vdd:
+            found += _beyond_the_drain_voltage(card, domain, engine, {each.rule for each in found})
     excused = card.definition.by_construction
     groups = by_rule([replace(each, advice=True) if each.rule in excused else each for each in found]).values()
     return CheckResult(
         domain, tuple(each for group in groups for each in sorted(group, key=lambda each: -each.magnitude))
     )
+
+
+def _beyond_the_drain_voltage(card: Card, domain: Domain, engine: NgspiceEngine, known: set[str]) -> list[Violation]:
+    """As advice: what else goes wrong if the drain is taken as high as the gate."""
+    found: list[Violation] = []
+    for check in (_shape_violations, circuits.capacitance):
+        with suppress(SimulationError):
+            found += check(card, replace(domain, vds=None), engine)
+    known = known | set(card.definition.by_construction)
+    return [replace(each, advice=True, unmeasured=True) for each in found if each.rule not in known]
+
+
+def excusing(checked: CheckResult, rule: str) -> CheckResult:
+    """With a rule as advice, because its quantity was not measured."""
+    found = (replace(each, advice=True, unmeasured=True) if each.rule == rule else each for each in checked.violations)
+    return replace(checked, violations=tuple(found))
 
 
 def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:

@@ -79,7 +79,7 @@ def symmetry(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
 def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
     sizes, gates = _few_sizes(card, domain), np.linspace(-0.25, 1, 11) * domain.vdd
     w, l = sizes.T[:, :, None, None, None]
-    volts = {"vd": card.polarity * domain.vdd * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
+    volts = {"vd": card.polarity * domain.drain * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
     temp = min(domain.temperatures, key=lambda each: abs(each - 27))
     points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=temp, **volts)
     probes = np.tile(np.repeat(["cdd", "cgg", "css", "cbb"], 2 * len(gates)), len(sizes))
@@ -91,7 +91,7 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
         row, start = index * farads.shape[1] + worst, worst - worst % len(gates)
         name = probes[row].capitalize()
         sketch = Sketch(gates, farads[index, start : start + len(gates)], worst - start, "|Vgs| (V)", f"{name} (F)")
-        message = f"{name} is {farads[index, worst]:.3g} F, or {-deficits[index, worst]:.1%} of Cox·W·L"
+        message = f"{name} is {farads[index, worst]:.3g} F, or {-deficits[index, worst]:.1%} of Cox W L"
         yield Violation(
             "capacitance", message, float(deficits[index, worst]), _CAPACITANCE_LIMIT, Place.of(points, row), sketch
         )

@@ -32,6 +32,8 @@ class Violation:
     place: Place | None
     sketch: Sketch | None = None
     advice: bool = False
+    unmeasured: bool = False
+    """Whether it is advice only because nothing was measured there."""
 
 
 @dataclass(frozen=True)

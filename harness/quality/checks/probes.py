@@ -51,9 +51,9 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
         if card.bins
         else domain.transistors(card, 2)
     )
-    ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, vdd, 31)
+    ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, domain.drain, 31)
     # Off the round numbers, at which a model's corner could hide between two equal steps.
-    fine = np.linspace(0.0113, vdd, min(int(vdd / _FINE_VOLTS), 2500))
+    fine, fine_drain = (np.linspace(0.0113, top, min(int(top / _FINE_VOLTS), 2500)) for top in (vdd, domain.drain))
 
     def curves(kind: str, x: np.ndarray, sizes: np.ndarray, temp: np.ndarray, swept: str, **held: np.ndarray) -> Curves:
         """Every combination of size, temperature and the two voltages that are held."""
@@ -69,12 +69,14 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
             card.polarity,
         )
 
-    extremes, drains = bodies[[0, -1]] if domain.vbb else bodies, np.array([LINEAR_VDS, vdd])
+    extremes, drains = bodies[[0, -1]] if domain.vbb else bodies, np.array([LINEAR_VDS, domain.drain])
     found = [
         curves("transfer", ramp, sizes, temps, "vg", vd=drains, vb=bodies),
         curves("output", coarse, sizes, temps, "vd", vg=vdd * np.array([0.3, 0.55, 1.0]), vb=extremes),
         curves("fine transfer", fine, few, np.array([nominal]), "vg", vd=drains, vb=np.zeros(1)),
-        curves("fine output", fine, few, np.array([nominal]), "vd", vg=vdd * np.array([0.5, 1.0]), vb=np.zeros(1)),
+        curves(
+            "fine output", fine_drain, few, np.array([nominal]), "vd", vg=vdd * np.array([0.5, 1.0]), vb=np.zeros(1)
+        ),
     ]
     return [*found, *_trends(card, domain, nominal)]
 
@@ -90,7 +92,7 @@ def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
         """The axes of the columns are curve, x and gate voltage. Each curve is taken at every layout."""
         sa, sb = np.array(domain.layouts(card)).T[:, :, None, None, None]
         gate = card.polarity * domain.vdd * (np.linspace(-0.1, 0.8, _THRESHOLD_STEPS) if sweeps else np.ones(1))
-        drain = card.polarity * (LINEAR_VDS if sweeps else domain.vdd)
+        drain = card.polarity * (LINEAR_VDS if sweeps else domain.drain)
         return Curves(
             kind,
             BiasPoints.of(**{"temp": nominal} | columns, sa=sa, sb=sb, vg=gate, vd=drain),
