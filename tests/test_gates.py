@@ -4,11 +4,54 @@ import json
 import subprocess
 import sys
 
+import numpy as np
 import pytest
-from conftest import ROOT, SHARED, public_data
+from conftest import CASES, ROOT, SHARED, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.fitting import procedure
+from harness.measurements.sweeps import arrange
+from harness.quality.agreement import agreement, capacitance_gate
+from harness.quality.allowance import excused
+from harness.quality.coverage import gaps
+from harness.quality.crosscheck import resolved_amps
+from harness.quality.domain import Domain
+from harness.quality.metrics import score
+from harness.quality.mobility import mobility_verdict
+from harness.reference import level1
+from harness.reference.engine import NativeEngine
+from harness.simulation import BiasPoints, currents
+
+TRUTH = known_card("bsim3")
+SIZES = [(10, 10), (10, 2), (10, 1), (10, 0.5), (2, 10)]
+
+
+@pytest.fixture
+def arranged(ngspice, tmp_path):
+    def arrange_measured(points, card=TRUTH, noise=1e-3, change=lambda table: table):
+        return arrange(harness.read(save(change(measured(ngspice, card, points, noise)), tmp_path / "a.csv")))
+
+    return arrange_measured
+
+
+def judged(ngspice, sweeps, card=TRUTH, slack=1):
+    simulated = currents(ngspice, card, sweeps.points)
+    return agreement(
+        sweeps, score(sweeps, simulated), excused(sweeps, card, simulated, ngspice), card.definition, slack
+    )
+
+
+def failures(result):
+    return {gate.name: gate for gate in result.gates if not gate.passed}
+
+
+def scaled(where, factor):
+    return lambda table: table.assign(id=table["id"] * np.where(table.eval(where), factor, 1))
+
+
+def header_of(result):
+    return " ".join(" ".join(line[1:] for line in result.files[0].read_text().splitlines() if line[0] == "*").split())
 
 
 def test_early_pct_is_the_log_ratio_of_early_voltages(ngspice, tmp_path):
@@ -29,3 +72,159 @@ def test_early_pct_agrees_with_the_yardstick():
     assert len(ours.devices) == len(theirs["devices"]) > 3
     for ours_of, name in ((ours.median, "median"), (ours.p90, "p90")):
         assert ours_of["early_pct"] == pytest.approx(theirs[name]["early_pct"], rel=1e-3)
+
+
+def test_the_true_card_passes_on_noisy_data_with_fine_steps(ngspice, arranged):
+    verdict = judged(ngspice, arranged(sweeps_of([(10, 10), (10, 1)], steps=300), noise=0.05))
+    assert (len(verdict.gates), failures(verdict), verdict.caveats) == (6, {}, ())
+
+
+@pytest.mark.parametrize(
+    ("where", "factor", "gate", "place"),
+    [
+        ("l == 1e-6 and temp == 27", 1.3, "devices", "W/L 10/1 µm, 27 °C"),
+        ("temp == 110", 1.25, "conditions", "110 °C"),
+        ("vb < -2", 1.25, "conditions", "Vbs -2.64 V"),
+        ("l == 2e-6 and abs(vg - 2.31) < 1e-6 and vb == 0", 1.3, "curves", "W/L 10/2 µm, 27 °C, Vgs 2.31 V, Vbs 0 V"),
+    ],
+)
+def test_what_the_median_hides_is_found_and_placed(ngspice, arranged, where, factor, gate, place):
+    points = BiasPoints.joined([sweeps_of(SIZES), sweeps_of(SIZES[:1], temps=(110,))])
+    sweeps = arranged(points, change=scaled(where, factor))
+    assert score(sweeps, currents(ngspice, TRUTH, sweeps.points)).median["strong_pct"] < 15
+    assert place in failures(judged(ngspice, sweeps))[gate].detail
+    assert not failures(judged(ngspice, sweeps, slack=2))
+
+
+@pytest.mark.parametrize(
+    ("change", "gate"),
+    [({"voff": -0.2}, "weak_inversion"), ({"vth0": 0.65}, "threshold"), ({"pdiblc2": 0.3}, "output_resistance")],
+)
+def test_a_card_that_is_wrong_outside_strong_inversion_fails(ngspice, arranged, change, gate):
+    assert gate in failures(judged(ngspice, arranged(sweeps_of([(10, 10)]), noise=2e-4), TRUTH.updated(change)))
+
+
+def test_like_transistors_may_disagree(ngspice, arranged):
+    points = sweeps_of([(10, 1)])
+    dies = np.repeat(["a", "b"], len(points))
+    sweeps = arranged(
+        BiasPoints.joined([points] * 2), change=lambda table: scaled("die == 'a'", 1.8)(table.assign(die=dies))
+    )
+    assert not failures(judged(ngspice, sweeps, TRUTH.updated({"u0": 550})))
+    assert "conditions" in failures(judged(ngspice, sweeps, TRUTH.updated({"u0": 250})))
+
+
+def test_one_odd_size_among_many_is_named_and_two_fail(ngspice, arranged):
+    points = sweeps_of([(w, l) for w in (2, 5, 10) for l in (1, 2, 5, 10)], steps=12)
+    one = judged(ngspice, arranged(points, change=scaled("w == 2e-6 and l == 1e-6", 1.6)))
+    assert not failures(one) and one.caveats[0].startswith("Do not use the card at W/L 2/1 µm")
+    assert "devices" in failures(judged(ngspice, arranged(points, change=scaled("w == 2e-6 and l < 3e-6", 1.6))))
+
+
+def test_only_a_gross_error_of_capacitance_fails():
+    verdicts = [[gate.passed for gate in capacitance_gate({"inversion_pct": each}, 1)] for each in (9, 50)]
+    assert verdicts == [[True], [False]] and not list(capacitance_gate({"ib_dec": 3}, 1))
+
+
+def test_an_analytic_fit_is_judged_by_the_card_that_is_written():
+    result = harness.fit(CASES / "analytic_stand_in.csv", model="ihantola", max_error=1, jobs=1)
+    written = result.nearest.errors.median["strong_pct"]
+    assert result.errors.median["strong_pct"] < 0.1 and 1 < written < 5
+    assert f"level 2 card's median strong-inversion error {written:.3g} %" in failures(result)["accuracy"].detail
+
+
+@pytest.mark.parametrize(
+    ("case", "said"),
+    [
+        ("w_l_swapped", "about 44 times too large for the sizes: probably W and L are swapped"),
+        ("current_in_mA", "about 1000 times too large for the sizes: probably they are in mA"),
+    ],
+)
+def test_an_impossible_mobility_is_named_with_its_cause(cli, case, said):
+    ran = cli("fit", CASES / f"{case}.csv", "--jobs", 1)
+    assert ran.status == 1 and "FAILED  mobility: impossible in silicon" in ran.out and said in ran.out
+
+
+@pytest.mark.parametrize(
+    ("polarity", "u0", "temp", "tox", "passed", "caveat"),
+    [
+        (1, 600, 27, 7.5e-9, True, None),
+        (-1, 600, 27, 7.5e-9, True, "too high"),
+        (-1, 1000, 27, 7.5e-9, False, None),
+        (1, 2000, 27, 7.5e-9, False, None),
+        (1, 2000, 27, None, True, "too high"),
+        (1, 2000, -196, 7.5e-9, True, None),
+        (1, 2, 27, None, True, "thin film"),
+    ],
+)
+def test_what_mobility_is_possible(arranged, polarity, u0, temp, tox, passed, caveat):
+    card = known_card("bsim3", polarity, u0=u0, tnom=temp)
+    verdict = mobility_verdict(arranged(sweeps_of([(10, 10)], polarity, temps=(temp,)), card), tox, 1)
+    assert [gate.passed for gate in verdict.gates] == [passed]
+    assert [caveat in line for line in verdict.caveats] == [True] * bool(caveat)
+
+
+def test_a_fault_in_what_was_not_measured_is_advice(tmp_path):
+    result = harness.fit(CASES / "thick_oxide_12V.csv", discrete=True, out=tmp_path, jobs=1)
+    assert result.accepted and result.errors.median["strong_pct"] < 1
+    assert "Above a drain voltage of 5 V the card is an extrapolation" in header_of(result)
+    assert harness.check(result.files[0], jobs=1).domain.vds == harness.check(tmp_path, jobs=1).domain.vds == 5
+
+
+def test_a_fault_above_the_measured_drain_voltage_is_stated_and_not_repaired(ngspice, tmp_path):
+    card, points = TRUTH.updated({"cdscd": 0.02, "dvt1": 0.01, "dvt0": 0.1}), sweeps_of([(10, 1)])
+    assert not harness.check(card, w=(1e-5, 1e-5), l=(1e-6, 1e-6), temp=(27, 27), vdd=3.3, jobs=1).passed
+    data = save(measured(ngspice, card, points[points.vd == 0.05]), tmp_path / "a.csv")
+    result = harness.fit(data, start=card, out=tmp_path, jobs=1)
+    assert result.accepted and not any("physical" in stage.name for stage in result.stages)
+    assert "Unphysical where nothing was measured" in header_of(result)
+
+
+def test_a_very_wide_device_is_accepted_and_a_simple_family_owns_up(tmp_path):
+    result = harness.fit(CASES / "wide_device_1mm.csv", model="level1", out=tmp_path, jobs=1)
+    assert result.accepted and result.verification.worst.relative < 5e-6
+    assert "Do not rely on the card for the threshold" in header_of(result)
+
+
+def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
+    card, size = known_card("level1", rd=0.01, rs=0.01), {"w": (0.1, 0.1), "l": (2e-6, 2e-6), "jobs": 1}
+    assert harness.verify(card, **size).passed
+    right = level1.transistor
+    monkeypatch.setattr(level1, "transistor", lambda values, *rest: right({**values, "kp": 8.008e-5}, *rest))
+    assert not harness.verify(card, **size).passed
+    assert resolved_amps(BiasPoints.of(w=1e-6, l=1e-6, m=[1, 1e4]), np.zeros(2)) == pytest.approx([1e-9, 1e-5])
+
+
+def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
+    card = TRUTH.updated({"ub": 3e-17})
+    data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
+    monkeypatch.setattr("harness.fitting.repair._HARMLESS", np.zeros(2))
+    result = harness.fit(data, start=card, jobs=1)
+    monkeypatch.setattr(procedure, "repair", lambda *_: None)
+    before = harness.fit(data, start=card, jobs=1).errors.median["strong_pct"]
+    assert any("physical" in stage.name and not stage.kept for stage in result.stages)
+    assert result.errors.median["strong_pct"] < 1.6 * before
+
+
+def test_a_rejection_names_what_the_user_chose_and_max_error_overrides_it(ngspice, tmp_path):
+    data = save(measured(ngspice, known_card("level1"), sweeps_of([(20, 5)])), tmp_path / "a.csv")
+    options = {"model": "level1", "parameters": {"gamma": 0.1}, "jobs": 1}
+    first, *_ = failures(harness.fit(data, **options)).values()
+    assert "the held gamma may be wrong" in first.remedy
+    knowing = harness.fit(data, max_error=100, out=tmp_path, **options)
+    assert knowing.accepted and "judged with --max-error 100" in header_of(knowing)
+
+
+def test_gaps_in_the_data_are_named_only_where_there_are_any(arranged):
+    def said(points, noise=1e-4):
+        sweeps = arranged(points, noise=noise)
+        return list(gaps(sweeps, Domain.measured(sweeps), has_body=True))
+
+    assert said(sweeps_of([(10, 3), (10, 1), (10, 0.5), (5, 0.5), (2, 0.5)], temps=(27, 85))) == []
+    sparse = sweeps_of([(10, 3), (10, 1.5), (10, 0.5), (4, 3)], steps=60)
+    starts = ["No length was measured between 0.5 and 1.5 µm", "No device is both short", "The body bias", "Only 27 °C"]
+    lines = said(sparse[sparse.vb == 0], noise=0.03)
+    assert [line[: len(start)] for line, start in zip(lines, [*starts, "Noise hides"], strict=True)] == [
+        *starts,
+        "Noise hides",
+    ]

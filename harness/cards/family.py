@@ -72,6 +72,8 @@ class Family:
     """Without a twin: expressions for what ngspice takes for absent parameters, where that is not the default."""
     by_construction: tuple[str, ...]
     """The physical checks that no card of the family can be expected to pass."""
+    follows: tuple[str, ...]
+    """What it can follow well enough to be gated on: weak_inversion, output_resistance."""
     tunnelling: tuple[str, ...]
     """The switches of gate current."""
     instance_mismatch: bool
@@ -154,6 +156,7 @@ def load_family(name: str) -> Family:
             )
         },
         by_construction=tuple(table.get("by_construction", ())),
+        follows=tuple(table.get("follows", ())),
         tunnelling=tuple(table.get("tunnelling", ())),
         explicit=tuple(table.get("explicit", ())),
     )

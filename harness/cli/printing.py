@@ -43,6 +43,8 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
 def print_gates(gates: Iterable["Gate"]) -> None:
     for gate in gates:
         print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
+        if gate.remedy:
+            print(f"        {gate.remedy}")
 
 
 def print_parasitics(errors: "Errors") -> None:
@@ -54,6 +56,8 @@ def print_parasitics(errors: "Errors") -> None:
 def print_fit(result: "FitResult") -> None:
     median, p90 = result.errors.median, result.errors.p90
     rows = [["median", *median.values()], ["90th percentile", *p90.values()]]
+    if result.nearest:
+        rows.append(["median of the SPICE card", *result.nearest.errors.median.values()])
     if result.left_out:
         rows.append(["median, left out", *result.left_out.median.values()])
     if result.left_out_unbinned:

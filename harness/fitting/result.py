@@ -60,6 +60,8 @@ class FitResult:
     seed: int
     advice: tuple[str, ...] = ()
     """What the user should know of the result, or could do to better it."""
+    caveats: tuple[str, ...] = ()
+    """The part of the advice that the card's header holds too: where the card is not to be trusted."""
     nearest: Nearest | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
@@ -80,13 +82,19 @@ class FitResult:
         """What card.lib holds."""
         return self.nearest.card if self.nearest else self.card
 
+    @property
+    def spice_errors(self) -> Errors:
+        """Those of what card.lib holds."""
+        return self.nearest.errors if self.nearest else self.errors
+
     def header(self) -> list[str]:
         """Comments for the card. They hold numbers and parameter names, never text from the user's files."""
-        median = (self.nearest.errors if self.nearest else self.errors).median
+        median = self.spice_errors.median
         figures = ", ".join(f"{name} {median[name]:.3g}" for name in SUMMARY if median[name] is not None)
         lines = [
             f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
+            *([f"The drain was measured up to {self.domain.vds:g} V."] if self.domain.vds else []),
             *self._about_layout(),
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             *self._about_parasitics(),
@@ -94,6 +102,7 @@ class FitResult:
         (w, widest), (l, longest) = self.domain.w, self.domain.l
         if (w, l) == (widest, longest):
             lines.append(f"It is fitted to one size, so use it as: m1 d g s b {self.card.name} w={w:g} l={l:g}")
+        lines += self.caveats
         if self.card.bins:
             lines.append(f"It has {len(self.card.bins)} bins, continuous across every edge.")
         if self.nearest:
@@ -154,6 +163,7 @@ class FitResult:
             "excluded": [asdict(each) for each in self.excluded],
             "notes": list(self.notes),
             "advice": list(self.advice),
+            "caveats": list(self.caveats),
             "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],
             "versions": dict(self.versions),
             "seed": self.seed,

@@ -49,10 +49,11 @@ class Plateau:
         return float(-100 * np.log(np.clip(ratio, 1 / _MOST_FACTOR, _MOST_FACTOR)))
 
 
-def plateaus(sweeps: Sweeps, device: Device) -> Iterator[Plateau]:
-    """Of each output curve that conducts and saturates, however noisy."""
+def plateaus(sweeps: Sweeps, device: Device, widen: bool = False) -> Iterator[Plateau]:
+    """Of each output curve that conducts and saturates, however noisy. `widen` takes a coarse one up to its end."""
     for curve in device.sweeping("vd"):
-        if (plateau := _window(sweeps, curve)) and plateau.rise(sweeps.current) < _MOST_RISE:
+        plateau = _window(sweeps, curve, _WINDOW[1]) or (_window(sweeps, curve, 1.0) if widen else None)
+        if plateau and plateau.rise(sweeps.current) < _MOST_RISE:
             yield plateau
 
 
@@ -61,9 +62,9 @@ def clear_plateaus(sweeps: Sweeps, device: Device) -> list[Plateau]:
     return [each for each in plateaus(sweeps, device) if each.rise(sweeps.current) > _RISE_OVER_SCATTER * each.scatter]
 
 
-def _window(sweeps: Sweeps, curve: Curve) -> Plateau | None:
+def _window(sweeps: Sweeps, curve: Curve, top: float) -> Plateau | None:
     vds = sweeps.vds[curve.rows]
-    inside = (vds >= _WINDOW[0] * vds[-1]) & (vds <= _WINDOW[1] * vds[-1])
+    inside = (vds >= _WINDOW[0] * vds[-1]) & (vds <= top * vds[-1])
     rows, x = curve.rows[inside], curve.x[inside]
     current = sweeps.current[rows]
     if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.knee[rows[0]], sweeps.floor):

@@ -7,15 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.errors import SimulationError
-from harness.quality.crosscheck import Verification
+from harness.quality.crosscheck import Verification, resolved_amps
 from harness.quality.metrics import Errors
 from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 
+USUAL_MAX_ERROR = 15.0
 _REPRODUCED = 1e-5
 # BSIM3 says this of every instance whose netlist line gives no perimeter; it is not about the card.
 _ABOUT_THE_INSTANCE = re.compile(r"Warning: P[ds] = .* is less than W")
+_NO_STRONG_INVERSION = (
+    "The currents are small for the sizes. Check W and L and the unit of current, or sweep the gate further. "
+    "For a thin film or a part of unknown size, leave the sizes out and use --discrete."
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,15 @@ class Gate:
     name: str
     passed: bool
     detail: str
+    remedy: str = ""
+    """If it failed: the likely cause, and the next thing to try."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    gates: tuple[Gate, ...] = ()
+    caveats: tuple[str, ...] = ()
+    """What fails no gate, and yet belongs in the card's header."""
 
 
 def about_the_card(warnings: Iterable[str]) -> list[str]:
@@ -37,7 +51,7 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, 
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
     warnings = about_the_card(warnings)
-    difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), 1e-9)))
+    difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), resolved_amps(points, fitted))))
     return [
         Gate("loads", not warnings, " ".join(warnings[:3]) or "in a fresh ngspice, with no warning about the card"),
         Gate("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),
@@ -47,8 +61,12 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, 
 def accuracy_gate(errors: Errors, max_error: float) -> Gate:
     median = errors.median["strong_pct"]
     if median is None:
-        return Gate("accuracy", False, "no point is in strong inversion, so it cannot be judged; check W and L")
+        return Gate("accuracy", False, "no point is in strong inversion, so it cannot be judged", _NO_STRONG_INVERSION)
     detail = f"median strong-inversion error {median:.3g} %, limit {max_error:g} %"
+    if median >= max_error:
+        regions = {"in the linear region": "linear_pct", "in saturation": "saturation_pct"}
+        found = (f"{errors.median[key]:.3g} % {words}" for words, key in regions.items() if errors.median[key])
+        detail += f" ({', '.join(found)})"
     return Gate("accuracy", median < max_error, detail)
 
 

@@ -41,7 +41,7 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
 
 def _gains(sweeps: Sweeps, device: Device, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """gm/Id and gm/gds. The axes are output curve, side, and those two."""
-    found = list(plateaus(sweeps, device))
+    found = list(plateaus(sweeps, device, widen=True))
     least = min((abs(sweeps.vbs[each.rows[0]]) for each in found), default=0.0)
     found = [each for each in found if abs(sweeps.vbs[each.rows[0]]) < least + 0.01]
     found.sort(key=lambda each: sweeps.vgs[each.rows[0]])

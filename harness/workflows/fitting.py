@@ -40,8 +40,9 @@ from harness.workflows.inputs import (
     load_card,
     quiet,
 )
+from harness.workflows.judging import qualify
 from harness.workflows.outputs import write_fit
-from harness.workflows.qualifying import assess, qualify
+from harness.workflows.qualifying import assess
 
 _NEAREST_FAMILY = "level2"
 
@@ -110,7 +111,7 @@ def fit(
         result = assess(fitter, stages, name, notes, ngspice)
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
-        result = qualify(result, sweeps, ngspice, max_error)
+        result = qualify(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
         if validate:
             left_out, unbinned = left_out_errors(fitter, stages, binning, restart)
             result = replace(result, left_out=left_out, left_out_unbinned=unbinned)

@@ -1,4 +1,4 @@
-"""From a finished fit to its result: errors, sensitivity, and the gates."""
+"""From a finished fit to its result: its card, errors and sensitivity."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -6,7 +6,6 @@ from importlib import metadata
 
 from harness import __version__
 from harness.cards.card import Card
-from harness.cards.render import render_card
 from harness.cards.settling import settled
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
@@ -20,16 +19,12 @@ from harness.measurements.kinds import KINDS
 from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.table import Exclusion
-from harness.quality.checks import check_card
-from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.corner_metric import corner_metric
-from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
 from harness.quality.floating_body import body_curves
-from harness.quality.gates import Gate, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
-from harness.reference.engine import NativeEngine, why_unsupported
+from harness.reference.engine import NativeEngine
 from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 
@@ -97,28 +92,6 @@ def _finished(fitter: Fitter, name: str) -> Card:
         }
 
     return replace(card, name=name, parameters=rounded(card.parameters), bins=tuple(map(rounded, card.bins)))
-
-
-def qualify(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, max_error: float) -> FitResult:
-    card, verification = result.spice_card, None
-    fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
-    points = sweeps.points.for_family(card.family)
-    gates = reload_gates(render_card(card, result.header()), card.name, points, fitted, card.definition.floating)
-    gates.append(accuracy_gate(result.errors, max_error))
-    if why_unsupported(card) is None:
-        try:
-            verification = cross_check(card, result.domain, ngspice, NativeEngine())
-            gates.append(cross_check_gate(verification))
-        except SimulationError as error:
-            gates.append(Gate("verify", False, str(error)))
-    checked = check_card(card, result.domain, ngspice)
-    return replace(result, gates=(*gates, physics_gate(checked)), verification=verification, check=checked)
-
-
-def physics_gate(checked: CheckResult) -> Gate:
-    failures = [group[0] for group in by_rule(checked.failures).values()]
-    found = "; ".join(each.message + (f" at {each.place}" if each.place else "") for each in failures)
-    return Gate("check", checked.passed, found or "physical over the measured range, between the measured sizes too")
 
 
 def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclusion, ...]:

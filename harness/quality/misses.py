@@ -1,0 +1,123 @@
+"""Where a card misses its data: errors by device, by curve and by condition, each with its place in words.
+
+Currents are terminal currents, with an entry per row of the table.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from harness.measurements.figures import saturated
+from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.quality.early import Plateau, plateaus
+from harness.quality.metrics import rms
+from harness.units import micrometres
+
+_LEAST_POINTS = 3
+# Nearer to the knee, a curve's error is that of the threshold, which has its own gate.
+_CURVE_OVER_KNEE = 5
+# The measured rise is known to within a 99 % interval.
+_QUANTILE = 0.995
+# A rise of this share over a plateau is as good as flat: drift and self-heating move a current as much.
+_FLAT = 3e-3
+# A few noisy points may lie flat by chance. So a rise of this many scatters is allowed, up to twice what is flat.
+_BY_CHANCE = 6
+
+
+@dataclass(frozen=True)
+class Miss:
+    value: float
+    place: str
+    """It holds no text from the user's files, so that a card's header can take it."""
+    size: tuple[float, float] | None = None
+
+
+def size_in_words(size: tuple[float, float]) -> str:
+    return f"W/L {micrometres(size[0])}/{micrometres(size[1])} µm"
+
+
+def at_device(device: Device, value: float | None, bias: str = "") -> Miss | None:
+    place = size_in_words(device.size) + f" x{device.parallel:g}" * (device.parallel != 1)
+    return None if value is None else Miss(value, f"{place}, {device.temp:g} °C{bias}", device.size)
+
+
+def by_design(sweeps: Sweeps, measure: Callable[[Device], Miss | None]) -> list[Miss]:
+    """The worst first. Like transistors are spoken for by their middle one, so one bad contact condemns no card."""
+    alike: dict[tuple, list[Miss]] = defaultdict(list)
+    for device in sweeps.devices:
+        if miss := measure(device):
+            alike[device.design, device.temp].append(miss)
+    middles = [sorted(group, key=lambda miss: miss.value)[(len(group) - 1) // 2] for group in alike.values()]
+    return sorted(middles, key=lambda miss: -miss.value)
+
+
+def log_percent(sweeps: Sweeps, simulated: np.ndarray, rows: np.ndarray) -> float | None:
+    """The RMS of 100 ln of the ratio. A plain percentage would never pass 100 for a card that is too low."""
+    if len(rows) < _LEAST_POINTS:
+        return None
+    return rms(100 * np.log(np.maximum(sweeps.polarity * simulated[rows], 1e-20) / sweeps.current[rows]))
+
+
+def strong_miss(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss | None:
+    return at_device(device, log_percent(sweeps, simulated, device.rows[sweeps.strong[device.rows]]))
+
+
+def worst_curve(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss | None:
+    found = []
+    for curve in device.curves:
+        rows = curve.rows
+        rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _CURVE_OVER_KNEE * sweeps.knee[rows])]
+        if (value := log_percent(sweeps, simulated, rows)) is not None:
+            found.append((value, curve))
+    if not found:
+        return None
+    value, curve = max(found, key=lambda each: each[0])
+    return at_device(device, value, _held_biases(sweeps, curve))
+
+
+def _held_biases(sweeps: Sweeps, curve: Curve) -> str:
+    biases = {"Vgs": sweeps.vgs, "Vds": sweeps.vds, "Vbs": sweeps.vbs}
+    held = {name: volts[curve.rows].mean() for name, volts in biases.items() if np.ptp(volts[curve.rows]) < 0.01}
+    return "".join(f", {name} {round(sweeps.polarity * volts, 3) + 0.0:.3g} V" for name, volts in held.items())
+
+
+def by_condition(sweeps: Sweeps, simulated: np.ndarray) -> list[Miss]:
+    """The median device's strong-inversion error under each condition, the worst first."""
+    found = []
+    for place, chosen in _conditions(sweeps):
+        counted = chosen & sweeps.strong
+        errors = [log_percent(sweeps, simulated, device.rows[counted[device.rows]]) for device in sweeps.devices]
+        if known := [each for each in errors if each is not None]:
+            found.append(Miss(float(np.median(known)), place))
+    return sorted(found, key=lambda miss: -miss.value)
+
+
+def _conditions(sweeps: Sweeps) -> Iterator[tuple[str, np.ndarray]]:
+    in_saturation = saturated(sweeps)
+    yield "saturation", in_saturation
+    yield "the linear region", ~in_saturation
+    if len(temperatures := np.unique(sweeps.points.temp)) > 1:
+        yield from ((f"{temp:g} °C", sweeps.points.temp == temp) for temp in temperatures)
+    if len(biases := np.unique(vbs := np.round(sweeps.polarity * sweeps.vbs, 2) + 0.0)) > 1:
+        yield from ((f"Vbs {bias:g} V", vbs == bias) for bias in biases)
+
+
+def early_miss(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss | None:
+    """As `early_pct`, but by how far the card lies outside what each curve allows, so noisy and flat ones count too."""
+    magnitude = sweeps.polarity * simulated
+    errors = [_beyond_noise(each, sweeps.current, magnitude) for each in plateaus(sweeps, device, widen=True)]
+    return at_device(device, rms(np.array([each for each in errors if each is not None])))
+
+
+def _beyond_noise(plateau: Plateau, measured: np.ndarray, simulated: np.ndarray) -> float | None:
+    low, high = plateau.rise(measured) + stdtrit(len(plateau.x) - 3, _QUANTILE) * plateau.uncertainty * np.array(
+        [-1, 1]
+    )
+    if high < 0:
+        return None  # It heats itself, which no family follows.
+    high = max(high, min(_BY_CHANCE * plateau.scatter, 2 * _FLAT))
+    rise = max(plateau.rise(simulated), 0.0)
+    return float(100 * np.log((rise + _FLAT) / (np.clip(rise, low, high) + _FLAT)))

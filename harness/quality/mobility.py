@@ -1,0 +1,113 @@
+"""Whether silicon could carry the measured currents at the stated sizes.
+
+A fit cannot tell a wrong size or unit from a high mobility, so it follows such data well. The currents fix only the
+product of mobility and oxide capacitance, and the gate voltage sets how thin the oxide can be.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.sweeps import Device, Sweeps
+from harness.quality.gates import Gate, Verdict
+from harness.quality.misses import size_in_words
+from harness.reference.physics import EPS_OXIDE
+from harness.units import ZERO_CELSIUS
+
+# In cm²/Vs at 300 K, by polarity: the peak of a usual channel, more than a plain one shows, and more than strain and a
+# short effective length could make of that. Pure bulk silicon has 1400 and 470.
+_USUAL, _DOUBTFUL, _MOST = {1: 400.0, -1: 120.0}, {1: 900.0, -1: 350.0}, {1: 1100.0, -1: 700.0}
+# Phonon scattering falls as T^1.5, until impurities and roughness take over.
+_MOST_GAIN_FROM_COLD = 15
+_LOW_UNDER_USUAL = 15
+# In V/m. Silicon dioxide fails at the first, and a process's supply is set near the second.
+_BREAKDOWN_FIELD, _OPERATING_FIELD = 1.1e9, 4.6e8
+_VOLTS_OUTSIDE_THE_OXIDE = 1.0
+# In metres of SiO2: the thinnest gate stack made, and the thinnest that is usual.
+_THINNEST, _THINNEST_USUAL = 0.7e-9, 1.2e-9
+# Slopes are taken over this share of the supply, so that noise does not raise them.
+_WINDOW = 0.1
+_UNITS = {1e3: "mA", 1e6: "µA", 1e9: "nA"}
+
+
+@dataclass(frozen=True)
+class _Gain:
+    device: Device
+    polarity: int
+    per_square: float
+    """A lower bound on mobility times Cox, in A/V²."""
+
+    def mobility(self, tox: float) -> float:
+        """cm²/Vs"""
+        return 1e4 * self.per_square * tox / EPS_OXIDE
+
+    @property
+    def from_cold(self) -> float:
+        return float(np.clip((300 / max(self.device.temp + ZERO_CELSIUS, 1.0)) ** 1.5, 1, _MOST_GAIN_FROM_COLD))
+
+    @property
+    def possible(self) -> float:
+        return _MOST[self.polarity] * self.from_cold
+
+
+def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict:
+    """`tox` is the oxide in metres, if it was given or measured by C-V."""
+    gains = [_Gain(each, sweeps.polarity, gain) for each in sweeps.devices if (gain := _per_square(sweeps, each)) > 0]
+    if not gains:
+        return Verdict()
+    top = max(gains, key=lambda gain: gain.per_square / gain.possible)
+    if tox:
+        thinnest = likely = tox
+        oxide = f"with the oxide of {1e9 * tox:.3g} nm"
+    else:
+        thinnest = max((sweeps.vdd - _VOLTS_OUTSIDE_THE_OXIDE) / _BREAKDOWN_FIELD, _THINNEST)
+        likely = max(sweeps.vdd / _OPERATING_FIELD, _THINNEST_USUAL)
+        oxide = f"with the thinnest oxide that bears {sweeps.vdd:.3g} V ({1e9 * thinnest:.2g} nm)"
+    where, limit = size_in_words(top.device.size), slack * top.possible
+    found = f"{top.mobility(thinnest):.0f} cm²/Vs at {where} {oxide}, limit {limit:.0f}"
+    causes = _causes(top, likely, tox is not None)
+    if top.mobility(thinnest) > limit:
+        return Verdict((Gate("mobility", False, f"impossible in silicon: the currents need at least {found}", causes),))
+    gate = Gate("mobility", True, f"the currents need at least {found}")
+    if top.mobility(likely) > _DOUBTFUL[sweeps.polarity] * top.from_cold:
+        doubt = f"With an oxide of {1e9 * likely:.2g} nm the mobility at {where} is {top.mobility(likely):.0f} cm2/Vs"
+        return Verdict((gate,), (f"{doubt}, which is too high for silicon. {causes}",))
+    # Labs often drive a thick oxide far under its rating, so an unknown one is given the benefit of the doubt.
+    thickest = tox or 4 * likely
+    if top.mobility(thickest) < _USUAL[sweeps.polarity] / _LOW_UNDER_USUAL:
+        low = (
+            f"With an oxide of {1e9 * thickest:.2g} nm the mobility is only {top.mobility(thickest):.2g} cm2/Vs. That "
+            "suits a thin film. For bulk silicon, check for W and L swapped, the unit of current, m and the oxide."
+        )
+        return Verdict((gate,), (low,))
+    return Verdict((gate,))
+
+
+def _per_square(sweeps: Sweeps, device: Device) -> float:
+    """At any bias gm is at most µ Cox (W/L) Vds, and it comes nearest to that at the lowest drain voltages."""
+    rows = device.rows[sweeps.usable[device.rows]]
+    biases = [np.round(volts[rows], 2) for volts in (sweeps.vds, sweeps.vbs, sweeps.vgs)]
+    table = pd.DataFrame({"vgs": sweeps.vgs[rows], "conductance": sweeps.current[rows] / sweeps.vds[rows]})
+    means = table.groupby(biases).median()
+    held, (vgs, conductance) = means.index.droplevel(2).factorize()[0], means.to_numpy().T
+    # Each point is paired with the first that lies a window above it at the same Vds and Vbs.
+    order = held * 4 * sweeps.vdd + vgs
+    above = np.minimum(np.searchsorted(order, order + _WINDOW * sweeps.vdd), len(order) - 1)
+    paired = (held[above] == held) & (vgs[above] - vgs >= 0.99 * _WINDOW * sweeps.vdd)
+    slopes = (conductance[above] - conductance)[paired] / (vgs[above] - vgs)[paired]
+    return float(slopes.max(initial=0.0)) * device.l / (device.w * device.m)
+
+
+def _causes(gain: _Gain, tox: float, tox_known: bool) -> str:
+    factor = gain.mobility(tox) / (_USUAL[gain.polarity] * gain.from_cold)
+    swap = (gain.device.l / gain.device.w) ** 2
+    named = [(size, f"they are in {unit} and were read as A") for size, unit in _UNITS.items()]
+    named += [(swap, "W and L are swapped")] * (swap > 1)
+    size, cause = min(named, key=lambda each: abs(np.log(each[0] / factor)))
+    others = "the unit of current (a header such as 'Id (mA)' gives it), W and L, and m for transistors in parallel"
+    others += ", and the oxide" * tox_known
+    # Channels differ from the usual one by about this factor.
+    if 1 / 4 < size / factor < 4:
+        return f"The currents are about {size:.0f} times too large for the sizes: probably {cause}. Check {others}."
+    return f"The currents are about {float(f'{factor:.1g}'):.0f} times too large for the sizes. Check {others}."
