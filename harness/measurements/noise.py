@@ -1,6 +1,8 @@
-"""The current below which measurements say nothing about the transistor."""
+"""The noise of readings, and the current below which they say nothing about the transistor."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -8,6 +10,13 @@ import numpy as np
 LOWEST_FLOOR = 1e-11
 # At the floor, noise is 4 % of the current.
 _FLOOR_OVER_NOISE = 25
+# Of the absolute values of a normal distribution.
+_SIGMA_PER_MEDIAN = 1.4826
+_ORDER, _LEAST_SAMPLES = 5, 6
+# Above this many times the absolute noise, that is under 0.1 % of the current.
+_CLEAR_OF_ABSOLUTE = 1000
+# The most that a window's chi-square may be, per degree of freedom.
+_GOOD_FIT = 1.8
 _ROUND_VALUES = np.array([float(f"{digit}e{power}") for power in range(-11, 2) for digit in (1, 2, 5)])
 
 
@@ -27,4 +36,52 @@ def off_state_noise(curves: Sequence[np.ndarray]) -> float:
         if falls.size and falls[-1] >= 2:
             # Second differences remove a smooth leakage current.
             scatter.append(np.diff(off[: falls[-1] + 2], n=2) / np.sqrt(6))
-    return 1.4826 * float(np.median(np.abs(np.concatenate(scatter)))) if scatter else 0.0
+    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(np.concatenate(scatter)))) if scatter else 0.0
+
+
+def relative_noise(current: np.ndarray, absolute: float) -> float:
+    """The standard deviation of a curve's readings as a share of the current, or nan if too few points show it."""
+    if len(current) < _ORDER + _LEAST_SAMPLES:
+        return np.nan
+    # Differences of a high order remove the curve itself, and the median ignores the bends where they do not.
+    clear = np.lib.stride_tricks.sliding_window_view(current, _ORDER + 1).min(axis=1) > _CLEAR_OF_ABSOLUTE * absolute
+    if clear.sum() < _LEAST_SAMPLES:
+        return np.nan
+    differences = np.diff(np.log(np.maximum(current, 1e-30)), n=_ORDER)[clear]
+    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(differences))) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+
+
+def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], floor: float) -> list[np.ndarray]:
+    """For each of one device's curves, each reading's standard deviation in amperes."""
+    absolute = off_state_noise(transfer) or floor / _FLOOR_OVER_NOISE
+    own = np.array([relative_noise(current, absolute) for current in curves])
+    usual = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
+    # A curve's own estimate is rough, so it counts only where it is clearly not the device's.
+    relative = np.where((own > 2 * usual) | (own < usual / 2), own, usual)
+    return [np.hypot(share * current, absolute) for share, current in zip(relative, curves, strict=True)]
+
+
+def averaged(current: np.ndarray, sigma: np.ndarray, at: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
+    """Some readings of an even sweep and their noise, with `reach` neighbours on each side averaged in.
+
+    A cubic is fitted to each window. Where the curve bends more than that allows, the reading stands as it is.
+    """
+    width = 2 * reach + 1
+    if reach < 2 or width > len(current):
+        return current[at], sigma[at]
+    first = np.clip(at - reach, 0, len(current) - width)
+    window, own, projection = first[:, None] + np.arange(width), at - first, _cubic_projection(width)
+    best, least = current[at], np.full(len(at), _GOOD_FIT * (width - 4) + 4.0)
+    # Subthreshold currents are straight in the logarithm, and those near Vds = 0 as they are.
+    unit = _FLOOR_OVER_NOISE * sigma.min()
+    for forward, back in ((lambda y: y, lambda y: y), (np.arcsinh, np.sinh)):
+        fitted = unit * back(forward(current[window] / unit) @ projection)
+        misfit = np.square((fitted - current[window]) / sigma[window]).sum(axis=1)
+        best, least = np.where(misfit < least, fitted[np.arange(len(at)), own], best), np.minimum(misfit, least)
+    return best, sigma[at] * np.where(best == current[at], 1.0, np.sqrt(projection[own, own]))
+
+
+@lru_cache(maxsize=64)
+def _cubic_projection(width: int) -> np.ndarray:
+    basis, _ = np.linalg.qr(np.vander(np.linspace(-1, 1, width), 4))
+    return basis @ basis.T

@@ -10,7 +10,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.instances import DETAILS, IDENTITY, LABELS, SIZE
 from harness.measurements.completion import bias_points, complete
-from harness.measurements.noise import noise_floor
+from harness.measurements.noise import device_noise, noise_floor
 from harness.measurements.polarity import CHANNEL_NAMES, find_polarity
 from harness.measurements.table import KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
@@ -27,6 +27,12 @@ class Curve:
     rows: np.ndarray
     swept: str | None
     x: np.ndarray
+
+    @property
+    def is_even(self) -> bool:
+        """Whether a terminal is swept in equal steps."""
+        steps = np.diff(self.x)
+        return self.swept is not None and bool(np.ptp(steps) < 0.2 * steps.mean())
 
 
 @dataclass(frozen=True)
@@ -118,6 +124,16 @@ class Sweeps:
                 size = np.abs(self.current[curve.rows])
                 chosen[curve.rows] &= (np.arange(len(size)) > size.argmin()) & (size > 10 * size.min())
         return chosen | self.strong
+
+    @cached_property
+    def noise(self) -> np.ndarray:
+        """The standard deviation of each reading, in amperes."""
+        sigma = np.empty(len(self.current))
+        for device in self.devices:
+            transfer = [self.current[curve.rows] for curve in device.sweeping("vg")]
+            curves = [self.current[curve.rows] for curve in device.curves]
+            sigma[device.rows] = np.concatenate(device_noise(transfer, curves, self.floor))
+        return sigma
 
     @cached_property
     def tnom(self) -> float:
