@@ -84,7 +84,7 @@ def sized_as_discrete(data: Measurements) -> Measurements:
     note = (
         f"The size is unknown, and is taken as w={w:g} l={_DISCRETE_LENGTH:g}. A fitted card must be used with those."
     )
-    return replace(data, table=table.assign(w=w, l=_DISCRETE_LENGTH), notes=(*data.notes, note))
+    return replace(data, table=table.assign(w=w, l=_DISCRETE_LENGTH), notes=(*data.notes, note), nominal_size=True)
 
 
 def wired(data: Measurements, floating: bool) -> Measurements:

@@ -66,6 +66,8 @@ class Measurements:
     """Readings of test structures, such as C-V: `value`, the column it came from as `kind`, `source` and `line`."""
     screened: tuple[Exclusion, ...] = ()
     completed: bool = False
+    nominal_size: bool = False
+    """Whether W and L were made up, for a part of unknown size."""
 
     def place(self, row: int) -> str:
         source, line = (int(self.origin[name].iloc[row]) for name in ("source", "line"))

@@ -59,12 +59,19 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     table = threshold.Thresholds.of(observations, sizes)
 
     gamma = threshold.plain_body_factor(table)
-    oxide = tox or estimate_oxide(sweeps.vdd, gamma)
+    least_biased = min(large, key=lambda each: abs(each.vbs))
+    gain = least_biased.gain * least_biased.l / least_biased.w
+    oxide = tox or estimate_oxide(
+        sweeps.vdd, gamma, None if sweeps.data.nominal_size else gain, sweeps.polarity, sweeps.tnom
+    )
     process = Process.of(oxide, sweeps.tnom, nch, gamma)
     values = threshold.stepwise(table, process)
     if refine:
         values = threshold.refined(table, process, values)
-    values |= _mobility(sweeps, large, process) | {"tox": oxide, "resistance": _series_resistance(sweeps)}
+    values |= _mobility(sweeps, large, process, 1e4 * gain / process.cox) | {
+        "tox": oxide,
+        "resistance": _series_resistance(sweeps),
+    }
     equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
@@ -84,9 +91,7 @@ def _series_resistance(sweeps: Sweeps) -> float:
     )
 
 
-def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dict[str, float]:
-    least_biased = min(large, key=lambda each: abs(each.vbs))
-    peak = 1e4 * least_biased.gain * least_biased.l / (least_biased.w * process.cox)
+def _mobility(sweeps: Sweeps, large: list[Observation], process: Process, peak: float) -> dict[str, float]:
     samples = []
     for each in large:
         if each.linear_rows is not None:
@@ -98,4 +103,4 @@ def _mobility(sweeps: Sweeps, large: list[Observation], process: Process) -> dic
             samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, process))
     solved = mobility.solve(np.hstack(samples)) if samples else {}
     # The steps amplify noise; a U0 far from the peak mobility shows that they failed.
-    return {"u0": peak, "mobility": peak} | (solved if 0.5 * peak < solved.get("u0", 0) < 3 * peak else {})
+    return {"u0": peak, "mobility": peak} | (solved if 0.5 * peak < solved.get("u0", 0) < 2 * peak else {})

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.measurements.figures import linear_transfer_curves, max_gm_threshold
+from harness.measurements.noise import averaged
 from harness.measurements.sweeps import Curve, Device, Sweeps
 
 # Forward body bias beyond this leaves the threshold equation's range.
 _MAX_FORWARD_VOLTS = 0.25
+_GM_NOISE = 0.02
+_LEAST_STEPS = 25
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,19 @@ def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
     return [each for each in found if np.isfinite(each.vth) and each.gain > 0 and each.vbs < _MAX_FORWARD_VOLTS]
 
 
+def _resolving_gm(sweeps: Sweeps, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+    """Vgs and the current, in steps that are wide enough for gm to peak where the transistor's does, not the noise."""
+    current, sigma = sweeps.current[curve.rows], sweeps.noise[curve.rows]
+    # The noise of one difference, as a share of the mean step of the current.
+    roughness = sigma[current.argmax()] * len(current) / current.max()
+    stride = max(min(int((roughness / _GM_NOISE) ** (2 / 3)), len(current) // _LEAST_STEPS), 1)
+    kept = np.arange(0, len(current), stride)
+    return sweeps.vgs[curve.rows[kept]], averaged(current, sigma, kept, stride if curve.is_even else 0)[0]
+
+
 def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
-    vgs, current = sweeps.vgs[curve.rows], sweeps.current[curve.rows] / device.parallel
+    vgs, current = _resolving_gm(sweeps, curve)
+    current = current / device.parallel
     vds, vbs = float(sweeps.vds[curve.rows[0]]), round(float(sweeps.vbs[curve.rows[0]]), 3)
     vth = max_gm_threshold(vgs, current, vds)
     if vds < min(0.5, 0.5 * (vgs[-1] - vth)):

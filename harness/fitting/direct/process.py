@@ -11,7 +11,12 @@ from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, int
 from harness.units import ZERO_CELSIUS
 
 # Reliability sets a process's supply near this oxide field, in V/m.
-_OPERATING_FIELD = 4.6e8
+OPERATING_FIELD = 4.6e8
+HIGHEST_FIELD = 8e8
+# A rough line through the peak mobilities of published processes from 45 nm to 2 µm, in m²/Vs.
+_MOBILITY_AT_10_NM, _MOBILITY_POWER = {1: 0.042, -1: 0.013}, 0.3
+# Below this share of room temperature, phonons no longer limit it.
+_COLDEST_SHARE = 0.5
 _PLAUSIBLE_DOPING = (2e15, 3e18)
 _USUAL_DOPING = 1.7e17
 
@@ -61,9 +66,24 @@ def measured_oxide(sweeps: Sweeps) -> float | None:
     return tox
 
 
-def estimate_oxide(vdd: float, gamma: float | None) -> float:
-    """The oxide that suits the supply, moved as little as makes the body effect imply a plausible doping."""
-    tox = vdd / _OPERATING_FIELD
+def usual_mobility(tox: float, polarity: int, celsius: float) -> float:
+    """A silicon channel's peak mobility in m²/Vs. Thinner oxides go with higher dopings, and so with less of it."""
+    warmth = max((celsius + ZERO_CELSIUS) / 300, _COLDEST_SHARE)
+    return _MOBILITY_AT_10_NM[polarity] * min(tox / 1e-8, 5) ** _MOBILITY_POWER * warmth**-1.5
+
+
+def estimate_oxide(vdd: float, gamma: float | None, gain: float | None, polarity: int, celsius: float) -> float:
+    """The oxide that suits the supply and the `gain`, which is mobility times Cox in A/V².
+
+    It is then moved as little as makes the body effect imply a plausible doping.
+    """
+    tox = vdd / OPERATING_FIELD
+    if gain is not None:
+        by_gain = tox
+        for _ in range(8):
+            by_gain = EPS_OXIDE * usual_mobility(by_gain, polarity, celsius) / gain
+        # A lab may sweep far under the supply, but never far over it.
+        tox = max(by_gain, np.sqrt(by_gain * tox), vdd / HIGHEST_FIELD)
     if gamma is not None:
         thickest, thinnest = (gamma * EPS_OXIDE / np.sqrt(2e6 * CHARGE * EPS_SILICON * n) for n in _PLAUSIBLE_DOPING)
         tox = float(np.clip(tox, thinnest, thickest))

@@ -21,6 +21,7 @@ _NEUTRAL = dict.fromkeys(("k2", "nlx", "dvt0", "dvt2", "k3", "k3b", "dvt0w", "dv
 }
 # A smaller threshold shift is within the error of the max-gm method.
 _RESOLVED_VOLTS = 2e-3
+_MOST_K2_PER_K1 = 0.25
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ def body_effect(table: Thresholds, process: Process) -> dict[str, float]:
     columns = np.column_stack([np.ones_like(vbs), np.sqrt(process.phi - vbs) - np.sqrt(process.phi), -vbs])
     for count in range(min(len(set(vbs)), 3), 1, -1):
         solution = np.linalg.lstsq(columns[:, :count], vth, rcond=None)[0]
-        if solution[1] > 0:
+        # The two columns are nearly alike, so small errors in the thresholds can carry both far off.
+        if solution[1] > 0 and np.abs(solution[2:]).sum() < _MOST_K2_PER_K1 * solution[1]:
             return dict(zip(("vth0", "k1", "k2"), solution, strict=False))
     return {"vth0": (vth - _NEUTRAL["k1"] * columns[:, 1]).mean()}
 
