@@ -10,14 +10,14 @@ from scipy import sparse
 
 from harness.fitting.losses import robust
 from harness.fitting.plan import Stage
+from harness.fitting.targets import LOGARITHM, Samples, Term, terms
 from harness.measurements.kind import Parasitic
-from harness.measurements.sweeps import Curve, Device, Sweeps
-from harness.quality.metrics import WEAK_DECADES, resolves_slope
+from harness.measurements.sweeps import Device, Sweeps
 from harness.simulation import BiasPoints, Probe
 
 _BLOCK_POINTS = 3000
-# A logarithm turns linear below this share of the measured value, so that a model that is off there still has a slope.
-_LOG_SOFTNESS = 0.01
+# Far enough under the noise floor for the logarithm of any usable current to be one.
+_TINY_SHARE = 1e-3
 # A first guess of a leakage current can be wrong by many decades.
 _LEAKAGE_SOFTNESS = 1e-5
 
@@ -40,14 +40,16 @@ class Block(Protocol):
 
 @dataclass(frozen=True)
 class MeasuredBlock:
-    """`operator` turns currents into quantities: a current itself, or a slope, differenced as the data is."""
+    """`operator` turns the currents, followed by their logarithms, into quantities such as slopes, as for the data."""
 
     points: BiasPoints
     operator: sparse.csr_array
+    scale: float
+    """The current under which its logarithm turns linear, with the sign that counts as positive."""
     measured: np.ndarray
     unit: np.ndarray
     form: np.ndarray
-    """Per residual: 0 for a difference, 1 for a logarithm, 2 for a difference of reciprocals."""
+    """Per residual, as in targets.py."""
     weight: np.ndarray
     share: np.ndarray
     """Applied after the loss, so that each device counts alike however many points it has."""
@@ -60,10 +62,15 @@ class MeasuredBlock:
 
     def linearised(self, current: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         residuals, slopes = self._evaluate(current)
-        return residuals, sparse.diags_array(slopes).tocsr() @ self.operator
+        sign, count = np.sign(self.scale), len(current)
+        inner = sign * np.concatenate([np.ones(count), 1 / np.hypot(current, self.scale)])
+        rows = np.repeat(np.arange(len(slopes)), np.diff(self.operator.indptr))
+        values = self.operator.data * slopes[rows] * inner[self.operator.indices]
+        pattern = self.operator.indices % count, self.operator.indptr
+        return residuals, sparse.csr_array((values, *pattern), shape=(len(slopes), count))
 
     def _evaluate(self, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        model, measured = self.operator @ current / self.unit, self.measured / self.unit
+        model, measured = self.operator @ _with_logarithms(current, self.scale) / self.unit, self.measured / self.unit
         norm = np.hypot(model, 1.0)
         # A smooth positive part of the slope keeps Rout finite where the model's gds passes through zero.
         positive = np.where(model > 0, model + norm, 1 / (norm + np.abs(model)))
@@ -85,9 +92,16 @@ class _Term:
 
 
 def measured_blocks(
-    sweeps: Sweeps, stage: Stage, weights: np.ndarray, factors: Mapping[str, np.ndarray] | None = None
+    sweeps: Sweeps,
+    stage: Stage,
+    weights: np.ndarray,
+    factors: Mapping[str, np.ndarray] | None = None,
+    model_error: float = 1.0,
 ) -> list[MeasuredBlock]:
-    """The sum of all squared residuals is the mean over devices of their weighted mean squared errors."""
+    """The sum of all squared residuals is the mean over devices of their weighted mean squared errors.
+
+    A residual counts for less where its noise exceeds `model_error`, the share by which the card misses the currents.
+    """
     largest = float(sweeps.current[weights > 0].max(initial=0.0))
     # Like devices share a block, so that a parameter which acts on few of them leaves whole blocks alone.
     ordered = sorted(sweeps.devices, key=lambda device: (device.temp != sweeps.tnom, device.l, device.w))
@@ -97,15 +111,15 @@ def measured_blocks(
     blocks, pending, size = [], [], 0
     for curves in devices:
         counts = Counter[str]()
-        for _, terms in curves:
-            counts.update({term.target: len(term.at) for term in terms})
-        for curve, terms in curves:
-            pending.append((curve, terms, [(counts[term.target] * len(devices)) ** -0.5 for term in terms]))
-            size += len(curve.rows)
+        for _, found in curves:
+            counts.update({term.target: len(term.unit) for term in found})
+        for samples, found in curves:
+            pending.append((samples, found, [(counts[term.target] * len(devices)) ** -0.5 for term in found]))
+            size += len(samples.current)
             if size >= _BLOCK_POINTS:
-                blocks.append(_block(sweeps, stage, by_target, pending))
+                blocks.append(_block(sweeps, stage, by_target, pending, model_error))
                 pending, size = [], 0
-    return [*blocks, _block(sweeps, stage, by_target, pending)] if pending else blocks
+    return [*blocks, _block(sweeps, stage, by_target, pending, model_error)] if pending else blocks
 
 
 def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
@@ -121,88 +135,50 @@ def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list
         for rows in np.array_split(chosen, -(-len(chosen) // _BLOCK_POINTS)):
             measured, ones = data.measured[rows], np.ones(len(rows))
             share = np.sqrt(weights[rows] / weights[thinned].sum())
-            terms = (measured, _LEAKAGE_SOFTNESS * np.abs(measured), ones.astype(int), ones, share)
-            identity = sparse.eye_array(len(rows), format="csr")
-            blocks.append(MeasuredBlock(data.points[rows], identity, *terms, stage.loss, stage.loss_scale, probe))
+            errors = (1.0, measured, _LEAKAGE_SOFTNESS * np.abs(measured), np.full(len(rows), LOGARITHM), ones, share)
+            identity = sparse.eye_array(len(rows), 2 * len(rows), format="csr")
+            blocks.append(MeasuredBlock(data.points[rows], identity, *errors, stage.loss, stage.loss_scale, probe))
     return blocks
 
 
 def _curves(
     sweeps: Sweeps, stage: Stage, weights: np.ndarray, device: Device, largest: float
-) -> Iterator[tuple[Curve, list[_Term]]]:
+) -> Iterator[tuple[Samples, list[Term]]]:
     for number, curve in enumerate(device.curves):
-        if not weights[curve.rows].any():
-            continue
-        if stage.points_per_curve and (stride := len(curve.rows) // stage.points_per_curve) > 1:
-            # Each curve starts at another offset, so that together they still sample every bias.
-            kept = (number % stride if curve.swept != "vd" else 0) + stride * np.arange(len(curve.rows) // stride)
-            curve = Curve(curve.rows[kept], curve.swept if len(kept) > 2 else None, curve.x[kept])
-        possible = _terms(sweeps, stage, weights[curve.rows] > 0, curve, largest)
-        if terms := [term for term in possible if stage.targets.get(term.target) and len(term.at)]:
-            yield curve, terms
-
-
-def _terms(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, curve: Curve, largest: float) -> Iterator[_Term]:
-    rows = curve.rows
-    current, strong = sweeps.current[rows], chosen & sweeps.strong[rows]
-    weak = chosen & ~strong & sweeps.above_leakage[rows] & (current >= 10.0 ** -(WEAK_DECADES + 1) * sweeps.knee[rows])
-    # The corner spread is already in the rows' weights.
-    form = "log" if stage.residual == "corner" else stage.residual
-    unit = {
-        "log": np.maximum(_LOG_SOFTNESS * current, sweeps.floor / 10),
-        "relative": current,
-        "mixed": np.maximum(np.abs(current), stage.cleak or sweeps.knee[rows]),
-        "absolute": np.full(len(rows), largest),
-    }[form]
-    for target, mask in (("id", strong), ("weak", weak)):
-        yield _Term(target, np.flatnonzero(mask), unit[mask], int(form == "log"))
-    # The papers' plain sum over points. Only an error that is relative to the current needs the current to be usable.
-    every = chosen & (sweeps.usable[rows] | (stage.residual in ("absolute", "mixed")))
-    yield _Term("all", np.flatnonzero(every), unit[every], int(form == "log"))
-    if curve.swept == "vg" and (peak := _slopes(current, curve.x).max()) > 0:
-        yield _Term("gm", np.flatnonzero(strong), np.full(strong.sum(), peak), 0)
-    elif curve.swept == "vd":
-        gds = _slopes(current, curve.x)
-        resolved = chosen & sweeps.usable[rows] & resolves_slope(sweeps, rows, curve.x) & (gds > 0)
-        yield _Term("gds", np.flatnonzero(resolved & strong), _LOG_SOFTNESS * gds[resolved & strong], 1)
-        yield _Term("rout", np.flatnonzero(resolved), 10 * _LOG_SOFTNESS * gds[resolved], 2)
-
-
-def _neighbours(at: np.ndarray, length: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.maximum(at - 1, 0), np.minimum(at + 1, length - 1)
-
-
-def _slopes(current: np.ndarray, x: np.ndarray) -> np.ndarray:
-    before, after = _neighbours(np.arange(len(x)), len(x))
-    return (current[after] - current[before]) / (x[after] - x[before])
+        if weights[curve.rows].any():
+            samples = Samples.of(sweeps, stage, curve, number)
+            if found := terms(sweeps, stage, weights[samples.curve.rows] > 0, samples, largest):
+                yield samples, found
 
 
 def _block(
     sweeps: Sweeps,
     stage: Stage,
     weights: Mapping[str, np.ndarray],
-    curves: list[tuple[Curve, list[_Term], list[float]]],
+    curves: list[tuple[Samples, list[Term], list[float]]],
+    model_error: float,
 ) -> MeasuredBlock:
-    rows = np.concatenate([curve.rows for curve, _, _ in curves])
-    parts, offset = [], 0
-    for curve, terms, shares in curves:
-        for term, share in zip(terms, shares, strict=True):
-            ones = np.ones(len(term.at))
-            if term.target in ("all", "id", "weak"):
-                before, after, rise, fall = term.at, term.at, ones, 0 * ones
-            else:
-                before, after = _neighbours(term.at, len(curve.x))
-                rise = 1 / (curve.x[after] - curve.x[before])
-                fall = -rise
+    rows = np.concatenate([samples.curve.rows for samples, _, _ in curves])
+    per_residual, columns, factors, offset = [], [], [], 0
+    for samples, found, shares in curves:
+        for term, share in zip(found, shares, strict=True):
+            ones, weight = np.ones(len(term.unit)), stage.targets[term.target]
             # A row's weight multiplies its squared residual.
-            shared = share * np.sqrt(weights[term.target][curve.rows[term.at]])
-            weight = stage.targets[term.target] * ones
-            parts.append([offset + after, offset + before, rise, fall, term.unit, term.form * ones, weight, shared])
-        offset += len(curve.rows)
-    after, before, rise, fall, unit, form, weight, shared = np.hstack(parts)
-    index = np.tile(np.arange(len(unit)), 2), np.concatenate([after, before]).astype(int)
-    operator = sparse.csr_array((sweeps.polarity * np.concatenate([rise, fall]), index), shape=(len(unit), len(rows)))
-    measured = operator @ (sweeps.polarity * sweeps.current[rows])
-    return MeasuredBlock(
-        sweeps.points[rows], operator, measured, unit, form.astype(int), weight, shared, stage.loss, stage.loss_scale
-    )
+            shared = share * np.sqrt(weights[term.target][samples.curve.rows[term.positions[:, 0]]])
+            trusted = weight / np.hypot(1.0, weight * term.noise / model_error)
+            per_residual.append([term.unit, term.form * ones, trusted, shared, term.positions.shape[1] * ones])
+            columns.append(term.positions.ravel() + offset + len(rows) * term.of_logarithms)
+            factors.append(term.factors.ravel())
+        offset += len(samples.current)
+    unit, form, trusted, shared, counts = np.hstack(per_residual)
+    index = np.repeat(np.arange(len(unit)), counts.astype(int)), np.concatenate(columns)
+    operator = sparse.csr_array((np.concatenate(factors), index), shape=(len(unit), 2 * len(rows)))
+    current = np.concatenate([samples.current for samples, _, _ in curves])
+    scale = sweeps.polarity * _TINY_SHARE * sweeps.floor
+    measured = operator @ _with_logarithms(sweeps.polarity * current, scale)
+    settings = trusted, shared, stage.loss, stage.loss_scale
+    return MeasuredBlock(sweeps.points[rows], operator, scale, measured, unit, form.astype(int), *settings)
+
+
+def _with_logarithms(current: np.ndarray, scale: float) -> np.ndarray:
+    return np.concatenate([np.sign(scale) * current, np.arcsinh(current / scale)])

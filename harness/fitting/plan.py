@@ -22,6 +22,7 @@ class Stage:
     parameters: tuple[str, ...]
     data: str = "id"
     binned: bool = False
+    tries_oxides: bool = False
     where: str | None = None
     only_if: str | None = None
     bounds: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
@@ -29,6 +30,7 @@ class Stage:
     targets: Mapping[str, float] = field(default_factory=lambda: {"id": 1.0})
     weight: str | None = None
     weight_of: Mapping[str, str] = field(default_factory=dict)
+    by_noise: bool = False
     residual: str = "log"
     cleak: float | None = None
     skews: Mapping[str, float] = field(default_factory=dict)

@@ -14,7 +14,7 @@ from harness.quality.corner_metric import METRIC_SKEWS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
-TARGETS = ("all", "id", "weak", "gm", "gds", "rout")
+TARGETS = ("all", "id", "weak", "gm", "gds", "early", "rout")
 
 
 def load_recipe(family: Family, path: Path | None = None) -> Recipe:
@@ -58,7 +58,9 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
     names: list[str] = []
     for word in section.words("parameters"):
         if word == "earlier":
-            names += [name for stage in earlier if stage.data == data for name in stage.parameters]
+            names += [
+                name for stage in earlier if stage.data == data and not stage.tries_oxides for name in stage.parameters
+            ]
         else:
             names.append(section.choice("parameters", family.canonical(word), family.parameters))
     switches, weights = section.table("choose"), section.table("targets")
@@ -76,6 +78,8 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
         parameters=tuple(dict.fromkeys(names)),
         data=data,
         binned=binned,
+        tries_oxides=section.flag("tries_oxides", False),
+        by_noise=section.flag("by_noise", False),
         where=section.text("where"),
         only_if=section.text("only_if"),
         choose={switches.choice(name, name, family.accepted): switches.numbers(name) for name in switches.values},
