@@ -36,6 +36,7 @@ class Parameter:
     overrides: str | None = None
     also: str | None = None
     other_unit: Mapping[str, float] = field(default_factory=dict)
+    grows_with: Literal["length", "width", None] = None
     base: str | None = None
 
 
@@ -64,6 +65,8 @@ class Family:
     """Expressions for the long channel's tox, gamma, threshold and mobility, in SI units."""
     skews: Mapping[str, Mapping[str, str]]
     """For each physical skew `x`, expressions for the parameters that it moves."""
+    suited: Mapping[str, str]
+    """Expressions for the first values that must suit the data, in the card's values, `shortest` and `vds`."""
     settled: Mapping[str, Mapping[str, str]]
     """For a parameter: `when` a fitted card must state it, and the value to set it `to`."""
     explicit: tuple[str, ...]
@@ -153,6 +156,7 @@ def load_family(name: str) -> Family:
                 "skews",
                 "implied",
                 "settled",
+                "suited",
             )
         },
         by_construction=tuple(table.get("by_construction", ())),

@@ -115,7 +115,7 @@ class Regions:
             "gates": _distinct(sweeps.vgs[chosen & sweeps.strong], 0.02),
             "drains": _distinct(sweeps.vds[chosen], 0.02),
             "bodies": _distinct(sweeps.vbs[chosen], 0.05),
-            "weak": bool((chosen & (sweeps.current < 0.02 * sweeps.knee)).any()),
+            "weak": bool((chosen & (sweeps.current < 0.25 * sweeps.knee)).any()),
             "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > 0.3,
             "output": bool((in_saturation & variables["output"]).any()),
         }

@@ -61,10 +61,11 @@ class Space:
         # Size terms are per metre unless `binunit` is 1.
         unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
         extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}
+        growth = _growth(card, shortest, narrowest)
         table, columns = card.definition.parameters, []
         for name in names:
             row, value = table[name], origins.get(name, card.parameters[name])
-            spread = row.spread
+            spread = row.spread * growth.get(row.grows_with, 1.0)
             if row.base:
                 # The spread of a logarithmic parameter is relative, and its terms are absolute.
                 relative = table[row.base].scale == "log"
@@ -108,6 +109,15 @@ class Space:
         bound."""
         lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
         return lower, upper - lower
+
+
+def _growth(card: Card, shortest: float, narrowest: float) -> dict[str | None, float]:
+    """How much coarser the process is than the 0.35 µm one that the tables' spreads suit. Sizes are in µm.
+
+    Large devices alone do not make a process coarse, so its oxide has a say too.
+    """
+    by_oxide = card.parameters.get(card.definition.oxide, 0.0) / 7.5e-9
+    return {"length": max(min(shortest / 0.35, by_oxide), 0.3), "width": max(min(narrowest / 0.5, 3 * by_oxide), 1.0)}
 
 
 def with_followers(card: Card, values: Mapping[str, float]) -> dict[str, float]:

@@ -30,6 +30,10 @@ from harness.workers import Pool
 
 # A problem, where it starts, and the misfit to set its result against.
 _Posed = tuple[Problem, np.ndarray, float]
+_MUCH_WORSE = 1.3
+_ERROR_SAMPLES = 1500
+# A stage will end nearer than the greatest of these, however far off it starts.
+_MODEL_ERRORS = (1e-3, 0.02)
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Fitter:
     sweeps: Sweeps
     start: Start
     judge: Engine
-    pool: Pool
+    pool: Pool | None
     use_twin: bool
     seed: int = 0
     progress: Callable[[str], None] = lambda _: None
@@ -86,7 +90,7 @@ class Fitter:
         for stage in stages:
             self._eligible(stage, self.regions.weights(stage))
             ParameterPenalties.of(stage.penalties, self.sweeps).residuals(self.card)
-        scalable = [stage for stage in stages if not stage.binned]
+        scalable = [stage for stage in stages if not (stage.binned or stage.tries_oxides)]
         for stage in scalable[self.finished :]:
             outcome = self._outcome(stage)
             self.finished += 1
@@ -140,6 +144,13 @@ class Fitter:
             return None
         problem, x, before = posed
         optimum, evaluations = self._optimise(problem, x, stage)
+        after = problem.misfit(optimum.x)
+        if self._derailed(stage, problem, blocks, after):
+            guessed = self._guesses(problem.space.names)
+            self._warn(
+                f"Stage '{stage.name}' ended much worse than it began, and is run again without {' '.join(guessed)}."
+            )
+            return self.run_stage(replace(stage, parameters=tuple(name for name in names if name not in guessed)))
         if stage.binned:
             self.corrections = optimum.x
         else:
@@ -152,7 +163,7 @@ class Fitter:
             problem.space.names,
             sum(len(block.points) for block in blocks),
             float(np.sqrt(before)),
-            float(np.sqrt(problem.misfit(optimum.x))),
+            float(np.sqrt(after)),
             problem.evaluations + evaluations,
             problem.rejected,
             optimum.stopped,
@@ -161,6 +172,24 @@ class Fitter:
             data=stage.data,
         )
 
+    def _derailed(self, stage: Stage, problem: Problem, blocks: Sequence[Block], after: float) -> bool:
+        """Whether first guesses threw the stage so far off that it never got back to where the card stood."""
+        if stage.binned or stage.min_gain or not self.fitted or not self._guesses(problem.space.names):
+            return False
+        try:
+            return after > _MUCH_WORSE**2 * self.problem(stage, [], blocks).misfit(np.zeros(0))
+        except SimulationError:
+            return False
+
+    def _guesses(self, names: Sequence[str]) -> dict[str, float]:
+        """The first values of the new parameters, where those change the card."""
+        guesses, known = self.start.first_guesses, self.card.parameters
+        return {
+            name: guesses[name]
+            for name in names
+            if name in guesses and name not in self.fitted and guesses[name] != known.get(name)
+        }
+
     def _blocks(self, stage: Stage, weights: np.ndarray) -> Sequence[Block]:
         if stage.data != "id":
             return parasitic_blocks(self.regions.parasitics[stage.data], stage, weights)
@@ -168,7 +197,20 @@ class Fitter:
             model = self.card if stage.spread_from is None else stage.spread_from
             spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
             weights = weights * np.nan_to_num(spread**-2)
-        return measured_blocks(self.sweeps, stage, weights, self.regions.target_weights(stage))
+        model_error = self._model_error(weights) if stage.by_noise and not stage.tries_oxides else _MODEL_ERRORS[1]
+        return measured_blocks(self.sweeps, stage, weights, self.regions.target_weights(stage), model_error)
+
+    def _model_error(self, weights: np.ndarray) -> float:
+        """The typical share by which the card, as it stands, misses the region's currents."""
+        rows = np.flatnonzero((weights > 0) & self.sweeps.strong)
+        if not len(rows := rows[:: len(rows) // _ERROR_SAMPLES + 1]):
+            return _MODEL_ERRORS[1]
+        (outcome,) = (NativeEngine() if self.use_twin else self.judge).prepare(self.sweeps.points[rows])([self.card])
+        if isinstance(outcome, SimulationError):
+            return _MODEL_ERRORS[1]
+        errors = np.abs(self.sweeps.polarity * outcome / self.sweeps.current[rows] - 1)
+        # Two digits, so that both engines come to the same weights.
+        return float(f"{np.clip(np.quantile(errors, 0.68), *_MODEL_ERRORS):.2g}")
 
     def _twin_serves(self, blocks: Sequence[Block]) -> bool:
         return self.use_twin and all(block.probe in TERMINALS for block in blocks)
@@ -226,8 +268,7 @@ class Fitter:
         return optimiser(problem, x, budget), search.evaluations
 
     def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem[Space]:
-        guesses = self.start.first_guesses
-        card = self.card.updated({name: guesses[name] for name in names if name in guesses and name not in self.fitted})
+        card = self.card.updated(self._guesses(names))
         space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
         objective = Objective(
             card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.errors import InputError, suggest
@@ -27,14 +29,23 @@ class Start:
         return {name for name, origin in self.origins.items() if origin == "held"}
 
 
-def starting_point(sweeps: Sweeps, family: Family, held: Mapping[str, float], given: Card | None = None) -> Start:
+def starting_point(
+    sweeps: Sweeps,
+    family: Family,
+    held: Mapping[str, float],
+    given: Card | None = None,
+    assumed_oxide: float | None = None,
+) -> Start:
     tox, held = _oxide(family, held), _checked(family, held)
     if given is None:
         doping = next(
             (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
         )
-        direct = extract(sweeps, tox or measured_oxide(sweeps), doping)
-        card, origins, guesses = _from_direct(direct, family)
+        tox = tox or measured_oxide(sweeps)
+        direct = extract(sweeps, tox or assumed_oxide, doping)
+        card, origins, guesses = _from_direct(replace(direct, tox_assumed=tox is None), family)
+        suited = _suited(card, sweeps)
+        card, guesses = card.updated(suited), {name: value for name, value in guesses.items() if name not in suited}
     else:
         card, guesses = _from_card(given, family, sweeps)
         origins = dict.fromkeys(card.parameters, "start")
@@ -55,6 +66,15 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
         if name in card.parameters:
             origins[name] = "direct" if found and not row.tentative else "default"
     return card, origins | {name: "assumed" for name in origins if name == family.oxide and direct.tox_assumed}, guesses
+
+
+def _suited(card: Card, sweeps: Sweeps) -> dict[str, float]:
+    family = card.definition
+    known = {**card.parameters, "shortest": sweeps.points.l.min(), "vds": max(sweeps.vds.max(), sweeps.vdd)}
+    return {
+        name: float(np.clip(evaluate(expression, known, family.name), *family.parameters[name].bounds))
+        for name, expression in family.suited.items()
+    }
 
 
 def _oxide(family: Family, held: Mapping[str, float]) -> float | None:

@@ -13,6 +13,7 @@ from harness.errors import InputError
 from harness.files import ensure_writable
 from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.oxide import OxideChoice, choose_oxide
 from harness.fitting.plan import Recipe
 from harness.fitting.procedure import Binning, carry_out
 from harness.fitting.recipe import load_recipe
@@ -26,7 +27,7 @@ from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
 from harness.reference.engine import is_differentiable, why_unsupported
 from harness.reference.physics import EPS_OXIDE
-from harness.simulation import currents
+from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import judge_for
@@ -96,10 +97,13 @@ def fit(
         ngspice = NgspiceEngine(pool)
         if out is not None:
             ensure_writable(Path(out))
-        notes = [*sweeps.data.notes, *_assumptions(first, sweeps, stages, engine)]
+        use_twin = engine == "auto" and is_differentiable(first.card)
+        if oxide := _tried_oxides(first, sweeps, stages, parameters or {}, None if use_twin else ngspice, pool):
+            restart = partial(restart, assumed_oxide=oxide.tox)
+            first = restart(sweeps)
+        notes = [*sweeps.data.notes, *_assumptions(first, oxide, sweeps, stages, engine)]
         for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
             progress(line)
-        use_twin = engine == "auto" and is_differentiable(first.card)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
         if out is not None:
             checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed))
@@ -135,10 +139,21 @@ def direct(
     return extract(arrange(as_measurements(data, devices)), tox, nch, refine)
 
 
-def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
+def _tried_oxides(
+    first: Start, sweeps: Sweeps, recipe: Recipe, held: Mapping[str, float], judge: Engine | None, pool: Pool
+) -> OxideChoice | None:
+    family, stage = first.card.definition, next((each for each in recipe.stages if each.tries_oxides), None)
+    if stage is None or first.origins.get(family.oxide) != "assumed":
+        return None
+    return choose_oxide(sweeps, family, held, stage, first.card.parameters[family.oxide], judge, pool)
+
+
+def _assumptions(first: Start, tried: OxideChoice | None, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
     family = first.card.definition
     oxide = family.parameters.get(family.oxide)
-    if (
+    if tried:
+        yield str(tried)
+    elif (
         oxide
         and first.origins.get(oxide.name) == "assumed"
         and not any(oxide.name in each.parameters for each in recipe.stages if each.data == "id")
@@ -146,7 +161,7 @@ def _assumptions(first: Start, sweeps: Sweeps, recipe: Recipe, engine: str) -> I
         yield (
             f"I-V data cannot fix the oxide: assumed {oxide.name} = "
             f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
-            "from the supply and the body effect. Give the true thickness with --param tox=."
+            "from the supply, the gain and the body effect. Give the true thickness with --param tox=."
         )
     if family.floating and len({device.temp for device in sweeps.devices}) == 1:
         yield (

@@ -15,7 +15,9 @@ from harness.workers import Pool
 _SCATTER = 0.8
 
 
-def best_of_starts(problem: Problem, x: np.ndarray, new: Sequence[bool], budget: Budget, pool: Pool) -> np.ndarray:
+def best_of_starts(
+    problem: Problem, x: np.ndarray, new: Sequence[bool], budget: Budget, pool: Pool | None
+) -> np.ndarray:
     """Search from `x`, and from scattered values of the parameters that are `new` in the stage."""
     space, card = problem.space, problem.objective.card
     scatter = np.random.default_rng(budget.seed).normal(0, _SCATTER, (budget.starts - 1, len(x)))
@@ -26,7 +28,7 @@ def best_of_starts(problem: Problem, x: np.ndarray, new: Sequence[bool], budget:
     centres = np.resize([space.locate(card.updated(usual)), x], scatter.shape)
     rough = replace(budget, tolerance=3 * budget.tolerance)
     starts = [x, *np.clip(centres + scatter, space.lower, space.upper)]
-    if problem.use_twin or card.definition.analytic:
+    if pool and (problem.use_twin or card.definition.analytic):
         found = pool.map(_descend_natively, [(problem.objective, start, x, rough) for start in starts])
     else:
         found = [_descend(problem, start, x, rough) for start in starts]
