@@ -73,6 +73,9 @@ def print_fit(result: "FitResult") -> None:
         print(exclusion)
     for line in result.advice:
         print(line)
+    for part in (result.scatter, result.next_sizes):
+        for line in part.summary() if part else ():
+            print(line)
     if result.nearest:
         print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
     if result.undetermined:

@@ -11,6 +11,8 @@ from harness import __version__
 from harness.cards.card import Card
 from harness.cards.saved import FORMAT
 from harness.fitting.estimates import Estimate
+from harness.fitting.next_sizes import NextSizes
+from harness.fitting.scatter import Scatter
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.measurements.kinds import KINDS
@@ -62,6 +64,8 @@ class FitResult:
     """What the user should know of the result, or could do to better it."""
     caveats: tuple[str, ...] = ()
     """The part of the advice that the card's header holds too: where the card is not to be trusted."""
+    scatter: Scatter | None = None
+    next_sizes: NextSizes | None = None
     nearest: Nearest | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
@@ -103,6 +107,8 @@ class FitResult:
         if (w, l) == (widest, longest):
             lines.append(f"It is fitted to one size, so use it as: m1 d g s b {self.card.name} w={w:g} l={l:g}")
         lines += self.caveats
+        if self.scatter:
+            lines += self.scatter.pelgrom.header() if self.nearest else self.scatter.header()
         if self.card.bins:
             lines.append(f"It has {len(self.card.bins)} bins, continuous across every edge.")
         if self.nearest:
@@ -164,6 +170,8 @@ class FitResult:
             "notes": list(self.notes),
             "advice": list(self.advice),
             "caveats": list(self.caveats),
+            "scatter": self.scatter and self.scatter.as_json(),
+            "next_sizes": self.next_sizes and self.next_sizes.as_json(),
             "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],
             "versions": dict(self.versions),
             "seed": self.seed,

@@ -17,6 +17,7 @@ from harness.report.gain_plots import gain_figure
 from harness.report.layout_plots import layout_figure
 from harness.report.pages import render_page
 from harness.report.parasitic_plots import parasitic_plots
+from harness.report.scatter_plots import scatter_figure
 from harness.report.summary_plots import error_figure, metric_figure, trend_figure
 
 
@@ -30,6 +31,9 @@ def fit_page(result: FitResult, sweeps: Sweeps) -> str:
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
         parasitics=[(KINDS[each.data.name].title, each.figures, parasitic_plots(each)) for each in result.parasitics],
         layout=layout_figure(sweeps, simulated),
+        scatter=result.scatter,
+        next_sizes=result.next_sizes,
+        scatter_image=result.scatter and scatter_figure(result.scatter, sweeps),
         body_image=result.body and body_figure(result.body),
         gates=result.gates,
         sensitivity=result.sensitivity,

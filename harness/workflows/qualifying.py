@@ -9,8 +9,10 @@ from harness.cards.card import Card
 from harness.cards.settling import settled
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
+from harness.fitting.next_sizes import suggest_sizes
 from harness.fitting.plan import Recipe
 from harness.fitting.result import FitResult
+from harness.fitting.scatter import split_error
 from harness.fitting.sensitivity import analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
@@ -67,6 +69,8 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         excluded=_exclusions(sweeps, parasitics),
         notes=(*notes, *fitter.notes),
         advice=tuple(layout_hint(sweeps)),
+        scatter=split_error(card, sweeps, fastest),
+        next_sizes=suggest_sizes(card, sweeps, by_channel) if fitter.use_twin else None,
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )

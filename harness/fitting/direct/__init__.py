@@ -72,6 +72,9 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
         "tox": oxide,
         "resistance": _series_resistance(sweeps),
     }
+    if sweeps.data.nominal_size:
+        # Both ends of a discrete part, per µm of its made-up width. No usual value holds for that.
+        values["width_resistance"] = 4e6 * values["resistance"] * sizes.large_w
     equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
