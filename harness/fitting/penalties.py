@@ -42,23 +42,30 @@ class ParameterPenalties:
         return cls(penalties, grid | {"vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0)})
 
     def residuals(self, card: Card) -> np.ndarray:
-        return np.concatenate([np.zeros(0), *self._violations(card, card.parameters)])
+        """With a row for each penalty, and a column for each place where it must hold."""
+        return np.maximum(np.reshape(list(self._excesses(card, card.parameters)), (-1, len(self.variables["w"]))), 0.0)
 
-    def linearised(self, card: Card, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """The residuals that are not zero, and their derivatives with a row per name."""
-        violated = [index for index, each in enumerate(self._violations(card, card.parameters)) if each.any()]
-        rows = np.eye(len(violated))[:, :, None]
+    def linearised(
+        self, card: Card, names: Sequence[str], also: np.ndarray | bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals that are not zero, and their derivatives with a row per name.
+
+        Those that `also` marks are included though they hold, with their distance from the limit as a negative value.
+        """
+        wanted = (self.residuals(card) > 0) | also
+        if not len(penalties := np.flatnonzero(wanted.any(axis=1))):
+            return np.zeros(0), np.zeros((len(names), 0))
+        rows = np.eye(len(penalties))[:, :, None]
 
         def stacked(traced: Sequence[Array]) -> Array:
-            every = list(self._violations(card, {**card.parameters, **dict(zip(names, traced, strict=True))}))
-            return sum(row * every[index] for row, index in zip(rows, violated, strict=True))
+            every = list(self._excesses(card, {**card.parameters, **dict(zip(names, traced, strict=True))}))
+            return sum(row * every[index] for row, index in zip(rows, penalties, strict=True))
 
-        if not violated:
-            return np.zeros(0), np.zeros((len(names), 0))
         values, slopes = differentiate(stacked, [card.parameters[name] for name in names])
-        return values.ravel(), slopes.reshape(len(names), -1)
+        return values[wanted[penalties]], slopes[:, wanted[penalties]]
 
-    def _violations(self, card: Card, values: Mapping[str, Array]) -> Iterator[Array]:
+    def _excesses(self, card: Card, values: Mapping[str, Array]) -> Iterator[Array]:
+        """How far each penalty is past its limit; negative where it holds."""
         family, ones = card.definition, np.ones_like(self.variables["w"])
         known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
         known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
@@ -67,7 +74,7 @@ class ParameterPenalties:
             yield from _add_size_terms(card, values, known)
             _derive(family, known)
         for penalty in self.penalties:
-            yield penalty.weight * np.maximum(-number(penalty.keep_positive, known, penalty.place), 0.0) * ones
+            yield -penalty.weight * number(penalty.keep_positive, known, penalty.place) * ones
 
 
 def _derive(family: Family, known: dict[str, Array]) -> None:
@@ -89,7 +96,7 @@ def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Ar
         known[base] = own + sum(values[name] * reciprocals[name[0]] for name in names)
         value, (low, high) = known[base] * (card.polarity if row.signed else 1), row.bounds
         if row.scale != "log":
-            yield _BOUND_WEIGHT * (np.maximum(low - value, 0.0) + np.maximum(value - high, 0.0)) / row.spread
-        elif own > 0:
+            yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.spread
+        else:
             # Well clear of zero, which is fatal for most such parameters.
-            yield np.maximum(0.25 - value / own, 0.0)
+            yield 0.25 - value / own if own > 0 else 0.0 * value

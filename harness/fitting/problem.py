@@ -25,6 +25,8 @@ _NATIVE_STEP = 1e-7
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
 _PRIOR_REACH = 2.0
+# For so many steps after a trial has breached a limit, steps are damped across it; the less so the farther it is.
+_BREACH_MEMORY, _NEAR_LIMIT = 5, 0.1
 S = TypeVar("S", bound=Coordinates)
 
 
@@ -73,6 +75,7 @@ class Problem(Generic[S]):
         self.judge, self.use_twin, self.pool, self.warn = judge, use_twin, pool, warn
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
+        self._steps, self._last_breach = 0, np.array(-np.inf)
         self._step = _NATIVE_STEP if isinstance(judge, NativeEngine) else _NGSPICE_STEP
         sizes = [len(block.points) for block in objective.blocks]
         points = BiasPoints.joined([block.points for block in objective.blocks])
@@ -105,8 +108,13 @@ class Problem(Generic[S]):
         pulls, softening = self._prior(x)
         extra = Normal(float(pulls @ pulls), pulls * softening, np.diag(softening**2))
         if self.objective.penalties and isinstance(self.space, Space):
-            values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names)
-            extra += Normal.of(values, slopes.T * self.space.slopes(x))
+            # A limit that trials keep running into has no slope on its near side, and would cut every step short.
+            # Its curvature alone turns the next steps along it, and changes neither the cost nor its minimum.
+            self._steps += 1
+            lately = self._last_breach > self._steps - _BREACH_MEMORY
+            values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names, lately)
+            nearness = 1 / (1 + np.maximum(-values, 0.0) / _NEAR_LIMIT)
+            extra += Normal.of(np.maximum(values, 0.0), nearness[:, None] * slopes.T * self.space.slopes(x))
         if anchor := self.objective.anchor:
             return data + Normal(anchor * extra.cost, anchor * extra.gradient, anchor * extra.gram)
         factor = 1 + extra.cost
@@ -145,9 +153,10 @@ class Problem(Generic[S]):
     def _cost(self, x: np.ndarray, currents: np.ndarray) -> float:
         penalties = self.objective.penalties
         violations = penalties.residuals(self.objective.card_at(x)) if penalties else np.zeros(0)
+        self._last_breach = np.where(violations > 0, self._steps, self._last_breach)
         pulls, _ = self._prior(x)
         misfit = self._misfit(currents)
-        return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + violations @ violations))
+        return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + np.square(violations).sum()))
 
     def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A pull that stops growing after a few spreads, since a value that far off was simply a bad guess."""
