@@ -64,3 +64,19 @@ def measured(engine, card, points, noise=0.0, seed=0, **labels):
 def save(table, path):
     path.write_text("# synthetic\n" + to_csv(table))
     return path
+
+
+# For each oxide: the gate voltage swept to, the least length in µm, and what else suits such a process.
+PROCESSES = {
+    2e-9: (1.2, 0.12, {"nch": 1.5e18, "vth0": 0.35, "k1": 0.4, "u0": 280, "lint": 1e-8, "rdsw": 200, "nlx": 5e-8}),
+    4e-9: (1.8, 0.2, {"nch": 5e17, "vth0": 0.45, "k1": 0.5, "u0": 330, "lint": 1.5e-8, "rdsw": 300, "nlx": 1e-7}),
+    14e-9: (3.3, 0.8, {"nch": 1e17, "vth0": 0.7, "k1": 0.75, "u0": 470, "lint": 6e-8, "rdsw": 1000}),
+    40e-9: (5.0, 2.5, {"nch": 1e16, "vth0": 0.85, "k1": 0.7, "u0": 650, "lint": 2.5e-7, "rdsw": 1500, "xj": 4e-7}),
+}
+
+
+def process_data(engine, tox, polarity):
+    """Three lengths of a BSIM3 process with that oxide, with 0.3 % noise."""
+    vdd, least, values = PROCESSES[tox]
+    card = known_card("bsim3", polarity, **values | {"tox": tox, "u0": values["u0"] / (1 if polarity > 0 else 3)})
+    return measured(engine, card, sweeps_of([(20, least * each) for each in (20, 2.5, 1)], polarity, vdd), noise=3e-3)

@@ -26,7 +26,7 @@ DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
 _PRIOR_REACH = 2.0
 # For so many steps after a trial has breached a limit, steps are damped across it; the less so the farther it is.
-_BREACH_MEMORY, _NEAR_LIMIT = 5, 0.1
+_BREACH_MEMORY, _NEAR_LIMIT = 15, 0.4
 S = TypeVar("S", bound=Coordinates)
 
 
