@@ -63,7 +63,7 @@ def test_noise_in_fine_steps_derails_nothing():
     assert 0.55 < harness.direct(CASES / "noisy_fine_steps.csv").parameters["k1"] < 0.85
     result = harness.fit(CASES / "noisy_fine_steps.csv", jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 2
-    assert result.card.parameters["k1"] == pytest.approx(0.65, abs=0.22)
+    assert result.card.parameters["k1"] == pytest.approx(0.65, abs=0.15)
 
 
 def test_a_discrete_part_gets_its_slope_and_series_resistance():

@@ -66,7 +66,7 @@ class Family:
     skews: Mapping[str, Mapping[str, str]]
     """For each physical skew `x`, expressions for the parameters that it moves."""
     suited: Mapping[str, str]
-    """Expressions for the first values that must suit the data, in the card's values, `shortest` and `vds`."""
+    """Expressions for the first values that must suit the data, in the card's values, `shortest`, `vds` and `swing`."""
     settled: Mapping[str, Mapping[str, str]]
     """For a parameter: `when` a fitted card must state it, and the value to set it `to`."""
     explicit: tuple[str, ...]

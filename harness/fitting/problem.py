@@ -27,6 +27,7 @@ _DRIFT_FLOOR = 1e-9
 _PRIOR_REACH = 2.0
 # For so many steps after a trial has breached a limit, steps are damped across it; the less so the farther it is.
 _BREACH_MEMORY, _NEAR_LIMIT = 15, 0.4
+_MANY = 80
 S = TypeVar("S", bound=Coordinates)
 
 
@@ -113,7 +114,9 @@ class Problem(Generic[S]):
             self._steps += 1
             lately = self._last_breach > self._steps - _BREACH_MEMORY
             values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names, lately)
-            nearness = 1 / (1 + np.maximum(-values, 0.0) / _NEAR_LIMIT)
+            # With few parameters there is no way along a limit, and the steps must be free to reach it.
+            reach = _NEAR_LIMIT * min(len(x) / _MANY, 1.0)
+            nearness = 1 / (1 + np.maximum(-values, 0.0) / reach)
             extra += Normal.of(np.maximum(values, 0.0), nearness[:, None] * slopes.T * self.space.slopes(x))
         if anchor := self.objective.anchor:
             return data + Normal(anchor * extra.cost, anchor * extra.gradient, anchor * extra.gram)

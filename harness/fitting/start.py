@@ -11,6 +11,7 @@ from harness.errors import InputError, suggest
 from harness.expressions import evaluate
 from harness.fitting.direct import DirectResult, extract
 from harness.fitting.direct.process import measured_oxide
+from harness.measurements.figures import ideality
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import with_defaults
@@ -71,6 +72,7 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
 def _suited(card: Card, sweeps: Sweeps) -> dict[str, float]:
     family = card.definition
     known = {**card.parameters, "shortest": sweeps.points.l.min(), "vds": max(sweeps.vds.max(), sweeps.vdd)}
+    known["swing"] = np.nan_to_num(ideality(sweeps), nan=1.0)
     return {
         name: float(np.clip(evaluate(expression, known, family.name), *family.parameters[name].bounds))
         for name, expression in family.suited.items()

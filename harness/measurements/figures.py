@@ -3,6 +3,9 @@
 import numpy as np
 
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+from harness.units import ZERO_CELSIUS
+
+_K_OVER_Q = 8.617333e-5
 
 
 def slope(curve: Curve, current: np.ndarray) -> np.ndarray:
@@ -45,6 +48,20 @@ def threshold(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
     for curve in linear_transfer_curves(sweeps, device)[:1]:
         return constant_current_threshold(sweeps.vgs[curve.rows], current[curve.rows], threshold_level(sweeps, device))
     return np.nan
+
+
+def ideality(sweeps: Sweeps) -> float:
+    """The subthreshold swing over the thermal one, as a median over curves; nan if none shows it."""
+    found = []
+    for device in sweeps.devices:
+        for curve in device.sweeping("vg"):
+            weak = sweeps.above_leakage[curve.rows] & (sweeps.current[curve.rows] < sweeps.knee[curve.rows] / 10)
+            if (
+                weak.sum() >= 3
+                and (rise := np.polyfit(curve.x[weak], np.log(sweeps.current[curve.rows][weak]), 1)[0]) > 0
+            ):
+                found.append(1 / (rise * _K_OVER_Q * (device.temp + ZERO_CELSIUS)))
+    return float(np.median(found)) if found else np.nan
 
 
 def on_row(sweeps: Sweeps, device: Device) -> int:
