@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.columns import UNITS
+from harness.measurements.columns import READINGS, UNITS
 from harness.measurements.table import FORMULA_STARTS
 from harness.units import ZERO_CELSIUS, parse_number
 
@@ -16,6 +16,7 @@ _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": 
 _WORDS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A"}
 # The letter that HP and Keithley analysers put before a reading.
 _STATUS = {"N": None, "C": "limit", "T": "limit", "X": "oscillation", "V": "overflow", "L": "timing"}
+_NO_READING = ("nan", "-nan", "+nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---")
 _STATUS_LETTER = re.compile(r"([NCTXVL]) *(?=[-+.\d])")
 _NUMERIC = re.compile(r"(?:[NCTXVL] *)?[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?(?: ?[A-Za-zµμ]{1,3})?")
 
@@ -65,7 +66,7 @@ def numbers(
     values = np.full(len(cells), np.nan)
     for index, cell in enumerate(cells):
         try:
-            if cell:
+            if cell and not (name in READINGS and cell.lower() in _NO_READING):
                 values[index] = _number(cell, name, unit)
         except ValueError as error:
             raise InputError(f"{place}:{lines[index]}: column {header}: {error}. Correct the cell.") from None
