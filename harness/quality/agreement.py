@@ -15,7 +15,7 @@ from harness.quality.metrics import Errors, score
 from harness.quality.misses import Miss
 
 # One size in this many may miss, if the card says so: large test chips hold sizes outside their own design rules.
-_SIZES_PER_EXCEPTION = 12
+SIZES_PER_EXCEPTION = 12
 # A size that passes is still named if its error is over this, in percent, and this many times the median.
 _NOTABLE_PERCENT, _NOTABLE_OVER_MEDIAN = 5, 3
 # Above this supply, in volts, oxides are thicker and the subthreshold swing is slower in proportion.
@@ -87,11 +87,11 @@ class _Test:
 
 def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, slack: float) -> Verdict:
     """`errors` are the card's plain figures, and `slack` multiplies every limit."""
-    tests = list(_tests(sweeps, errors, excused, slack))
+    tests = list(_tests(sweeps, errors, excused, family, slack))
     gated = [test for test in tests if test.limits.needs in (None, *family.follows)]
     # Of the tests that a size fails, the first speaks for it.
     excepted = {miss.size: (test, miss) for test in reversed(gated) for miss in reversed(test.beyond)}
-    if len(excepted) > len(sweeps.sizes) // _SIZES_PER_EXCEPTION:
+    if len(excepted) > len(sweeps.sizes) // SIZES_PER_EXCEPTION:
         excepted = {}
     caveats = [
         f"Do not use the card at {miss.place}: there, {test.limits.title} is off by {miss.value:.3g} "
@@ -110,7 +110,7 @@ def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, 
     return Verdict(gates, tuple(caveats))
 
 
-def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, slack: float) -> Iterator[_Test]:
+def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, slack: float) -> Iterator[_Test]:
     """Those that the data has points for."""
     singly, together = (_by_figure(sweeps, each) for each in (excused.for_one_device, excused.for_medians))
     found = {
@@ -125,6 +125,9 @@ def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, slack: float) -> It
         if every:
             supply = max(1.0, sweeps.vdd / _USUAL_SUPPLY) if name == "threshold" else 1.0
             limits = _BY_DESIGN[name].times(slack * supply)
+            if name == "devices" and not family.follows:
+                # A simple family's median error is its own, and no sign of scatter that would earn more room.
+                limits = replace(limits, most=limits.least)
             median = float(np.median([miss.value for miss in together.get(name) or every]))
             yield _Test(name, limits, every, median, limits.worst(errors.median[_FIGURES.get(name, "strong_pct")]))
 
