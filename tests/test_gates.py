@@ -11,6 +11,8 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.fitting import procedure
+from harness.fitting.penalties import ParameterPenalties
+from harness.fitting.recipe import load_recipe
 from harness.measurements.sweeps import arrange
 from harness.quality.agreement import agreement, capacitance_gate
 from harness.quality.allowance import excused
@@ -19,6 +21,9 @@ from harness.quality.crosscheck import resolved_amps
 from harness.quality.domain import Domain
 from harness.quality.metrics import score
 from harness.quality.mobility import mobility_verdict
+from harness.quality.repeatability import repeatability_gates
+from harness.quality.warming import warming_gate
+from harness.quality.widths import widths_gate
 from harness.reference import level1
 from harness.reference.engine import NativeEngine
 from harness.simulation import BiasPoints, currents
@@ -228,3 +233,34 @@ def test_gaps_in_the_data_are_named_only_where_there_are_any(arranged):
         *starts,
         "Noise hides",
     ]
+
+
+@pytest.mark.parametrize(
+    ("change", "failed"),
+    [
+        (lambda table: table, []),
+        (lambda table: table.assign(id=table["id"] * np.linspace(1, 0.6, len(table))), ["drift"]),
+        (lambda table: table.assign(temp=27), ["repeatability"]),
+        (scaled("w == 2e-6", 0.6), ["widths"]),
+    ],
+)
+def test_data_that_contradicts_itself_fails(arranged, change, failed):
+    sizes = [(10, 10), (10, 0.5), (2, 10), (1, 0.5)]
+    sweeps = arranged(BiasPoints.joined([sweeps_of(sizes), sweeps_of(sizes[:1], temps=(110,))]), change=change)
+    assert [
+        gate.name for gate in (*repeatability_gates(sweeps, 1), *widths_gate(sweeps, 1)) if not gate.passed
+    ] == failed
+
+
+def test_sizes_must_agree_on_what_heat_does_to_the_threshold(ngspice, arranged):
+    sweeps = arranged(sweeps_of([(10, 10), (10, 0.5)], temps=(27, 110), steps=12))
+    gates = [next(warming_gate(sweeps, TRUTH.updated({"kt1l": each}), ngspice, 1)) for each in (0, 1.2e-7)]
+    assert [gate.passed for gate in gates] == [True, False]
+
+
+@pytest.mark.parametrize("family", ["bsim3", "bsim4"])
+def test_gate_capacitance_keeps_a_length_for_charges_in_the_shortest_device(arranged, family):
+    card, sweeps = known_card(family), arranged(sweeps_of([(10, 10), (10, 0.5)], steps=12))
+    stage = next(each for each in load_recipe(card.definition).stages if each.name == "gate capacitance")
+    penalties = ParameterPenalties.of(stage.penalties, sweeps)
+    assert [penalties.residuals(card.updated({"dlc": each})).any() for each in (5e-8, 2.4e-7)] == [False, True]

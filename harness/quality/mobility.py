@@ -53,7 +53,9 @@ class _Gain:
 
 def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict:
     """`tox` is the oxide in metres, if it was given or measured by C-V."""
-    gains = [_Gain(each, sweeps.polarity, gain) for each in sweeps.devices if (gain := _per_square(sweeps, each)) > 0]
+    gains = [
+        _Gain(each, sweeps.polarity, gain) for each in sweeps.devices if (gain := gain_per_square(sweeps, each)) > 0
+    ]
     if not gains:
         return Verdict()
     top = max(gains, key=lambda gain: gain.per_square / gain.possible)
@@ -84,7 +86,7 @@ def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict
     return Verdict((gate,))
 
 
-def _per_square(sweeps: Sweeps, device: Device) -> float:
+def gain_per_square(sweeps: Sweeps, device: Device) -> float:
     """At any bias gm is at most µ Cox (W/L) Vds, and it comes nearest to that at the lowest drain voltages."""
     rows = device.rows[sweeps.usable[device.rows]]
     biases = [np.round(volts[rows], 2) for volts in (sweeps.vds, sweeps.vbs, sweeps.vgs)]

@@ -24,6 +24,14 @@ _OF_THE_DATA = {
     "Otherwise check the temperature, and give the oxide with --param tox=.",
     "output_resistance": "Drift, self-heating or breakdown may bend the output curves. See the report's plot of gain, "
     "and keep to lower voltages with --where, or try --model bsim4.",
+    "repeatability": "Two transistors or two temperatures may share one label, or the device was damaged between "
+    "sweeps. Tell them apart with a device, die or temp column, or leave one out with --where.",
+    "drift": "The contacts, the chuck's temperature or the meter may have drifted, or the sweeps stress the devices. "
+    "Measure the first device again, and compare.",
+    "widths": "That device's W or m may be mislabelled, or those of the widest of its length. Correct it, or leave it "
+    "out with --where.",
+    "warming": "A device may not have been at its stated temperature. Correct it, or leave it out with --where, and "
+    "measure one short and one long device at every temperature.",
     "capacitance": "The C-V structure's size, m or unit may be wrong, or its pads not subtracted. Correct it, or fit "
     "without those files.",
     "check": "The data may itself break the rule, or leave the card too free between sizes. See the plot in the "

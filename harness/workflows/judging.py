@@ -18,6 +18,9 @@ from harness.quality.crosscheck import Verification, cross_check
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.mobility import mobility_verdict
 from harness.quality.remedies import with_remedies
+from harness.quality.repeatability import repeatability_gates
+from harness.quality.warming import warming_gate
+from harness.quality.widths import widths_gate
 from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
@@ -65,9 +68,12 @@ def _against_data(
     # The size of a discrete part is invented, and so its mobility means nothing.
     mobility = Verdict() if discrete else mobility_verdict(sweeps, _known_oxide(result), slack)
     closer = agreement(sweeps, errors, excused(sweeps, card, fitted, ngspice), card.definition, slack)
+    # A discrete part heats itself, so its readings depend on what came before.
+    repeated = () if discrete else repeatability_gates(sweeps, slack)
+    consistent = (*repeated, *widths_gate(sweeps, slack), *warming_gate(sweeps, card, ngspice, slack))
     widened = [f"It was judged with --max-error {max_error:g}, which widens every limit on its errors."] * (slack > 1)
     return Verdict(
-        (*mobility.gates, accuracy, *closer.gates, *capacitance_gate(result.errors.parasitics, slack)),
+        (*mobility.gates, accuracy, *closer.gates, *consistent, *capacitance_gate(result.errors.parasitics, slack)),
         (*widened, *mobility.caveats, *closer.caveats),
     )
 
