@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from harness.errors import InputError, suggest
-from harness.units import parse_number
+from harness.units import celsius, parse_number
 
 MAX_LENGTH = 2000
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|([A-Za-z_]\w*)|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[A-Za-zµμ]*)""")
@@ -81,6 +81,9 @@ def _parse(expression: str) -> ast.expr:
         raise ValueError(f"it is longer than the limit of {MAX_LENGTH} characters.")
 
     def as_python(token: re.Match[str]) -> str:
+        if token[3] and token[3][-1] in "kK" and not token[3][-2].isalpha():
+            # Kilo or kelvin, which only its place can tell. Until then it is marked as imaginary.
+            return f"{parse_number(token[3][:-1])!r}j"
         if token[3]:
             return repr(parse_number(token[3]))
         if token[2]:
@@ -89,7 +92,19 @@ def _parse(expression: str) -> ast.expr:
             return word if word in ("and", "or", "not", "in") else f"_{word}"
         return token[1]
 
-    return ast.parse(_TOKEN.sub(as_python, expression).strip(), mode="eval").body
+    tree = ast.parse(_TOKEN.sub(as_python, expression).strip(), mode="eval").body
+    _settle_k(tree, kelvin=False)
+    return tree
+
+
+def _settle_k(node: ast.AST, kelvin: bool) -> None:
+    """`80K` is kelvin in a comparison with `temp`, and 80,000 elsewhere."""
+    if isinstance(node, ast.Compare):
+        kelvin = any(isinstance(each, ast.Name) and each.id == "_temp" for each in ast.walk(node))
+    if isinstance(node, ast.Constant) and isinstance(node.value, complex):
+        node.value = celsius(node.value.imag) if kelvin else parse_number(f"{node.value.imag!r}k")
+    for child in ast.iter_child_nodes(node):
+        _settle_k(child, kelvin)
 
 
 def _value(node: ast.expr, variables: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ _MIL = 25.4e-6
 _NUMBER = re.compile(
     r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ed]([-+]?\d{1,4}))?\s*(meg|mil|[tgkmuµμnpf]|)([a-z]*)", re.IGNORECASE | re.ASCII
 )
+_TEMPERATURE_UNIT = re.compile(r"(?:°|deg)?\s*(k|kelvin|c|celsius)$", re.IGNORECASE)
 _UNIT_WORDS = {"", "v", "a", "m", "c", "f", "ohm"}
 
 
@@ -40,3 +41,24 @@ def spice_number(value: float) -> str:
 
 def micrometres(metres: float) -> str:
     return f"{metres * 1e6:.6g}"
+
+
+def celsius(kelvin: float) -> float:
+    """Rounded, so that 300 K is the same 26.85 wherever it was written."""
+    return round(kelvin - ZERO_CELSIUS, 9)
+
+
+def temperature_unit(text: str) -> str:
+    """`K` or `C` if the text is that unit or ends in it, and otherwise nothing."""
+    match = _TEMPERATURE_UNIT.search(text.strip())
+    return match[1][0].upper() if match else ""
+
+
+def parse_temperature(text: str) -> float:
+    """°C, from text such as `27`, `-40 °C` or `80K`. After a temperature, K is never kilo. Raises ValueError."""
+    value = parse_number(_TEMPERATURE_UNIT.sub("", text.strip()) or text)
+    if temperature_unit(text) != "K":
+        return value
+    if value <= 0:
+        raise ValueError(f"'{text.strip()[:40]}' is not above absolute zero")
+    return celsius(value)

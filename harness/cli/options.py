@@ -8,7 +8,7 @@ from typer import Argument, Option
 import harness
 from harness.cli.printing import say
 from harness.errors import InputError
-from harness.units import parse_number
+from harness.units import parse_number, parse_temperature
 
 if TYPE_CHECKING:
     from harness.measurements.table import Measurements
@@ -17,7 +17,9 @@ Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement file
 CardFile = Annotated[
     str, Argument(metavar="CARD", help="A card, a fit.json or a fit's folder. Of several models: FILE:NAME.")
 ]
-Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u.")]
+Set = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u or temp=80K.")
+]
 Column = Annotated[
     list[str] | None, Option(metavar="NAME=HEADER", help="Which header is which column, as in id=IDRAIN.")
 ]
@@ -52,7 +54,7 @@ def pairs(option: str, items: list[str] | None) -> dict[str, str]:
 
 def number(option: str, text: str) -> float:
     try:
-        return parse_number(text)
+        return parse_temperature(text) if option == "temp" else parse_number(text)
     except ValueError as error:
         raise InputError(f"--{option}: {error}. Write it like 7.4n or 7.4e-9.") from None
 
