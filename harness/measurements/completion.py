@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.instances import DETAILS, INSTANCE_COLUMNS, SIZE
+from harness.measurements.described import Described
 from harness.measurements.table import DEFAULTS, KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
@@ -22,7 +23,7 @@ _DISCRETE_LENGTH = 2e-6
 # name: lowest, highest, and the usual cause of a value outside them.
 PLAUSIBLE = {
     **{name: row.plausible for name, row in INSTANCE_COLUMNS.items() if not row.is_label},
-    "temp": (-ZERO_CELSIUS + 0.1, 700.0, "Temperatures are in Celsius."),
+    "temp": (-ZERO_CELSIUS + 0.1, 700.0, "Temperatures are in Celsius; write kelvin as 300K, or give --set temp=K."),
     "id": (-1e4, 1e4, "Currents are in amperes; remove rows that hold an instrument's overflow marker."),
     **dict.fromkeys(VOLTAGES, (-1e4, 1e4, "Voltages are in volts.")),
 }
@@ -35,9 +36,12 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
     table = data.table.copy()
     for name, (meaning, example) in _REQUIRED.items():
         if (lacking := np.flatnonzero(table[name].isna())).size:
+            source = data.sources[int(data.origin["source"].iloc[lacking[0]])]
+            cause = source.why_lacking(name) if isinstance(source, Described) else ""
             raise InputError(
-                f"{data.place(lacking[0])}: no {meaning} ({name}). "
-                f"Give it, as in --set {name}={example}, or name its column with --column {name}=HEADER."
+                f"{data.place(lacking[0])}: no {meaning} ({name}).{cause} "
+                f"{'Or give' if cause else 'Give'} it, as in --set {name}={example}, "
+                f"or name its column with --column {name}=HEADER."
                 + " To fit a part of unknown size, give --discrete."
                 * (name in "wl")
             )

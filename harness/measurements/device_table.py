@@ -16,6 +16,8 @@ from harness.measurements.options import ReadOptions
 from harness.measurements.readers import cells, keyed_rows
 from harness.measurements.readers.headers import understand
 from harness.measurements.table import Source
+from harness.measurements.temperature import question
+from harness.units import temperature_unit
 
 _FILE_HEADERS = ("file", "filename", "file name", "file_name", "path")
 
@@ -45,6 +47,9 @@ class DeviceTable:
             elif name in DESCRIPTIVE:
                 values = cells.numbers(str(path), text, lines, column, name, meaning.unit, semicolons)
                 columns[name] = cells.to_si(f"{path}:{line}", name, meaning.unit, values)
+                if name == "temp" and not meaning.unit:
+                    bare = np.array([not temperature_unit(cell) for cell in column])
+                    question(values[bare], lambda: f"{path}:{line}", "Head the column temp (K) or temp (C).")
             elif text:
                 unused.append(text)
         rows = pd.DataFrame(columns, index=lines).drop_duplicates()

@@ -71,11 +71,16 @@ def with_shared_devices(sets: Sequence[Measurements], devices: DeviceTable) -> l
 def name_devices(rows: pd.DataFrame) -> None:
     """Rows without a device name are one device for each size and layout."""
     rows["device"] = rows["device"].astype(object)
-    unnamed = rows[rows["device"].isna()]
+    lacking = rows["device"].isna()
+    unnamed = rows.loc[lacking, [name for name in (*SIZE, *DETAILS) if name in rows]]
     varied = [name for name in DETAILS if name in IDENTITY and name in rows and unnamed[name].nunique(dropna=False) > 1]
-    for (w, l, m, *details), group in unnamed.groupby([*SIZE, *varied], dropna=False):
+    keys, names = [*SIZE, *varied], []
+    for w, l, m, *details in unnamed[keys].drop_duplicates().to_numpy(float):
         parts = ["dut" if np.isnan(w * l) else f"W{micrometres(w)}_L{micrometres(l)}", *[f"m{m:g}"] * bool(m > 1)]
         for name, value in zip(varied, details, strict=True):
             if not np.isnan(value) and value != DETAILS[name].default:
                 parts.append(name + (micrometres(value) if DETAILS[name].unit == "m" else f"{value:g}"))
-        rows.loc[group.index, "device"] = "_".join(parts)
+        names.append("_".join(parts))
+    if names:
+        groups = unnamed.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+        rows.loc[lacking, "device"] = np.array(names, dtype=object)[pd.factorize(groups)[0]]

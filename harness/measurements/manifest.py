@@ -1,7 +1,8 @@
 """manifest.toml: what the files of a folder do not say. docs/inputs.md is the reference."""
 
 import re
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,68 +15,105 @@ FORMAT = 1
 NAME = "manifest.toml"
 _FIELD = re.compile(r"\{(\w+)(?::([kmunp]))?\}|\*+|\?")
 _NUMBER = r"[-+]?\d+(?:[.p]\d+)?"
-_MOST_FIELDS = 12
+_UNIT_IN_NAME = re.compile(
+    r"(?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z])|[ _](?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z\d])", re.IGNORECASE
+)
+MOST_FIELDS = 12
 
 
 @dataclass(frozen=True)
 class _Entry:
+    section: Section
+    text: str
     pattern: re.Pattern[str]
     suffixes: Mapping[str, str]
     options: ReadOptions
 
-    def options_for(self, relative: Path) -> ReadOptions | None:
-        if not (match := self.pattern.fullmatch(relative.as_posix())):
+    def options_for(self, relative: str) -> ReadOptions | None:
+        if not (match := self.pattern.fullmatch(relative)):
             return None
         captured = {
             name: text if name in LABEL_COLUMNS else text.lower().replace("p", ".") + self.suffixes[name]
             for name, text in match.groupdict().items()
         }
-        return ReadOptions.checked({**self.options.values, **captured}, self.options.columns, True)
+        if "temp" in captured and not self.suffixes["temp"]:
+            # The unit may stand in the pattern, or only in the name, under a wildcard.
+            unit = _UNIT_IN_NAME.match(self.text.lower().partition("{temp}")[2])
+            unit = unit or _UNIT_IN_NAME.match(relative[match.end("temp") :])
+            captured["temp"] += (unit[1] or unit[2]) if unit else ""
+        try:
+            return ReadOptions.merged([self.options, ReadOptions.checked(captured, {}, True)])
+        except InputError as error:
+            raise self.section.error("match", f"in {relative}, {str(error).removeprefix('--set ')}") from None
 
 
-@dataclass(frozen=True)
 class Manifest:
-    folder: Path
-    entries: tuple[_Entry, ...]
+    def __init__(self, path: Path, entries: Sequence[_Entry]) -> None:
+        self.path, self._entries = path, entries
+        givers = {name: each.text for each in reversed(entries) for name in (*each.options.values, *each.suffixes)}
+        self.patterns = tuple(givers.items())
+        # With an entry for each of thousands of files, a file must find its own without trying them all.
+        self._by_literal: dict[str, list[int]] = {}
+        literals = [_FIELD.sub("\0", each.text).lower().split("\0") for each in entries]
+        uses = Counter(piece for pieces in literals for piece in pieces)
+        for index, pieces in enumerate(literals):
+            rarest = min(pieces, key=lambda piece: (not piece, uses[piece]))
+            self._by_literal.setdefault(rarest, []).append(index)
+        self._lengths = {len(literal) for literal in self._by_literal}
 
     @classmethod
     def load(cls, path: Path) -> "Manifest":
         top = open_settings(path, FORMAT)
         top.allow("format", "file")
-        sections = top.array("file")
-        entries = tuple(map(_entry, sections))
-        files = [each.relative_to(path.parent) for each in path.parent.rglob("*") if each.is_file()]
-        for section, entry in zip(sections, entries, strict=True):
-            if not any(entry.options_for(each) for each in files):
-                raise section.error("match", "no file has such a name. Correct the pattern, or remove the entry.")
-        return cls(path.parent, entries)
+        return cls(path, [_entry(section) for section in top.array("file")])
 
-    def options_for(self, path: Path) -> list[ReadOptions]:
-        """Of each entry that matches, in order."""
-        return [found for entry in self.entries if (found := entry.options_for(path.relative_to(self.folder)))]
+    def options_for(self, relative: str) -> list[ReadOptions]:
+        """Of each entry that matches a path from the manifest's folder, in order."""
+        return [found for index in self._likely(relative) if (found := self._entries[index].options_for(relative))]
+
+    def check_entries_match(self) -> None:
+        folder, unmatched = self.path.parent, set(range(len(self._entries)))
+        for path in folder.rglob("*"):
+            if not unmatched:
+                return
+            relative = "/".join(path.parts[len(folder.parts) :])
+            likely = unmatched.intersection(self._likely(relative)) if path.is_file() else set()
+            unmatched -= {index for index in likely if self._entries[index].pattern.fullmatch(relative)}
+        if unmatched:
+            section = self._entries[min(unmatched)].section
+            raise section.error("match", "no file has such a name. Correct the pattern, or remove the entry.")
+
+    def _likely(self, relative: str) -> list[int]:
+        """The entries whose rarest piece of plain text is in the path."""
+        text = relative.lower()
+        pieces = {text[start : start + size] for size in self._lengths for start in range(len(text) - size + 1)}
+        return sorted(index for piece in pieces for index in self._by_literal.get(piece, ()))
 
 
 def _entry(section: Section) -> _Entry:
     section.allow("match", "columns", *SETTABLE)
     section.require("match")
-    pattern, suffixes = _pattern(section)
-    columns = {name: str(header) for name, header in section.table("columns").values.items()}
+    text = (section.text("match") or "").replace("\\", "/")
+    pattern, suffixes = _pattern(section, text)
+    headers = section.table("columns").values if "columns" in section.values else {}
     values = {
-        name: str(value) if name in LABEL_COLUMNS else section.number(name, 0.0, -float("inf"))
+        name: str(value) if name in (*LABEL_COLUMNS, "temp") else section.number(name, 0.0, -float("inf"))
         for name, value in section.values.items()
         if name in SETTABLE
     }
     try:
-        return _Entry(pattern, suffixes, ReadOptions.checked(values, columns, True))
+        options = ReadOptions.checked(values, {name: str(header) for name, header in headers.items()}, True)
     except InputError as error:
+        if str(error).startswith("--set temp: "):
+            raise section.error("temp", str(error).removeprefix("--set temp: ")) from None
         raise section.error("columns", str(error).removeprefix("--column ")) from None
+    return _Entry(section, text, pattern, suffixes, options)
 
 
-def _pattern(section: Section) -> tuple[re.Pattern[str], dict[str, str]]:
-    text = (section.text("match") or "").replace("\\", "/")
+def _pattern(section: Section, text: str) -> tuple[re.Pattern[str], dict[str, str]]:
     fields = list(_FIELD.finditer(text))
-    if len(fields) > _MOST_FIELDS:
-        raise section.error("match", f"it has more than the limit of {_MOST_FIELDS} wildcards. Simplify it.")
+    if len(fields) > MOST_FIELDS:
+        raise section.error("match", f"it has more than the limit of {MOST_FIELDS} wildcards. Simplify it.")
     # Without a folder, a pattern matches a file's name in any.
     expression, position, suffixes = "" if "/" in text else "(?:.*/)?", 0, {}
     for field in fields:

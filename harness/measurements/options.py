@@ -1,15 +1,15 @@
 """What the user says about files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness.errors import InputError, suggest
 from harness.measurements.columns import COLUMNS, STRUCTURE_KINDS, STRUCTURE_SIZES, STRUCTURE_VOLTAGES
 from harness.measurements.table import LABEL_COLUMNS, REFERRED
-from harness.units import parse_number
+from harness.units import parse_number, parse_temperature, temperature_unit
 
-SETTABLE = (*COLUMNS, *STRUCTURE_SIZES)
-NAMEABLE = (*SETTABLE, *REFERRED, *STRUCTURE_KINDS, *STRUCTURE_VOLTAGES)
+SETTABLE: tuple[str, ...] = (*COLUMNS, *STRUCTURE_SIZES)
+NAMEABLE: tuple[str, ...] = (*SETTABLE, *REFERRED, *STRUCTURE_KINDS, *STRUCTURE_VOLTAGES)
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,10 @@ class ReadOptions:
     values: Mapping[str, float | str] = field(default_factory=dict)
     columns: Mapping[str, str] = field(default_factory=dict)
     needs_current: bool = True
+    bare_unit: str = ""
+    """`K` or `C`: the unit of the temperatures that are written without one."""
+    temp_is_bare: bool = False
+    """Whether `temp` among the values was written without a unit."""
 
     @classmethod
     def checked(
@@ -29,9 +33,29 @@ class ReadOptions:
                 if name.lower() not in known:
                     raise InputError(f"{option} {name}: there is no such column. {suggest(name.lower(), known)}")
         parsed: dict[str, float | str] = {}
+        bare_unit, temp_is_bare = "", False
         for name, value in values.items():
+            text = str(value)
             try:
-                parsed[name.lower()] = str(value) if name.lower() in LABEL_COLUMNS else parse_number(str(value))
+                if name.lower() != "temp":
+                    parsed[name.lower()] = text if name.lower() in LABEL_COLUMNS else parse_number(text)
+                elif text.strip(" °").lower() in ("k", "kelvin", "c", "degc", "celsius"):
+                    bare_unit = temperature_unit(text)
+                else:
+                    parsed["temp"], temp_is_bare = parse_temperature(text), not temperature_unit(text)
             except ValueError as error:
-                raise InputError(f"--set {name}: {error}. Write it like 10u or 1e-5.") from None
-        return cls(parsed, {name.lower(): header for name, header in columns.items()}, needs_current)
+                example = "27, 27C or 300K" if name.lower() == "temp" else "10u or 1e-5"
+                raise InputError(f"--set {name}: {error}. Write it like {example}.") from None
+        headers = {name.lower(): header for name, header in columns.items()}
+        return cls(parsed, headers, needs_current, bare_unit, temp_is_bare)
+
+    @classmethod
+    def merged(cls, each: Sequence["ReadOptions"], needs_current: bool = True) -> "ReadOptions":
+        """Later ones win."""
+        return cls(
+            {name: value for one in each for name, value in one.values.items()},
+            {name: header for one in each for name, header in one.columns.items()},
+            needs_current,
+            next((one.bare_unit for one in reversed(each) if one.bare_unit), ""),
+            next((one.temp_is_bare for one in reversed(each) if "temp" in one.values), False),
+        )

@@ -1,63 +1,42 @@
 """From files and folders to one tidy table."""
 
-import hashlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.files import read_bytes
 from harness.instances import IDENTITY
-from harness.measurements import manifest
+from harness.measurements import own_output, temperature
 from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES
 from harness.measurements.curves import number_curves
 from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import fill, fill_from_table, name_devices
+from harness.measurements.gathering import Gathered, gather, some
 from harness.measurements.options import SETTABLE, ReadOptions
-from harness.measurements.readers import read_file
 from harness.measurements.structures import check_structures, incomplete
-from harness.measurements.table import MAX_POINTS, VOLTAGES, Measurements, NoSweepError, Skipped, Source
+from harness.measurements.table import VOLTAGES, Measurements, NoSweepError
+from harness.units import ZERO_CELSIUS
 
-# What a fit writes holds the data again; reading it back from a subfolder would count every point twice.
-_OWN_OUTPUT = ("simulated.csv", "simulated.rejected.csv")
 _OF_STRUCTURES = ("kind", "value", "polarity")
 _PLACE = ("source", "part", "line")
 _MOST_UNUSED_NAMED = 40
-
-
-@dataclass
-class _Gathered:
-    """What the files say themselves, whatever kind of measurement they hold."""
-
-    frames: list[pd.DataFrame] = field(default_factory=list)
-    sources: list[Source] = field(default_factory=list)
-    manifests: list[ReadOptions] = field(default_factory=list)
-    required: list[bool] = field(default_factory=list)
-    """For each source, whether it was named outright, so that it must be usable."""
-    skipped: list[Skipped] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    unused: dict[str, None] = field(default_factory=dict)
-
-    def refuse(self, path: Path, reason: NoSweepError, required: bool) -> None:
-        if required:
-            raise reason
-        self.skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
+_KELVIN_OR_CELSIUS = "Give --set temp=K for kelvin or --set temp=C for Celsius, or write the unit, as in 300K or 300C."
 
 
 def read_paths(paths: Sequence[Path], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
-    found = _gather(paths, options)
-    if all("kind" in frame for frame in found.frames):
+    found = gather(paths, options)
+    if all("kind" in table for each in found.files for table in each.tables):
         first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
-        first = " C-V and diode data is fitted only beside drain currents; add those." if found.frames else first
+        first = " C-V and diode data is fitted only beside drain currents; add those." if found.files else first
         raise InputError(
-            f"{', '.join(map(str, paths))}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}"
+            f"{some(list(map(str, paths)))}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}"
         )
-    rows = pd.concat(found.frames, ignore_index=True)
+    rows = found.rows()
     _fill_in(rows, found, options, devices)
+    rows = _without_own_output(rows, found)
     is_structure = rows["kind"].notna() if "kind" in rows else np.zeros(len(rows), dtype=bool)
     structures = _structures(rows[is_structure], found) if is_structure.any() else None
     present = [
@@ -67,47 +46,19 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, devices: DeviceTable
     name_devices(rows)
     _number_curves(rows)
     if found.unused:
-        more = len(found.unused) - _MOST_UNUSED_NAMED
-        listed = ", ".join(list(found.unused)[:_MOST_UNUSED_NAMED]) + f" and {more} more" * (more > 0)
+        listed = some(list(found.unused), _MOST_UNUSED_NAMED)
         found.notes.append(f"Not used: {listed}. If one is a bias or a size, name it with --column.")
     data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
     return replace(data, structures=structures).noting(*found.notes)
 
 
-def _gather(paths: Sequence[Path], options: ReadOptions) -> _Gathered:
-    found, manifest_in, points = _Gathered(), cache(_manifest_in), 0
-    for path, given in _files(paths):
-        content, own = read_bytes(path), _manifest_options(path, given, manifest_in)
-        merged = replace(options, values={**options.values, **own.values}, columns={**options.columns, **own.columns})
-        # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
-        required = path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm")
-        try:
-            held = read_file(path, content, merged)
-            frames = [pd.DataFrame(table) for table in held.tables]
-            frames = [frame.dropna(subset="value") if "kind" in frame else frame for frame in frames]
-            if any("kind" in frame and not frame["value"].any() for frame in frames):
-                raise NoSweepError(f"{path}: its C-V or diode values are all zero. Measure it again.")
-        except NoSweepError as reason:
-            found.refuse(path, reason, required)
-            continue
-        found.frames += [frame.assign(source=len(found.sources), part=part) for part, frame in enumerate(frames)]
-        found.sources.append(Source(path, hashlib.sha256(content).hexdigest()))
-        found.manifests.append(own)
-        found.required.append(required)
-        found.notes += held.notes
-        found.unused |= dict.fromkeys(held.unused)
-        if (points := points + sum(map(len, frames))) > MAX_POINTS:
-            raise InputError(
-                f"{path}: with it there are more than the limit of {MAX_POINTS:,} points. Give fewer files."
-            )
-    return found
-
-
-def _fill_in(rows: pd.DataFrame, found: _Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:
+def _fill_in(rows: pd.DataFrame, found: Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:
     """A file's own values come first, then the manifest's, the device table's and those of --set."""
-    by_source = pd.DataFrame([dict(each.values) for each in found.manifests])
+    by_source = pd.DataFrame([dict(each.manifest.values) for each in found.files])
     stated = by_source.iloc[rows["source"]].set_axis(rows.index)
+    lacking = [_lacks_temp(rows)]
     found.notes += fill(rows, stated, "The manifest's")
+    lacking.append(_lacks_temp(rows))
     given = pd.DataFrame(dict(options.values), index=rows.index)
     if devices:
         found.notes += fill_from_table([rows], devices, found.sources, given)
@@ -115,58 +66,81 @@ def _fill_in(rows: pd.DataFrame, found: _Gathered, options: ReadOptions, devices
         # A bias that is set for the I-V sweeps is not that of a capacitance meter.
         biases = [name for name in given if name not in (*DESCRIPTIVE, *STRUCTURE_SIZES)]
         given[biases] = given[biases].mask(rows["kind"].notna(), axis=0)
+    lacking.append(_lacks_temp(rows))
     found.notes += fill(rows, given, "--set")
+    if "temp" in rows:
+        bare_in_manifest = np.array([each.manifest.temp_is_bare for each in found.files])[rows["source"]]
+        typed = (lacking[0] & ~lacking[1] & bare_in_manifest) | (lacking[2] & options.temp_is_bare)
+        _settle_temperatures(rows, found, options, ~lacking[0], typed)
 
 
-def _structures(rows: pd.DataFrame, found: _Gathered) -> pd.DataFrame | None:
+def _lacks_temp(rows: pd.DataFrame) -> np.ndarray:
+    return rows["temp"].isna().to_numpy() if "temp" in rows else np.ones(len(rows), dtype=bool)
+
+
+def _settle_temperatures(
+    rows: pd.DataFrame, found: Gathered, options: ReadOptions, own: np.ndarray, typed: np.ndarray
+) -> None:
+    """Convert those without a unit, or ask about them. A row's is its file's `own`, or was `typed` without a unit."""
+    temp, source = rows["temp"].to_numpy(float), rows["source"].to_numpy()
+    units = np.array([each.manifest.bare_unit or options.bare_unit for each in found.files])
+    if "K" not in units and not temperature.may_be_kelvin(temp[units[source] == ""]):
+        return
+    in_file = np.array(
+        [unit != "C" and each.has_bare_temperatures() for each, unit in zip(found.files, units, strict=True)]
+    )
+    # An .mdm file that is in doubt asks for Celsius, so what is typed for it is the answer already.
+    answered = np.array([each.is_mdm for each in found.files])[source] & (units[source] == "")
+    bare, kelvin = (own & in_file[source]) | (typed & ~answered), units[source] == "K"
+    rows["temp"] = np.where(bare & kelvin, np.round(temp - ZERO_CELSIUS, 9), temp)
+    if kept := [found.files[each].source.path.name for each in np.unique(source[own & kelvin & ~bare])]:
+        found.notes.append(f"temp=K is for bare values, and does not change the temperatures of {some(kept)}.")
+    asked = np.flatnonzero(bare & (units[source] == ""))
+
+    def place() -> str:
+        return f"{found.files[source[asked[0]]].source.path}:{rows['line'].iloc[asked[0]]}"
+
+    found.notes += temperature.question(temp[asked], place, _KELVIN_OR_CELSIUS)
+
+
+def _without_own_output(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame:
+    """Saved output of `read` or `simulate` is known by its layout, and by repeating the points of other files."""
+    tidy = [index for index, each in enumerate(found.files) if each.is_tidy]
+    simulated = [index for index in tidy if found.files[index].looks_simulated]
+    repeats, kept = own_output.repeats(rows, tidy, simulated), np.ones(len(found.files), dtype=bool)
+    for index, verb in repeats.items():
+        if not found.files[index].required:
+            kept[index] = False
+            found.notes.append(
+                f"Skipped {found.files[index].source.path}: it is the output of `harness {verb}` for the other files' "
+                "points. To read it, name it outright."
+            )
+    doubtful = [found.files[index].source.path.name for index in simulated if kept[index]]
+    if doubtful and len(simulated) < len(found.files):
+        found.notes.append(
+            f"Read as measured, though it looks like the output of `harness simulate`: {some(doubtful)}."
+        )
+    if kept.all():
+        return rows
+    found.files = [each for each, keep in zip(found.files, kept, strict=True) if keep]
+    rows = rows[kept[rows["source"]]].reset_index(drop=True)
+    return rows.assign(source=(np.cumsum(kept) - 1)[rows["source"]])
+
+
+def _structures(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame | None:
     names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
     rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
-    for source, reason in dict(incomplete(rows)).items():
-        path = found.sources[source].path
-        found.refuse(path, NoSweepError(f"{path}: {reason}"), found.required[source])
+    reasons = dict(incomplete(rows))
+    for source, reason in reasons.items():
+        path = found.files[source].source.path
+        found.refuse(path, NoSweepError(f"{path}: {reason}"), found.files[source].required)
         found.notes.append(f"Skipped {path.name}: {reason}")
-        rows = rows[rows["source"] != source]
+    rows = rows[~rows["source"].isin(reasons)]
     if rows.empty:
         return None
     check_structures(rows, found.sources)
     _number_curves(rows := rows.reset_index(drop=True))
     return rows.drop(columns="part")
-
-
-def _files(paths: Sequence[Path]) -> Iterator[tuple[Path, Path]]:
-    """Each file once, and the file or folder that the user named for it."""
-    seen = set()
-    for given in paths:
-        given = given.parent if given.name.lower() == manifest.NAME and given.is_file() else given
-        found = [given]
-        if given.is_dir():
-            found = [
-                path
-                for path in sorted(given.rglob("*"))
-                if path.is_file()
-                and path.name.lower() != manifest.NAME
-                and not any(part.startswith((".", "~$")) for part in path.relative_to(given).parts)
-                and not (path.name in _OWN_OUTPUT and any(path.parent.glob("fit*.json")))
-            ]
-        for path in found:
-            if path.resolve() not in seen:
-                seen.add(path.resolve())
-                yield path, given
-
-
-def _manifest_in(folder: Path) -> manifest.Manifest | None:
-    found = [path for path in folder.iterdir() if path.name.lower() == manifest.NAME]
-    return manifest.Manifest.load(found[0]) if found else None
-
-
-def _manifest_options(path: Path, given: Path, manifest_in: Callable[[Path], manifest.Manifest | None]) -> ReadOptions:
-    """From the manifests in the file's folder, and above it as far as the folder that was named. The nearest wins."""
-    folders = [path.parent] if path == given else reversed(path.parents[: len(path.relative_to(given).parts)])
-    entries = [each for folder in folders if (found := manifest_in(folder)) for each in found.options_for(path)]
-    return ReadOptions(
-        {name: value for each in entries for name, value in each.values.items()},
-        {name: header for each in entries for name, header in each.columns.items()},
-    )
 
 
 def _number_curves(rows: pd.DataFrame) -> None:
