@@ -1,4 +1,7 @@
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 import harness
 from harness.cli import options
@@ -16,8 +19,20 @@ def inspect(
     devices: options.Devices = None,
     floor: options.Floor = None,
     as_json: options.Json = False,
+    manifest: Annotated[
+        bool, Option("--manifest", help="Write a draft of the folder's manifest.toml instead. Never overwrites one.")
+    ] = False,
 ) -> None:
     """Show what measurements hold and what screening finds in them, without fitting."""
+    if manifest:
+        from harness.workflows.inspecting import draft_manifest
+
+        drafted = draft_manifest(paths, options.pairs("set", values), options.pairs("column", column))
+        if as_json:
+            print_json(drafted.as_json())
+        else:
+            print(drafted.summary, *drafted.notes, sep="\n")
+        return
     data = options.measurements(paths, values, column, where, devices)
     result = harness.inspect(data, report=report, floor=options.optional_number("floor", floor))
     say(f"Report: {report}")

@@ -1,14 +1,21 @@
 """The verb that looks at data without fitting it."""
 
+import os
+import shlex
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from harness.errors import InputError
 from harness.measurements.completion import sized_as_discrete, wired
+from harness.measurements.drafting import write_draft
 from harness.measurements.figures import on_current, threshold
 from harness.measurements.kinds import KINDS, parasitics_of
+from harness.measurements.options import ReadOptions
 from harness.measurements.screening import screen
 from harness.measurements.screening.devices import device_floor
 from harness.measurements.sweeps import describe
@@ -30,10 +37,30 @@ class Inspection:
         return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
 
 
+def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, str]) -> Inspection:
+    """Write a draft for one folder, with these values and columns in each entry."""
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if not isinstance(paths, Sequence) or len(paths) != 1:
+        raise InputError("--manifest describes one folder. Name just that.")
+    path = write_draft(Path(paths[0]), ReadOptions.checked(values, columns, True))
+    advice = f"Check its patterns and fill in its blanks. Then run: harness inspect {shlex.quote(str(path.parent))}"
+    return Inspection(f"Wrote a draft: {path}", pd.DataFrame(), (), (advice,))
+
+
 def inspect(
-    data: Data, *, devices: PathLike | None = None, report: PathLike | None = None, floor: float | None = None
+    data: Data,
+    *,
+    devices: PathLike | None = None,
+    report: PathLike | None = None,
+    floor: float | None = None,
+    manifest: bool = False,
 ) -> Inspection:
-    """What the data holds, and what screening would leave out of a fit."""
+    """What the data holds, and what screening would leave out of a fit.
+
+    With `manifest`, `data` is a folder, which need not read yet, and a draft of its manifest.toml is written instead.
+    """
+    if manifest:
+        return draft_manifest(data, {}, {})
     data = as_measurements(data, devices)
     if data.table[["w", "l"]].isna().all(axis=None):
         data = sized_as_discrete(data)
