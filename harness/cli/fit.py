@@ -23,7 +23,9 @@ def fit(
     engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
     validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
     max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
-    each: Annotated[str | None, Option(metavar="COLUMN", help="One fit for each value of it, as in die.")] = None,
+    each: Annotated[
+        str | None, Option(metavar="COLUMN", help="One fit for each die, say; or for each file, folder or polarity.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run --each on this Dask cluster.")] = None,
     values: options.Set = None,
     column: options.Column = None,

@@ -202,7 +202,8 @@ class Fitter:
 
     def _model_error(self, weights: np.ndarray) -> float:
         """The typical share by which the card, as it stands, misses the region's currents."""
-        rows = np.flatnonzero((weights > 0) & self.sweeps.strong)
+        rows = np.concatenate([device.rows for device in self.sweeps.devices])
+        rows = rows[((weights > 0) & self.sweeps.strong)[rows]]
         if not len(rows := rows[:: len(rows) // _ERROR_SAMPLES + 1]):
             return _MODEL_ERRORS[1]
         (outcome,) = (NativeEngine() if self.use_twin else self.judge).prepare(self.sweeps.points[rows])([self.card])

@@ -1,7 +1,10 @@
 """Choosing rows for `--where` and `--each`, in the tidy table and among the test structures alike."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,6 +13,7 @@ from harness.errors import InputError, suggest
 from harness.expressions import conditions_of, names_in, select
 from harness.instances import DETAILS, INSTANCE_COLUMNS
 from harness.measurements.columns import STRUCTURE_KINDS
+from harness.measurements.polarity import polarities
 from harness.measurements.table import DEFAULTS, Measurements
 
 _DETAIL_DEFAULTS = {name: row.default for name, row in DETAILS.items()}
@@ -38,8 +42,11 @@ def keep_where(data: Measurements, where: str) -> Measurements:
 
 def groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]]:
     """The data for each value of the column. A structure that has no value there joins every group."""
+    if column in _BY_ORIGIN and column not in data.table:
+        yield from _BY_ORIGIN[column](data)
+        return
     if column not in data.table:
-        raise InputError(f"--each {column}: the data has no such column. {suggest(column, data.table.columns)}")
+        raise InputError(f"--each {column}: the data has no such column. {suggest(column, [*data.table, *_BY_ORIGIN])}")
     values = data.table[column].fillna(_DETAIL_DEFAULTS[column]) if column in DETAILS else data.table[column]
     if values.isna().any():
         raise InputError(
@@ -52,6 +59,38 @@ def groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]
             every = np.ones_like(own)
             group = _with_structures(group, *((every, own) if column in _OF_ONE_TRANSISTOR else (own, every)))
         yield value if isinstance(value, str) else f"{value:.12g}", group
+
+
+def _by_path(data: Measurements, folders: bool) -> Iterator[tuple[str, Measurements]]:
+    """A folder takes the structures that lie in it, and those of the folders that hold no sweeps."""
+    paths = [source.path.absolute().parent if folders else source.path.absolute() for source in data.sources]
+    measured = dict.fromkeys(paths[index] for index in data.origin["source"].unique())
+    common = Path(os.path.commonpath([path.parent for path in measured]))
+    number = {path: index for index, path in enumerate(measured)}
+    owners = np.array([next((number[each] for each in (path, *path.parents) if each in number), -1) for path in paths])
+    for path, index in number.items():
+        group = data.keep(owners[data.origin["source"]] == index)
+        if data.structures is not None:
+            own = np.isin(owners[data.structures["source"]], (index, -1))
+            group = _with_structures(group, own, own)
+        yield path.relative_to(common).as_posix(), group
+
+
+def _by_polarity(data: Measurements) -> Iterator[tuple[str, Measurements]]:
+    found = polarities(data)
+    # A dead device shows none, and goes with the sign of its voltages, for screening to name.
+    drive = (data.table["vd"] - data.table["vs"].fillna(0.0)).groupby(data.origin["source"]).transform("mean")
+    found = np.where(found == 0, np.where(drive < 0, -1, 1), found)
+    for label, sign in (("n", 1), ("p", -1)):
+        if (found == sign).any():
+            yield label, data.keep(found == sign)
+
+
+_BY_ORIGIN: dict[str, Callable[[Measurements], Iterator[tuple[str, Measurements]]]] = {
+    "file": partial(_by_path, folders=False),
+    "folder": partial(_by_path, folders=True),
+    "polarity": _by_polarity,
+}
 
 
 def _select(condition: str, table: pd.DataFrame) -> np.ndarray:

@@ -11,7 +11,8 @@ from harness.errors import InputError
 from harness.instances import DETAILS, IDENTITY, LABELS, SIZE
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.noise import device_noise, noise_floor
-from harness.measurements.polarity import CHANNEL_NAMES, find_polarity
+from harness.measurements.polarity import CHANNEL_NAMES, find_polarity, oriented
+from harness.measurements.regrouping import regrouped
 from harness.measurements.table import KNEE_AMPS, VOLTAGES, Measurements
 from harness.simulation import BiasPoints
 from harness.units import micrometres
@@ -162,7 +163,7 @@ def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
     """Complete the table, and find its polarity, noise floor, devices and curves."""
     if floor is not None and not floor > 0:
         raise InputError("--floor must be a positive current, such as 10p.")
-    data = complete(data)
+    data = regrouped(oriented(complete(data)))
     return _arranged(data, bias_points(data.table), None, floor)
 
 
@@ -173,7 +174,7 @@ def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floo
     keys |= {name: values for name, values in points.details.items() if name in IDENTITY}
     grouped = pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy()
     device_rows = _split_by(grouped, np.arange(len(grouped)))
-    polarity = polarity or find_polarity(data, points, measured, device_rows)
+    polarity = polarity or find_polarity(data)
     devices = tuple(_device(data, points, polarity, rows) for rows in device_rows)
     vgs, vds, vbs = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
     current = polarity * measured
@@ -186,6 +187,12 @@ def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floo
             f"the noise floor of {floor:g} A. Check the columns and units with `harness read`, or give --floor."
         )
     return sweeps
+
+
+def held_biases(points: BiasPoints, curve: Curve) -> tuple[float, ...]:
+    """The voltages that stay, to 10 mV."""
+    held = (getattr(points, name)[curve.rows] for name in VOLTAGES if name != curve.swept)
+    return tuple(round(float(volts.mean()), 2) + 0.0 for volts in held)
 
 
 def describe(sweeps: Sweeps) -> str:
@@ -206,7 +213,9 @@ def _split_by(keys: np.ndarray, rows: np.ndarray) -> list[np.ndarray]:
 def _device(data: Measurements, points: BiasPoints, polarity: int, rows: np.ndarray) -> Device:
     first = data.table.iloc[rows[0]]
     die = first.get("die")
-    curves = tuple(_curve(points, polarity, part) for part in _split_by(points.curve[rows], rows))
+    found = (_curve(points, polarity, part) for part in _split_by(points.curve[rows], rows))
+    # By their biases, so that nothing after this depends on the order of files or sweeps.
+    curves = tuple(sorted(found, key=lambda curve: (curve.swept != "vg", *np.abs(held_biases(points, curve)))))
     w, l, m, temp = (float(first[name]) for name in ("w", "l", "m", "temp"))
     details = {name: float(values[rows[0]]) for name, values in points.details.items() if name in IDENTITY}
     details = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import InputError
 from harness.measurements.completion import complete
-from harness.measurements.screening import devices, readings, replicates, structures
+from harness.measurements.screening import conflicts, devices, readings, replicates, structures
 from harness.measurements.screening.neighbours import at_odds
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -27,18 +27,29 @@ class Screening:
 def screen(
     data: Measurements, floor: float | None = None, keep_all: bool = False, examine_only: bool = False
 ) -> Screening:
-    """With `keep_all`, findings become notes. With `examine_only`, it is no error that nothing is left."""
+    """With `keep_all`, findings become notes. With that or `examine_only`, what would stop a fit is a note too."""
     markers = list(readings.markers(data))
     data = readings.with_one_sign(complete(data.keep(~_any(markers, len(data.table))) if markers else data))
     data, unread = structures.without_unread(data)
     sweeps = arrange(data, floor)
+    data = sweeps.data
     doubtful = list(structures.implausible(sweeps))
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
+    stoppers = list(conflicts.forward_body(sweeps))
     # Each rule sees only what those before it left.
     for rule in (readings.compliance, devices.bad_contacts, devices.hysteresis, at_odds, replicates.strays):
-        suspects += rule(sweeps, ~_any(suspects, size))
+        for found in rule(sweeps, ~_any(suspects, size)):
+            if isinstance(found, Suspect):
+                suspects.append(found)
+            else:
+                stoppers.append(found)
     left_out = _any(suspects, size)
+    stoppers += conflicts.disagreements(sweeps, ~left_out)
+    if not (keep_all or examine_only) and (stopper := next((each for each in stoppers if each.stops), None)):
+        raise InputError(stopper.message)
+    sweeps = sweeps.noting(*(each.message for each in stoppers))
+    data = sweeps.data
     findings = [each.exclusion() for each in (*markers, *unread, *doubtful, *suspects)]
     if keep_all:
         notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*doubtful, *suspects))

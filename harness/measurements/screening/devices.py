@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.measurements.noise import noise_floor
+from harness.measurements.polarity import DEAD_SHARE
 from harness.measurements.screening.readings import Suspect
-from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
-from harness.measurements.table import VOLTAGES
+from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, held_biases
 
 # The gate of a working transistor changes its current by more than this factor, over this many volts.
 _LEAST_CONTROL, _GATE_VOLTS = 1.1, 1.0
@@ -22,18 +22,20 @@ _FLOOR_OVER_ROUGHNESS = 10
 
 def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
     driven = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > 0.7 * sweeps.vdd]
+    usual = np.quantile([(sweeps.current / sweeps.knee)[device.rows].max() for device in driven] or [0.0], 0.75)
     for device in driven:
-        if reason := _fault(sweeps, device):
+        if reason := _fault(sweeps, device, DEAD_SHARE * usual):
             yield Suspect(device.label, reason, device.rows)
 
 
-def _fault(sweeps: Sweeps, device: Device) -> str | None:
+def _fault(sweeps: Sweeps, device: Device, least: float) -> str | None:
+    """Under `least` times its knee current, a device shows only the instrument's offset."""
     rows = device.rows[sweeps.vds[device.rows] >= MIN_VDS]
     if not len(rows):
         return None
     top = rows[sweeps.current[rows].argmax()]
     # A narrow, long device may well carry little; a dead one stays far under its own knee too.
-    if sweeps.current[top] < min(10 * sweeps.floor, sweeps.knee[top] / 100):
+    if sweeps.current[top] < max(min(10 * sweeps.floor, sweeps.knee[top] / 100), least * sweeps.knee[top]):
         return f"it is dead, with at most {sweeps.current[top]:.2g} A"
     if "ig" in sweeps.data.table and sweeps.data.table["ig"].iloc[rows].abs().median() > sweeps.current[top] / 2:
         return "its gate is shorted, and carries as much as the drain"
@@ -67,10 +69,7 @@ def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     for device in sweeps.devices:
         alike: dict[tuple, list[Curve]] = defaultdict(list)
         for curve in (curve for curve in device.curves if curve.swept):
-            held = (name for name in VOLTAGES if name != curve.swept)
-            alike[curve.swept, *(getattr(sweeps.points, name)[curve.rows].mean().round(2) for name in held)].append(
-                curve
-            )
+            alike[curve.swept, *held_biases(sweeps.points, curve)].append(curve)
         rows: list[int] = []
         worst = 0.0
         for first, *later in alike.values():

@@ -1,14 +1,17 @@
 """Devices whose current is at odds with that of others of like size: mislabelled, or badly contacted."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import optimize
 
 from harness.measurements.figures import on_row
+from harness.measurements.screening.conflicts import Conflict
+from harness.measurements.screening.populations import Populations
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
+from harness.simulation import BiasPoints
 
 _LEAST_DEVICES = 6
 _NEIGHBOURS = 5
@@ -16,9 +19,11 @@ _NEIGHBOURS = 5
 FACTOR = 1.9
 # In the logarithm: the scatter of sound devices about the trend.
 _SCATTER = 0.15
+# Velocity saturation and series resistance seldom act like more channel length than this, in metres.
+_USUAL_OFFSET = 1.5e-6
 
 
-def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflict]:
     comparable: dict[tuple[float, ...], list[tuple[Device, int]]] = defaultdict(list)
     for device in sweeps.devices:
         if remaining[row := on_row(sweeps, device)] and sweeps.usable[row]:
@@ -26,13 +31,17 @@ def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
             comparable[device.temp, *bias].append((device, row))
     suspect: dict[tuple, str] = {}
     for (temp, *_), group in comparable.items():
-        if len(group) >= _LEAST_DEVICES:
-            rows = np.array([row for _, row in group])
-            for (device, _), ratio in zip(group, _ratios(sweeps, rows), strict=True):
-                if abs(np.log(ratio)) > np.log(FACTOR):
-                    # A wrong label is wrong at every temperature.
-                    key = (device.transistor, None if temp == sweeps.tnom else temp)
-                    suspect[key] = f"it carries {ratio:.2g} times the current that its neighbours in size imply"
+        if len(group) < _LEAST_DEVICES:
+            continue
+        devices, rows = zip(*group, strict=True)
+        if isinstance(reasons := _reasons(sweeps, devices, np.array(rows)), Conflict):
+            yield reasons
+            return
+        # A wrong label is wrong at every temperature.
+        only_at = None if temp == sweeps.tnom else temp
+        suspect |= {
+            (device.transistor, only_at): reason for device, reason in zip(devices, reasons, strict=True) if reason
+        }
     for device in sweeps.devices:
         for only_at in (None, device.temp):
             if reason := suspect.get((device.transistor, only_at)):
@@ -40,13 +49,33 @@ def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
                 break
 
 
-def _ratios(sweeps: Sweeps, rows: np.ndarray) -> np.ndarray:
-    """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
+def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> list[str] | Conflict:
+    """Why each device is to be left out; empty for those that are not."""
     points = sweeps.points[rows].as_parallel_fingers()
-    off_trend = _off_trend(points.w, points.l, np.log(sweeps.current[rows] / (points.w * points.m)))
-    sound = np.flatnonzero(np.abs(off_trend) <= np.log(FACTOR))
-    if len(sound) <= len(rows) / 2:
-        return np.ones(len(rows))  # Without a majority that agrees, there is no telling which are wrong.
+    density = np.log(sweeps.current[rows] / (points.w * points.m))
+    off_trend = _off_trend(points.w, points.l, density, np.ones(len(rows), dtype=bool))
+    odd, excessive = np.abs(off_trend) > np.log(FACTOR), np.zeros(len(rows), dtype=bool)
+    if two := Populations.of(np.exp(off_trend), odd):
+        if (impossible := two.impossible(sweeps, devices)) is not None:
+            excessive = impossible
+            off_trend = _off_trend(points.w, points.l, density, ~excessive)
+        elif two.are_rivals:
+            return Conflict(f"{sweeps.data.place(rows[two.second][0])}: {two.question(devices)}")
+    ratios = _ratios(points, off_trend, excessive, outvotes=two is not None)
+    beyond = ", which is more than silicon can at that size and supply"
+    return [
+        f"it carries {ratio:.2g} times the current that its neighbours in size imply{beyond * bool(over)}"
+        * bool(over or abs(np.log(ratio)) > np.log(FACTOR))
+        for ratio, over in zip(ratios, excessive, strict=True)
+    ]
+
+
+def _ratios(points: BiasPoints, off_trend: np.ndarray, excessive: np.ndarray, outvotes: bool) -> np.ndarray:
+    """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
+    sound = np.flatnonzero((np.abs(off_trend) <= np.log(FACTOR)) & ~excessive)
+    if not len(sound) or (len(sound) <= len(excessive) / 2 and not outvotes):
+        # Unless the sound ones are most, or far more than any other group, there is no telling which are wrong.
+        return np.exp(off_trend * excessive)
     distances = np.hypot(*(np.log(side[:, None] / side[sound]) for side in (points.w, points.l)))
     off_neighbours = off_trend - np.median(
         off_trend[sound[np.argsort(distances, kind="stable")[:, :_NEIGHBOURS]]], axis=1
@@ -54,16 +83,32 @@ def _ratios(sweeps: Sweeps, rows: np.ndarray) -> np.ndarray:
     return np.exp(np.where(np.abs(off_trend) < np.abs(off_neighbours), off_trend, off_neighbours))
 
 
-def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray) -> np.ndarray:
-    """About a current per width that falls as 1 / (L + L0), and may change somewhat at the narrow end."""
+def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """About a current per width that falls as 1 / (L + L0), and may change somewhat at the narrow end.
+
+    Only the `chosen` devices set it.
+    """
 
     def residuals(x: np.ndarray) -> np.ndarray:
         level, saturation, narrow = x
-        return np.append(density - level + np.log(l + l.min() * np.exp(saturation)) - narrow * w.min() / w, narrow / 2)
+        offset = l.min() * np.exp(saturation)
+        priors = [narrow / 2, max(np.log(offset / _USUAL_OFFSET), 0.0)]
+        return np.append(density - level + np.log(l + offset) - narrow * w.min() / w, priors)
 
-    starts = ([np.median(density + np.log(l + l.min() * np.exp(each))), each, 0.0] for each in (-2.0, 0.0, 1.5))
+    # From the quartiles too, so that it settles on one of two like groups and not between them.
+    starts = (
+        [np.quantile((density + np.log(l + l.min() * np.exp(each)))[chosen], share), each, 0.0]
+        for each, share in ((-2.0, 0.5), (0.0, 0.5), (1.5, 0.5), (0.0, 0.25), (0.0, 0.75))
+    )
     bounds = ([-np.inf, -6, -0.7], [np.inf, 3, 0.7])
     fits = (
-        optimize.least_squares(residuals, start, bounds=bounds, loss="cauchy", f_scale=_SCATTER) for start in starts
+        optimize.least_squares(
+            lambda x: residuals(x)[np.append(chosen, [True, True])],
+            start,
+            bounds=bounds,
+            loss="cauchy",
+            f_scale=_SCATTER,
+        )
+        for start in starts
     )
-    return residuals(min(fits, key=lambda fit: fit.cost).x)[:-1]
+    return residuals(min(fits, key=lambda fit: fit.cost).x)[:-2]

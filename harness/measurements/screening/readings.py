@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
+from harness.measurements.polarity import DEAD_SHARE
 from harness.measurements.sweeps import Device, Sweeps
 from harness.measurements.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
 
@@ -28,8 +30,9 @@ class Suspect:
 
 def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
     source = data.origin["source"].to_numpy()
-    for index in np.unique(source[chosen]):
-        yield data.sources[index].path.name, np.flatnonzero(chosen & (source == index))
+    rows = np.flatnonzero(chosen)
+    for index, positions in pd.Series(rows).groupby(source[rows]).indices.items():
+        yield data.sources[index].path.name, rows[positions]
 
 
 def markers(data: Measurements) -> Iterator[Suspect]:
@@ -50,9 +53,12 @@ def with_one_sign(data: Measurements) -> Measurements:
     Without such a file, it is as likely the voltages that lack their signs, and only the user can say.
     """
     table = data.table
-    current, power = table["id"].abs().to_numpy(), (table["id"] * (table["vd"] - table["vs"])).to_numpy()
+    per_square = table["id"] * table["l"] / (table["w"] * table["m"])
+    current, power = per_square.abs().to_numpy(), (table["id"] * (table["vd"] - table["vs"])).to_numpy()
     agreement = {}
-    for name, rows in _by_file(data, power != 0):
+    files = list(_by_file(data, power != 0))
+    usual = np.quantile([current[rows].max() for _, rows in files] or [0.0], 0.75)
+    for name, rows in (each for each in files if current[each[1]].max() > DEAD_SHARE * usual):
         on = rows[current[rows] > 0.1 * current[rows].max()]
         agreement[int(data.origin["source"].iloc[rows[0]]), name] = np.sign(power[on]).mean()
     backwards = [key for key, share in agreement.items() if share < -0.8]

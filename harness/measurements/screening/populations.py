@@ -1,0 +1,79 @@
+"""Two groups of devices that each agree among themselves. The larger is not always the sound one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.measurements.figures import linear_transfer_curves
+from harness.measurements.sweeps import Device, Sweeps
+from harness.units import ZERO_CELSIUS
+
+# Of the devices that are off the trend, those within this factor of one another are a group.
+_ALIKE = 1.3
+_LEAST_GROUP = 2
+# Where physics cannot decide, a group under this share of the two is taken for strays.
+_STRAYS = 0.3
+# Mobility times Cox times the supply, in A/V, at the most that a plain silicon channel shows: 900 and 350 cm²/Vs
+# under an oxide that bears the usual 4.6 MV/cm.
+_MOST_GAIN_VOLTS = {1: 1.43e-3, -1: 5.6e-4}
+_MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Populations:
+    """Masks over the devices that were compared."""
+
+    first: np.ndarray
+    second: np.ndarray
+    factor: float
+    """The second's current over the first's."""
+
+    @classmethod
+    def of(cls, ratios: np.ndarray, odd: np.ndarray) -> "Populations | None":
+        """`ratios` are the currents over the trend, and `odd` marks those that are far off it."""
+        near = odd[:, None] & odd & (np.abs(np.log(ratios[:, None] / ratios)) < np.log(_ALIKE))
+        second = near[near.sum(axis=1).argmax()]
+        if second.sum() < _LEAST_GROUP or (~odd).sum() < _LEAST_GROUP:
+            return None
+        return cls(~odd, second, float(np.median(ratios[second]) / np.median(ratios[~odd])))
+
+    @property
+    def are_rivals(self) -> bool:
+        return bool(self.second.sum() >= _STRAYS * (self.first | self.second).sum())
+
+    def impossible(self, sweeps: Sweeps, devices: Sequence[Device]) -> np.ndarray | None:
+        """The group that carries more than silicon can, if the other does not."""
+        excess = np.array([_gain_over_limit(sweeps, device) for device in devices])
+        lower, higher = (self.first, self.second) if self.factor > 1 else (self.second, self.first)
+        if np.isnan(excess[lower]).all() or np.isnan(excess[higher]).all():
+            return None
+        return higher if np.nanmedian(excess[lower]) < 1 < np.nanmedian(excess[higher]) else None
+
+    def question(self, devices: Sequence[Device]) -> str:
+        first, second = (
+            [each for each, inside in zip(devices, mask, strict=True) if inside] for mask in (self.first, self.second)
+        )
+        names = ", ".join(dict.fromkeys(repr(device.name) for device in second))
+        return (
+            f"The devices fall into two groups, and physics does not tell which is right. {len(second)} carry "
+            f"{self.factor:.2g} times the current of {len(first)} others, for their sizes: {_listed(second)}; against "
+            f'{_listed(first)}. Take the first with --where "device in ({names})", or the others with '
+            f'--where "device not in ({names})". If one group has a wrong m or size, correct it with --devices.'
+        )
+
+
+def _listed(devices: Sequence[Device]) -> str:
+    more = len(devices) - _MOST_LISTED
+    return ", ".join(device.name for device in devices[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+
+
+def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:
+    for curve in linear_transfer_curves(sweeps, device)[:1]:
+        if (vds := sweeps.vds[curve.rows[0]]) < 0.2 * sweeps.vdd:
+            # A high quantile of gm stands in for its peak, which noise would raise.
+            gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
+            gain = gm / vds * device.l / (device.w * device.m)
+            cold = min(max(300 / (device.temp + ZERO_CELSIUS), 1.0) ** 1.5, 15)
+            return float(gain * sweeps.vdd / (_MOST_GAIN_VOLTS[sweeps.polarity] * cold))
+    return np.nan
