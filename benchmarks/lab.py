@@ -16,8 +16,8 @@ sys.path.insert(0, str(ROOT / "tests"))
 from synthetic import PROCESSES, process_data, save
 
 OWN = ("--processes", str(ROOT / "benchmarks" / "lab_processes.toml"))
-RUNS = (("The lab's", (), 1), ("The lab's", (), 101), ("The lab's", (), 102), ("Our own", OWN, 101))
-TUNED_ON = (1, 2, 3)
+RUNS = (("The lab's", (), 1), ("The lab's", (), 201), ("The lab's", (), 202), ("Our own", OWN, 201))
+TUNED_ON = (1, 2, 3, 4, 5, 6, 101)
 
 
 def seeds(scratch):
