@@ -11,10 +11,10 @@ from harness.cards.card import Card
 from harness.cards.family import load_family
 from harness.cards.render import render_card
 from harness.errors import HarnessError, SimulationError
+from harness.ngspice_library import find_library
 from harness.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
-from harness.spice.library import find_library
 from harness.workers import Pool, WorkerLostError
 
 # A healthy point takes microseconds; these only have to end a hang.

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from harness.errors import SimulationError
-from harness.spice.library import find_library
+from harness.ngspice_library import find_library
 from harness.workers import WorkerLostError
 
 _FAILURE = re.compile(
