@@ -1,6 +1,7 @@
 """The native engine: the same answers as ngspice, from NumPy, with derivatives."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from types import ModuleType
 
 import numpy as np
@@ -15,6 +16,7 @@ from harness.reference.transistor import Values, terminal_currents
 from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
+# One that has `VERSIONS`, the beginnings of those that it follows, takes the card's in `transistor` and `lacks`.
 TWINS: dict[str, ModuleType] = {"level1": level1, "level2": level2, "level3": level3, "bsim3": bsim3, "bsim4": bsim4}
 # Arrays of this many values stay in the processor's cache.
 _CHUNK = 8192
@@ -26,8 +28,9 @@ def why_unsupported(card: Card) -> str | None:
         return None
     if card.family not in TWINS:
         return f"{card.definition.title} has no native model"
-    lacking = [each for values in card.models for each in getattr(TWINS[card.family], "lacks", lambda _: [])(values)]
-    if card.version is not None and not (card.definition.version or "").startswith(card.version[:3].ljust(3, "_")):
+    twin = TWINS[card.family]
+    lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
+    if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
         lacking.append(f"version={card.version}")
     return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
@@ -95,8 +98,11 @@ def _require_twin(card: Card) -> None:
 def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -> Array:
     if card.family in ANALYTIC:
         return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
+    model = TWINS[card.family].transistor
+    if card.version is not None:
+        model = partial(model, version=card.version)
     with np.errstate(all="ignore"):
-        return getattr(terminal_currents(TWINS[card.family].transistor, values, card.polarity, points), terminal)
+        return getattr(terminal_currents(model, values, card.polarity, points), terminal)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:

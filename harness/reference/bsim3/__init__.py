@@ -13,15 +13,17 @@ from harness.reference.bsim3.sizing import size, with_defaults
 from harness.reference.transistor import Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
-__all__ = ["lacks", "transistor", "with_defaults"]
+__all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
+
+VERSIONS = ("3.3",)
 
 
-def lacks(values: Values) -> list[str]:
+def lacks(values: Values, version: str | None = None) -> list[str]:
     """What the card uses that changes DC currents in ngspice and is not modelled here."""
     return [f"{name}={values[name]:g}" for name in ("acm", "nqsmod") if values.get(name, 0)]
 
 
-def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
+def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
     p = size(values, polarity, points.w, points.l, points.temp)
     drain, source = (_junction(p, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
     resistances = diffusion_resistances(np.maximum(p.rsh, 0.0), points, usual_squares=1.0)

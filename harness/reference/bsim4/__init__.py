@@ -13,7 +13,9 @@ from harness.reference.bsim4.sizing import size, with_defaults
 from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
-__all__ = ["lacks", "transistor", "with_defaults"]
+__all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
+
+VERSIONS = ("4.8",)
 
 # Each of these changes DC currents in ngspice unless it is absent or has the value here.
 _UNMODELLED = dict.fromkeys(
@@ -27,7 +29,7 @@ _UNMODELLED = dict.fromkeys(
 _ONE_SIDED = ("agisl", "bgisl", "cgisl", "egisl", "aigs", "bigs", "cigs", "aigd", "bigd", "cigd")
 
 
-def lacks(values: Values) -> list[str]:
+def lacks(values: Values, version: str | None = None) -> list[str]:
     """What the card uses that changes DC currents in ngspice and is not modelled here."""
     names = [name for name, usual in _UNMODELLED.items() if values.get(name, usual) != usual]
     names += [name for name in values if name in (*_ONE_SIDED, "dlcigd") or name[1:] in _ONE_SIDED]
@@ -35,7 +37,7 @@ def lacks(values: Values) -> list[str]:
     return [f"{name}={values[name]:g}" for name in names]
 
 
-def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
+def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
     p = size(values, polarity, points)
     channel = partial(_of_all_fingers, p, points.details["nf"]) if "nf" in points.details else partial(currents, p)
     # Unlike the older models, BSIM4 has no diffusion resistance at an end whose squares are not given.
