@@ -9,6 +9,7 @@ import typer
 
 from harness import __version__
 from harness.cli import check, compare, corners, demo, direct, fit, inspect, read, recipe, sensitivity, simulate, verify
+from harness.cli.printing import escaped_output
 from harness.errors import HarnessError, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -49,6 +50,11 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks µ must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
+    with escaped_output():
+        _run()
+
+
+def _run() -> None:
     try:
         app(prog_name="harness")
     except HarnessError as error:

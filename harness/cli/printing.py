@@ -2,13 +2,37 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import TYPE_CHECKING, Any, TextIO
+
+from harness.files import printable
 
 if TYPE_CHECKING:
     from harness.fitting.result import FitResult
     from harness.quality.gates import Gate
     from harness.quality.metrics import Errors
+
+
+class _Escaping:
+    """A stream that spells out control characters. Names from files reach most messages, and could steer a terminal."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def write(self, text: str) -> int:
+        return self._stream.write(printable(text))
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "buffer":
+            raise AttributeError(name)  # Typer would write to it directly.
+        return getattr(self._stream, name)
+
+
+@contextmanager
+def escaped_output() -> Iterator[None]:
+    with redirect_stdout(_Escaping(sys.stdout)), redirect_stderr(_Escaping(sys.stderr)):
+        yield
 
 
 def say(message: str) -> None:
@@ -31,7 +55,10 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         table.add_column(header, justify="left" if any(isinstance(row[index], str) for row in rows) else "right")
     for row in rows:
         table.add_row(
-            *("-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+            *(
+                "-" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else printable(str(cell))
+                for cell in row
+            )
         )
     # Wide enough never to wrap or cut a cell, for a pipe as for a terminal.
     console = Console(width=1000, markup=False, emoji=False, highlight=False)
