@@ -1,6 +1,7 @@
 """The tidy table: one row per bias point."""
 
 import hashlib
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -88,10 +89,15 @@ class Measurements:
         return replace(self, table=table, origin=origin)
 
 
+def _could_run(text: str) -> bool:
+    """A label such as the die -1_2 can call nothing, and stays as it is."""
+    return text.lstrip("'").startswith(FORMULA_STARTS) and not re.fullmatch(r"[-+]\d[\w.,+-]*", text)
+
+
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which every number reads back exactly, and no name runs as a formula."""
     safe = table.copy()
     for name in safe.select_dtypes(exclude="number"):
-        formulas = {text: f"'{text}" for text in safe[name].unique() if str(text).startswith(FORMULA_STARTS)}
+        formulas = {text: f"'{text}" for text in safe[name].unique() if _could_run(str(text))}
         safe[name] = safe[name].replace(formulas)
     return str(safe.to_csv(index=False, lineterminator="\n"))
