@@ -209,7 +209,7 @@ def test_p_channel_magnitudes(tmp_path):
     [
         (LONG, "--column id=2", {"columns": {"vg": "1", "vd": "2", "id": "3"}}),
         ("Vds,I_D (1V),I_D (2V)\n0.5,1e-3,3e-3\n1,2e-3,5e-3\n", "--column vg=step", {"columns": {"vg": "step"}}),
-        ("Vg,Vd,I\n" + LONG, "--column id=HEADER", {"columns": {"id": "I"}}),
+        ("Vg,Vd,I2\n" + LONG, "--column id=HEADER", {"columns": {"id": "I2"}}),
         ("Vg,Vsd,Id\n1,2.5,1m\n1,2,2m\n2,2.5,3m\n2,2,5m\n", "--set vs=", {"values": {"vs": 3}}),
     ],
 )

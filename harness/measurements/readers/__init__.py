@@ -2,33 +2,23 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.files import decode
+from harness.files import code_page_is_guessed, decode
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import easyexpert, simulators, tcad, tracer, workbook
 from harness.measurements.readers.delimited import DELIMITERS, read_delimited, split
+from harness.measurements.readers.grid import Grid, Row
 from harness.measurements.readers.mdm import is_mdm, read_mdm
-from harness.measurements.readers.sheet import Row
-from harness.measurements.readers.tidying import Columns, Grid, tidy, unused_headers
+from harness.measurements.readers.tidying import Tidied, tidy
 from harness.measurements.table import NoSweepError
 
 _OTHER_BINARIES = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
 
 
-@dataclass(frozen=True)
-class FileContent:
-    tables: list[Columns]
-    """Tidy columns for each table, with `line` for each row's line."""
-    notes: list[str]
-    """What had to be taken on trust."""
-    unused: list[str] = field(default_factory=list)
-    """The headers of the columns that were not used."""
-
-
-def read_file(path: Path, content: bytes, options: ReadOptions) -> FileContent:
+def read_file(path: Path, content: bytes, options: ReadOptions) -> Tidied:
+    guessed = []
     if workbook.is_workbook(content):
         grids = workbook.grids(path, content, options)
     elif simulators.is_raw(content):
@@ -36,24 +26,28 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> FileContent:
     elif is_mdm(text := _text(path, content)):
         simulated = re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE)
         columns, trusted = read_mdm(path, text, options)
-        return FileContent(
-            [columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated)
-        )
+        return Tidied([columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated))
     else:
         grids = _text_grids(path, text, options)
-    tables, refusals = [], []
-    notes: list[str] = []
-    unused: list[str] = []
+        if code_page_is_guessed(content):
+            guessed = [f"{path.name}: its encoding is a guess, Windows-1252. If names look wrong, save it as UTF-8."]
+    found, refusals, headers = Tidied(notes=guessed), [], set()
     for grid in grids:
         try:
-            tables += tidy(grid, options)
-            notes += grid.notes
-            unused += unused_headers(grid, options)
+            tidied = tidy(grid, options)
         except NoSweepError as refusal:
             refusals.append(refusal)
-    if not tables:
+            continue
+        found.tables += tidied.tables
+        found.notes += tidied.notes
+        found.unused += tidied.unused
+        headers.add(tuple(grid.headers))
+    if not found.tables:
         raise refusals[0] if refusals else NoSweepError(f"{path}:1: it holds no table of numbers. Export it again.")
-    return FileContent(tables, notes + [f"Skipped {refusal}" for refusal in refusals], unused)
+    if len(headers) > 1 and any(header.lstrip("-").isdigit() for header in options.columns.values()):
+        found.notes.append(f"{path.name} has tables with different headers, and --column counts alike in them all.")
+    found.notes += [f"Skipped {refusal}" for refusal in refusals]
+    return found
 
 
 def keyed_rows(path: Path, content: bytes, keys: Sequence[str]) -> tuple[Row, list[Row], bool]:
@@ -91,4 +85,4 @@ def _text_grids(path: Path, text: str, options: ReadOptions) -> Iterator[Grid]:
     elif tracer.is_tracer(text):
         yield tracer.grid(path, text)
     else:
-        yield read_delimited(path, text, options)
+        yield from read_delimited(path, text, options)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from harness.errors import InputError
+from harness.files import printable
 from harness.measurements.columns import READINGS, UNITS
 from harness.measurements.table import FORMULA_STARTS
 from harness.units import ZERO_CELSIUS, parse_number
@@ -13,7 +14,11 @@ from harness.units import ZERO_CELSIUS, parse_number
 Cells = Sequence[str] | np.ndarray
 
 _PREFIXES = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
-_WORDS = {"volt": "V", "volts": "V", "amp": "A", "amps": "A"}
+_WORDS = {"milli": "m", "micron": "um", "micro": "u", "nano": "n", "pico": "p", "volt": "V", "ampere": "A", "amp": "A"}
+_WORD = re.compile(f"({'|'.join(_WORDS)})s?", re.IGNORECASE)
+_DEGREES = r"(?:[°º]|deg(?:rees?)?\.?)? ?"
+_KELVIN = re.compile(rf"{_DEGREES}(?:k|kelvins?)$", re.IGNORECASE)
+_CELSIUS = re.compile(rf"{_DEGREES}(?:c|celsius)$", re.IGNORECASE)
 # The letter that HP and Keithley analysers put before a reading.
 _STATUS = {"N": None, "C": "limit", "T": "limit", "X": "oscillation", "V": "overflow", "L": "timing"}
 _NO_READING = ("nan", "-nan", "+nan", "n/a", "na", "#n/a", "null", "none", "-", "--", "---")
@@ -21,18 +26,24 @@ _STATUS_LETTER = re.compile(r"([NCTXVL]) *(?=[-+.\d])")
 _NUMERIC = re.compile(r"(?:[NCTXVL] *)?[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]?\d+)?(?: ?[A-Za-zµμ]{1,3})?")
 
 
+def is_number(cell: str) -> bool:
+    """A channel's name such as V1 is none, though it looks like a flagged reading."""
+    return bool(_NUMERIC.fullmatch(cell)) and not (cell[0].isupper() and cell[1:].isdigit())
+
+
 def is_numeric(cells: Sequence[str]) -> bool:
-    """Whether most of a row is numbers. A channel's name such as V1 is none, though it looks like a flagged reading."""
+    """Whether most of a row is numbers."""
     filled = [cell for cell in cells if cell]
-    numbers = sum(bool(_NUMERIC.fullmatch(cell) and not re.fullmatch(r"[A-Z]\d+", cell)) for cell in filled)
-    return numbers >= 2 and numbers > len(filled) / 2
+    numbers = sum(map(is_number, filled))
+    return numbers >= 2 and (2 * numbers > len(filled) or (2 * numbers == len(filled) and is_number(filled[0])))
 
 
 def labels(cells: Cells) -> np.ndarray:
     plain = (
-        cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell for cell in map(str, cells)
+        cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(FORMULA_STARTS) else cell
+        for cell in map(str, cells)
     )
-    return np.array([cell or None for cell in plain], dtype=object)
+    return np.array([printable(cell) or None for cell in plain], dtype=object)
 
 
 def flags(cells: Cells) -> np.ndarray:
@@ -40,7 +51,7 @@ def flags(cells: Cells) -> np.ndarray:
     words = dict.fromkeys(("", "0", "0.0", "f", "false", "no")) | dict.fromkeys(
         ("1", "1.0", "t", "true", "yes"), "limit"
     )
-    return np.array([words.get(cell.lower(), cell) for cell in map(str, cells)], dtype=object)
+    return np.array([words.get(cell.lower(), printable(cell)) for cell in map(str, cells)], dtype=object)
 
 
 def status_flags(cells: Cells) -> np.ndarray | None:
@@ -77,8 +88,10 @@ def _number(cell: str, name: str, unit: str) -> float:
     if status := _STATUS_LETTER.match(cell):
         cell = cell[status.end() :]
     cell = cell.removesuffix(unit).rstrip() or cell
-    if name == "temp" and not unit and cell[-1] in "Kk":
-        return round(parse_number(cell[:-1]) - ZERO_CELSIUS, 9)
+    if name == "temp":
+        for scale, offset in ((_KELVIN, ZERO_CELSIUS), (_CELSIUS, 0.0)):
+            if (found := scale.search(cell)) and (not unit or scale.match(unit)):
+                return round(parse_number(cell[: found.start()]) - (0.0 if unit else offset), 9)
     value, last = parse_number(cell.replace("°", "")), cell[-1].upper()
     if unit and last.isalpha():
         raise ValueError(f"'{cell}' has a unit, and so has the header")
@@ -100,15 +113,23 @@ def _without_decimal_commas(
     return [cell.replace(",", ".") for cell in cells]
 
 
-def to_si(place: str, name: str, unit: str, values: np.ndarray) -> np.ndarray:
-    unit = _WORDS.get(unit.lower(), unit).replace("²", "2").replace("^", "").replace(" ", "")
-    if not unit or (name == "temp" and unit.lstrip("°").lower() in ("c", "degc")):
-        return values
-    if name == "temp" and unit.upper() == "K":
-        return np.round(values - ZERO_CELSIUS, 9)
+def _power(name: str, unit: str) -> int | None:
+    """Of ten, if the unit is one of this column."""
+    unit = _WORD.sub(lambda word: _WORDS[word[1].lower()], unit).replace("²", "2").replace("^", "").replace(" ", "")
+    if not unit or (name == "temp" and (_KELVIN.match(unit) or _CELSIUS.match(unit))):
+        return 0
     base = UNITS.get(name)
-    prefix = unit[: -len(base)] if base and unit.lower().endswith(base.lower()) else None
-    if prefix is None or prefix.lower() not in _PREFIXES:
+    prefix = unit[: -len(base)].lower() if base and unit.lower().endswith(base.lower()) else None
+    return _PREFIXES[prefix] * (2 if base == "m2" else 1) if prefix in _PREFIXES else None
+
+
+def is_unit_of(name: str, unit: str) -> bool:
+    return _power(name, unit) is not None
+
+
+def to_si(place: str, name: str, unit: str, values: np.ndarray) -> np.ndarray:
+    if (power := _power(name, unit)) is None:
         raise InputError(f"{place}: '{unit}' is not a unit of {name}. Correct the header, or convert the column to SI.")
-    power = _PREFIXES[prefix.lower()] * (2 if base == "m2" else 1)
+    if name == "temp" and _KELVIN.match(unit):
+        return np.round(values - ZERO_CELSIUS, 9)
     return values / 10.0**-power

@@ -1,42 +1,50 @@
 """CSV and its relatives: text whose cells are set apart by one character."""
 
 import csv
-import io
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.sheet import MAX_TITLE_ROWS, Row, find_grid, first_numeric, header_score
-from harness.measurements.readers.tidying import Grid
+from harness.measurements.readers.grid import Grid, Row
+from harness.measurements.readers.header_row import HEAD_ROWS, first_numeric, header_score
+from harness.measurements.readers.sheet import find_grids
 from harness.measurements.table import MAX_POINTS, NoSweepError
 
 DELIMITERS = (";", "\t", ",", "|", " ")
-_HEAD_CHARACTERS = 300_000
 
 
-def read_delimited(path: Path, text: str, options: ReadOptions) -> Grid:
-    def merit(delimiter: str) -> tuple[int, bool]:
-        rows = list(islice(split(path, text[:_HEAD_CHARACTERS], delimiter), MAX_TITLE_ROWS))
-        has_numbers = first_numeric(rows) is not None
-        # Prose, too, splits at spaces into words that may be column names.
-        score = header_score(rows, options)[0] if has_numbers or delimiter != " " else 0
-        return score if score > 1 or has_numbers else 0, has_numbers
+def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[Grid]:
+    def merit(delimiter: str) -> tuple[bool, int, bool]:
+        rows: list[Row] = []
+        # The wrong separator may leave a line as one cell that is too long to read.
+        with suppress(NoSweepError):
+            rows.extend(islice(split(path, text, delimiter), HEAD_ROWS))
+        has_numbers, (score, index) = first_numeric(rows) is not None, header_score(rows, options)
+        # Prose, too, splits into words that may be column names, but the numbers under it do not split with it.
+        splits = has_numbers or (delimiter != " " and score > 1 and any(cells[1:] for _, cells in rows[index + 1 :]))
+        return splits, score if has_numbers or (score > 1 and delimiter != " ") else 0, has_numbers
 
-    delimiter = max(DELIMITERS, key=merit)
+    if text.count("\n") - text.count("\n\n") > MAX_POINTS + HEAD_ROWS:
+        raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} rows. Split the file, or thin it.")
+    delimiter = max([each for each in DELIMITERS if each in text] or [","], key=merit)
     rows = list(islice(split(path, text, delimiter), MAX_POINTS + 1))
     if delimiter == "\t" and len(rows) > 2 and len(rows[-1][1]) == len(rows[-2][1]):
         # Keithley's and Excel's text exports drop the tabs of empty cells at a row's end. A cut file ends unevenly.
-        width = max(len(cells) for _, cells in rows[:MAX_TITLE_ROWS])
+        width = max(len(cells) for _, cells in rows[:HEAD_ROWS])
         rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return find_grid(str(path), rows, options, delimiter == ";", least=1 + options.needs_current)
+    return find_grids(str(path), rows, options, delimiter, least=1 + options.needs_current)
 
 
 def split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty."""
+    lines = (line[0] for line in re.finditer(r".*\n|.+", text))
     if delimiter == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").split("\n"))
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for raw in reader:
             if any(cells := [cell.strip() for cell in raw]):

@@ -10,9 +10,10 @@ import numpy as np
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.delimited import split
+from harness.measurements.readers.grid import Grid, Row
+from harness.measurements.readers.header_row import first_numeric
 from harness.measurements.readers.headers import is_unit, understand
-from harness.measurements.readers.sheet import Row, find_grid, first_numeric
-from harness.measurements.readers.tidying import Grid
+from harness.measurements.readers.sheet import find_grid
 from harness.units import parse_number
 
 _TITLE = re.compile(r'^\s*"?setup ?title"?\s*([,;\t])', re.IGNORECASE | re.MULTILINE)
@@ -36,10 +37,10 @@ def grids(path: Path, text: str) -> Iterator[Grid]:
         if records and any(cells := cells[1:] if cells[0].lower() in _TAGS else cells):
             records[-1].append((line, cells))
     for rows in records:
-        yield _record(path, rows, delimiter == ";")
+        yield _record(path, rows, delimiter)
 
 
-def _record(path: Path, rows: list[Row], semicolons: bool) -> Grid:
+def _record(path: Path, rows: list[Row], delimiter: str) -> Grid:
     # A setting, too, may be mostly numbers, but it begins with its name.
     candidates = [(line, cells if not cells[0][:1].isalpha() else ["name"]) for line, cells in rows]
     if (first := first_numeric(candidates)) is None:
@@ -50,12 +51,12 @@ def _record(path: Path, rows: list[Row], semicolons: bool) -> Grid:
     )
     top = first - 1 - has_units
     settings = _settings(rows[:top])
-    grid = find_grid(str(path), rows[top:], ReadOptions(), semicolons, least=0)
+    grid = find_grid(str(path), rows[top:], ReadOptions(), delimiter, least=0)
     unused = [name for name in ("Lg", "Wg", "Temp") if name.lower() in settings]
     notes = [f"An EasyEXPERT header's {', '.join(unused)} may be left from another test, and are not used."] * bool(
         unused
     )
-    return replace(grid, elsewhere=dict(_biases(path, settings, grid)), notes=notes)
+    return replace(grid, elsewhere=dict(_biases(path, settings, grid)), notes=[*grid.notes, *notes])
 
 
 def _settings(rows: list[Row]) -> _Settings:

@@ -58,7 +58,10 @@ def described_columns(
         (text, line), bare = header.values[name], name.removeprefix("main.")
         column, sign = chosen.get(name) or (column_of.get(bare, ""), 1)
         if column in wanted and column not in columns and (name in chosen or column not in taken):
-            columns[column] = np.full(size, sign * number_at(path, line, text))
+            # After a temperature, K is never kilo.
+            kelvin = column == "temp" and text.strip().upper().endswith("K")
+            value = number_at(path, line, text.strip()[:-1] if kelvin else text)
+            columns[column] = np.full(size, round(value - ZERO_CELSIUS, 9) if kelvin else sign * value)
         elif not column and bare in _NEUTRAL and _number_or_none(text) != _NEUTRAL[bare]:
             notes.append(f"Not used: the instance parameter {bare.upper()} in .mdm files, as there is no such column.")
     return columns, used, notes

@@ -1,67 +1,78 @@
 """From a table with any headers, long or wide, to tidy columns."""
 
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.columns import COLUMNS, READINGS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES
+from harness.measurements.columns import COLUMNS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES, UNITS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import cells
-from harness.measurements.readers.headers import STEP, Header, held_name, tidy_column, understand
-from harness.measurements.table import LABEL_COLUMNS, REFERRED, VOLTAGES, NoSweepError
+from harness.measurements.readers.blocks import Layout, lay_out
+from harness.measurements.readers.grid import Grid, shown
+from harness.measurements.readers.groups import find_groups
+from harness.measurements.readers.headers import CHOSEN, STEP, Header, held_name, tidy_column, understand
+from harness.measurements.readers.refusals import check_names, check_told_apart
+from harness.measurements.table import LABEL_COLUMNS, MAX_POINTS, REFERRED, VOLTAGES, NoSweepError
 
 Columns = dict[str, np.ndarray]
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table as a reader found it. `place` is its file, and its sheet if it has one."""
-
-    place: str
-    header_line: int
-    headers: Sequence[str]
-    lines: np.ndarray
-    columns: Sequence[cells.Cells]
-    elsewhere: Mapping[str, cells.Cells] = field(default_factory=dict)
-    """Further columns by their headers, made from the file's settings. The table's own take precedence."""
-    semicolons: bool = False
-    notes: Sequence[str] = ()
-
-    @property
-    def at_header(self) -> str:
-        return f"{self.place}:{self.header_line}"
+@dataclass
+class Tidied:
+    tables: list[Columns] = field(default_factory=list)
+    """Tidy columns for each table, with `line` for each row's line."""
+    notes: list[str] = field(default_factory=list)
+    """What had to be taken on trust."""
+    unused: list[str] = field(default_factory=list)
+    """The headers of the columns that were not used."""
 
 
-def tidy(grid: Grid, options: ReadOptions) -> list[Columns]:
+def tidy(grid: Grid, options: ReadOptions) -> Tidied:
     """One set of columns for a long table, and one for each column of current in a wide one."""
-    meanings = [understand(text, position, options) for position, text in enumerate(grid.headers, start=1)]
-    _check_names(grid, meanings, options)
+    layout = lay_out(grid, options)
+    check_names(grid, layout.meanings, options)
     if not len(grid.lines):
         raise NoSweepError(f"{grid.at_header}: no rows under the column names. Export the file again.")
-    groups = _groups(grid, meanings)
-    tables = [_table(grid, meanings, group, options) for group in groups]
+    groups = find_groups(grid, layout, options)
+    if len(groups) * len(grid.lines) > MAX_POINTS:
+        raise InputError(f"{grid.place}: more than the limit of {MAX_POINTS:,} points. Split the file, or thin it.")
+    converter = _Converter(grid, layout, options, [*grid.notes, *layout.notes])
+    tables = [converter.table(group) for group in groups]
     if len(tables) > 1:
-        tables = [{name: each[~np.isnan(table["id"])] for name, each in table.items()} for table in tables]
-        _check_told_apart(grid, tables)
-    return [table if "id" in table or not table.keys() & set(STRUCTURE_KINDS) else _stacked(table) for table in tables]
+        tables = [_rows(table, ~np.isnan(table["id"])) for table in tables]
+        converter.notes += check_told_apart(grid, tables, groups, options)
+        if (
+            count := len({layout.blocks[at] for group in groups for at in group if layout.meanings[at].name == "id"})
+        ) > 1:
+            converter.notes.append(f"{grid.place}: {count} tables side by side are all read as measurements.")
+    else:
+        # A longer side table leaves rows in which this one has nothing.
+        tables = [_rows(tables[0], np.any([layout.filled[index] for index in groups[0]], axis=0))]
+    tables = [
+        table if "id" in table or not table.keys() & set(STRUCTURE_KINDS) else _stacked(table) for table in tables
+    ]
+    if not any(len(table["line"]) for table in tables):
+        raise NoSweepError(f"{grid.at_header}: no readings under {shown(grid.headers)}. Export the file again.")
+    return Tidied(tables, list(dict.fromkeys(converter.notes)), _unused(grid, layout, groups, options))
 
 
-def unused_headers(grid: Grid, options: ReadOptions) -> list[str]:
+def _rows(table: Columns, kept: np.ndarray) -> Columns:
+    return {name: values[kept] for name, values in table.items()}
+
+
+def _unused(grid: Grid, layout: Layout, groups: list[list[int]], options: ReadOptions) -> list[str]:
     """Of the columns that hold something and go nowhere, and of the settings that may be a terminal's bias."""
-    meanings = [understand(text, position, options) for position, text in enumerate(grid.headers, start=1)]
-    used = {index for group in _groups(grid, meanings) for index in group}
-    if any(meanings[index].name == "id" for index in used):
-        used = {index for index in used if tidy_column(meanings[index].name) in COLUMNS}
-    repeats = {grid.headers[index] for index in used}
+    used = {index for group in groups for index in group}
+    if any(layout.meanings[index].name == "id" for index in used):
+        used = {index for index in used if tidy_column(layout.meanings[index].name) in COLUMNS}
+    repeats = {grid.headers[index] for index in used | layout.captions} - {""}
     # One name stands for a whole numbered family, such as GM(1) to GM(9).
     unused = [
-        re.sub(r"\(\d+\)$", "", text)
-        for text, column in zip(grid.headers, grid.columns, strict=False)
-        if text and text not in repeats and any(cell != "" for cell in column)
+        re.sub(r"\(\d+\)$", "", text) or f"column {index + 1}"
+        for index, (text, filled) in enumerate(zip(grid.headers, layout.filled, strict=False))
+        if text not in repeats and index not in used and filled.any()
     ]
     return unused + [
         text
@@ -74,95 +85,77 @@ def unused_headers(grid: Grid, options: ReadOptions) -> list[str]:
     ]
 
 
-def _check_names(grid: Grid, meanings: list[Header], options: ReadOptions) -> None:
-    found, shown = {each.name for each in meanings}, ", ".join(grid.headers[:12])[:200]
-    if not found & {*VOLTAGES, *REFERRED, *STRUCTURE_VOLTAGES} or (
-        options.needs_current and not found & {"id", *STRUCTURE_KINDS}
-    ):
-        raise NoSweepError(
-            f"{grid.at_header}: no columns of drain current and voltage among '{shown}'. "
-            "Name them, as in --column id=HEADER --column vg=HEADER, or give their numbers, as in --column id=2."
-        )
-    for text, column in grid.elsewhere.items():
-        found.add(name := understand(text, 0, options).name)
-        if name is None and len(set(column)) > 1 and text not in grid.headers:
-            raise InputError(
-                f"{grid.at_header}: {text} is stepped, and the file does not say what it is. "
-                f"Give its terminal, as in --column vg={text}, or pass over it with --column curve={text}."
+@dataclass
+class _Converter:
+    """Turns cells into values, once for a column that many currents share."""
+
+    grid: Grid
+    layout: Layout
+    options: ReadOptions
+    notes: list[str]
+    converted: dict[int | str, Columns] = field(default_factory=dict)
+
+    def table(self, group: list[int]) -> Columns:
+        grid, meanings = self.grid, self.layout.meanings
+        parts = [self._shared(at, grid.headers[at], meanings[at], grid.columns[at]) for at in group]
+        fixed = [each for at in group for each in self._held(meanings[at])]
+        fixed += [each for at in group for each in self.layout.listed.get(self.layout.blocks[at], ())]
+        for text, meaning, cell in fixed:
+            parts.append(
+                {name: one.repeat(len(grid.lines)) for name, one in self._values(text, meaning, [cell]).items()}
             )
-    found |= {held_name(word, options) for each in meanings for word, _ in each.held}
-    unchosen = {tidy_column(understand(text, 0, ReadOptions()).name) for text in grid.headers}
-    for name, header in options.columns.items():
-        if name not in found and tidy_column(name) in unchosen:
-            raise InputError(
-                f"{grid.at_header}: --column {name}={header} matches none of '{shown}'. Check its spelling."
-            )
+        for text, column in grid.elsewhere.items():
+            if tidy_column((meaning := understand(text, 0, self.options)).name) not in self._given(parts):
+                parts.append(self._shared(text, text, meaning, column))
+        table: Columns = {"line": grid.lines}
+        for part in parts:
+            given = self._given([table])
+            table |= {name: values for name, values in part.items() if tidy_column(name) not in given or len(part) > 1}
+        return _to_ground(grid, table, self.options)
 
+    @staticmethod
+    def _given(parts: list[Columns]) -> set[str | None]:
+        return {tidy_column(name) for part in parts for name in part}
 
-def _groups(grid: Grid, meanings: list[Header]) -> list[list[int]]:
-    """For each column of current, the indices of all the columns that go with it."""
-    seen, keys = Counter[str](), {}
-    for index, (text, each) in enumerate(zip(grid.headers, meanings, strict=True)):
-        if each.name:
-            seen[text.lower()] += 1
-            keys[index] = (each.held, each.number, seen[text.lower()])
-    best = max((meanings[index].rank for index in keys if meanings[index].name == "id"), default=0)
-    wanted = list(
-        dict.fromkeys(
-            key for index, key in keys.items() if (meanings[index].name, meanings[index].rank) == ("id", best)
-        )
-    )
-    groups = []
-    for key in wanted or [((), "", 1)]:
-        group = []
-        for name in dict.fromkeys(tidy_column(meanings[index].name) for index in keys):
-            rivals = [index for index in keys if tidy_column(meanings[index].name) == name]
-            rivals = [index for index in rivals if meanings[index].rank == max(meanings[each].rank for each in rivals)]
-            own = [index for index in rivals if keys[index] == key] if len(wanted) > 1 else rivals
-            group += _one_of(grid, name, own or _shared(grid, rivals, keys, key))
-        groups.append(group)
-    return groups
+    def _held(self, meaning: Header) -> list[tuple[str, Header, str]]:
+        held = [(word, Header(held_name(word, self.options)), value) for word, value in meaning.held]
+        for word, each, value in held:
+            if word == STEP and not each.name:
+                advice = f"the headers do not say what is at {value}"
+                if meaning.rank < CHOSEN or not self.options.values.keys() & set(VOLTAGES):
+                    stepped = "vd" if "vg" in {tidy_column(other.name) for other in self.layout.meanings} else "vg"
+                    raise InputError(
+                        f"{self.grid.at_header}: {advice}, among {shown(self.grid.headers)}. "
+                        f"Give it, as in --column {stepped}={STEP}."
+                    )
+                self.notes.append(f"{self.grid.place}: {advice}, so that value is not used.")
+        return held
 
+    def _shared(self, key: int | str, text: str, meaning: Header, column: cells.Cells) -> Columns:
+        if key not in self.converted:
+            self.converted[key] = self._values(text, meaning, column, key + 1 if isinstance(key, int) else 0)
+        return self.converted[key]
 
-def _shared(grid: Grid, rivals: list[int], keys: Mapping[int, tuple], key: tuple) -> list[int]:
-    """Of the columns of no group in particular, the one for this group: the nearest before its own first column."""
-    free = [index for index in rivals if not keys[index][0] and (not keys[index][1] or len(rivals) == 1)]
-    first = min(index for index in keys if keys[index] == key)
-    repeated = len({grid.headers[index].lower() for index in free}) == 1
-    return ([index for index in free if index < first][-1:] or free) if repeated else free
-
-
-def _one_of(grid: Grid, name: str | None, rivals: list[int]) -> list[int]:
-    # ngspice's wrdata repeats the swept column before each vector.
-    if any(not np.array_equal(grid.columns[index], grid.columns[rivals[0]]) for index in rivals[1:]):
-        raise InputError(
-            f"{grid.at_header}: two columns could be {name}. Choose one by its header or its number, "
-            f"as in --column {name}={rivals[0] + 1}."
-        )
-    return rivals[:1]
-
-
-def _table(grid: Grid, meanings: list[Header], group: list[int], options: ReadOptions) -> Columns:
-    sources = [(grid.headers[index], meanings[index], grid.columns[index]) for index in group]
-    for word, value in (pair for index in group for pair in meanings[index].held):
-        if (name := held_name(word, options)) is None and word == STEP:
-            raise InputError(
-                f"{grid.at_header}: the headers do not say what is at {value}. Give it, as in --column vg={STEP}."
-            )
-        sources.append((word, Header(name), [value] * len(grid.lines)))
-    sources += [(text, understand(text, 0, options), column) for text, column in grid.elsewhere.items()]
-    table: Columns = {"line": grid.lines}
-    for text, meaning, column in sources:
-        if (name := meaning.name) is None or tidy_column(name) in map(tidy_column, table):
-            continue
+    def _values(self, text: str, meaning: Header, column: cells.Cells, position: int = 0) -> Columns:
+        grid, name = self.grid, meaning.name
+        if name is None:
+            return {}
         if name in LABEL_COLUMNS:
-            table[name] = cells.flags(column) if name == "flag" else cells.labels(column)
-            continue
-        values = cells.numbers(grid.place, text, grid.lines, column, name, meaning.unit, grid.semicolons)
-        table[name] = meaning.sign * cells.to_si(grid.at_header, name, meaning.unit, values) + 0.0
-        if name == "id" and (status := cells.status_flags(column)) is not None:
-            table["flag"] = status
-    return _to_ground(grid, table, options)
+            return {name: cells.flags(column) if name == "flag" else cells.labels(column)}
+        unit = meaning.unit
+        if doubt := meaning.doubt or ("" if cells.is_unit_of(name, unit) else unit):
+            unit = unit if cells.is_unit_of(name, unit) else ""
+            taken = unit or UNITS.get(name, "°C" if name == "temp" else "plain numbers")
+            if meaning.rank < CHOSEN:
+                raise InputError(
+                    f"{grid.at_header}: '{doubt}' is not a unit of {name}, among {shown(grid.headers)}. "
+                    f"If the column is in {taken}, give --column {name}={position or text}; if not, correct its header."
+                )
+            self.notes.append(f"'{doubt}' is not a unit of {name}, so the column {text} is read in {taken}.")
+        values = cells.numbers(grid.place, text, grid.lines, column, name, unit, grid.semicolons)
+        found = {name: meaning.sign * cells.to_si(grid.at_header, name, unit, values) + 0.0}
+        status = cells.status_flags(column) if name == "id" else None
+        return found if status is None else found | {"flag": status}
 
 
 def _to_ground(grid: Grid, table: Columns, options: ReadOptions) -> Columns:
@@ -178,17 +171,6 @@ def _to_ground(grid: Grid, table: Columns, options: ReadOptions) -> Columns:
         terminal, sign = REFERRED[name]
         table[terminal] = sign * table.pop(name) + np.asarray(0.0 if source is None else source, dtype=float)
     return table
-
-
-def _check_told_apart(grid: Grid, tables: list[Columns]) -> None:
-    """Columns of current at the same biases would be taken for repeats, when it is their bias that is unknown."""
-    names = [name for name in tables[0] if name not in (*READINGS, "flag", "line")]
-    firsts = {tuple(str(table[name][0]) for name in names if name in table) for table in tables if len(table["id"])}
-    if len(firsts) == 1 and not {"vg", "vd"} <= set(names):
-        raise InputError(
-            f"{grid.at_header}: there are {len(tables)} columns of drain current, and no word of the bias of each. "
-            "Head each like Id (Vg=1), or choose one by its number, as in --column id=2."
-        )
 
 
 def _stacked(columns: Columns) -> Columns:

@@ -9,8 +9,8 @@ import numpy as np
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import cells
 from harness.measurements.readers.delimited import split
+from harness.measurements.readers.grid import Grid
 from harness.measurements.readers.sheet import find_grid
-from harness.measurements.readers.tidying import Grid
 
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.
@@ -37,4 +37,4 @@ def grid(path: Path, text: str) -> Grid:
         celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()
         elsewhere["temp"] = np.full(len(found.lines), celsius)
         notes.append("Its temperature is the median of the heater block's, to the degree.")
-    return replace(found, elsewhere=elsewhere, notes=notes)
+    return replace(found, elsewhere=elsewhere, notes=[*found.notes, *notes])

@@ -13,9 +13,10 @@ import numpy as np
 from harness.errors import HarnessError, InputError
 from harness.files import MAX_FILE_BYTES
 from harness.measurements.options import ReadOptions
+from harness.measurements.readers.grid import Grid, Row
+from harness.measurements.readers.header_row import first_numeric
 from harness.measurements.readers.headers import understand
-from harness.measurements.readers.sheet import Row, find_grid, first_numeric
-from harness.measurements.readers.tidying import Grid
+from harness.measurements.readers.sheet import find_grids
 from harness.measurements.table import MAX_POINTS, NoSweepError
 from harness.units import parse_number
 
@@ -53,8 +54,8 @@ def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
     )
     for name, rows in sheets.items():
         if rows is not settings and first_numeric(rows) is not None:
-            grid = find_grid(f"{path}[{name}]", rows, options, least=1 + options.needs_current)
-            yield _with_biases(grid, _run_settings(grid.place, name, settings or []))
+            for grid in find_grids(f"{path}[{name}]", rows, options, least=1 + options.needs_current):
+                yield _with_biases(grid, _run_settings(grid.place, name, settings or []))
 
 
 def _xls(content: bytes) -> Iterator[tuple[str, list[Row]]]:

@@ -1,0 +1,50 @@
+"""A table as a reader found it, before its headers are understood."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness.measurements.readers.cells import Cells
+
+# A line's number, and its cells.
+Row = tuple[int, list[str]]
+
+MAX_TITLE_ROWS = 1000
+# As many as a sheet of Excel has.
+MAX_COLUMNS = 16_384
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`place` is its file, and its sheet if it has one."""
+
+    place: str
+    header_line: int
+    headers: Sequence[str]
+    lines: np.ndarray
+    columns: Sequence[Cells]
+    elsewhere: Mapping[str, Cells] = field(default_factory=dict)
+    """Further columns by their headers, made from the file's settings. The table's own take precedence."""
+    semicolons: bool = False
+    notes: Sequence[str] = ()
+
+    @property
+    def at_header(self) -> str:
+        return f"{self.place}:{self.header_line}"
+
+
+def shown(headers: Sequence[str]) -> str:
+    """For a message: each header after the number by which `--column` takes it."""
+    if all(text == str(number) for number, text in enumerate(headers, start=1)):
+        return f"{len(headers)} columns without headers"
+    named = [f"{number} '{text[:40]}'" for number, text in enumerate(headers, start=1) if text]
+    more = len(named) - _MOST_SHOWN
+    return "the headers " + ", ".join(named[:_MOST_SHOWN]) + f" and {more} more" * (more > 0)
+
+
+def panels(occupied: Sequence[bool]) -> list[range]:
+    """The runs of columns that empty ones set apart."""
+    edges = np.flatnonzero(np.diff(np.array([False, *occupied, False], dtype=int))).tolist()
+    return [range(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]
