@@ -15,6 +15,7 @@ from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.noise import averaged
 from harness.measurements.sweeps import arrange
+from harness.quality.metrics import score
 from harness.simulation import currents
 
 
@@ -79,6 +80,14 @@ def test_an_unknown_oxide_is_found_roughly_and_said_to_be_assumed(ngspice, tmp_p
     assert result.accepted and result.errors.median["strong_pct"] < 1
     assert 0.5 < result.card.parameters["tox"] / tox < 2
     assert any("were tried" in note and "assumed" in note for note in result.notes)
+
+
+def test_a_threshold_just_before_the_sweep_is_no_miss_by_the_whole_sweep(ngspice, tmp_path):
+    points = sweeps_of([(10, 5)])
+    sweeps = arrange(harness.read(save(measured(ngspice, known_card("bsim3", vth0=0.04), points), tmp_path / "a.csv")))
+    simulated = currents(ngspice, known_card("bsim3", vth0=-0.06), sweeps.points)
+    assert score(sweeps, simulated).median["vth_mv"] > 1000
+    assert score(sweeps, simulated, beyond_sweeps=True).median["vth_mv"] == pytest.approx(100, rel=0.15)
 
 
 def test_a_stage_that_its_first_guess_derails_is_run_again_without_it(ngspice, tmp_path):

@@ -133,7 +133,7 @@ def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, sla
 
 
 def _by_figure(sweeps: Sweeps, simulated: np.ndarray) -> dict[str, list[Miss]]:
-    scored = dict(zip(map(id, sweeps.devices), score(sweeps, simulated).devices, strict=True))
+    scored = dict(zip(map(id, sweeps.devices), score(sweeps, simulated, beyond_sweeps=True).devices, strict=True))
 
     def miss(figure: str, device: Device) -> Miss | None:
         return misses.at_device(device, scored[id(device)].figures[figure])

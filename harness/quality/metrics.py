@@ -77,8 +77,12 @@ def resolves_slope(sweeps: Sweeps, rows: np.ndarray, x: np.ndarray) -> np.ndarra
     return np.gradient(current, x) * np.gradient(x) > np.maximum(1e-3 * current, sweeps.floor)
 
 
-def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
-    """The errors of terminal currents that were simulated at the measured points."""
+def score(sweeps: Sweeps, simulated: np.ndarray, beyond_sweeps: bool = False) -> Errors:
+    """The errors of terminal currents that were simulated at the measured points.
+
+    With `beyond_sweeps`, a model that is already on where a sweep begins has its threshold's true shift, and not the
+    sweep's whole length.
+    """
     in_saturation, magnitude = saturated(sweeps), sweeps.polarity * simulated
     devices = []
     for device in sweeps.devices:
@@ -89,7 +93,7 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
         errors["linear_pct"] += percent[~in_saturation[strong]].tolist()
         errors["saturation_pct"] += percent[in_saturation[strong]].tolist()
         for curve in device.sweeping("vg"):
-            for name, values in _transfer_errors(sweeps, device, curve, magnitude).items():
+            for name, values in _transfer_errors(sweeps, device, curve, magnitude, beyond_sweeps).items():
                 errors[name] += values
         for curve in device.sweeping("vd"):
             counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
@@ -129,7 +133,9 @@ def curve_errors(sweeps: Sweeps, simulated: np.ndarray) -> list[float]:
     return [error for error in errors if error is not None]
 
 
-def _transfer_errors(sweeps: Sweeps, device: Device, curve: Curve, simulated: np.ndarray) -> dict[str, list[float]]:
+def _transfer_errors(
+    sweeps: Sweeps, device: Device, curve: Curve, simulated: np.ndarray, beyond_sweeps: bool
+) -> dict[str, list[float]]:
     rows, strong = curve.rows, sweeps.strong[curve.rows]
     measured = sweeps.current[rows]
     weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.knee[rows])
@@ -138,6 +144,9 @@ def _transfer_errors(sweeps: Sweeps, device: Device, curve: Curve, simulated: np
     vth, model_vth = (constant_current_threshold(curve.x, each, level) for each in (measured, simulated[rows]))
     # A model that never crosses the level is wrong by at least the rest of the sweep.
     shift = (curve.x[-1] if np.isnan(model_vth) else model_vth) - vth
+    if beyond_sweeps and np.isfinite(vth) and simulated[rows].min() >= level:
+        # As for a depletion-mode part: the shift at the current with which the model begins.
+        shift = curve.x[0] - constant_current_threshold(curve.x, measured, simulated[rows[0]])
     return {
         "weak_dec": np.log10(np.maximum(simulated[rows][weak], 1e-20) / measured[weak]).tolist(),
         "gm_pct": (100 * (slope(curve, simulated) - gm)[strong] / gm.max()).tolist() if gm.max() > 0 else [],
