@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Card:
     bins: tuple[Mapping[str, float], ...] = ()
     version: str | None = None
     """None stands for the family's own."""
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What its file holds that was passed over or assumed, each with its place."""
+    header: str = field(default="", compare=False, repr=False)
+    """The comments of its file, or its fit.json, which may state its range. They never reach ngspice."""
 
     def __post_init__(self) -> None:
         check_model_name(self.name)

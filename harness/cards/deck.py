@@ -1,7 +1,7 @@
 """The statements of a SPICE file, with its includes and sections resolved. Nothing here is ever run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -45,9 +45,10 @@ class _File:
 
 
 class Deck:
-    def __init__(self, text: str, place: str) -> None:
+    def __init__(self, text: str, place: str, include: Sequence[Path] = ()) -> None:
         self._place, self._files = place, {place: _divided(_statements(text, place))}
         self._lines = self._includes = 0
+        self._before = [each for path in include for each in self._included_first(path)]
 
     @property
     def sections(self) -> list[str]:
@@ -57,7 +58,24 @@ class Deck:
         """Those outside any section, and those of the one named."""
         own = self._files[self._place]
         self._lines = self._includes = 0
-        return list(self._expanded(own.top + (own.sections[section] if section else []), 0))
+        return list(self._expanded(self._before + own.top + (own.sections[section] if section else []), 0))
+
+    def _included_first(self, path: Path) -> list[Statement]:
+        """What `--include FILE` or `--include FILE:SECTION` brings."""
+        name, colon, section = str(path).rpartition(":")
+        if path.exists() or not colon or not Path(name).is_file():
+            name, section = str(path), ""
+        try:
+            file = _divided(_statements(read_text(Path(name)), name))
+        except InputError as error:
+            raise InputError(f"--include {error}") from None
+        if section and section.lower() not in file.sections:
+            raise InputError(
+                f"--include {name}: it has no section {section}. {suggest(section.lower(), file.sections)}"
+            )
+        if not section and file.sections and not file.top:
+            raise InputError(f"--include {name}: choose one of its sections, as in {name}:{next(iter(file.sections))}")
+        return file.sections[section.lower()] if section else file.top
 
     def _expanded(self, statements: list[Statement], depth: int) -> Iterator[Statement]:
         for statement in statements:

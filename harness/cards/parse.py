@@ -1,8 +1,9 @@
 """SPICE text to cards. A card is names and numbers, so nothing else in a file can ever run."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from harness.cards.arithmetic import Scope
 from harness.cards.card import Card
@@ -17,10 +18,50 @@ _OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}
 # PSpice lets a card give the size for instances that state none. Here the data always states it.
 _DEFAULT_SIZES = ("l", "w")
 
+Defined = Mapping[str, float | str]
 
-def parse_card(text: str, place: str = "card", choices: Sequence[str] = ()) -> Card:
+
+def parse_card(
+    text: str,
+    place: str = "card",
+    choices: Sequence[str] = (),
+    include: Sequence[Path] = (),
+    define: Defined | None = None,
+) -> Card:
     """The file's one MOSFET model, with all its bins. `choices` name a section, a model or subcircuit, or both."""
-    deck, choices = Deck(text, place), [each.lower() for each in choices]
+    found, place, name = _opened(text, place, choices, include)
+    return _built(*_choose(found, place, name), found, _outer(found, define))
+
+
+def parse_cards(
+    text: str, place: str, choices: Sequence[str] = (), include: Sequence[Path] = (), define: Defined | None = None
+) -> dict[str, Card | InputError]:
+    """Every transistor of a file or a section, or the reason why it cannot be read."""
+    found, place, name = _opened(text, place, choices, include)
+    outer, cards = _outer(found, define), dict[str, Card | InputError]()
+    names = [each.name for each in found.subcircuits if wrapped_name(each)]
+    inner = {wrapped_name(each) for each in found.subcircuits}
+    names += [each.stem.lower() for each in _mosfets(found) if each.stem.lower() not in inner]
+    if not names:
+        _choose(found, place, name)
+    for each in [name] if name else dict.fromkeys(names):
+        try:
+            cards[each] = _built(*_choose(found, place, each), found, outer)
+        except InputError as error:
+            cards[each] = error
+    return cards
+
+
+def _outer(found: Definitions, define: Defined | None) -> Scope:
+    return Scope(
+        settings_of(found.settings) | {name.lower(): (str(value), "--define") for name, value in (define or {}).items()}
+    )
+
+
+def _opened(
+    text: str, place: str, choices: Sequence[str], include: Sequence[Path]
+) -> tuple[Definitions, str, str | None]:
+    deck, choices = Deck(text, place, include), [each.lower() for each in choices]
     section = choices.pop(0) if choices and choices[0] in deck.sections else None
     found = Definitions.of(deck.statements(section))
     if section is None and deck.sections and not _mosfets(found):
@@ -30,8 +71,10 @@ def parse_card(text: str, place: str = "card", choices: Sequence[str] = ()) -> C
                 f"{place}: it has several sections. Choose one of {listed}, as in {place}:{deck.sections[0]}"
             )
         found = Definitions.of(deck.statements(deck.sections[0]))
-    models, wrapper = _choose(found, f"{place}:{section}" if section else place, ":".join(choices) or None)
-    outer = Scope(settings_of(found.settings))
+    return found, f"{place}:{section}" if section else place, ":".join(choices) or None
+
+
+def _built(models: list[Model], wrapper: Subcircuit | None, found: Definitions, outer: Scope) -> Card:
     card = _joined(models, [_card(model, found, outer) for model in models])
     if wrapper is None:
         return card

@@ -30,6 +30,8 @@ def compare(
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
     as_json: options.Json = False,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Print the errors of one or several cards or fits against measurements."""
@@ -40,9 +42,14 @@ def compare(
         cards.append(str(paths.pop(0)))
     data, least = options.measurements(paths, values, column, where, devices), options.optional_number("floor", floor)
     skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
-    settings = {"spread_from": spread_from, "skews": skews, "floor": least, "keep_all": keep_all, "jobs": jobs}
-    results = [harness.compare(card, data, report=report, progress=say, **settings)]
-    results += [harness.compare(each, data, **settings) for each in cards[1:]]
+    first, *others = (options.card(each, include, define) for each in cards)
+    model = options.card(spread_from, include, define) if spread_from else None
+    settings = {"spread_from": model, "skews": skews, "floor": least, "keep_all": keep_all, "jobs": jobs}
+    results = [harness.compare(first, data, report=report, progress=say, **settings)]
+    for other in others:
+        for note in other.notes:
+            say(note)
+        results.append(harness.compare(other, data, **settings))
     if report:
         say(f"Report of {card}: {report}")
     if as_json:

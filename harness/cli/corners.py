@@ -18,6 +18,8 @@ def corners(
         list[Path] | None, Option(metavar="PATH...", help="Widen the corners to enclose this data.")
     ] = None,
     devices: options.Devices = None,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Write a proved library with five corners and Monte Carlo sections."""
@@ -26,7 +28,8 @@ def corners(
     # An option takes one value, so the further paths of `--guard-band A B` arrive among the cards.
     data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]
     cards = [each for each in cards if not guard_band or is_card(each)]
-    library = harness.corners(cards, spec, out=out, guard_band=data, devices=devices, jobs=jobs, progress=say)
+    loaded = [options.card(each, include, define) for each in cards]
+    library = harness.corners(loaded, spec, out=out, guard_band=data, devices=devices, jobs=jobs, progress=say)
     hertz = library.circuits.ring_hertz if library.circuits else {}
     rows = [
         [

@@ -36,15 +36,19 @@ def fit(
     discrete: Annotated[bool, Option("--discrete", help="A part of unknown size: the card states a W and L.")] = False,
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted fit in --out.")] = False,
     seed: Annotated[int, Option(min=0, help="Seeds the extra starts and the global optimisers.")] = 0,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Fit a model card to measurements, validate it, and write it with a report."""
     if scheduler and not each:
         raise InputError("--scheduler spreads the groups of --each over a cluster. Add --each COLUMN, or use --jobs.")
+    if (include or define) and not start:
+        raise InputError("--include and --define are for reading a card. Add --start CARD, or leave them out.")
     settings: dict[str, Any] = {
         "model": model,
         "name": name,
-        "start": start,
+        "start": options.card(start, include, define) if start and (include or define) else start,
         "recipe": recipe,
         "bins": bins,
         "engine": engine,

@@ -11,11 +11,18 @@ from harness.errors import InputError
 from harness.units import parse_number, parse_temperature
 
 if TYPE_CHECKING:
+    from harness.cards.card import Card
     from harness.measurements.table import Measurements
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement files or folders.")]
 CardFile = Annotated[
     str, Argument(metavar="CARD", help="A card, a fit.json or a fit's folder. Of several models: FILE:NAME.")
+]
+Include = Annotated[
+    list[Path] | None, Option("--include", metavar="FILE", help="A file to read before the card, such as its switches.")
+]
+Define = Annotated[
+    list[str] | None, Option("--define", metavar="NAME=VALUE", help="A .param of the card. It wins over the files.")
 ]
 Set = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="What the files lack, as in w=10u or temp=80K.")
@@ -50,6 +57,11 @@ def pairs(option: str, items: list[str] | None) -> dict[str, str]:
         if found.setdefault(name.lower(), value) != value:
             raise InputError(f"--{option} {name} is given twice, with different values. Keep one.")
     return found
+
+
+def card(source: str, include: list[Path] | None, define: list[str] | None) -> "Card":
+    loaded: Card = harness.load_card(source, include=include or (), define=pairs("define", define))
+    return loaded
 
 
 def number(option: str, text: str) -> float:

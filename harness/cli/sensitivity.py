@@ -18,12 +18,19 @@ def sensitivity(
     devices: options.Devices = None,
     floor: options.Floor = None,
     as_json: options.Json = False,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Show which of a card's parameters the data determines."""
     data, names = options.measurements(paths, values, column, where, devices), (only or "").replace(",", " ").split()
     result = harness.sensitivity(
-        card, data, parameters=names, report=report, floor=options.optional_number("floor", floor), jobs=jobs
+        options.card(card, include, define),
+        data,
+        parameters=names,
+        report=report,
+        floor=options.optional_number("floor", floor),
+        jobs=jobs,
     )
     if report:
         say(f"Report: {report}")

@@ -18,6 +18,8 @@ def simulate(
     column: options.Column = None,
     where: options.Where = None,
     devices: options.Devices = None,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Print the tidy table with a card's currents in place of the measured ones."""
@@ -25,4 +27,6 @@ def simulate(
 
     # An option takes one value, so the further paths of `--like A B` arrive as arguments.
     data = options.measurements(like + (more or []), values, column, where, devices, needs_current=False)
-    sys.stdout.write(to_csv(harness.simulate(card, data, engine=engine, jobs=jobs, progress=say)))
+    sys.stdout.write(
+        to_csv(harness.simulate(options.card(card, include, define), data, engine=engine, jobs=jobs, progress=say))
+    )

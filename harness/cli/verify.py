@@ -22,12 +22,17 @@ def verify(
     vdd: options.Supply = None,
     tolerance: Annotated[str, Option(metavar="RELATIVE", help="The greatest difference that passes.")] = "1e-5",
     as_json: options.Json = False,
+    include: options.Include = None,
+    define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
     """Compare ngspice with the native model over bias, size and temperature, or with an analytic model."""
+    loaded = options.card(card, include, define)
+    for note in loaded.notes:
+        say(note)
     if against:
         spans = options.ranges(w, l, None, vdd)
-        found = harness.verify_against(card, against, report=report, jobs=jobs, **spans)
+        found = harness.verify_against(loaded, against, report=report, jobs=jobs, **spans)
         rows = [
             [each.region, each.points, each.median_pct, each.worst_pct, str(each.place or "-")]
             for each in found.regions
@@ -39,7 +44,7 @@ def verify(
         say(f"Report: {report}")
         return
     limit = options.number("tolerance", tolerance)
-    result = harness.verify(card, tolerance=limit, jobs=jobs, **options.ranges(w, l, temp, vdd))
+    result = harness.verify(loaded, tolerance=limit, jobs=jobs, **options.ranges(w, l, temp, vdd))
     if as_json:
         print_json(result.as_json())
     else:

@@ -115,7 +115,8 @@ def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[
     # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
     explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
     explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}
-    card = replace(given, parameters=family.in_table_units({"tnom": 27.0, **explicit, **given.parameters}))
+    values = family.in_table_units({"tnom": 27.0, **explicit, **given.parameters})
+    card = replace(given, parameters=values, notes=(), header="")
     guesses = {}
     for name, row in family.parameters.items():
         value = card.parameters.get(name, implied.get(name, row.default))

@@ -3,11 +3,13 @@
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from harness.cards.card import Card
+from harness.cards.deck import Deck
 from harness.cards.family import Family
-from harness.cards.parse import parse_card
+from harness.cards.parse import Defined, parse_card, parse_cards
 from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
@@ -27,6 +29,7 @@ from harness.quality.domain import Domain
 PathLike = str | os.PathLike[str]
 Data = Measurements | PathLike | Sequence[PathLike]
 Progress = Callable[[str], None]
+_HEADER_LINES = 1000
 
 
 def quiet(_: str) -> None:
@@ -75,13 +78,42 @@ def about(data: Measurements) -> list[str]:
     return [*data.notes, *map(str, data.screened)]
 
 
-def load_card(source: Card | PathLike) -> Card:
-    """The model in a card file, a fit.json or a fit's folder. Choose among several as `FILE:SECTION:NAME`."""
+def load_card(
+    source: Card | PathLike, *, include: PathLike | Sequence[PathLike] = (), define: Defined | None = None
+) -> Card:
+    """The model in a card file, a fit.json or a fit's folder. Choose among several as `FILE:SECTION:NAME`.
+
+    `include` names files to read before it, and `define` gives values of `.param` names, which win over the files'.
+    """
     if isinstance(source, Card):
+        if include or define:
+            raise InputError("`include` and `define` act while a file is read. Give the card's path, not a Card.")
         return source
     path, choices = _file_and_choices(source)
     text = read_text(path)
-    return parse_saved_fit(text, str(path)) if is_saved_fit(text) else parse_card(text, str(path), choices)
+    if is_saved_fit(text):
+        return replace(parse_saved_fit(text, str(path)), header=text)
+    return replace(parse_card(text, str(path), choices, _paths(include), define), header=_comments(text))
+
+
+def transistors_of(
+    source: PathLike, *, include: PathLike | Sequence[PathLike] = (), define: Defined | None = None
+) -> dict[str, Card | InputError]:
+    """Every transistor of `FILE` or `FILE:SECTION` by name, or why it cannot be read. The file is parsed once."""
+    path, choices = _file_and_choices(source)
+    text = read_text(path)
+    if is_saved_fit(text):
+        card = load_card(source)
+        return {card.name: card}
+    cards, header = parse_cards(text, str(path), choices, _paths(include), define), _comments(text)
+    return {name: replace(each, header=header) if isinstance(each, Card) else each for name, each in cards.items()}
+
+
+def sections_of(source: PathLike) -> list[str]:
+    """The names of the file's `.lib` sections, in lower case, whichever of them `source` chooses."""
+    path, _ = _file_and_choices(source)
+    text = read_text(path)
+    return [] if is_saved_fit(text) else Deck(text, str(path)).sections
 
 
 def is_card(source: PathLike) -> bool:
@@ -92,13 +124,12 @@ def is_card(source: PathLike) -> bool:
 
 def domain_of(source: Card | PathLike, card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
-    stated = None if isinstance(source, Card) else Domain.stated(read_text(_file_and_choices(source)[0]))
-    return stated or Domain.usual(card)
+    return Domain.stated(card.header) or Domain.usual(card)
 
 
 def measured_mismatch(source: Card | PathLike, card: Card) -> dict[str, float]:
     """Those of Pelgrom's coefficients that the card's header or fit.json states."""
-    return {} if isinstance(source, Card) else stated_mismatch(read_text(_file_and_choices(source)[0]), card.name)
+    return stated_mismatch(card.header, card.name)
 
 
 def check_choice(option: str, value: str, known: Sequence[str]) -> None:
@@ -114,3 +145,11 @@ def _file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
         file, _, choice = file.rpartition(":")
         choices.insert(0, choice)
     return Path(file), choices
+
+
+def _paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    return [Path(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)]
+
+
+def _comments(text: str) -> str:
+    return "".join(re.findall(r"^\* .*\n?", text, re.MULTILINE)[:_HEADER_LINES])

@@ -55,7 +55,7 @@ def simulate(
         wired(as_measurements(like, devices, needs_current=False), card.definition.floating), needs_current=False
     )
     points = bias_points(data.table)
-    for note in (*data.notes, *unfollowed(points, card.family)):
+    for note in (*card.notes, *data.notes, *unfollowed(points, card.family)):
         progress(note)
     if engine == "native" and (reason := why_unsupported(card)):
         progress(f"Using ngspice: {reason}.")
@@ -90,7 +90,7 @@ def compare(
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
     model = card if spread_from is None else load_card(spread_from)
-    for note in about(sweeps.data):
+    for note in (*card.notes, *about(sweeps.data)):
         progress(note)
     for each in (card, model):
         check_polarity(each, sweeps)
