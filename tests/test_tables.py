@@ -190,3 +190,12 @@ def test_order_titles_side_tables_and_summaries_change_no_number(tmp_path, seed)
         title = chance.choice(["", "Id against Vds for each Vgs\n", "Lab 3, 2024\n\n", "# W and L as drawn\n"])
         (folder / f"{name}.csv").write_text(title + "\n".join(separator.join(map(str, line)) for line in lines))
     assert numbers(harness.read(folder)) == clean
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["Gate (V),Drain (V),Drain (mA)\n2,1,0.5\n2,2,0.6\n", "UDS [V];ID [mA] bei UGS=2,0V\n1;0,5\n2;0,6\n"],
+)
+def test_terminals_with_units_and_words_before_a_bias(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    assert harness.read(tmp_path / "a.csv").table.loc[0, ["vg", "vd", "id"]].tolist() == [2, 1, 5e-4]

@@ -42,8 +42,9 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
                 f"{data.place(lacking[0])}: no {meaning} ({name}).{cause} "
                 f"{'Or give' if cause else 'Give'} it, as in --set {name}={example}, "
                 f"or name its column with --column {name}=HEADER."
-                + " To fit a part of unknown size, give --discrete."
-                * (name in "wl")
+                + " To fit a part of unknown size, give --discrete." * (name in "wl")
+                + " If the files' names say it, `harness inspect FOLDER --manifest` drafts the rules."
+                * (len(data.sources) > 1 and not cause)
             )
     if needs_current and (lacking := np.flatnonzero(table["id"].isna())).size:
         raise InputError(f"{data.place(lacking[0])}: no drain current (id). Fill in the cell or remove the row.")

@@ -82,7 +82,7 @@ def is_unit(text: str) -> bool:
 def statements(text: str) -> tuple[list[tuple[str, str]], str]:
     """Each NAME=VALUE in the text, and the text without them."""
     text = re.sub(r"(?<=[a-zA-Z]{2})_(?=[vV][a-zA-Z]+\s*=)", " ", text[:_LONGEST])
-    rest = re.sub(r"[(\[][\s,;/]*[)\]]|@|\bat\b", " ", _STATEMENT.sub(" ", text))
+    rest = re.sub(r"[(\[][\s,;/]*[)\]]|@|\b(?:at|for|with|bei|für|à|pour|para|con)\b", " ", _STATEMENT.sub(" ", text))
     # A bare T may be a time, unless its unit says otherwise.
     found = [
         ("temp" if name.lower() == "t" and value[-1] in "KkCc" else name, value)
@@ -147,6 +147,9 @@ def _unaided(text: str) -> tuple[str, Header]:
         number = numbered[2]
     if word.lower() == "t" and re.fullmatch(r"\W*(deg.*|[CK]|kelvins?|celsius)", unit.replace("º", ""), re.IGNORECASE):
         name = "temp"
+    if name is None and word.lower() in _TERMINALS and (kind := {"V": "v", "A": "i"}.get(unit[-1:])):
+        # A terminal's name alone, as in `Gate (V)`: the unit says which quantity.
+        name, rank = _known(kind + word)
     if steps_only := bool(held and not bare):
         name, rank = "id", 0
     sign = -1 if (word != bare) != (name == "isd") else 1

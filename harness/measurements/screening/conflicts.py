@@ -117,6 +117,7 @@ def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
     first, second = map(sweeps.data.place, worst.rows)
     facts = f"disagree at the same biases, by up to {worst.gap:.0%}"
     cause = "They may be different parts, or differ in a temperature or a bias that the files do not state."
+    cause += "".join(f" {note}" for note in sweeps.data.notes if note.startswith("Not used"))
     if len(files) == 1:
         number = int(sweeps.points.curve[worst.rows[1]])
         return (
