@@ -79,6 +79,8 @@ class Family:
     """What it can follow well enough to be gated on: weak_inversion, output_resistance."""
     tunnelling: tuple[str, ...]
     """The switches of gate current."""
+    networks: tuple[str, ...]
+    """The switches of the gate's and the body's resistance networks."""
     instance_mismatch: bool
     """Whether an instance takes `delvto` and `mulu0`."""
     floating: bool
@@ -162,6 +164,7 @@ def load_family(name: str) -> Family:
         by_construction=tuple(table.get("by_construction", ())),
         follows=tuple(table.get("follows", ())),
         tunnelling=tuple(table.get("tunnelling", ())),
+        networks=tuple(table.get("networks", ())),
         explicit=tuple(table.get("explicit", ())),
     )
 
