@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,14 +8,17 @@ from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.family import load_family
 from harness.cards.render import render_card
 from harness.fitting import procedure
-from harness.quality.checks import check_card
+from harness.quality.checks import check_card, circuits
 from harness.quality.checks.shapes import RULES
+from harness.quality.checks.values import value_violations
 from harness.quality.domain import Domain
 
 DOMAIN = Domain((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)
+CASES = ROOT / "tests" / "cases" / "cards"
 
 
 def binned(*edges_um, step=0.0):
@@ -114,3 +118,82 @@ def test_a_fit_is_steered_clear_of_a_fault_that_the_data_has(ngspice, tmp_path, 
 def test_the_fit_and_the_verb_check_the_same_range(example_fit):
     assert harness.check(example_fit.files[0], jobs=1).as_json() == example_fit.check.as_json()
     assert np.allclose(example_fit.domain.l, harness.read(EXAMPLE).table["l"].agg(["min", "max"]), atol=0)
+
+
+def case_result(ngspice, name, **options):
+    card = harness.load_card(CASES / f"{name}.lib")
+    return check_card(card, Domain.usual(card), ngspice, **{"strict": True} | options)
+
+
+def said(violations, rule):
+    return "\n".join(each.message for each in violations if each.rule == rule)
+
+
+def test_a_current_that_soars_in_the_cold_fails_unless_it_was_measured(ngspice):
+    failures = case_result(ngspice, "cold_mobility").failures
+    assert re.match(r"linear Id at -40 °C is 3\.\d+ times that at 27 °C", said(failures, "temperature_current"))
+    fitted = case_result(ngspice, "cold_mobility", strict=False)
+    assert fitted.passed and said(fitted.advice, "temperature_current")
+    assert not any(each.unmeasured for each in fitted.advice)
+
+
+def test_a_wild_mobility_is_not_taken_for_a_rising_threshold(ngspice):
+    # It fails in a fit too, in the place of the rule that it explains.
+    failures = case_result(ngspice, "wrong_diagnosis", strict=False).failures
+    assert re.match(r"linear Id at -40 °C is 3\d(\.\d)? times", said(failures, "temperature_current"))
+    assert not said(failures, "temperature_trend")
+
+
+def test_absurd_values_are_named():
+    failures = harness.check(CASES / "absurd_values.lib", jobs=1).failures
+    assert {line.split()[0] for line in said(failures, "values").splitlines()} == {"u0", "vsat", "cjs"}
+    assert re.match(r"linear Id at 125 °C is 2\.\d+ times that at -40", said(failures, "temperature_current"))
+
+
+@pytest.mark.parametrize("family", ["level1", "level2", "level3", "bsim3", "bsim4", "bsimpd"])
+def test_no_value_within_a_fits_bounds_is_absurd(family):
+    for end in (0, 1):
+        rows = load_family(family).parameters.values()
+        card = harness.Card(family, 1, {row.name: row.bounds[end] for row in rows if row.scale == "log"})
+        assert list(value_violations(card, DOMAIN)) == []
+
+
+def test_values_are_judged_with_their_size_terms_and_units():
+    def named(**values):
+        card = harness.Card("bsim4", 1, values)
+        return [each.message.split()[0] for each in value_violations(card, replace(DOMAIN, l=(1e-6, 1e-6)))]
+
+    assert named(vsat=5e6, lvsat=-4.9e6, u0=0.04) == []
+    assert sorted(named(vsat=1e5, lvsat=4.9e6, u0=0.9, toxe=7)) == ["toxe", "u0", "vsat"]
+
+
+def test_a_threshold_that_moves_with_width_is_advice(ngspice):
+    result = case_result(ngspice, "width_threshold")
+    assert result.passed
+    assert re.match(r"\|Vth\| goes from 0\.(29|3\d) to 0\.(59|6\d) V", said(result.advice, "width_threshold"))
+
+
+@pytest.mark.parametrize(("name", "length"), [("thin_oxide_short", 45e-9), ("empty_reason", 0.32e-6)])
+def test_the_shortest_length_is_tried_and_its_refusal_has_a_reason(ngspice, name, length):
+    first = case_result(ngspice, name).failures[0]
+    assert (first.message, first.place.l) == ("ngspice: the effective length is not positive", length)
+
+
+def test_the_supply_lies_above_a_high_threshold(ngspice):
+    result = case_result(ngspice, "high_threshold")
+    assert result.passed and result.domain.vdd > 5.5
+
+
+def test_the_range_keeps_to_the_limits_that_a_card_gives():
+    domain = Domain.usual(GOOD.updated({"lmin": 0.18e-6, "wmax": 5e-6}))
+    assert (domain.l, domain.w[1]) == ((0.18e-6, 20e-6), 5e-6)
+
+
+def test_a_gate_resistance_is_no_negative_capacitance(ngspice):
+    card = harness.load_card(CASES / "wrong_diagnosis.lib").updated({"rgatemod": 1, "rshg": 0.4})
+    assert list(circuits.capacitance(card, Domain.usual(card), ngspice)) == []
+
+
+def test_a_cards_notes_are_advice(ngspice):
+    card = replace(harness.load_card(CASES / "empty_reason.lib"), notes=("a.lib:2: xl is ignored",))
+    assert said(check_card(card, replace(DOMAIN, temp=(27, 27)), ngspice).advice, "note") == "a.lib:2: xl is ignored"

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import BIN_EDGES
+from harness.cards.family import SIZE_PREFIXES
 from harness.cards.saved import is_saved_fit
 from harness.errors import InputError
+from harness.expressions import evaluate, names_in
 from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
+from harness.reference.engine import with_defaults
 from harness.simulation import BiasPoints
 from harness.units import micrometres, parse_number
 
@@ -26,7 +28,11 @@ _DRAIN = re.compile(r"^\* The drain was measured up to (\S+) V", re.MULTILINE)
 _SAME_SUPPLY = 1.15
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
+_LARGEST_UNSTATED = 20e-6
 _OPERATING_FIELD = 4.5e8
+_SUPPLY_OVER_THRESHOLD = 1.5
+# Oxides stopped thinning while gates went on shrinking. Below each thickness, the gate length that goes with it.
+_THIN_OXIDE_NODES = ((1.5e-9, 45e-9), (1.95e-9, 65e-9))
 
 
 @dataclass(frozen=True)
@@ -111,19 +117,15 @@ class Domain:
 
     @classmethod
     def usual(cls, card: Card) -> "Domain":
-        """For a card that states none: its bins if it has any, and otherwise what suits its oxide."""
+        """For a card that states none: its own limits on size, and otherwise what suits its oxide and threshold."""
         models = card.models
         tox = models[0].get(card.definition.oxide) or card.definition.parameters[card.definition.oxide].default
-        vdd = float(np.clip(round(tox * _OPERATING_FIELD, 1), 1.0, 5.0))
-        shortest = float(f"{min(max(45 * tox, 0.09e-6), 2e-6):.2g}")
-        w, l = (2.5 * shortest, 20e-6), (shortest, 20e-6)
-        if all(edge in model for model in models for edge in BIN_EDGES):
-            lmin, lmax, wmin, wmax = (np.array([model[edge] for model in models]) for edge in BIN_EDGES)
-            w, l = (
-                (float(low.min() or usual[0]), float(min(high.max(), max(_LARGEST, 2 * low.max()))))
-                for low, high, usual in ((wmin, wmax, w), (lmin, lmax, l))
-            )
-        return cls(w, l, (-40.0, 125.0), vdd, vdd)
+        by_oxide = float(np.clip(round(tox * _OPERATING_FIELD, 1), 1.0, 5.0))
+        vdd = max(by_oxide, round(_SUPPLY_OVER_THRESHOLD * _threshold(card), 1))
+        node = next((length for thickest, length in _THIN_OXIDE_NODES if tox < thickest), None)
+        shortest = node or float(f"{min(max(45 * tox, 0.09e-6), 2e-6):.2g}")
+        w, l = _limits(models, "w", 2.5 * shortest), _limits(models, "l", shortest)
+        return cls(w, l, (-40.0, 125.0), vdd, by_oxide)
 
     def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "Domain":
         for name, span, least in (
@@ -141,6 +143,11 @@ class Domain:
             return domain
         return replace(domain, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd), vds=None)
 
+    def is_measured(self, card: Card) -> bool:
+        """Whether the card's header says that it was fitted at these temperatures."""
+        stated = Domain.stated(card.header)
+        return stated is not None and stated.temp[0] <= self.temp[0] and self.temp[1] <= stated.temp[1]
+
     @property
     def drain(self) -> float:
         """The highest drain voltage."""
@@ -149,6 +156,11 @@ class Domain:
     @property
     def temperatures(self) -> list[float]:
         return sorted({*self.temp, min(max(27.0, self.temp[0]), self.temp[1])})
+
+    @property
+    def nominal(self) -> float:
+        """The temperature nearest to the room's."""
+        return min(self.temperatures, key=lambda each: abs(each - 27))
 
     def sizes(self, card: Card, per_side: int) -> list[Span]:
         """A geometric grid of (W, L); for a binned card, the middle of each bin in the domain instead."""
@@ -188,6 +200,33 @@ class Domain:
         w, l = _in_micrometres(self.w), _in_micrometres(self.l)
         heat = f"{self.temp[0]:g} to {self.temp[1]:g} C"
         return f"W {w}, L {l}, {heat}, up to {self.vdd:.4g} V with {self.vbb:.4g} V of body bias"
+
+
+def _limits(models: list[dict[str, float]], side: str, usual: float) -> Span:
+    """From `lmin` and `lmax`, or `wmin` and `wmax`, as far as the card gives them."""
+    lows = [model.get(f"{side}min", 0.0) for model in models]
+    highs = [model.get(f"{side}max", 0.0) for model in models]
+    low = min(lows) if min(lows) > 0 else usual
+    if min(highs) <= 0:
+        return low, max(_LARGEST_UNSTATED, 2 * low)
+    high = min(max(highs), max(_LARGEST, 2 * max(lows)))
+    return min(low, high), high
+
+
+def _threshold(card: Card) -> float:
+    """Of a large device, and positive if it is off at zero gate voltage. Of bins, the longest and widest speaks."""
+    family = card.definition
+    if "threshold" not in family.physics:
+        return 0.0
+    model = max(card.models, key=lambda each: (each.get("lmax", 0.0), each.get("wmax", 0.0)))
+    with np.errstate(all="ignore"):
+        known = with_defaults(Card(card.family, card.polarity, model)) | {"polarity": card.polarity}
+    # In a bin with size terms, the plain value may be far from that of any real size.
+    names = names_in(family.physics["threshold"])
+    if card.bins and any(model.get(prefix + name) for name in names for prefix in SIZE_PREFIXES):
+        return 0.0
+    volts = float(evaluate(family.physics["threshold"], known, family.name))
+    return volts if np.isfinite(volts) else 0.0
 
 
 def _in_micrometres(span: Span) -> str:

@@ -122,7 +122,8 @@ def check(
     loaded = load_card(card)
     check_spice_form(loaded, "check")
     with Pool(jobs) as pool:
-        result = check_card(loaded, domain_of(card, loaded).changed(w, l, temp, vdd), NgspiceEngine(pool))
+        domain = domain_of(card, loaded).changed(w, l, temp, vdd)
+        result = check_card(loaded, domain, NgspiceEngine(pool), strict=not domain.is_measured(loaded))
     if report is not None:
         from harness.report.check_page import check_page
 

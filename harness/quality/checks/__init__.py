@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError
-from harness.quality.checks import bins, circuits
+from harness.quality.checks import bins, circuits, dependence
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
-from harness.quality.checks.probes import Curves, probes
+from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
+from harness.quality.checks.values import value_violations
 from harness.quality.domain import Domain, Place
 from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
@@ -28,9 +28,13 @@ class Reading:
     magnitudes: np.ndarray
 
 
-def check_card(card: Card, domain: Domain, engine: NgspiceEngine) -> CheckResult:
+def check_card(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool = False) -> CheckResult:
+    """Unless `strict`, the rules on what is plausible are advice: measurements outrank them, as in a thin film."""
     found = list(bins.tiling_violations(card, domain)) if card.bins else []
     found += circuits.legality(card, domain, engine)
+    found += [Violation("note", note, 1, 0, None, advice=True) for note in card.notes]
+    if not any(each.rule == "bin_gap" for each in found):
+        found += [replace(each, advice=not strict) for each in value_violations(card, domain)]
     # Where there is no bin, or ngspice refuses the card, nothing else can be simulated over the whole range.
     if not any(each.rule == "bin_gap" or (each.rule == "legal" and each.place) for each in found):
         checks = [_shape_violations, circuits.symmetry, circuits.capacitance, circuits.convergence]
@@ -38,14 +42,31 @@ def check_card(card: Card, domain: Domain, engine: NgspiceEngine) -> CheckResult
             try:
                 found += check(card, domain, engine)
             except SimulationError as error:
-                found.append(Violation("convergence", f"a testbench could not be simulated ({error})", 1, 0, None))
+                found.append(_not_simulated(error))
         if domain.drain < domain.vdd:
             found += _beyond_the_drain_voltage(card, domain, engine, {each.rule for each in found})
+        found = _with_dependences(card, domain, engine, found, strict)
     excused = card.definition.by_construction
     groups = by_rule([replace(each, advice=True) if each.rule in excused else each for each in found]).values()
     return CheckResult(
         domain, tuple(each for group in groups for each in sorted(group, key=lambda each: -each.magnitude))
     )
+
+
+def _not_simulated(error: SimulationError) -> Violation:
+    return Violation("convergence", f"a testbench could not be simulated ({circuits.reason(error)})", 1, 0, None)
+
+
+def _with_dependences(
+    card: Card, domain: Domain, engine: Engine, found: list[Violation], strict: bool
+) -> list[Violation]:
+    try:
+        heat = [replace(each, advice=not strict) for each in dependence.temperature_violations(card, domain, engine)]
+        width = dependence.width_violations(card, domain, engine)
+        return dependence.rediagnosed(card, domain, engine, [*found, *heat, *width])
+    except SimulationError as error:
+        known = any(each.rule == "convergence" for each in found)
+        return found if known else [*found, replace(_not_simulated(error), advice=not strict)]
 
 
 def _beyond_the_drain_voltage(card: Card, domain: Domain, engine: NgspiceEngine, known: set[str]) -> list[Violation]:
@@ -65,10 +86,9 @@ def excusing(checked: CheckResult, rule: str) -> CheckResult:
 
 
 def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
-    # The rules are about the channel. Through a thin oxide, gate current rightly flows at Vds = 0 and against Id.
-    sealed = reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.tunnelling, card)
+    channel = sealed(card)
     for curves in probes(card, domain):
-        current = card.polarity * currents(engine, sealed, curves.points).reshape(len(curves), -1)
+        current = card.polarity * currents(engine, channel, curves.points).reshape(len(curves), -1)
         for rule in RULES:
             if rule.kind == curves.kind:
                 yield Reading(rule, curves, current, rule.measure(curves, current))

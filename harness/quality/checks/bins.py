@@ -57,9 +57,7 @@ def jump_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Viol
         card.polarity * np.array([LINEAR_VDS, domain.vdd])[:, None],
         card.polarity * domain.vdd * np.linspace(0.3, 1, 11),
     )
-    points = BiasPoints.of(
-        w=w, l=l, temp=min(domain.temperatures, key=lambda temp: abs(temp - 27)), vd=volts[0], vg=volts[1]
-    )
+    points = BiasPoints.of(w=w, l=l, temp=domain.nominal, vd=volts[0], vg=volts[1])
     current = card.polarity * currents(engine, card, points).reshape(len(sides), len(_OFFSETS), -1)
     steps = np.diff(np.log(np.maximum(current, 1e-30)), axis=1)
     conducts = current.max(axis=1) > 1e-3 * KNEE_AMPS[card.polarity] * (sizes[:, :1] / sizes[:, 1:])

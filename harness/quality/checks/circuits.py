@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -22,6 +23,15 @@ _CAPACITANCE_LIMIT = 0.02
 _SYMMETRY_LIMIT = 0.01
 _SYMMETRY_STEP = 1e-3
 _MOST_SIZES = 9
+
+
+def reason(error: SimulationError) -> str:
+    """What ngspice said, without the names that the testbench made up and the line that only sums up."""
+    text = re.sub(r"\s*Fatal error\(s\) detected.*", "", str(error))
+    text = re.sub(r"(?:Fatal(?: error)?: )(?:\w[\w.]*: )?(?:mosfet \S+, model \S+: )?", "", text)
+    text = re.sub(r"Effective channel (length|width)( for C-V)? <= 0", r"the effective \1\2 is not positive", text)
+    text = re.sub(r"\s*(doAnalyses:|\w+ simulation\(s\) aborted).*", "", text)
+    return text if text.removeprefix("ngspice:").strip() else str(error)
 
 
 def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
@@ -47,9 +57,7 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
             try:
                 load(np.array([[w, l, *layout]]), [temp])
             except SimulationError as error:
-                yield Violation(
-                    "legal", str(error).partition(" Fatal error")[0], 1, 0, Place(w, l, temp, 0, 0, 0, *layout)
-                )
+                yield Violation("legal", reason(error), 1, 0, Place(w, l, temp, 0, 0, 0, *layout))
     for warning in warnings:
         if (kind := re.sub(r"\S*\d\S*", "", warning)) not in warned:
             warned.add(kind)
@@ -80,10 +88,11 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     sizes, gates = _few_sizes(card, domain), np.linspace(-0.25, 1, 11) * domain.vdd
     w, l = sizes.T[:, :, None, None, None]
     volts = {"vd": card.polarity * domain.drain * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
-    temp = min(domain.temperatures, key=lambda each: abs(each - 27))
-    points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=temp, **volts)
+    points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=domain.nominal, **volts)
     probes = np.tile(np.repeat(["cdd", "cgg", "css", "cbb"], 2 * len(gates)), len(sizes))
-    farads = unwrap(prepare_mixed(engine, points, probes)([card])[0]).reshape(len(sizes), -1)
+    # Behind a gate resistance, gm lags. At the terminals that looks like a negative capacitance, and is none.
+    direct = reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.networks, card)
+    farads = unwrap(prepare_mixed(engine, points, probes)([direct])[0]).reshape(len(sizes), -1)
     tox = with_defaults(Card(card.family, card.polarity, card.models[0]))[card.definition.oxide]
     deficits = -farads / (EPS_OXIDE / tox * sizes.prod(axis=1))[:, None]
     for index in np.flatnonzero(deficits.max(axis=1) > _CAPACITANCE_LIMIT):
@@ -106,7 +115,11 @@ def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
                 long_sweep(engine, card, w, l, temp, domain.vdd, max(amps, 1e-12))
             except SimulationError as error:
                 yield Violation(
-                    "convergence", f"a long sweep of an amplifier fails ({error})", 1, 0, Place(w, l, temp, on, on, 0)
+                    "convergence",
+                    f"a long sweep of an amplifier fails ({reason(error)})",
+                    1,
+                    0,
+                    Place(w, l, temp, on, on, 0),
                 )
                 break
 

@@ -1,6 +1,7 @@
 """The curves on which a card is checked, over its whole range."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -13,6 +14,7 @@ LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6
 _TREND_SIZES = 21
 _THRESHOLD_STEPS = 25
+_FULL_SWEEP_STEPS = 45
 _FINE_VOLTS = 0.002
 
 
@@ -43,7 +45,7 @@ class Curves:
 
 def probes(card: Card, domain: Domain) -> list[Curves]:
     vdd, temps = domain.vdd, np.array(domain.temperatures)
-    nominal = temps[np.abs(temps - 27).argmin()]
+    nominal = domain.nominal
     bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
     sizes = domain.transistors(card, _SIZES_PER_SIDE)
     few = (
@@ -81,13 +83,24 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
     return [*found, *_trends(card, domain, nominal)]
 
 
-def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
-    def spaced(span: tuple[float, float], count: int) -> np.ndarray:
-        # Just inside the range, whose ends may be the ends of the bins.
-        return (
-            np.geomspace(span[0] * 1.0001, span[1] / 1.0001, count) if span[1] > 1.01 * span[0] else np.array(span[:1])
-        )
+def sealed(card: Card) -> Card:
+    """The rules are about the channel. Through a thin oxide, gate current rightly flows at Vds = 0 and against Id."""
+    return reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.tunnelling, card)
 
+
+def spaced(span: tuple[float, float], count: int) -> np.ndarray:
+    """Just inside the range, whose ends may be the ends of the bins."""
+    return np.geomspace(span[0] * 1.0001, span[1] / 1.0001, count) if span[1] > 1.01 * span[0] else np.array(span[:1])
+
+
+def gate_sweeps(card: Card, domain: Domain, x: np.ndarray, drain: float, **columns: np.ndarray | float) -> Curves:
+    """A sweep up to the supply for each value of `x`. The axes of the columns are curve, x and gate voltage."""
+    gate = card.polarity * domain.vdd * np.linspace(-0.1, 1, _FULL_SWEEP_STEPS)
+    points = BiasPoints.of(**columns, vg=gate, vd=card.polarity * drain)
+    return Curves("gate sweeps", points, x, len(x) * len(gate), card.polarity)
+
+
+def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
     def line(kind: str, x: np.ndarray, sweeps: bool, **columns: np.ndarray | float) -> Curves:
         """The axes of the columns are curve, x and gate voltage. Each curve is taken at every layout."""
         sa, sb = np.array(domain.layouts(card)).T[:, :, None, None, None]

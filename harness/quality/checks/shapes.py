@@ -11,6 +11,7 @@ import numpy as np
 from harness.quality.checks.probes import Curves
 from harness.units import ZERO_CELSIUS
 
+THRESHOLD_RISE_LIMIT = 0.005
 _K_OVER_Q = 8.617333e-5
 # The channel is taken to show from ten times a curve's least current, and from this share of the knee current.
 _LEAST_OVER_KNEE = 1e-6
@@ -109,7 +110,7 @@ def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
     return np.pad(np.maximum(sudden, 0.0) / scale, [(0, 0)] * (current.ndim - 1) + [(3, 4)])
 
 
-def _thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
+def thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The constant-current threshold of each short gate sweep, held within the sweep."""
     shape = (*current.shape[:-1], len(curves.x), -1)
     level = np.log(np.maximum(current / curves.knee * 20, 1e-30)).reshape(shape)
@@ -121,8 +122,8 @@ def _thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _threshold_rise(curves: Curves, current: np.ndarray) -> np.ndarray:
-    thresholds = _thresholds(curves, current)
-    return thresholds - np.minimum.accumulate(thresholds, axis=-1)
+    volts = thresholds(curves, current)
+    return volts - np.minimum.accumulate(volts, axis=-1)
 
 
 _BY_GATE, _BY_DRAIN = "|Vgs| (V)", "|Vds| (V)"
@@ -199,10 +200,10 @@ RULES = (
     Rule(
         "threshold_trend",
         "threshold by length",
-        lambda *given: _valley(_thresholds(*given)),
+        lambda *given: _valley(thresholds(*given)),
         0.03,
         "|Vth| dips by {:.3f} V between two lengths",
-        _thresholds,
+        thresholds,
         ("L (µm)", "|Vth| (V)"),
         0.02,
     ),
@@ -210,9 +211,9 @@ RULES = (
         "temperature_trend",
         "threshold by temperature",
         _threshold_rise,
-        0.005,
-        "|Vth| rises by {:.3f} V with temperature",
-        _thresholds,
+        THRESHOLD_RISE_LIMIT,
+        "|Vth| rises by {:.3f} V with temperature, taken at a constant current",
+        thresholds,
         ("Temperature (°C)", "|Vth| (V)"),
         0.0,
     ),

@@ -1,0 +1,63 @@
+"""Parameters that lie far outside physics, which mostly means a wrong unit."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.family import SIZE_PREFIXES
+from harness.expressions import evaluate, names_in
+from harness.quality.checks.findings import Violation
+from harness.quality.domain import Domain
+
+# By unit, so that no family's names are needed: the highest value, and what nature offers. See docs/checks.md.
+_HIGHEST = {
+    "cm²/(V·s)": (5000.0, "electrons in pure silicon reach 1400"),
+    "m/s": (2e6, "carriers in silicon saturate near 1e5"),
+    "F/m²": (0.1, "a junction has about 0.001"),
+}
+_THINNEST_OXIDE, _THICKEST_OXIDE = 3e-10, 1e-5
+
+
+def value_violations(card: Card, domain: Domain) -> Iterator[Violation]:
+    """The worst bin for each parameter."""
+    worst: dict[str, Violation] = {}
+    w, l = np.array(domain.sizes(card, 3)).T
+    models, chosen = card.models, card.bin_of(w, l)
+    for index in np.unique(chosen):
+        for name, found in _of_model(card, models[index], w[chosen == index], l[chosen == index]):
+            if name not in worst or found.magnitude > worst[name].magnitude:
+                worst[name] = found
+    yield from worst.values()
+
+
+def _of_model(card: Card, model: Mapping[str, float], w: np.ndarray, l: np.ndarray) -> Iterator[tuple[str, Violation]]:
+    family = card.definition
+    for name, row in family.parameters.items():
+        # A linear scale marks a coefficient, which shares its unit with the quantity that it corrects.
+        if name not in model or row.scale != "log" or row.unit not in _HIGHEST:
+            continue
+        highest, natural = _HIGHEST[row.unit]
+        limit = max(highest, row.bounds[1])
+        with np.errstate(all="ignore"):
+            value = family.in_table_units({name: float(np.median(_with_size_terms(card, model, name, w, l)))})[name]
+        if limit < value < np.inf:
+            message = f"{name} is {value:.4g} {row.unit}, where {natural}"
+            yield name, Violation("values", message, value / limit, 1, None)
+    if (tox := model.get(family.oxide, 0.0)) > 0 and not _THINNEST_OXIDE <= tox <= _THICKEST_OXIDE:
+        message = f"{family.oxide} is {tox:.4g} m, where gate oxides are 1e-9 to 1e-6 m thick"
+        yield family.oxide, Violation("values", message, max(_THINNEST_OXIDE / tox, tox / _THICKEST_OXIDE), 1, None)
+
+
+def _with_size_terms(card: Card, model: Mapping[str, float], name: str, w: np.ndarray, l: np.ndarray) -> np.ndarray:
+    """In a bin the plain value may be anything, since only the sum has a meaning."""
+    family = card.definition
+    by_l, by_w, by_both = (model.get(prefix + name, 0.0) for prefix in SIZE_PREFIXES)
+    if not (by_l or by_w or by_both):
+        return np.array([model[name]])
+    unit = 1e-6 if model.get("binunit", 1) == 1 else 1.0
+    x, y = (
+        unit / evaluate(text, dict.fromkeys(names_in(text), 0.0) | dict(model) | {"w": w, "l": l}, family.name)
+        for text in (family.derived["leff"], family.derived["weff"])
+    )
+    return model[name] + by_l * x + by_w * y + by_both * x * y
