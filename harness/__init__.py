@@ -14,6 +14,7 @@ _HOMES = {
     "workflows.groups": ["fit_each"],
     "workflows.inputs": ["load_card", "read"],
     "workflows.inspecting": ["inspect"],
+    "workflows.libraries": ["check_all"],
     "workflows.simulating": ["check", "compare", "simulate", "verify"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

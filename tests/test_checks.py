@@ -12,6 +12,7 @@ from harness.cards.family import load_family
 from harness.cards.render import render_card
 from harness.fitting import procedure
 from harness.quality.checks import check_card, circuits
+from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.shapes import RULES
 from harness.quality.checks.values import value_violations
 from harness.quality.domain import Domain
@@ -197,3 +198,61 @@ def test_a_gate_resistance_is_no_negative_capacitance(ngspice):
 def test_a_cards_notes_are_advice(ngspice):
     card = replace(harness.load_card(CASES / "empty_reason.lib"), notes=("a.lib:2: xl is ignored",))
     assert said(check_card(card, replace(DOMAIN, temp=(27, 27)), ngspice).advice, "note") == "a.lib:2: xl is ignored"
+
+
+LIBRARY = """
+.lib devices
+.subckt wrapped d g s b w=1u l=1u
+.param draw=agauss(0, 1, 1) idle_draw=agauss(0, 1, 1) idle='2 * idle_draw' shift='switch * draw'
+m1 d g s b core w=w l=l
+.model core nmos level=1 tox=20n vto='threshold + shift' kp=1e-4 is=1e-30
+.ends
+.endl
+.lib tt
+.param threshold=0.7 process=agauss(0, 1, 1) spare=agauss(0, 1, 1)
+.lib 'a.lib' devices
+.model falling nmos level=1 tox=20n vto=0.7 kp=1e-4 is=1e-30 lambda=-0.01
+.model unknown nmos level=99
+.endl
+.lib again
+.param threshold='0.7 + 0 * process'
+.param process=0
+.lib 'a.lib' devices
+.endl
+"""
+
+
+def test_every_transistor_of_a_library_is_checked_and_a_bad_one_stops_no_other(cli, tmp_path):
+    (tmp_path / "a.lib").write_text(LIBRARY)
+    ran = cli("check", "a.lib", "--all", "--define", "switch=0", "--w", "5u", "--l", "2u", "--json", "--jobs", 2)
+    found = json.loads(ran.out)
+    assert (ran.status, found["passed"]) == (1, False)
+    assert {(each["section"], each["name"]): each["outcome"] for each in found["transistors"]} == {
+        ("tt", "wrapped"): "passed",
+        ("tt", "falling"): "failed",
+        ("tt", "unknown"): "not checked",
+        ("again", "wrapped"): "passed",
+    }
+    assert [each["message"].split()[0] for each in found["findings"]] == ["idle_draw", "spare"]
+    assert "devices" in found["notes"][0]
+    page = (tmp_path / "out/check.html").read_text()
+    assert "level 99" in page and "tt:wrapped, again:wrapped" in page and "data:image/png" in page
+
+
+def test_one_section_gives_one_table(cli, tmp_path):
+    (tmp_path / "a.lib").write_text(LIBRARY)
+    ran = cli("check", "a.lib:again", "--all", "--define", "switch=0", "--w", "5u", "--l", "2u", "--jobs", 1)
+    assert ran.status == 0 and "again:wrapped" in ran.out and "passed: 1 passed" in ran.out
+    assert "spare" not in ran.out
+    with pytest.raises(harness.InputError, match="--vdd"):
+        harness.check_all(tmp_path / "a.lib", vdd=-1)
+
+
+def test_a_corner_that_ignores_temperature_is_named():
+    def corner(section, warming, **terms):
+        return Transistor(section, "n", harness.Card("bsim3", 1, {"vth0": 0.6, **terms}), warming=warming)
+
+    corners = [corner("tt", 0.8, ute=-1.2), corner("ff", 0.7, ute=-1.2), corner("ss", 0.01, ute=0.1), corner("fs", 0.9)]
+    flat, bare = (each.message for each in corner_findings(corners))
+    assert flat.startswith("ss:n ignores temperature: its current moves by 1.0%")
+    assert bare == "fs:n ignores temperature: it sets none of ute, which tt sets"

@@ -1,12 +1,14 @@
 """Plots of what the physical checks found."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from harness.cards.card import Card
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
+from harness.quality.checks.library import LibraryResult
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
 
@@ -19,12 +21,31 @@ def check_page(card: Card, result: CheckResult) -> str:
     return render_page("check.html.j2", card=card, check=result, groups=check_groups(result))
 
 
-def check_groups(result: CheckResult) -> list[dict[str, Any]]:
+def library_page(library: LibraryResult) -> str:
+    """Sections that repeat a card share its part of the page."""
+    results = [id(each.result) for each in library.transistors]
+    anchors = [results.index(each) for each in results]
+    details = [
+        (
+            index,
+            [other.label for other, anchor in zip(library.transistors, anchors, strict=True) if anchor == index],
+            each.card,
+            each.result,
+            check_groups(each.result, plot_advice=False),
+        )
+        for index, each in enumerate(library.transistors)
+        if each.result and anchors[index] == index
+    ]
+    title = Path(library.source).name
+    return render_page("library.html.j2", title=title, library=library, anchors=anchors, details=details)
+
+
+def check_groups(result: CheckResult, plot_advice: bool = True) -> list[dict[str, Any]]:
     return [
         {
             "rule": rule,
             "advice": group[0].advice,
-            "image": _figure(group),
+            "image": _figure(group) if plot_advice or not group[0].advice else None,
             "rows": [(each, each.sketch and _thumbnail(each.sketch)) for each in group],
         }
         for violations in (result.failures, result.advice)

@@ -1,0 +1,109 @@
+"""What the checks of a whole library found, and the rules that compare its sections."""
+
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.quality.checks.findings import CheckResult, by_rule
+
+# A section's current counts as flat below this share of the move that another shows, and that other above this move.
+_FLAT, _MOVING = 0.1, 0.1
+
+
+@dataclass(frozen=True)
+class Transistor:
+    """One model of one section: its result, or the reason why it has none."""
+
+    section: str | None
+    name: str
+    card: Card | None = None
+    result: CheckResult | None = None
+    error: str | None = None
+    warming: float = np.nan
+    """The most that ln Id moves over the temperatures."""
+
+    @property
+    def label(self) -> str:
+        return ":".join(part for part in (self.section, self.name) if part)
+
+    @property
+    def outcome(self) -> str:
+        return "not checked" if self.result is None else "passed" if self.result.passed else "failed"
+
+    def rules(self, advice: bool) -> str:
+        """The rules that it breaks, with the number of findings."""
+        found = [] if self.result is None else self.result.advice if advice else self.result.failures
+        return ", ".join(f"{rule} ({len(group)})" for rule, group in by_rule(found).items())
+
+    def as_json(self) -> dict[str, Any]:
+        own = {"section": self.section, "name": self.name, "outcome": self.outcome, "error": self.error}
+        return own | (self.result.as_json() if self.result else {"passed": False})
+
+
+@dataclass(frozen=True)
+class LibraryFinding:
+    """Advice about the library, which no single transistor shows."""
+
+    rule: str
+    message: str
+
+
+@dataclass(frozen=True)
+class LibraryResult:
+    source: str
+    transistors: tuple[Transistor, ...]
+    findings: tuple[LibraryFinding, ...]
+    notes: tuple[str, ...]
+    """Which sections were passed over, and why."""
+
+    @property
+    def passed(self) -> bool:
+        """Whether every transistor was checked, and passed."""
+        return all(each.outcome == "passed" for each in self.transistors)
+
+    @property
+    def summary(self) -> str:
+        outcomes = [each.outcome for each in self.transistors]
+        return ", ".join(
+            f"{outcomes.count(each)} {each}" for each in ("passed", "failed", "not checked") if each in outcomes
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "passed": self.passed,
+            "transistors": [each.as_json() for each in self.transistors],
+            "findings": [asdict(each) for each in self.findings],
+            "notes": list(self.notes),
+        }
+
+
+def corner_findings(transistors: list[Transistor]) -> Iterator[LibraryFinding]:
+    """Sections in which a transistor ignores temperature, though it heeds it in another."""
+    cards = [(each, each.card) for each in transistors if each.card]
+    for own, card in cards:
+        siblings = [(each, other) for each, other in cards if each.name == own.name and other.family == card.family]
+        moving = max((each for each, _ in siblings if each.warming > _MOVING), key=lambda e: e.warming, default=None)
+        fullest, terms = max(((each, _heat_terms(other)) for each, other in siblings), key=lambda pair: len(pair[1]))
+        if moving and own.warming < _FLAT * moving.warming:
+            seen = (
+                f"its current moves by {np.expm1(own.warming):.1%} at most, "
+                f"and in {moving.section} by {np.expm1(moving.warming):.0%}"
+            )
+        elif terms and not _heat_terms(card):
+            seen = f"it sets none of {', '.join(terms)}, which {fullest.section} sets"
+        else:
+            continue
+        yield LibraryFinding("corner_temperature", f"{own.label} ignores temperature: {seen}")
+
+
+def _heat_terms(card: Card) -> list[str]:
+    """The parameters that it sets to other than zero, of those that only a second temperature can show."""
+    given = {name for model in card.models for name, value in model.items() if value}
+    return [
+        name
+        for name, row in card.definition.parameters.items()
+        if name in given and not row.base and any(need.startswith("temperatures") for need in row.needs)
+    ]
