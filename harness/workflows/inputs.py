@@ -29,7 +29,7 @@ from harness.quality.domain import Domain
 PathLike = str | os.PathLike[str]
 Data = Measurements | PathLike | Sequence[PathLike]
 Progress = Callable[[str], None]
-_HEADER_LINES = 1000
+_HEADER_LINES = 10_000
 
 
 def quiet(_: str) -> None:
@@ -152,4 +152,5 @@ def _paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def _comments(text: str) -> str:
-    return "".join(re.findall(r"^\* .*\n?", text, re.MULTILINE)[:_HEADER_LINES])
+    """With the start of each `.model`, which tells whose header they are."""
+    return "".join(re.findall(r"(?im)^(?:\* .*|[ \t]*\.model\s.{0,120})\n?", text)[:_HEADER_LINES])
