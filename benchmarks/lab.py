@@ -1,5 +1,6 @@
 """Remake the tables of the virtual lab in docs/figures.md: python benchmarks/lab.py [SECTION ...]"""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from synthetic import PROCESSES, process_data, save
 
 OWN = ("--processes", str(ROOT / "benchmarks" / "lab_processes.toml"))
 RUNS = (("The lab's", (), 1), ("The lab's", (), 201), ("The lab's", (), 202), ("Our own", OWN, 201))
+GAP = re.compile("only interpolates|weak inversion, so|gain is uncertain")
 TUNED_ON = (1, 2, 3, 4, 5, 6, 101)
 
 
@@ -29,8 +31,7 @@ def seeds(scratch):
         print(done.stdout, done.stderr, file=sys.stderr, flush=True)
         trials = [line.split()[:3] for line in done.stdout.splitlines()[1:-1]]
         others = [(f"{name}-{plan}", verdict) for name, plan, verdict in trials if verdict != "good"]
-        # What the summary says of the sizes that were not measured.
-        named = sum("only interpolates" in (folder / name / "log.txt").read_text() for name, _ in others)
+        named = sum(bool(GAP.search((folder / name / "log.txt").read_text())) for name, _ in others)
         rejected = sum(verdict == "rejected" for _, verdict in others)
         shown = f"{seed}" + " (tuned on)" * (seed in TUNED_ON)
         good = f"{len(trials) - len(others)} of {len(trials)}"

@@ -7,12 +7,13 @@ import numpy as np
 
 from harness.cards.family import Family, load_family
 from harness.errors import HarnessError
-from harness.fitting.direct.process import HIGHEST_FIELD, OPERATING_FIELD
+from harness.fitting.direct.process import HIGHEST_FIELD
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import NativeEngine
+from harness.silicon import OPERATING_FIELD
 from harness.simulation import Engine
 from harness.workers import Pool
 

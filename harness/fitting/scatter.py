@@ -10,6 +10,7 @@ from harness.cards.card import Card
 from harness.errors import SimulationError
 from harness.fitting.pelgrom import Pelgrom, estimate_pelgrom
 from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
+from harness.measurements.noise import SIGMA_PER_MEDIAN
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.skews import typical_skews
 from harness.simulation import BiasPoints, Engine, currents
@@ -27,8 +28,6 @@ _LENGTH_STEP = 1e-3
 _FARTHEST = 4.0
 # In model errors. A miss beyond this counts by its size, and not by its square.
 _SOFT_FROM = 3.0
-# Of a normal distribution: its sigma over the median of its magnitude.
-_SIGMA_PER_MEDIAN = 1.4826
 # Offsets that take less than this share off the error show no scatter.
 _LEAST_SHARE = 0.03
 _LEAST_CURRENT = 1e-30
@@ -166,7 +165,7 @@ def _fitted_offsets(card: Card, sweeps: Sweeps, engine: Engine, owner: np.ndarra
         by_length = (misses(offsets + np.outer(step, [0, 0, 1])) - miss) / step
         slopes = np.column_stack([by_threshold, weights / (1 + offsets[:, 1]), by_length]) * sigmas[owner]
         # What is still missed stands for the model's error, which is what the priors are weighed against.
-        error = max(_SIGMA_PER_MEDIAN * float(np.median(np.abs(miss))), _LEAST_MODEL_ERROR)
+        error = max(SIGMA_PER_MEDIAN * float(np.median(np.abs(miss))), _LEAST_MODEL_ERROR)
         # Soft L1, so that a region which the model cannot follow does not set the offsets.
         weighted = slopes * (shares / error**2 / np.hypot(1, miss / (_SOFT_FROM * error)))[:, None]
         for number, now in enumerate(in_sigmas):

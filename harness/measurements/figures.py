@@ -3,9 +3,8 @@
 import numpy as np
 
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+from harness.silicon import K_OVER_Q
 from harness.units import ZERO_CELSIUS
-
-_K_OVER_Q = 8.617333e-5
 
 
 def slope(curve: Curve, current: np.ndarray) -> np.ndarray:
@@ -60,7 +59,7 @@ def ideality(sweeps: Sweeps) -> float:
                 weak.sum() >= 3
                 and (rise := np.polyfit(curve.x[weak], np.log(sweeps.current[curve.rows][weak]), 1)[0]) > 0
             ):
-                found.append(1 / (rise * _K_OVER_Q * (device.temp + ZERO_CELSIUS)))
+                found.append(1 / (rise * K_OVER_Q * (device.temp + ZERO_CELSIUS)))
     return float(np.median(found)) if found else np.nan
 
 

@@ -11,7 +11,7 @@ LOWEST_FLOOR = 1e-11
 # At the floor, noise is 4 % of the current.
 _FLOOR_OVER_NOISE = 25
 # Of the absolute values of a normal distribution.
-_SIGMA_PER_MEDIAN = 1.4826
+SIGMA_PER_MEDIAN = 1.4826
 _ORDER, _LEAST_SAMPLES = 5, 6
 # Above this many times the absolute noise, that is under 0.1 % of the current.
 _CLEAR_OF_ABSOLUTE = 1000
@@ -36,7 +36,7 @@ def off_state_noise(curves: Sequence[np.ndarray]) -> float:
         if falls.size and falls[-1] >= 2:
             # Second differences remove a smooth leakage current.
             scatter.append(np.diff(off[: falls[-1] + 2], n=2) / np.sqrt(6))
-    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(np.concatenate(scatter)))) if scatter else 0.0
+    return SIGMA_PER_MEDIAN * float(np.median(np.abs(np.concatenate(scatter)))) if scatter else 0.0
 
 
 def relative_noise(current: np.ndarray, absolute: float) -> float:
@@ -48,7 +48,7 @@ def relative_noise(current: np.ndarray, absolute: float) -> float:
     if clear.sum() < _LEAST_SAMPLES:
         return np.nan
     differences = np.diff(np.log(np.maximum(current, 1e-30)), n=_ORDER)[clear]
-    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(differences))) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    return SIGMA_PER_MEDIAN * float(np.median(np.abs(differences))) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
 
 
 def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], floor: float) -> list[np.ndarray]:

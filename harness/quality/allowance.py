@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card
+from harness.measurements.noise import SIGMA_PER_MEDIAN
 from harness.measurements.sweeps import Device, Sweeps
+from harness.silicon import AVT_PER_VOLT
 from harness.simulation import Engine, currents
 
-# Pelgrom's coefficient is about 1 mV·µm for each nanometre of oxide, and so 2 mV·µm for each volt of supply.
-_AVT_PER_VOLT = 2.2e-9
 _MISMATCH_SIGMAS, _NOISE_SIGMAS = 3, 2
 _GATE_STEP_VOLTS = 0.01
 # Of many like transistors, the outermost tenth on either side does not widen their range.
@@ -50,7 +50,7 @@ def excused(sweeps: Sweeps, card: Card, simulated: np.ndarray, engine: Engine) -
 def _relative_noise(sweeps: Sweeps, device: Device, error: np.ndarray) -> float:
     """A card's own error is smooth along a curve, so the second differences of the error are noise."""
     jumps = np.concatenate([np.diff(error[curve.rows[sweeps.usable[curve.rows]]], n=2) for curve in device.curves])
-    return float(1.4826 * np.median(np.abs(jumps)) / np.sqrt(6)) if len(jumps) else 0.0
+    return float(SIGMA_PER_MEDIAN * np.median(np.abs(jumps)) / np.sqrt(6)) if len(jumps) else 0.0
 
 
 def _mismatch(sweeps: Sweeps, card: Card, magnitude: np.ndarray, engine: Engine) -> np.ndarray:
@@ -58,7 +58,7 @@ def _mismatch(sweeps: Sweeps, card: Card, magnitude: np.ndarray, engine: Engine)
     points = sweeps.points
     stepped = sweeps.polarity * currents(engine, card, points.shifted("vg", sweeps.polarity * _GATE_STEP_VOLTS))
     efficiency = np.abs(np.log(np.maximum(stepped, _LEAST_AMPS) / magnitude)) / _GATE_STEP_VOLTS
-    return efficiency * _AVT_PER_VOLT * sweeps.vdd / np.sqrt(points.w * points.l * points.m)
+    return efficiency * AVT_PER_VOLT * sweeps.vdd / np.sqrt(points.w * points.l * points.m)
 
 
 def _outside_like_transistors(sweeps: Sweeps, error: np.ndarray) -> np.ndarray:

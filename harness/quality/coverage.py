@@ -13,9 +13,10 @@ from harness.units import micrometres
 # Ratios of neighbouring sizes. The threshold moves fast just above the least length, and less so above the least width.
 _GAP_NEAR_LEAST, _GAP_ELSEWHERE = {"length": 2.2, "width": 3.0}, 5.0
 _NEAR_LEAST = 1.5
+_MOSTLY_NOISE = 0.7
 # An output curve shows its slope if that is this many times its standard error.
 _RESOLVED = 5
-_LEAST_WEAK_DECADES = 1.5
+_LEAST_WEAK_DECADES, _LEAST_WEAK_POINTS = 1.5, 10
 
 
 def gaps(sweeps: Sweeps, domain: Domain, has_body: bool) -> Iterator[str]:
@@ -82,6 +83,16 @@ def _weak_inversion(sweeps: Sweeps) -> Iterator[str]:
                 at_floor.append(sweeps.knee[rows[0]] / sweeps.floor < 10 ** (_LEAST_WEAK_DECADES + 1))
     # The best curves set the slope for the rest, and coarse steps leave each curve short of its floor.
     if decades and np.percentile(decades, 75) >= _LEAST_WEAK_DECADES:
+        gate_rows = np.concatenate([curve.rows for device in sweeps.devices for curve in device.sweeping("vg")])
+        if (count := (sweeps.above_leakage & (sweeps.current < sweeps.knee / 5))[gate_rows].sum()) < _LEAST_WEAK_POINTS:
+            yield f"Only {count} points lie in weak inversion, so it is a rough guess. Use finer steps or less noise."
         return
     why = f"The noise floor of {sweeps.floor:g} A hides" if any(at_floor) else "No gate sweep shows much of"
     yield f"{why} weak inversion, so the card is an extrapolation below the threshold."
+
+
+def noise_advice(sweeps: Sweeps, strong_pct: float | None) -> Iterator[str]:
+    """A line if the error figures show the readings' noise more than the card."""
+    noise = 100 * np.median(sweeps.noise[sweeps.strong] / sweeps.current[sweeps.strong]) if strong_pct else 0.0
+    if strong_pct and noise > _MOSTLY_NOISE * strong_pct:
+        yield f"The readings' noise of {noise:.2g} % is most of strong_pct, and inflates gm_pct and gds_pct."

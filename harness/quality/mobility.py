@@ -13,6 +13,7 @@ from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.gates import Gate, Verdict
 from harness.quality.misses import size_in_words
 from harness.reference.physics import EPS_OXIDE
+from harness.silicon import OPERATING_FIELD, thinnest_oxide
 from harness.units import ZERO_CELSIUS
 
 # In cm²/Vs at 300 K, by polarity: the peak of a usual channel, more than a plain one shows, and more than strain and a
@@ -21,9 +22,6 @@ _USUAL, _DOUBTFUL, _MOST = {1: 400.0, -1: 120.0}, {1: 900.0, -1: 350.0}, {1: 110
 # Phonon scattering falls as T^1.5, until impurities and roughness take over.
 _MOST_GAIN_FROM_COLD = 15
 _LOW_UNDER_USUAL = 15
-# In V/m. Silicon dioxide fails at the first, and a process's supply is set near the second.
-_BREAKDOWN_FIELD, _OPERATING_FIELD = 1.1e9, 4.6e8
-_VOLTS_OUTSIDE_THE_OXIDE = 1.0
 # In metres of SiO2: the thinnest gate stack made, and the thinnest that is usual.
 _THINNEST, _THINNEST_USUAL = 0.7e-9, 1.2e-9
 # Slopes are taken over this share of the supply, so that noise does not raise them.
@@ -63,8 +61,8 @@ def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict
         thinnest = likely = tox
         oxide = f"with the oxide of {1e9 * tox:.3g} nm"
     else:
-        thinnest = max((sweeps.vdd - _VOLTS_OUTSIDE_THE_OXIDE) / _BREAKDOWN_FIELD, _THINNEST)
-        likely = max(sweeps.vdd / _OPERATING_FIELD, _THINNEST_USUAL)
+        thinnest = max(thinnest_oxide(sweeps.vdd), _THINNEST)
+        likely = max(sweeps.vdd / OPERATING_FIELD, _THINNEST_USUAL)
         oxide = f"with the thinnest oxide that bears {sweeps.vdd:.3g} V ({1e9 * thinnest:.2g} nm)"
     where, limit = size_in_words(top.device.size), slack * top.possible
     found = f"{top.mobility(thinnest):.0f} cm²/Vs at {where} {oxide}, limit {limit:.0f}"

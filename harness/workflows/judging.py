@@ -13,7 +13,7 @@ from harness.quality.agreement import agreement, capacitance_gate
 from harness.quality.allowance import excused
 from harness.quality.checks import check_card, excusing
 from harness.quality.checks.findings import CheckResult, Violation, by_rule
-from harness.quality.coverage import gaps
+from harness.quality.coverage import gaps, noise_advice
 from harness.quality.crosscheck import Verification, cross_check
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.mobility import mobility_verdict
@@ -47,7 +47,7 @@ def qualify(
     caveats = (*against_data.caveats, *_unmeasured_faults(checked), *gaps(sweeps, result.domain, has_body))
     # The header has its own line for that.
     one_size = [_ONE_SIZE] * (len(sweeps.sizes) == 1 and not discrete)
-    advice = (*caveats, *one_size, *result.advice)
+    advice = (*caveats, *one_size, *noise_advice(sweeps, result.errors.median["strong_pct"]), *result.advice)
     result = replace(result, caveats=caveats, advice=advice, verification=verification, check=checked)
 
     text, points = render_card(card, result.header()), sweeps.points.for_family(card.family)

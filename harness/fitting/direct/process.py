@@ -8,10 +8,10 @@ from harness.errors import InputError
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
 from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, intrinsic_density
+from harness.silicon import OPERATING_FIELD
 from harness.units import ZERO_CELSIUS
 
-# Reliability sets a process's supply near this oxide field, in V/m.
-OPERATING_FIELD = 4.6e8
+# No lab drives a gate beyond this, in V/m.
 HIGHEST_FIELD = 8e8
 # A rough line through the peak mobilities of published processes from 45 nm to 2 µm, in m²/Vs.
 _MOBILITY_AT_10_NM, _MOBILITY_POWER = {1: 0.042, -1: 0.013}, 0.3

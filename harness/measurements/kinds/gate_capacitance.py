@@ -6,11 +6,8 @@ import pandas as pd
 from harness.measurements.kind import OnStructure, Parasitic
 from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
 from harness.measurements.sweeps import Sweeps
+from harness.silicon import EPS_OXIDE, thinnest_oxide
 from harness.units import micrometres
-
-_EPS_OXIDE = 3.453e-11
-# Silicon dioxide fails at about this field, in V/m. About a volt of the gate's drive falls outside the oxide.
-_BREAKDOWN_FIELD, _OUTSIDE_THE_OXIDE = 1.1e9, 1.0
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
@@ -26,10 +23,10 @@ def _polarity(curve: pd.DataFrame) -> int | None:
 def _fault(curve: pd.DataFrame, sweeps: Sweeps) -> str | None:
     per_area = (curve["value"] / (curve["w"] * curve["l"] * curve["m"])).max()
     volts = max(sweeps.vdd, curve["vg"].abs().max())
-    if (volts - _OUTSIDE_THE_OXIDE) * per_area / _EPS_OXIDE < _BREAKDOWN_FIELD:
+    if per_area * thinnest_oxide(volts) < EPS_OXIDE:
         return None
     return (
-        f"it implies an oxide of {1e9 * _EPS_OXIDE / per_area:.2g} nm, which {volts:.2g} V would break down; "
+        f"it implies an oxide of {1e9 * EPS_OXIDE / per_area:.2g} nm, which {volts:.2g} V would break down; "
         "its w, l or m is probably wrong"
     )
 

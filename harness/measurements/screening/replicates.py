@@ -9,11 +9,10 @@ from harness.measurements.figures import threshold
 from harness.measurements.screening.neighbours import FACTOR
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
+from harness.silicon import AVT_PER_VOLT
 from harness.units import micrometres
 
 _LEAST_REPLICATES = 3
-# Pelgrom's coefficient is about 1 mV·µm for each nanometre of oxide, and so 2 mV·µm for each volt of supply.
-_AVT_PER_VOLT = 2.2e-9
 # The threshold's usual standard deviation over one die, in volts, whatever the size.
 _ACROSS_DIE = 3e-3
 _FAR_BEYOND = 3
@@ -63,7 +62,7 @@ def layout_hint(sweeps: Sweeps) -> Iterator[str]:
         for (w, l, m, *_), thresholds in alike.items()
         if len(thresholds) >= _LEAST_REPLICATES
         and np.std(thresholds, ddof=1)
-        > _FAR_BEYOND * np.hypot(_AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _ACROSS_DIE)
+        > _FAR_BEYOND * np.hypot(AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _ACROSS_DIE)
     ]
     if odd:
         span, w, l = max(odd)

@@ -1,0 +1,16 @@
+"""Rules of thumb for silicon processes, for judging data. Each simulator's model has its own exact constants."""
+
+# In V/K and F/m.
+K_OVER_Q = 8.617333e-5
+EPS_OXIDE = 3.453e-11
+# Reliability sets a process's supply near this oxide field, in V/m.
+OPERATING_FIELD = 4.6e8
+# Pelgrom's coefficient is about 1 mV·µm for each nanometre of oxide, and so 2 mV·µm for each volt of supply.
+AVT_PER_VOLT = 2.2e-9
+# Silicon dioxide fails at about this field, in V/m. About a volt of the gate's drive falls outside the oxide.
+_BREAKDOWN_FIELD, _VOLTS_OUTSIDE_THE_OXIDE = 1.1e9, 1.0
+
+
+def thinnest_oxide(gate_volts: float) -> float:
+    """The least thickness, in metres, that bears this gate voltage."""
+    return (gate_volts - _VOLTS_OUTSIDE_THE_OXIDE) / _BREAKDOWN_FIELD
