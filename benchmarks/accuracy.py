@@ -117,6 +117,16 @@ def awkward(scratch):
     return table(["Data", "Card", "Points left out", "strong_pct"], rows)
 
 
+def early(scratch):
+    """Of the shipped cards, as `cards` left them."""
+    rows = []
+    for name, fits in FITS.items():
+        for label, _, suffix in fits:
+            errors = harness.compare(ROOT / "modelcards" / f"{name}{suffix}.lib", data_folder(name))
+            rows.append([name, label, errors.median["early_pct"], errors.p90["early_pct"]])
+    return table(["Data", "Card", "early_pct, median", "90th percentile"], rows)
+
+
 def layout(scratch):
     """SKY130's series in sa and sb, scored by the yardstick on the sound single devices."""
     devices, rows = data_folder("sky130") / "layout.csv", []
@@ -146,7 +156,14 @@ def unseen(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"cards": cards, "corners": corners, "layout": layout, "awkward": awkward, "unseen": unseen}
+    sections = {
+        "cards": cards,
+        "corners": corners,
+        "early": early,
+        "layout": layout,
+        "awkward": awkward,
+        "unseen": unseen,
+    }
     for section in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"accuracy-{section}", sections[section](Path(temporary)))
