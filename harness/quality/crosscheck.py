@@ -36,6 +36,8 @@ class Verification:
     differences: tuple[Difference, ...]
     tolerance: float
     points: int
+    notes: tuple[str, ...] = ()
+    """What the comparison left out."""
 
     @property
     def worst(self) -> Difference:
@@ -53,6 +55,7 @@ def cross_check(
     card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE
 ) -> Verification:
     grid = _grid(card, domain)
+    card, notes = _without_networks(card)
     shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
     points = BiasPoints.joined(shifted)
     native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
@@ -65,13 +68,24 @@ def cross_check(
         row, unit = int(relative.argmax()), _STEP_VOLTS * card.polarity if index else 1.0
         values = (float(relative[row]), float(theirs[row] / unit), float(ours[row] / unit))
         differences.append(Difference(quantity, *values, Place.of(grid, row)))
-    return Verification(tuple(differences), tolerance, len(points))
+    return Verification(tuple(differences), tolerance, len(points), notes)
 
 
 def resolved_amps(points: BiasPoints, current: np.ndarray) -> np.ndarray:
     """For each point, the least current that ngspice gives to its full relative accuracy."""
     highest = pd.Series(np.abs(current)).groupby([points.w, points.l, points.m]).transform("max").to_numpy()
     return np.maximum(_FLOOR_SHARE * highest, _FLOOR_AMPS * np.maximum(points.m, 1.0))
+
+
+def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
+    """The twins have no gate or body resistances. In ngspice, leakage through them can exceed the tolerance."""
+    used = [name for name in card.definition.networks if any(values.get(name) for values in card.models)]
+    if not used:
+        return card, ()
+    for name in used:
+        card = card.scaled(name, 0.0)
+    switches = " and ".join(f"{name}=0" for name in used)
+    return card, (f"Compared with {switches} in both engines: only leakage flows through a resistance network at DC.",)
 
 
 def _grid(card: Card, domain: Domain) -> BiasPoints:
