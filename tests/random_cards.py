@@ -69,6 +69,25 @@ STRESS = {
     "wku0": (0, 1e-6), "pku0": (0, 1e-12), "llodku0": (0.8, 1.1), "wlodku0": (0.8, 1.1), "tku0": (-0.5, 0.5),
     "kvsat": (-1.3, 1.3),
 }
+# BSIM4's effects that foundry cards use and fits do not. Each group is there or not by chance.
+FOUNDRY = (
+    {"vtl": (6e4, 3e5), "xn": (3, 5), "lc": (0, 1e-7)},
+    {"dmcg": (1e-7, 4e-7), "dmci": (1e-7, 4e-7), "dmdg": (1e-7, 4e-7), "dmcgt": (0, 5e-8)},
+    {
+        "jtss": (0, 100), "jtsd": (0, 100), "jtssws": (0, 1e-4), "jtsswd": (0, 1e-4), "jtsswgs": (0, 1e-4),
+        "jtsswgd": (0, 1e-4), "jtweff": (0, 1e-6), "njts": (15, 40), "njtsd": (15, 40), "njtssw": (15, 40),
+        "njtsswgd": (15, 40), "tnjts": (0, 0.5), "tnjtsswg": (0, 0.5), "tnjtsswd": (0, 0.5), "xtss": (0, 0.1),
+        "xtsswd": (0, 0.1), "xtsswgs": (0, 0.1), "vtss": (3, 20), "vtsswd": (3, 20), "vtsswgs": (3, 20),
+    },
+    {
+        "agisl": (0, 1e-8), "bgisl": (3e8, 2e9), "cgisl": (0.1, 1), "egisl": (0.1, 1), "aigs": (0.009, 0.014),
+        "aigd": (0.009, 0.014), "bigs": (5e-4, 1e-3), "bigd": (5e-4, 1e-3), "cigs": (0, 0.08), "cigd": (0, 0.08),
+        "dlcigd": (0, 3e-8),
+    },
+    {"rdw": (20, 500), "rsw": (20, 500), "rdwmin": (0, 100), "rswmin": (0, 100)},
+)
+# Per kelvin, as BSIM4's tempmod 1 to 3 take them.
+RELATIVE_HEATING = dict.fromkeys(("ua1", "ub1", "uc1", "ud1", "at", "prt"), (-0.002, 0.002))
 # fmt: on
 
 
@@ -98,6 +117,29 @@ def random_card(family, rng):
             if rng.random() < 0.3 and name in RANGES[family]:
                 values[prefix + name] = scale * rng.uniform(-reach, reach)
     return Card(family, polarity, values)
+
+
+def random_foundry_card(version, rng):
+    """A BSIM card of this version. It may hold parameters that only later versions have."""
+    card = replace(random_card(f"bsim{version[0]}", rng), version=version)
+    if card.family == "bsim3":
+        return card
+    values = dict(card.parameters) | {"geomod": int(rng.integers(9)), "rdsmod": int(rng.random() < 0.3)}
+    for group in FOUNDRY:
+        if rng.random() < 0.5:
+            values |= {name: rng.uniform(*span) for name, span in group.items() if rng.random() < 0.65}
+    for name in ("agidl", "agisl", "aigsd", "aigs", "aigd", "rdw", "vtl"):
+        if name in values and rng.random() < 0.3:
+            values[f"l{name}"] = values[name] * rng.uniform(0, 0.05) * (1.0 if values["binunit"] == 1 else 1e-6)
+    if rng.random() < 0.4:
+        values["tempmod"] = int(rng.integers(1, 3 if version < "4.6" else 4))
+        values |= {name: rng.uniform(*span) for name, span in RELATIVE_HEATING.items()}
+    if version < "4.8":
+        values["mobmod"] %= 4
+    if version.startswith("4.7"):
+        # Its default, lint, may be negative, which this version treats differently from one transistor to the next.
+        values.setdefault("dlcig", 1e-8)
+    return replace(card, parameters=values)
 
 
 def random_points(card, rng, devices=4, biases=30):

@@ -84,7 +84,7 @@ def test_parameter_sets_together_equal_each_alone():
 
 @pytest.mark.parametrize(
     ("card", "named"),
-    [(known_card("bsim3", acm=2), "acm=2"), (replace(known_card("bsim3"), version="3.1"), "version=3.1")],
+    [(known_card("bsim3", acm=2), "acm=2"), (replace(known_card("bsim3"), version="3.0"), "version=3.0")],
 )
 def test_what_the_twin_lacks_is_named_and_goes_to_ngspice(cli, tmp_path, card, named):
     (tmp_path / "a.lib").write_text(render_card(card))

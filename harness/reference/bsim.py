@@ -9,6 +9,7 @@ import numpy as np
 from harness.reference.autodiff import Array
 from harness.reference.berkeley import band_gap
 from harness.reference.transistor import Values, require
+from harness.simulation import BiasPoints
 from harness.units import ZERO_CELSIUS
 
 # BSIM rounds its constants in its own way.
@@ -67,13 +68,25 @@ def add_size_terms(p: Sized, card: Values, scalable: Iterable[str]) -> None:
 
 
 def heat(p: Sized, celsius: Array) -> None:
-    """Mobility and saturation velocity at the device's temperature."""
+    """The device's temperature, and the low-field mobility at it."""
     p.kelvin, p.kelvin_nominal = celsius + ZERO_CELSIUS, p.tnom + ZERO_CELSIUS
     p.thermal = K_OVER_Q * p.kelvin
     p.warming = p.kelvin / p.kelvin_nominal - 1
-    p.ua, p.ub, p.uc = p.ua + p.ua1 * p.warming, p.ub + p.ub1 * p.warming, p.uc + p.uc1 * p.warming
     p.u0 = p.u0 * np.where(p.u0 > 1, 1e-4, 1.0) * np.exp(p.ute * np.log1p(p.warming))
+
+
+def add_temperature_terms(p: Sized) -> None:
+    """Mobility degradation and saturation velocity, by coefficients that have their parameter's own unit."""
+    p.ua, p.ub, p.uc = p.ua + p.ua1 * p.warming, p.ub + p.ub1 * p.warming, p.uc + p.uc1 * p.warming
     p.vsat = p.vsat - p.at * p.warming
+
+
+def add_instance_shifts(p: Sized, polarity: int, points: BiasPoints) -> None:
+    """An instance's `delvto`, in volts with the card's own sign, and its `mulu0`, a factor on the mobility."""
+    if (shift := points.details.get("delvto")) is not None:
+        p.vth0, p.vfb = p.vth0 + polarity * shift, p.vfb + polarity * shift
+    if (factor := points.details.get("mulu0")) is not None:
+        p.u0 = p.u0 * factor
 
 
 def intrinsic_density(kelvin: Array) -> Array:

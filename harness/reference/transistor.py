@@ -39,6 +39,10 @@ class Transistor:
     source_junction: Callable[[Array], Array]
     rd: Array = 0.0
     rs: Array = 0.0
+    reversed_channel: Callable[[Array, Array, Array], tuple[Array, ...]] | None = None
+    """What takes the place of `channel` where the source is the higher end, if the two ends differ."""
+    biased_resistances: Callable[[Array, Array, Array, Array], tuple[Array, Array]] | None = None
+    """From Vg, the inner Vd and Vs, and Vb, to the ohms that add to `rd` and `rs`, which are then positive."""
 
 
 Model = Callable[[Values, int, BiasPoints], Transistor]
@@ -92,6 +96,9 @@ def _intrinsic(transistor: Transistor, vg: Array, vd: Array, vs: Array, vb: Arra
         low: Array = np.where(forward, vs, vd)
         high: Array = np.where(forward, vd, vs)
         flows = Flows(*transistor.channel(vg - low, high - low, vb - low))
+        if transistor.reversed_channel:
+            backward = Flows(*transistor.reversed_channel(vg - low, high - low, vb - low))
+            flows = Flows(*(np.where(forward, *pair) for pair in zip(flows, backward, strict=True)))
         into_drain = np.where(
             forward,
             flows.channel + flows.drain_to_body - flows.gate_to_drain,
@@ -111,7 +118,11 @@ def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array,
 
     def imbalance(device: Transistor, inner_d: Array, inner_s: Array) -> tuple[Array, Array]:
         flow = _intrinsic(device, vg, inner_d, inner_s, vb)
-        return inner_d - vd + device.rd * flow.d, inner_s - device.rs * (flow.d + flow.b + flow.g)
+        rd, rs = device.rd, device.rs
+        if device.biased_resistances:
+            more_d, more_s = device.biased_resistances(vg, inner_d, inner_s, vb)
+            rd, rs = rd + more_d, rs + more_s
+        return inner_d - vd + rd * flow.d, inner_s - rs * (flow.d + flow.b + flow.g)
 
     def size(errors: tuple[Array, Array]) -> Array:
         return np.abs(errors[0]) + np.abs(errors[1])

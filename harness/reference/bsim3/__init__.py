@@ -1,4 +1,4 @@
-"""BSIM3v3.3 DC currents, from the equations in appendix B of the BSIM3v3.3 manual (Berkeley, 2005)."""
+"""BSIM3v3's DC currents, from the equations in appendix B of the BSIM3v3.3 manual (Berkeley, 2005)."""
 
 from collections.abc import Callable
 from functools import partial
@@ -10,26 +10,70 @@ from harness.reference.autodiff import Array
 from harness.reference.bsim import Sized
 from harness.reference.bsim3.channel import channel_currents
 from harness.reference.bsim3.sizing import size, with_defaults
-from harness.reference.transistor import Transistor, Values, diffusion_resistances
+from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
 __all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
 
-VERSIONS = ("3.3",)
+VERSIONS = ("3.1", "3.2", "3.3")
+# Version 3.1 ignores these, and their size terms.
+_SINCE_3_2 = {prefix + name for name in ("alpha1", "vfb") for prefix in ("", "l", "w", "p")}
+_SINCE_3_2 |= {"acm", "ijth", "toxm", "xl", "xw"}
+# Above this forward bias, in volts, the junctions of version 3.1 are resistors.
+_KNEE_OF_3_1 = 0.5
+# F/m
+_USUAL_CJSW = 5e-10
 
 
 def lacks(values: Values, version: str | None = None) -> list[str]:
     """What the card uses that changes DC currents in ngspice and is not modelled here."""
-    return [f"{name}={values[name]:g}" for name in ("acm", "nqsmod") if values.get(name, 0)]
+    values = as_read_by(version, values)
+    lacking = [name for name in ("acm", "nqsmod") if values.get(name, 0)]
+    lacking += ["hdif"] * (_is_3_1(version) and "hdif" in values)
+    lacking += ["mobmod"] * (values.get("mobmod", 1) % 1 != 0)
+    return [f"{name}={values[name]:g}" for name in lacking]
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
-    p = size(values, polarity, points.w, points.l, points.temp)
-    drain, source = (_junction(p, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
+    p = size(as_read_by(version, values), polarity, points.w, points.l, points.temp)
+    channel: Callable[..., tuple[Array, ...]]
+    if _is_3_1(version):
+        channel, junction = _channel_of_3_1, _junction_of_3_1
+    else:
+        channel, junction = channel_currents, _junction
+        bsim.add_instance_shifts(p, polarity, points)
+    drain, source = (junction(p, points.detail(f"a{end}"), points.detail(f"p{end}")) for end in "ds")
     resistances = diffusion_resistances(np.maximum(p.rsh, 0.0), points, usual_squares=1.0)
-    return Transistor(partial(channel_currents, p), drain, source, *resistances)
+    return Transistor(partial(channel, p), drain, source, *resistances)
+
+
+def _is_3_1(version: str | None) -> bool:
+    return version is not None and version.startswith("3.1")
+
+
+def as_read_by(version: str | None, values: Values) -> Values:
+    """The card's values without those that this version ignores."""
+    return {name: value for name, value in values.items() if name not in _SINCE_3_2} if _is_3_1(version) else values
+
+
+def _saturation_current(p: Sized, area: Array, perimeter: Array) -> Array:
+    by_size = bsim.junction_growth(p, p.xti, p.nj) * (area * np.maximum(p.js, 0.0) + perimeter * np.maximum(p.jsw, 0.0))
+    return np.where((area > 0) | (perimeter > 0), by_size, 1e-14)
 
 
 def _junction(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:
-    by_size = bsim.junction_growth(p, p.xti, p.nj) * (area * np.maximum(p.js, 0.0) + perimeter * np.maximum(p.jsw, 0.0))
-    return bsim.diode(np.where((area > 0) | (perimeter > 0), by_size, 1e-14), p.nj * p.thermal, p.ijth)
+    return bsim.diode(_saturation_current(p, area, perimeter), p.nj * p.thermal, p.ijth)
+
+
+def _junction_of_3_1(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:
+    if getattr(p, "cjsw", _USUAL_CJSW) > 0 or getattr(p, "cjswg", 0.0) > 0:
+        # So that the outer wall's capacitance is not negative, ngspice lengthens a perimeter to the gate's edge.
+        perimeter = np.maximum(perimeter, p.weff)
+    saturation, slope_volts = _saturation_current(p, area, perimeter), p.nj * p.thermal
+    return bsim.diode(saturation, slope_volts, saturation * np.expm1(_KNEE_OF_3_1 / slope_volts))
+
+
+def _channel_of_3_1(p: Sized, vgs: Array, vds: Array, vbs: Array) -> Flows:
+    """Unlike the manual, ngspice's 3.1 draws the substrate current from the source."""
+    channel, substrate = channel_currents(p, vgs, vds, vbs)
+    return Flows(channel, 0.0, source_to_body=substrate)

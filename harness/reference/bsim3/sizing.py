@@ -51,6 +51,7 @@ def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -
     p.weff = w + p.xw - 2 * (p.wint + bsim.size_offset(card, "w", w, l))
     bsim.add_size_terms(p, card, _SCALABLE)
     bsim.heat(p, celsius)
+    bsim.add_temperature_terms(p)
     p.rds0 = (p.rdsw + p.prt * p.warming) * np.exp(-p.wr * np.log(1e6 * p.weff))
     return p
 

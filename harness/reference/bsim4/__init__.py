@@ -1,70 +1,80 @@
-"""BSIM4.8 DC currents, from the equations in chapters 2 to 6 and 11 to 14 of the BSIM4.8 manual (Berkeley, 2013)."""
+"""BSIM4's DC currents, from the equations in chapters 2 to 6 and 11 to 14 of the BSIM4.8 manual (Berkeley, 2013).
 
-from collections.abc import Callable
+The gate's and the body's resistance networks are left out, since only leakage flows through them.
+"""
+
+from collections.abc import Callable, Container
 from functools import partial
 
 import numpy as np
 
-from harness.reference import bsim
 from harness.reference.autodiff import Array
 from harness.reference.bsim import Sized
-from harness.reference.bsim4.channel import currents
+from harness.reference.bsim4 import leakage
+from harness.reference.bsim4.channel import currents, outer_resistances
+from harness.reference.bsim4.junctions import OUTER_DIFFUSIONS, junction
 from harness.reference.bsim4.sizing import size, with_defaults
+from harness.reference.bsim4.versions import VERSIONS, as_read_by, revision_of
 from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
 __all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
 
-VERSIONS = ("4.8",)
-
-# Each of these changes DC currents in ngspice unless it is absent or has the value here.
-_UNMODELLED = dict.fromkeys(
-    """
-    rdsmod rgatemod rbodymod rgeomod geomod mtrlmod tempmod gidlmod trnqsmod lambda vtl dmcg dmci dmcgt
-    jtss jtsd jtssws jtsswd jtsswgs jtsswgd
-    """.split(),  # noqa: SIM905
-    0.0,
-) | {"diomod": 1.0, "epsrox": 3.9}
-# Leakage is modelled alike at both ends. These would set the source's apart from the drain's.
-_ONE_SIDED = ("agisl", "bgisl", "cgisl", "egisl", "aigs", "bigs", "cigs", "aigd", "bigd", "cigd")
+# The values that are modelled. Any other changes DC currents in ngspice, or is illegal there.
+_MODELLED: dict[str, Container[float]] = {
+    "diomod": (1,),
+    "epsrox": (3.9,),
+    "geomod": OUTER_DIFFUSIONS,
+    "igbmod": (0, 1),
+    "igcmod": (0, 1, 2),
+    "permod": (0, 1),
+    "rdsmod": (0, 1),
+    **dict.fromkeys(("gidlmod", "lambda", "mtrlmod", "rgeomod", "trnqsmod"), (0,)),
+}
+# Ohms. With rdsmod=1, ngspice puts this in place of a diffusion that has no resistance.
+_LEAST_DIFFUSION = 1e-3
 
 
 def lacks(values: Values, version: str | None = None) -> list[str]:
     """What the card uses that changes DC currents in ngspice and is not modelled here."""
-    names = [name for name, usual in _UNMODELLED.items() if values.get(name, usual) != usual]
-    names += [name for name in values if name in (*_ONE_SIDED, "dlcigd") or name[1:] in _ONE_SIDED]
-    names += ["mobmod"] * (values.get("mobmod") == 3)
+    revision = revision_of(version)
+    values = as_read_by(revision, values)
+    modelled = _MODELLED | {
+        "mobmod": (0, 1, 2) if revision < 4.8 else (0, 1, 2, 4, 5, 6),
+        "tempmod": (0, 1, 2) if revision < 4.6 else (0, 1, 2, 3),
+    }
+    names = [name for name in modelled if name in values and values[name] not in modelled[name]]
+    if revision == 4.7 and values.get("igcmod"):
+        # This version takes a negative overlap as it is for the first transistor, and as zero for the others.
+        overlaps = ("dlcig" if "dlcig" in values else "lint", "dlcigd")
+        names += [name for name in overlaps if values.get(name, 0.0) < 0]
     return [f"{name}={values[name]:g}" for name in names]
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
-    p = size(values, polarity, points)
-    channel = partial(_of_all_fingers, p, points.details["nf"]) if "nf" in points.details else partial(currents, p)
+    revision = revision_of(version)
+    p = size(as_read_by(revision, values), polarity, points, revision)
     # Unlike the older models, BSIM4 has no diffusion resistance at an end whose squares are not given.
-    resistances = diffusion_resistances(np.maximum(p.rsh, 0.0), points, usual_squares=0.0)
-    return Transistor(channel, _junction(p, "d", points), _junction(p, "s", points), *resistances)
+    diffusions = diffusion_resistances(np.maximum(p.rsh, 0.0), points, usual_squares=0.0)
+    if p.rdsmod:
+        diffusions = (_or_least(diffusions[0]), _or_least(diffusions[1]))
+    return Transistor(
+        _channel(p, points),
+        junction(p, "d", points),
+        junction(p, "s", points),
+        *diffusions,
+        reversed_channel=_channel(leakage.with_ends_exchanged(p), points) if p.ends_differ else None,
+        biased_resistances=partial(outer_resistances, p, points.detail("nf")) if p.rdsmod else None,
+    )
+
+
+def _or_least(ohms: Array) -> Array:
+    return np.where(ohms > 0, ohms, _LEAST_DIFFUSION)
+
+
+def _channel(p: Sized, points: BiasPoints) -> Callable[[Array, Array, Array], Flows]:
+    return partial(_of_all_fingers, p, points.details["nf"]) if "nf" in points.details else partial(currents, p)
 
 
 def _of_all_fingers(p: Sized, fingers: np.ndarray, vgs: Array, vds: Array, vbs: Array) -> Flows:
     return Flows(*(fingers * each for each in currents(p, vgs, vds, vbs)))
-
-
-def _outer_diffusions(side: str, fingers: Array) -> Array:
-    """How many of the two outermost diffusions are this side's. With an even count of fingers, both are sources."""
-    return np.where(fingers % 2 == 1, 1.0, 2.0 if side == "s" else 0.0)
-
-
-def _junction(p: Sized, side: str, points: BiasPoints) -> Callable[[Array], Array]:
-    def of(name: str) -> Array:
-        """The drain's value defaults to the source's."""
-        return getattr(p, name.format(side), getattr(p, name.format("s")))
-
-    area, perimeter, fingers = points.detail(f"a{side}"), points.detail(f"p{side}"), points.details.get("nf", 1.0)
-    beside_gate = fingers * p.weff_junction
-    # Without a stated perimeter, ngspice takes one finger's width for each outermost diffusion.
-    unstated = _outer_diffusions(side, fingers) * p.weff_junction
-    outer = np.where(perimeter > 0, np.maximum(perimeter - p.permod * beside_gate, 0.0), unstated)
-    parts = {"js{}": area, "jsw{}": outer, "jswg{}": beside_gate}
-    nominal = sum(np.maximum(of(name), 0.0) * extent for name, extent in parts.items()) * ((area > 0) | (outer > 0))
-    growth = bsim.junction_growth(p, of("xti{}"), of("nj{}"))
-    return bsim.diode(nominal * growth, of("nj{}") * p.thermal, np.maximum(of("ijth{}fwd"), 1e-60))

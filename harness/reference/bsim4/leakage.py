@@ -8,34 +8,70 @@ from harness.reference import bsim
 from harness.reference.autodiff import Array
 from harness.reference.bsim import LARGEST_EXPONENT, Sized
 from harness.reference.bsim4.threshold import size_shift, unbiased
+from harness.reference.transistor import Values
+from harness.releases import loaded_release
 
 # The prefactor (A/V²) and the barrier of each path: conduction-band electrons, and valence-band holes and electrons.
 _ELECTRONS = (4.97232e-7, 7.45669e11)
 _HOLES = (3.42537e-7, 1.16645e12)
 _VALENCE_ELECTRONS = (0.7561 * _ELECTRONS[0], 1.31724 * _ELECTRONS[1])
+_SIZE_PREFIXES = ("", "l", "w", "p")
+# Each of the source's parameters with the drain's like it.
+_PAIRS = {f"{letter}gisl": f"{letter}gidl" for letter in "abce"} | {f"{letter}igs": f"{letter}igd" for letter in "abc"}
+_PAIRS["dlcig"] = "dlcigd"
+# The names that set one end's leakage apart from the other's.
+ONE_SIDED = frozenset(
+    prefix + name
+    for name in (*_PAIRS, *_PAIRS.values())
+    for prefix in _SIZE_PREFIXES
+    if name != "dlcig" and not name.endswith("gidl")
+)
 
 
 @dataclass(frozen=True)
 class Channel:
     vgs: Array
     vds: Array
+    vbs: Array
     gate: Array
     """Vgs less the drop in the gate's own depletion layer."""
-    vbs: Array
+    vbseff: Array
     vth: Array
     vgst: Array
     vdseff: Array
 
 
-def gate_induced(p: Sized, vgs: Array, vds: Array, vbs: Array) -> Array:
-    """From drain to body. With the two ends exchanged, it is the source's."""
-    if not np.any(p.agidl > 0):
+def of_each_end(card: Values, given: Values) -> dict[str, Array]:
+    """The parameters of each end's leakage and their size terms, from a `card` that has the defaults of both ends'."""
+    found = {"dlcigd": card.get("dlcigd", card["dlcig"])}
+    for prefix in _SIZE_PREFIXES:
+        for letter in "abce":
+            name = prefix + letter
+            found[f"{name}gisl"] = card.get(f"{name}gisl", card.get(f"{name}gidl", 0.0))
+        for letter in "abc":
+            name = prefix + letter
+            # What is given for both ends overrides what is given for one.
+            apart = f"{letter}igsd" not in given and (f"{letter}igs" in given or f"{letter}igd" in given)
+            both = 0.0 if apart and prefix else card.get(f"{name}igsd", 0.0)
+            found |= {name + end: card.get(name + end, both) if apart else both for end in ("igs", "igd")}
+    return found
+
+
+def with_ends_exchanged(p: Sized) -> Sized:
+    exchanged = _PAIRS | {drain: source for source, drain in _PAIRS.items()}
+    return Sized(**{exchanged.get(name, name): value for name, value in vars(p).items()})
+
+
+def gate_induced(p: Sized, name: str, vgs: Array, vds: Array, vbs: Array) -> Array:
+    """From drain to body, by the parameters that end in `name`. With the two ends exchanged, it is the source's."""
+    a, b, c, e = (getattr(p, letter + name) for letter in "abce")
+    if not np.any(a > 0):
         return 0.0
-    field = np.maximum((vds - bsim.after_gate_depletion(p, vgs) - p.egidl) / (3 * p.toxe), 1.0)
+    field = np.maximum((vds - bsim.after_gate_depletion(p, vgs) - e) / (3 * p.toxe), 1.0)
     reverse = np.maximum(vds - vbs, 0.0)
     cube = reverse * reverse * reverse
-    current = p.agidl * p.weff_junction * field * np.exp(-np.minimum(p.bgidl / field, 100.0)) * cube / (p.cgidl + cube)
-    return current * ((p.agidl > 0) & (p.bgidl > 0) & (p.cgidl > 0))
+    current = a * p.weff_junction * field * np.exp(-np.minimum(b / field, 100.0)) * cube / (c + cube)
+    return current * ((a > 0) & (b > 0) & (c > 0))
 
 
 def tunnelling(p: Sized, at: Channel) -> tuple[Array, Array, Array]:
@@ -43,40 +79,50 @@ def tunnelling(p: Sized, at: Channel) -> tuple[Array, Array, Array]:
     if not (p.igcmod or p.igbmod):
         return 0.0, 0.0, 0.0
     flat_band = p.vth0 + size_shift(p, unbiased(p)) - p.phi - p.k1 * p.root_phi
-    below = flat_band - at.gate + at.vbs
+    if p.tempmod >= 2:
+        # Under these laws the flat band moves against the threshold, and not with the length.
+        flat_band = flat_band - (2 * p.kt1 + p.kt1l / p.leff) * p.warming
+    by_terminals = p.revision >= 4.8 and loaded_release().gate_current_uses_terminal_voltages
+    over_source, body = (at.vgs, at.vbs) if by_terminals else (at.gate, at.vbseff)
+    below = flat_band - at.gate + at.vbseff
     accumulation = 0.5 * (below - 0.02 + np.sqrt((below - 0.02) * (below - 0.02) + 0.08 * np.abs(flat_band)))
     rest = accumulation - below - at.vgst
     depleted = p.k1ox * (np.sqrt(0.25 * p.k1ox * p.k1ox + np.maximum(rest, 0.0)) - 0.5 * p.k1ox)
     inversion = np.where(rest < 0, -rest, depleted) + at.vgst
-    to_source, to_drain = _to_ends(p, at, inversion) if p.igcmod else (0.0, 0.0)
+    to_source, to_drain = _to_ends(p, at, over_source, inversion) if p.igcmod else (0.0, 0.0)
     if not p.igbmod:
         return to_source, to_drain, 0.0
     accumulated = _density(p, _ELECTRONS, "igbacc", accumulation) * _supply(p, p.nigbacc, below)
     inverted = _density(p, _VALENCE_ELECTRONS, "igbinv", inversion) * _supply(p, p.nigbinv, inversion - p.eigbinv)
-    return to_source, to_drain, p.weff * p.leff * (at.gate - at.vbs) * (accumulated + inverted)
+    return to_source, to_drain, p.weff * p.leff * (over_source - body) * (accumulated + inverted)
 
 
-def _to_ends(p: Sized, at: Channel, oxide_volts: Array) -> tuple[Array, Array]:
+def _to_ends(p: Sized, at: Channel, over_source: Array, oxide_volts: Array) -> tuple[Array, Array]:
     path = _ELECTRONS if p.polarity > 0 else _HOLES
     supply = _supply(p, p.nigc, at.gate - (p.vth0 if p.igcmod == 1 else at.vth))
-    to_channel = p.weff * p.leff * at.gate * supply * _density(p, path, "igc", oxide_volts)
+    to_channel = p.weff * p.leff * over_source * supply * _density(p, path, "igc", oxide_volts)
     vgst = at.vgst + 1e-20
-    partition = p.pigcd if p.states_partition else path[1] * p.toxe / (vgst * vgst) * (1 - 0.5 * at.vdseff / vgst)
+    # Before 4.7, ngspice has the thickness in this once more than the manual, and the other sign.
+    barrier = path[1] * p.toxe if p.revision >= 4.7 else -path[1] * p.toxe * p.toxe
+    partition = p.pigcd if p.states_partition else barrier / (vgst * vgst) * (1 - 0.5 * at.vdseff / vgst)
     x = partition * at.vdseff
     fall = np.exp(-np.maximum(np.minimum(x, LARGEST_EXPONENT), -LARGEST_EXPONENT))
     shares = ((x + fall - 1 + 1e-4) / (x * x + 2e-4), (1 - (x + 1) * fall + 1e-4) / (x * x + 2e-4))
 
-    def overlap(volts: Array) -> Array:
+    def overlap(volts: Array, name: str, length: Array) -> Array:
         offset = volts - p.vfbsd - p.vfbsdoff
         across = np.sqrt(offset * offset + 1e-4)
-        return p.weff * np.maximum(p.dlcig, 0.0) * volts * across * _density(p, path, "igsd", across, p.poxedge)
+        length = np.maximum(length, 0.0) if p.revision >= 4.8 else length
+        return p.weff * length * volts * across * _density(p, path, name, across, p.poxedge)
 
-    return to_channel * shares[0] + overlap(at.vgs), to_channel * shares[1] + overlap(at.vgs - at.vds)
+    source, drain = (("igs", p.dlcig), ("igd", p.dlcigd)) if p.ends_differ else (("igsd", p.dlcig),) * 2
+    return to_channel * shares[0] + overlap(at.vgs, *source), to_channel * shares[1] + overlap(at.vgs - at.vds, *drain)
 
 
 def _supply(p: Sized, ideality: Array, volts: Array) -> Array:
     """The carriers at hand, as a voltage."""
-    return ideality * p.thermal * bsim.softplus(np.maximum(volts / (ideality * p.thermal), -LARGEST_EXPONENT))
+    thermal = p.barrier_thermal
+    return ideality * thermal * bsim.softplus(np.maximum(volts / (ideality * thermal), -LARGEST_EXPONENT))
 
 
 def _density(p: Sized, path: tuple[float, float], name: str, oxide_volts: Array, thicker: Array = 1.0) -> Array:

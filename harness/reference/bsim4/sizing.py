@@ -5,7 +5,8 @@ import numpy as np
 from harness.reference import bsim
 from harness.reference.autodiff import Array
 from harness.reference.bsim import CHARGE, EPS_SILICON, K_OVER_Q, Sized
-from harness.reference.bsim4 import stress
+from harness.reference.bsim4 import leakage, stress
+from harness.reference.bsim4.versions import LATEST
 from harness.reference.transistor import Values, require
 from harness.simulation import BiasPoints
 
@@ -32,6 +33,10 @@ _SCALABLE = {
     "vbm": -3.0, "vbx": 0.0, "vfb": -1.0, "vfbsdoff": 0.0, "voff": -0.08, "vsat": 8e4, "vth0": 0.7, "w0": 2.5e-6,
     "wr": 1.0, "xj": 1.5e-7, "xt": 1.55e-7,
 }
+# Those that count only beside a switch, or stand in for another at one end. Their defaults are where they are used.
+_SELDOM_SCALED = (
+    "rdw", "rsw", "vtl", "xn", "agisl", "bgisl", "cgisl", "egisl", "aigs", "bigs", "cigs", "aigd", "bigd", "cigd",
+)
 _P_CHANNEL = {
     "u0": 0.025, "eu": 1.0, "aigc": 9.8e-3, "bigc": 7.59e-4, "cigc": 0.03, "aigsd": 9.8e-3, "bigsd": 7.59e-4,
     "cigsd": 0.03,
@@ -40,8 +45,10 @@ _UNSCALED = {
     "ados": 1.0, "bdos": 1.0, "binunit": 1, "dtox": 0.0, "igbmod": 0, "igcmod": 0, "ijthsfwd": 0.1, "jss": 1e-4,
     "jswgs": 0.0, "jsws": 0.0, "lint": 0.0, "mobmod": 0, "njs": 1.0, "paramchk": 1, "pditsl": 0.0, "permod": 1,
     "rdswmin": 0.0, "rsh": 0.0, "tnom": 27.0, "toxe": 3e-9, "toxref": 3e-9, "voffl": 0.0, "wint": 0.0, "xl": 0.0,
-    "xtis": 3.0, "xw": 0.0,
+    "xtis": 3.0, "xw": 0.0, "dmcg": 0.0, "dmcgt": 0.0, "dmdg": 0.0, "geomod": 0, "rdsmod": 0, "tempmod": 0,
 }
+_OUTER_RESISTANCES = {"rdw": 100.0, "rsw": 100.0, "rdwmin": 0.0, "rswmin": 0.0}
+_SOURCE_VELOCITY = {"xn": 3.0, "lc": 5e-9}
 # fmt: on
 _PER_CUBIC_METRE = {prefix + "ndep": 1e20 for prefix in ("", "l", "w", "p")} | {
     prefix + name: 1e23 if prefix else 1.000001e24 for prefix in ("", "l", "w", "p") for name in ("ngate", "nsd")
@@ -56,13 +63,15 @@ def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
     return _card_defaults(values, polarity) | derived | dict(values)
 
 
-def size(values: Values, polarity: int, points: BiasPoints) -> Sized:
+def size(values: Values, polarity: int, points: BiasPoints, revision: float = LATEST) -> Sized:
     """The parameters of one finger."""
     p = _scaled(values, polarity, points.finger_width, points.l, points.temp)
+    p.revision = revision
     _check(p)
     _derive_electrostatics(p, values, polarity)
     # Stress comes after vfb, which it leaves alone, and before all else that follows from vth0 and k2.
     stress.add_stress(p, points)
+    bsim.add_instance_shifts(p, polarity, points)
     p.vbc = bsim.deepest_body_bias(p)
     p.k1ox, p.k2ox = p.k1 * (p.toxe / p.toxm), p.k2 * (p.toxe / p.toxm)
     # What the bulk charge drops across the oxide at threshold.
@@ -76,6 +85,10 @@ def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
         defaults |= {"uc": -0.0465, "uc1": -0.056}
     elif values.get("mobmod") in (2, 6):
         defaults["ua"] = 1e-15
+    if values.get("rdsmod"):
+        defaults |= _OUTER_RESISTANCES
+    if "vtl" in values:
+        defaults |= _SOURCE_VELOCITY
     if "toxp" in values:
         defaults["toxe"] = values["toxp"] + values.get("dtox", 0.0)
     known = defaults | dict(values)
@@ -85,29 +98,62 @@ def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
         "dsub": known["drout"],
         "dwj": values.get("dwc", known["wint"]),
         "dlcig": known["lint"],
+        "dmci": known["dmcg"],
     }
 
 
 def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
     card = _card_defaults(values, polarity) | bsim.in_cubic_centimetres(values, _PER_CUBIC_METRE)
+    ends_differ = not leakage.ONE_SIDED.isdisjoint(values)
+    if ends_differ:
+        card |= leakage.of_each_end(card, values)
     p = Sized(**card, gate_charge=_GATE_CHARGE, polarity=polarity, states_partition="pigcd" in values)
+    p.ends_differ, p.limits_source_velocity = ends_differ, values.get("vtl", 0.0) > 0
     w, l = w + p.xw, l + p.xl
     p.leff = l - 2 * (p.lint + bsim.size_offset(card, "l", w, l))
     p.weff = w - 2 * (p.wint + bsim.size_offset(card, "w", w, l))
     p.weff_junction = w - 2 * (p.dwj + bsim.size_offset(card, "w", w, l, "c"))
     require(p.weff_junction > 0, "the effective junction width is not positive")
-    bsim.add_size_terms(p, card, _SCALABLE)
+    bsim.add_size_terms(p, card, (*_SCALABLE, *(name for name in _SELDOM_SCALED if name in card)))
     bsim.heat(p, celsius)
 
     rise = p.kelvin - p.kelvin_nominal
-    per_width = np.exp(-p.wr * np.log(1e6 * p.weff_junction))
-    p.rds0, p.rds_least = (p.rdsw + p.prt * p.warming) * per_width, (p.rdswmin + p.prt * p.warming) * per_width
+    _heat_degradation(p, rise)
+    _heat_resistances(p, rise)
     p.u0 = p.u0 * (1 - p.up * np.exp(-p.leff / p.lp))
-    p.ud = p.ud + p.ud1 * p.warming
+    # The thermal voltage of the pocket's barrier and of tunnelling.
+    p.barrier_thermal = p.thermal if p.tempmod < 2 else K_OVER_Q * p.kelvin_nominal
     p.voff = p.voff * (1 + p.tvoff * rise) + p.voffl / p.leff
     p.nfactor, p.eta0 = p.nfactor + p.tnfactor * p.warming, p.eta0 + p.teta0 * p.warming
     p.vfbsdoff = p.vfbsdoff * (1 + p.tvfbsdoff * rise)
     return p
+
+
+def _heat_degradation(p: Sized, rise: Array) -> None:
+    """ua, ub, uc, ud and vsat at `rise` kelvin above nominal, by the law of `tempmod`."""
+    if p.tempmod == 0:
+        bsim.add_temperature_terms(p)
+        p.ud = p.ud + p.ud1 * p.warming
+        return
+    for name in ("ua", "ub", "uc", "ud"):
+        coefficient = getattr(p, f"{name}1")
+        factor = (1 + p.warming) ** coefficient if p.tempmod == 3 else 1 + coefficient * rise
+        setattr(p, name, getattr(p, name) * factor)
+    p.vsat = p.vsat * (1 - p.at * rise)
+
+
+def _heat_resistances(p: Sized, rise: Array) -> None:
+    """The series resistances of one finger in ohms, each as a part that the gate modulates and a part that stays."""
+    per_width = np.exp(-p.wr * np.log(1e6 * p.weff_junction))
+
+    def ohms(of_unit_width: Array) -> Array:
+        return (of_unit_width * (1 + p.prt * rise) if p.tempmod else of_unit_width + p.prt * p.warming) * per_width
+
+    p.rds0, p.rds_least = ohms(p.rdsw), ohms(p.rdswmin)
+    if p.rdsmod:
+        p.rd0, p.rd_least, p.rs0, p.rs_least = (
+            np.maximum(ohms(each), 0.0) for each in (p.rdw, p.rdwmin, p.rsw, p.rswmin)
+        )
 
 
 def _check(p: Sized) -> None:

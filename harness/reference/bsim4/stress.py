@@ -4,6 +4,8 @@ Equations: BSIM4.8 manual (Berkeley, 2013), chapter 14, "Stress Effect Model". U
 mobility as it is, so `ku0` acts only on the saturation velocity, through `kvsat`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from harness.reference.autodiff import Array
@@ -38,7 +40,13 @@ def edge_nearness(points: BiasPoints) -> np.ndarray:
 
 def add_stress(p: Sized, points: BiasPoints) -> None:
     """Move vth0 (V), k2, eta0 and vsat (m/s) from the layout of `saref` and `sbref` to each point's (chapter 14)."""
-    if "sa" not in points.details or not (stressed := points.stressed).any():
+    if "sa" not in points.details:
+        return
+    if p.dmcg:
+        # Where the instance does not say, two fingers have a contact between them.
+        between = np.where(points.detail("sd") > 0, points.detail("sd"), 2 * p.dmcg)
+        points = replace(points, details={**points.details, "sd": between})
+    if not (stressed := points.stressed).any():
         return
     require((p.saref > 0) & (p.sbref > 0), "saref or sbref is not positive")
     reference = 1 / (p.saref + points.l / 2) + 1 / (p.sbref + points.l / 2)

@@ -53,7 +53,8 @@ def threshold(p: Sized, body: Body, vds: Array, ideality: Array) -> Array:
     reach = decay(p.dsub * p.leff / unbiased(p).natural_length)
     lowering = soft_floor(p.eta0 + p.etab * body.vbs, 1e-4, 5e-5) * reach * vds
     # The drain lowers the barrier of the pocket next to it, however long the channel.
-    pockets = ideality * p.thermal * np.log1p(np.maximum(p.dvtp0, 0.0) * (1 + np.exp(-p.dvtp1 * vds)) / p.leff)
+    pocket_length = np.maximum(p.dvtp0, 0.0) * (1 + np.exp(-p.dvtp1 * vds))
+    pockets = ideality * p.barrier_thermal * np.log1p(pocket_length / p.leff)
     saturating = 1 - 2 / (1 + np.exp(np.minimum(2 * p.dvtp4 * vds, LARGEST_EXPONENT)))
     drain_shift = (p.dvtp5 + p.dvtp2 * np.exp(np.minimum(-p.dvtp3 * np.log(p.leff), LARGEST_EXPONENT))) * saturating
     return p.vth0 + body_effect + size_shift(p, body) - lowering + pockets - drain_shift
