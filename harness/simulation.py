@@ -73,6 +73,12 @@ class BiasPoints:
         """An instance column, with its default where it was not given."""
         return self.details[name] if name in self.details else np.full(len(self), DETAILS[name].default)
 
+    def instance(self, row: int) -> dict[str, float]:
+        """What goes on a transistor's line: its size, and the details that are not at their defaults."""
+        details = {name: values[row] for name, values in self.details.items()}
+        given = {name: each for name, each in details.items() if not np.isnan(each) and each != DETAILS[name].default}
+        return {"w": self.w[row], "l": self.l[row], **given}
+
     @property
     def finger_width(self) -> np.ndarray:
         """The width that sets a model's narrow-width effects."""

@@ -10,6 +10,7 @@ from harness import Card, InputError, load_card
 from harness.cards.family import family_names, load_family
 from harness.cards.parse import parse_card
 from harness.cards.render import render_card
+from harness.cards.resolving import frozen
 from harness.fitting.recipe import load_recipe
 
 
@@ -33,13 +34,12 @@ def test_spellings_that_people_use():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (".model a nmos level=8\n+ vht0=1", r"card:2: .*no parameter 'vht0'.*vth0"),
         (".model a nmos\n+ kp=1\n+ vto=nan", r"card:3: vto"),
         (".model a nmos level=12", "level 12 is not a supported family"),
         (".model a nmos vto", "not of the form name=value"),
         (".model a vdmos nchan", "VDMOS"),
         (".model a nmos\n.model b pmos", "several models.* a, b"),
-        (".model a nmos\n.model A nmos", "defined twice"),
+        (".model a nmos\n.model A nmos vto=1", "defined twice"),
         (".model a.1 nmos level=8 lmin=0", "lmin, lmax, wmin, wmax"),
         (".model a nmos level=8 version=`x`", "not a version"),
     ],
@@ -47,6 +47,20 @@ def test_spellings_that_people_use():
 def test_bad_cards_name_the_place(text, message):
     with pytest.raises(InputError, match=message):
         parse_card(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (".model a nmos level=8\n+ vht0=1", r"card:2: .*no parameter 'vht0'.*'vth0'"),
+        (".model a nmos level=49 vto=1", "no parameter 'vto'.*'vth0'"),
+        (".model a nmos\n; why\n+ vto=1", "card:2: .*ignores the . lines"),
+    ],
+)
+def test_what_ngspice_ignores_is_left_out_with_a_note(text, note):
+    card = parse_card(text)
+    assert card.parameters == {}
+    assert re.search(note, *card.notes)
 
 
 def test_one_of_several_models_is_chosen_after_a_colon(tmp_path):
@@ -102,9 +116,8 @@ def test_sections_includes_and_parameters(tmp_path):
 .include b.lib
 .endl
 """
-    other = (
-        ".param base = 0.5 + 0.2 twice='2*base'\n.model n nmos vto={base+shift} kp='twice*1u' $ why\n.model p pmos\n"
-    )
+    other = ".param base = 0.5 + 0.2\n.param twice='2*base'\n"
+        ".model n nmos vto={base+shift} kp='twice*1u' $ why\n.model p pmos\n"
     assert loaded(tmp_path, text, ":FF:n", b=other).parameters == pytest.approx({"vto": 0.65, "kp": 1.4e-6})
     assert loaded(tmp_path, text, ":tt:n").parameters["vto"] == 0.7
     with pytest.raises(InputError, match="several sections. Choose one of tt, ff"):
@@ -143,19 +156,24 @@ mpdk d g s b inner l={l} w={w} nf={nf} nrd={nrd} nrs={nrs} ad={ad}
 
 def test_a_subcircuit_that_wraps_one_transistor():
     card = parse_card(WRAPPED)
-    assert (card.name, card.models[0]["vth0"], card.models[0]["rsh"]) == ("pdk__nfet", 0.5, 0)
+    assert (card.name, card.models[0]["vth0"], frozen(card).models[0]["rsh"]) == ("pdk__nfet", 0.5, 0)
     assert parse_card(WRAPPED.replace(".ends", "r1 d s 1\n.ends"), choices=["inner"]).models[0]["rsh"] == 5
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (WRAPPED.replace(".ends", "r1 d s 1\n.ends"), "card:7: pdk__nfet holds r1"),
-        (WRAPPED.replace("w={w}", "w={2*w}"), "card:4: pdk__nfet sets w itself"),
-        (WRAPPED.replace("0.5 +", "l +"), "card:6: vth0 depends on the instance's size"),
+        (WRAPPED.replace(".ends", "e1 d s g s 1\n.ends"), "card:7: pdk__nfet holds e1.*pdk__nfet:inner"),
+        (WRAPPED.replace(".ends", "r1 d s r={v(g,s)}\n.ends"), "card:7: .*r1, whose value depends on a voltage"),
+        (WRAPPED.replace("w={w}", "w={w} dtemp=5"), "card:4: pdk__nfet gives its transistor dtemp"),
+        (WRAPPED.replace("mpdk d g", "mpdk g d"), "card:4: .*on other pins"),
+        (WRAPPED.replace("lmax=1", "lmax={l}"), "card:5: bin inner.0 needs"),
+        (".param a = 1 + 2 b=3\n.model n nmos vto={a}", "card:1: .*first space"),
+        (".param a=1\n.model n nmos vto={2*-a+1}", "card:2: .*moves a minus"),
+        (".func f(x) {f(x)+f(x)}\n.model n nmos vto={f(1)}", "card:2: .*nested too deeply"),
         (".param a={b} b={a}\n.model n nmos vto={a}", "depends on itself"),
         (".model n nmos vto={__import__('os')}", "vto"),
-        (".model n nmos vto={9^9^9}", "card:1: vto"),
+        (".model n nmos vto={9^9^9^9^9}", "card:1: vto"),
         (".model n nmos vto={" + "1+" * 20_000 + "1}", "limit of 20,000 characters"),
         (".model n nmos vto= kp=1", "'vto' is not of the form"),
         (".include /dev/zero", "not an ordinary file"),

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from harness.cards.family import BIN_EDGES, Family, load_family
+from harness.cards.sizing import Sizing
 from harness.errors import InputError, SimulationError, suggest
+from harness.releases import loaded_release, newer_parameters
 from harness.units import micrometres
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
@@ -33,6 +35,8 @@ class Card:
     bins: tuple[Mapping[str, float], ...] = ()
     version: str | None = None
     """None stands for the family's own."""
+    sizing: Sizing | None = field(default=None, repr=False)
+    """Its wrapper, and how its values follow the instance. With it, `parameters` and `bins` are at a typical one."""
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What its file holds that was passed over or assumed, each with its place."""
     header: str = field(default="", compare=False, repr=False)
@@ -49,7 +53,7 @@ class Card:
             raise InputError(f"The {self.family} model has no defaults. Give {', '.join(sorted(missing))}.")
         for values in (self.parameters, *self.bins):
             for name, value in values.items():
-                if name not in accepted:
+                if name not in accepted and name not in newer_parameters(self.family):
                     raise InputError(f"{self.family} has no parameter {name!r}. {suggest(name, accepted)}")
                 if not math.isfinite(value):
                     raise InputError(f"Parameter {name} is {value}. Give it a finite value.")
@@ -64,7 +68,11 @@ class Card:
         return [{**self.parameters, **values} for values in self.bins or ({},)]
 
     def updated(self, values: Mapping[str, float]) -> "Card":
-        return replace(self, parameters={**self.parameters, **values})
+        sizing = self.sizing
+        if sizing and not self.bins:
+            formulas = {name: each for name, each in sizing.models[0].items() if name not in values}
+            sizing = replace(sizing, models=(formulas,))
+        return replace(self, parameters={**self.parameters, **values}, sizing=sizing)
 
     def scaled(self, name: str, factor: float) -> "Card":
         """With one parameter multiplied, wherever it is given."""
@@ -76,14 +84,15 @@ class Card:
 
     def covering(self, w: np.ndarray, l: np.ndarray) -> "Card":
         """Without the bins that these sizes do not use."""
-        return (
-            replace(self, bins=tuple(self.bins[index] for index in np.unique(self.bin_of(w, l)))) if self.bins else self
-        )
+        if not self.bins or self.sizing:
+            return self
+        return replace(self, bins=tuple(self.bins[index] for index in np.unique(self.bin_of(w, l))))
 
     def bin_of(self, w: np.ndarray, l: np.ndarray) -> np.ndarray:
-        """The index in `models` for each size. As in ngspice, edges are inclusive and the first match wins."""
+        """The index in `models` for each size. As in ngspice, edges are inclusive and its release says which wins."""
         index = np.full(np.shape(w), -1 if self.bins else 0)
-        for number, values in reversed(list(enumerate(self.bins))):
+        numbered = list(enumerate(self.bins))
+        for number, values in numbered if numbered and loaded_release().last_bin_wins else reversed(numbered):
             lmin, lmax, wmin, wmax = (values[edge] for edge in BIN_EDGES)
             inside = (l > lmin - _EDGE_TOLERANCE) & (l < lmax + _EDGE_TOLERANCE)
             index[inside & (w > wmin - _EDGE_TOLERANCE) & (w < wmax + _EDGE_TOLERANCE)] = number

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from harness.errors import InputError, suggest
@@ -11,6 +12,9 @@ from harness.files import read_text
 MAX_INCLUDE_DEPTH = 32
 MAX_LINES = 5_000_000
 _MOST_INCLUDES = 10_000
+_COMMENT = re.compile(r";|(?:^|[\s,])\$|//")
+_COMMENT_AFTER_PATH = re.compile(r";|\s\$|\s//")
+_NAMES_A_FILE = re.compile(r"\.(inc|lib)", re.IGNORECASE)
 _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 
 
@@ -25,11 +29,11 @@ class Statement:
     def at(self) -> str:
         return f"{self.file}:{self.lines[0][0]}"
 
-    @property
+    @cached_property
     def keyword(self) -> str:
         return self.lines[0][1].split(maxsplit=1)[0].lower()
 
-    @property
+    @cached_property
     def text(self) -> str:
         return "\n".join(text for _, text in self.lines)
 
@@ -53,6 +57,11 @@ class Deck:
     @property
     def sections(self) -> list[str]:
         return list(self._files[self._place].sections)
+
+    def written(self, section: str | None) -> list[Statement]:
+        """Those of one section, or those outside any, without what they include."""
+        own = self._files[self._place]
+        return own.sections[section] if section else own.top
 
     def statements(self, section: str | None) -> list[Statement]:
         """Those outside any section, and those of the one named."""
@@ -117,8 +126,13 @@ def _statements(text: str, place: str) -> list[Statement]:
     statements: list[Statement] = []
     in_control = runs_on = False
     for number, raw in enumerate(text.split("\n"), start=1):
-        line = re.split(r";|(?:^|\s)\$|(?:^|\s)//", raw, maxsplit=1)[0].strip()
-        if not line or line.startswith("*"):
+        line = raw.strip()
+        if line.startswith(";"):
+            # To ngspice this is no comment, for the + lines after it continue it and are lost.
+            line = ";"
+        elif ";" in line or "$" in line or "//" in line:
+            line = (_COMMENT_AFTER_PATH if _NAMES_A_FILE.match(line) else _COMMENT).split(line, maxsplit=1)[0].strip()
+        if not line or line.startswith(("*", "#")):
             continue
         if in_control or line.lower().startswith(".control"):
             in_control = not line.lower().startswith(".endc")

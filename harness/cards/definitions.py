@@ -1,30 +1,35 @@
-"""The models, subcircuits and parameters that a deck's statements define."""
+"""The models, subcircuits, parameters and options that a deck's statements define."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from harness.cards.assignments import Settings, Written, head
 from harness.cards.deck import Statement
 from harness.errors import InputError
 
 _MODEL = re.compile(r"\.model\s+([^\s(]+)\s+(?:ako:\s*([^\s(]+)\s*)?([a-z]\w*(?!\w|\s*=))?", re.IGNORECASE)
-_NAME = re.compile(r"[\s,()]*(?:params:)?\s*(?:(\w+)\s*=\s*|(?=\S)|$)", re.IGNORECASE)
-_NEXT_NAME = re.compile(r"[\s,]+\w+\s*=(?!=)")
-_ASSIGNED = re.compile(r"\w+\s*=(?!=)")
-_PLAIN_VALUE = re.compile(r"[^\s,()=]+(?![^\s,)])")
-_CLOSERS = {"{": "}", "'": "'", '"': '"'}
+_BRANCH = re.compile(r"\.(if|elseif|else|endif)\b(.*)", re.IGNORECASE | re.DOTALL)
+_OPTION = re.compile(r"(\w+)(?:\s*=\s*(\{[^}]*\}|'[^']*'|[^\s,]+))?")
 
-# A value's text and place, by name.
-Assignments = dict[str, tuple[str, str]]
+# The tests of the `.if` blocks around a statement, each with the outcome that leads to it.
+Conditions = tuple[tuple[Written, bool], ...]
 
 
-@dataclass
+@dataclass(eq=False)
 class Subcircuit:
     name: str
     statement: Statement
     pins: list[str]
-    settings: list[Statement] = field(default_factory=list)
-    elements: list[Statement] = field(default_factory=list)
+    inside: "Subcircuit | None"
+    when: Conditions
+    lines: list[Statement] = field(default_factory=list)
+    """Those that define its names."""
+    elements: list[tuple[Statement, Conditions]] = field(default_factory=list)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.of(self.lines)
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,10 @@ class Model:
     start: int
     """Where its assignments begin in the statement's text."""
     inside: Subcircuit | None
+    when: Conditions
+    notes: list[str] = field(default_factory=list)
 
-    @property
+    @cached_property
     def stem(self) -> str:
         """The name without its bin number."""
         return re.sub(r"\.\d+$", "", self.name)
@@ -48,77 +55,55 @@ class Model:
 class Definitions:
     models: list[Model] = field(default_factory=list)
     subcircuits: list[Subcircuit] = field(default_factory=list)
-    settings: list[Statement] = field(default_factory=list)
+    lines: list[Statement] = field(default_factory=list)
+    """Those that define names outside any subcircuit."""
+    options: list[tuple[str, Written]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, statements: list[Statement]) -> "Definitions":
-        found, nested = cls(), list[Subcircuit]()
+        found, nested, blocks = cls(), list[Subcircuit](), list[Conditions]()
         for statement in statements:
             keyword, inside = statement.keyword, nested[-1] if nested else None
+            when = tuple(each for block in blocks for each in block)
             if keyword == ".model" and (match := _MODEL.match(statement.text)):
-                found.models.append(Model(match[1], (match[3] or "").lower(), match[2], statement, match.end(), inside))
+                kind = (match[3] or "").lower()
+                found.models.append(Model(match[1], kind, match[2], statement, match.end(), inside, when))
             elif keyword == ".subckt" and len(words := head(statement)[0]) > 1:
-                nested.append(Subcircuit(words[1], statement, words[2:], [statement]))
+                nested.append(Subcircuit(words[1], statement, words[2:], inside, when, [statement]))
                 found.subcircuits.append(nested[-1])
             elif keyword == ".ends":
                 del nested[-1:]
-            elif keyword in (".param", ".params", ".parameter"):
-                (inside or found).settings.append(statement)
-            elif keyword == ".if":
-                raise InputError(
-                    f"{statement.at}: .if is not supported. Copy the branch that you want to a file of its own."
-                )
-            elif inside and not keyword.startswith("."):
-                inside.elements.append(statement)
+            elif keyword in (".param", ".params", ".parameter", ".func"):
+                (inside or found).lines.append(statement)
+                if when and not found.notes:
+                    found.notes.append(f"{statement.at}: ngspice takes a {keyword} whichever branch of .if it is in.")
+            elif keyword.startswith(".opt"):
+                listed = _OPTION.findall(statement.text[len(keyword) :].lower())
+                found.options += [(name, Written(text or "1", statement.at)) for name, text in listed]
+            elif branch := _BRANCH.match(statement.text):
+                _follow(blocks, branch[1].lower(), Written(branch[2].strip(), statement.at))
+            elif inside and keyword[0].isalpha():
+                inside.elements.append((statement, when))
+            elif keyword[0] != "." and len(statement.lines) > 1:
+                found._note_lost_lines(statement)
         return found
 
-
-def head(statement: Statement) -> tuple[list[str], int]:
-    """The words before the first assignment, in lower case, and where that begins."""
-    first = re.search(r"\s(params:|\w+\s*=)", statement.text, re.IGNORECASE)
-    start = first.start() if first else len(statement.text)
-    return statement.text[:start].lower().split(), start
-
-
-def settings_of(statements: list[Statement]) -> Assignments:
-    """What `.param` and `.subckt` lines define. They may serve other devices, so what cannot be read is passed over."""
-    found: Assignments = {}
-    for statement in statements:
-        try:
-            for name, value in assignments(statement, head(statement)[1], spaces=True):
-                found[name] = value
-        except InputError:
-            continue
-    return found
+    def _note_lost_lines(self, statement: Statement) -> None:
+        if self.models and self.models[-1].statement.file == statement.file and not statement.keyword[0].isalpha():
+            self.models[-1].notes.append(
+                f"{statement.at}: this line ends the model above it, so ngspice ignores the + lines that follow. "
+                "Start a comment with *."
+            )
 
 
-def assignments(statement: Statement, position: int, spaces: bool = False) -> Iterator[tuple[str, tuple[str, str]]]:
-    """Each name, with its value's text and place. With `spaces`, a bare expression runs up to the next name."""
-    text, line, counted = statement.text, 0, 0
-    while (match := _NAME.match(text, position)) and (match[1] or match.end() < len(text)):
-        position = match.end()
-        line, counted = line + text.count("\n", counted, position), position
-        at = f"{statement.file}:{statement.lines[line][0]}"
-        end = _end_of_value(text, position, spaces) if match[1] else 0
-        if end <= position:
-            shown = match[1] or text[position:].split()[0][:40]
-            raise InputError(f"{at}: '{shown}' is not of the form name=value. Correct or remove it.")
-        yield match[1].lower(), (text[position:end], at)
-        position = end
-
-
-def _end_of_value(text: str, start: int, spaces: bool) -> int:
-    if closer := _CLOSERS.get(text[start : start + 1]):
-        return text.find(closer, start + 1) + 1
-    if spaces:
-        return following.start() if (following := _NEXT_NAME.search(text, start)) else len(text)
-    if _ASSIGNED.match(text, start):
-        return 0
-    if plain := _PLAIN_VALUE.match(text, start):
-        return plain.end()
-    depth = 0
-    for position in range(start, len(text)):
-        depth += (text[position] == "(") - (text[position] == ")")
-        if depth < 0 or (not depth and text[position] in " \t\n,"):
-            return position
-    return len(text)
+def _follow(blocks: list[Conditions], word: str, test: Written) -> None:
+    if word == "if":
+        blocks.append(((test, True),))
+    elif not blocks:
+        raise InputError(f"{test.at}: .{word} has no .if before it. Add one, or remove it.")
+    elif word == "endif":
+        blocks.pop()
+    else:
+        failed = tuple((each, False) for each, _ in blocks[-1])
+        blocks[-1] = (*failed, (test, True)) if word == "elseif" else failed

@@ -50,6 +50,12 @@ class Family:
     accepted: frozenset[str]
     """Every name that a card of the family may hold."""
     aliases: Mapping[str, str]
+    mistaken: Mapping[str, str]
+    """Names that ngspice ignores here, and what their writer meant."""
+    on_the_line: frozenset[str]
+    """What a transistor's own line may give."""
+    ignored: Mapping[str, frozenset[str]]
+    """By the start of a version, the names that it lacks."""
     constants: Mapping[str, float]
     """Switches that every fitted card sets."""
     while_fitting: Mapping[str, float]
@@ -106,6 +112,9 @@ class Family:
                         converted[each] = values[each] * rule["factor"]
         return converted
 
+    def ignored_by(self, version: str) -> frozenset[str]:
+        return self.ignored.get(version[:3], frozenset())
+
     def canonical(self, name: str) -> str:
         return self.aliases.get(name.lower(), name.lower())
 
@@ -142,6 +151,13 @@ def load_family(name: str) -> Family:
         parameters=parameters,
         accepted=frozenset(accepted),
         aliases=aliases,
+        mistaken=table.get("mistaken", {}),
+        on_the_line=frozenset(table.get("on_the_line", "").split()),
+        ignored={
+            start: frozenset(names.split())
+            for starts, names in table.get("ignored", {}).items()
+            for start in starts.split()
+        },
         version=table.get("version"),
         bins=bool(scalable) and table.get("bins", True),
         floating=table.get("floating", False),

@@ -1,24 +1,20 @@
-"""SPICE text to cards. A card is names and numbers, so nothing else in a file can ever run."""
+"""SPICE text to cards. A card is names, numbers and arithmetic, so nothing else in a file can ever run."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
-from harness.cards.arithmetic import Scope
+from harness.cards.building import model_card, wrapper_card
 from harness.cards.card import Card
 from harness.cards.deck import Deck
-from harness.cards.definitions import Assignments, Definitions, Model, Subcircuit, assignments, settings_of
-from harness.cards.family import BIN_EDGES, Family, family_names, load_family
-from harness.cards.wrapper import TRIAL_SIZES, scope_in, sheet_factor, wrapped_name
+from harness.cards.definitions import Definitions, Model, Subcircuit
+from harness.cards.library import Defined, Library
+from harness.cards.neighbours import how_to_define
+from harness.cards.scope import UndefinedError
+from harness.cards.wrapper import wrapped_models
 from harness.errors import InputError, suggest
 
-# BSIM3's levels in PSpice and in HSPICE.
-_OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}
-# PSpice lets a card give the size for instances that state none. Here the data always states it.
-_DEFAULT_SIZES = ("l", "w")
-
-Defined = Mapping[str, float | str]
+_Choice = Subcircuit | list[Model]
 
 
 def parse_card(
@@ -28,168 +24,123 @@ def parse_card(
     include: Sequence[Path] = (),
     define: Defined | None = None,
 ) -> Card:
-    """The file's one MOSFET model, with all its bins. `choices` name a section, a model or subcircuit, or both."""
-    found, place, name = _opened(text, place, choices, include)
-    return _built(*_choose(found, place, name), found, _outer(found, define))
+    """The file's one MOSFET, with all its bins. `choices` name a section, a subcircuit or a model, in that order."""
+    menu = _Menu(text, place, choices, include, define or {})
+    if menu.chosen is None and len(offered := menu.offered) > 1:
+        where = menu.library.place
+        raise InputError(
+            f"{where}: it holds several models. Choose one of {', '.join(offered[:30])}, as in {where}:{offered[0]}"
+        )
+    return menu.card(menu.chosen or menu.offered[0])
 
 
 def parse_cards(
     text: str, place: str, choices: Sequence[str] = (), include: Sequence[Path] = (), define: Defined | None = None
 ) -> dict[str, Card | InputError]:
     """Every transistor of a file or a section, or the reason why it cannot be read."""
-    found, place, name = _opened(text, place, choices, include)
-    outer, cards = _outer(found, define), dict[str, Card | InputError]()
-    names = [each.name for each in found.subcircuits if wrapped_name(each)]
-    inner = {wrapped_name(each) for each in found.subcircuits}
-    names += [each.stem.lower() for each in _mosfets(found) if each.stem.lower() not in inner]
-    if not names:
-        _choose(found, place, name)
-    for each in [name] if name else dict.fromkeys(names):
+    menu, cards = _Menu(text, place, choices, include, define or {}), dict[str, Card | InputError]()
+    for name in [menu.chosen] if menu.chosen else menu.offered:
         try:
-            cards[each] = _built(*_choose(found, place, each), found, outer)
+            cards[name] = menu.card(name)
         except InputError as error:
-            cards[each] = error
+            if menu.chosen and name not in menu.options:
+                raise
+            cards[name] = error
     return cards
 
 
-def _outer(found: Definitions, define: Defined | None) -> Scope:
-    return Scope(
-        settings_of(found.settings) | {name.lower(): (str(value), "--define") for name, value in (define or {}).items()}
-    )
+class _Menu:
+    """The transistors that a file or a section offers, by name."""
 
-
-def _opened(
-    text: str, place: str, choices: Sequence[str], include: Sequence[Path]
-) -> tuple[Definitions, str, str | None]:
-    deck, choices = Deck(text, place, include), [each.lower() for each in choices]
-    section = choices.pop(0) if choices and choices[0] in deck.sections else None
-    found = Definitions.of(deck.statements(section))
-    if section is None and deck.sections and not _mosfets(found):
-        if len(deck.sections) > 1:
-            listed = ", ".join(deck.sections[:30])
+    def __init__(self, text: str, place: str, choices: Sequence[str], include: Sequence[Path], define: Defined) -> None:
+        deck, names = Deck(text, place, include), [each.lower() for each in choices]
+        section = names.pop(0) if names and names[0] in deck.sections else None
+        found = Definitions.of(statements := deck.statements(section))
+        if section is None and deck.sections and not any(each.kind in ("nmos", "pmos") for each in found.models):
+            if len(deck.sections) > 1:
+                listed = ", ".join(deck.sections[:30])
+                raise InputError(
+                    f"{place}: it has several sections. Choose one of {listed}, as in {place}:{deck.sections[0]}"
+                )
+            found = Definitions.of(statements := deck.statements(deck.sections[0]))
+        searched = "\n".join(each.text for each in statements) if define else ""
+        self.library = Library(found, f"{place}:{section}" if section else place, define, searched)
+        self.chosen, self._file, self._advice = ":".join(names) or None, place, dict[str, str]()
+        if not self.library.mosfets:
+            other = self._other_type(self.chosen) or next(iter(self.library.models), None)
+            told = f"Its model {other.name} is of the unsupported type {other.kind.upper()}. " if other else ""
             raise InputError(
-                f"{place}: it has several sections. Choose one of {listed}, as in {place}:{deck.sections[0]}"
+                f"{self.library.place}: no `.model NAME nmos` or `pmos` statement. {told}Give a MOSFET model card."
             )
-        found = Definitions.of(deck.statements(deck.sections[0]))
-    return found, f"{place}:{section}" if section else place, ":".join(choices) or None
 
+    @cached_property
+    def _wrappers(self) -> dict[str, tuple[Subcircuit, list[Model]]]:
+        library = self.library
+        named = (library.subcircuit_named(each.name, None) for each in library.found.subcircuits)
+        return {each.name: (each, models) for each in named if each and (models := wrapped_models(each, library))}
 
-def _built(models: list[Model], wrapper: Subcircuit | None, found: Definitions, outer: Scope) -> Card:
-    card = _joined(models, [_card(model, found, outer) for model in models])
-    if wrapper is None:
-        return card
-    return replace(card.scaled("rsh", sheet_factor(wrapper, outer)), name=_legal_name(wrapper.name))
+    @cached_property
+    def options(self) -> dict[str, _Choice]:
+        """A wrapper hides a model of its own name. A local model goes by its bare name too, if no other has that."""
+        groups: dict[str, list[Model]] = {}
+        for model in self.library.mosfets:
+            groups.setdefault(_full_name(model), []).append(model)
+        bare = [models[0].stem.lower() for models in groups.values()]
+        options: dict[str, _Choice] = {
+            name: models for name, models in zip(bare, groups.values(), strict=True) if bare.count(name) == 1
+        }
+        options |= groups
+        for name, (subcircuit, models) in self._wrappers.items():
+            options[name] = subcircuit
+            options |= {f"{name}:{each.stem.lower()}": groups[_full_name(each)] for each in models}
+        return options
 
+    @cached_property
+    def offered(self) -> list[str]:
+        """Wrappers, and the models that no wrapper stands for. A circuit of several transistors stands for none."""
+        wrappers = {
+            name: models[0]
+            for name, (subcircuit, models) in self._wrappers.items()
+            if len(models) == 1 or (len(set(map(_full_name, models))) == 1 and any(w for _, w in subcircuit.elements))
+        }
+        wrapped = set(map(_full_name, wrappers.values()))
+        models = [
+            _full_name(each)
+            for each in self.library.mosfets
+            if _full_name(each) not in wrapped or (not each.inside and self._is_only_in_circuits(each))
+        ]
+        return list(dict.fromkeys([*wrappers, *models]))
 
-def _joined(models: list[Model], cards: list[Card]) -> Card:
-    first = cards[0]
-    if len(cards) == 1 and models[0].name == models[0].stem:
-        return first
-    seen = set()
-    for model, card in zip(models, cards, strict=True):
-        at = model.statement.at
-        if model.name.lower() in seen or model.name == model.stem:
-            raise InputError(f"{at}: model {model.stem} is defined twice. Copy the one you want to a file of its own.")
-        seen.add(model.name.lower())
-        if (card.family, card.polarity, card.version) != (first.family, first.polarity, first.version):
-            raise InputError(
-                f"{at}: bin {model.name} differs from the first in type, level or version. Make them agree."
+    def card(self, name: str) -> Card:
+        if name not in self.options:
+            other, local = self._other_type(name), [each for each in self.options if each.endswith(f":{name}")]
+            told = (
+                f"{other.name} is of the unsupported type {other.kind.upper()}" if other else f"it has no model {name}"
             )
-        if not card.definition.bins or not set(BIN_EDGES) <= set(card.parameters):
-            raise InputError(f"{at}: bin {model.name} needs a BSIM model with all of {', '.join(BIN_EDGES)}.")
-    return Card(first.family, first.polarity, {}, first.name, tuple(card.parameters for card in cards), first.version)
+            if local:
+                raise InputError(
+                    f"{self.library.place}: several subcircuits have a {name}. Choose {' or '.join(local[:30])}."
+                )
+            raise InputError(f"{self.library.place}: {told}. {suggest(name, self.offered)}")
+        try:
+            choice = self.options[name]
+            return model_card(choice, self.library) if isinstance(choice, list) else wrapper_card(choice, self.library)
+        except UndefinedError as error:
+            if error.name not in self._advice:
+                self._advice[error.name] = how_to_define(error.name, self._file)
+            raise InputError(f"{error} {self._advice[error.name]}") from None
 
-
-def _mosfets(found: Definitions) -> list[Model]:
-    kinds = {model.name.lower(): model.kind for model in found.models}
-    typed = (replace(each, kind=each.kind or kinds.get((each.like or "").lower(), "")) for each in found.models)
-    return [model for model in typed if model.kind in ("nmos", "pmos")]
-
-
-def _choose(found: Definitions, place: str, name: str | None) -> tuple[list[Model], Subcircuit | None]:
-    if not (mosfets := _mosfets(found)):
-        other = next(
-            (each for each in found.models if each.name.lower() == name), found.models[0] if found.models else None
+    def _is_only_in_circuits(self, model: Model) -> bool:
+        """Whether each wrapper of it adds parts, so that the model is a device in its own right."""
+        return all(
+            any(statement.keyword[0] != "m" for statement, _ in subcircuit.elements)
+            for subcircuit, models in self._wrappers.values()
+            if _full_name(models[0]) == _full_name(model)
         )
-        told = f"Its model {other.name} is of the unsupported type {other.kind.upper()}. " if other else ""
-        raise InputError(f"{place}: no `.model NAME nmos` or `pmos` statement. {told}Give a MOSFET model card.")
-    options: dict[str, tuple[list[Model], Subcircuit | None]] = {}
-    for model in mosfets:
-        options.setdefault(model.stem.lower(), ([], None))[0].append(model)
-    wrapped = set()
-    for subcircuit in found.subcircuits:
-        inner = [each for each in mosfets if each.stem.lower() == wrapped_name(subcircuit)]
-        if models := [each for each in inner if each.inside is subcircuit] or [
-            each for each in inner if not each.inside
-        ]:
-            options[subcircuit.name] = (models, subcircuit)
-            wrapped |= {models[0].stem.lower()} - {subcircuit.name}
-    offered = [each for each in options if each not in wrapped] or list(options)
-    if name is None and len(offered) > 1:
-        raise InputError(
-            f"{place}: it holds several models. Choose one of {', '.join(offered[:30])}, as in {place}:{offered[0]}"
-        )
-    if name is not None and name not in options:
-        other = next((each for each in found.models if each.name.lower() == name), None)
-        told = f"{other.name} is of the unsupported type {other.kind.upper()}" if other else f"it has no model {name}"
-        raise InputError(f"{place}: {told}. {suggest(name, offered)}")
-    return options[name or offered[0]]
+
+    def _other_type(self, name: str | None) -> Model | None:
+        return next((each for each in self.library.models if each.name.lower() == name), None)
 
 
-def _given(model: Model, found: Definitions, depth: int = 0) -> Assignments:
-    inherited: Assignments = {}
-    if model.like:
-        base = next((each for each in found.models if each.name.lower() == model.like.lower()), None)
-        if base is None or depth > 20:
-            raise InputError(f"{model.statement.at}: ako: there is no other model {model.like} to start from. Add it.")
-        inherited = _given(base, found, depth + 1)
-    for name, value in assignments(model.statement, model.start):
-        # The last one given wins, under whichever of its names.
-        inherited.pop(name, None)
-        inherited[name] = value
-    return inherited
-
-
-def _family(level: float, at: str) -> Family:
-    families = [load_family(name) for name in family_names()]
-    for family in families:
-        if _OTHER_LEVELS.get(level, level) in family.levels:
-            return family
-    known = ", ".join(str(number) for number in sorted(number for family in families for number in family.levels))
-    raise InputError(f"{at}: level {level:g} is not a supported family. Use a card of level {known}.")
-
-
-def _card(model: Model, found: Definitions, outer: Scope) -> Card:
-    given = _given(model, found)
-    scopes = [scope_in(model.inside, outer, size) for size in TRIAL_SIZES] if model.inside else [outer]
-    level, (version, version_at) = given.pop("level", ("1", model.statement.at)), given.pop("version", (None, ""))
-    family = _family(scopes[0].value(*level, "level"), level[1])
-    parameters = {}
-    for name, (text, at) in given.items():
-        if name in _DEFAULT_SIZES:
-            continue
-        if family.canonical(name) not in family.accepted:
-            raise InputError(
-                f"{at}: {family.title} in ngspice has no parameter '{name}'. "
-                f"{suggest(name, family.accepted)} Otherwise remove it."
-            )
-        value, *others = (scope.value(text, at, name) for scope in scopes)
-        if any(other != value for other in others):
-            raise InputError(f"{at}: {name} depends on the instance's size, which a card cannot hold. Write its value.")
-        parameters[family.canonical(name)] = value
-    version = version.strip("\"'{}") if version and family.version else None
-    if version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", version):
-        raise InputError(f"{version_at}: '{version[:40]}' is not a version. Write it like {family.version}.")
-    polarity = 1 if model.kind == "nmos" else -1
-    return Card(
-        family.name,
-        polarity,
-        parameters,
-        _legal_name(model.stem),
-        version=None if version == family.version else version,
-    )
-
-
-def _legal_name(name: str) -> str:
-    name = re.sub(r"[^A-Za-z0-9_]", "_", name)[:99]
-    return name if name[:1].isalpha() else f"m{name}"
+def _full_name(model: Model) -> str:
+    return f"{model.inside.name}:{model.stem.lower()}" if model.inside else model.stem.lower()

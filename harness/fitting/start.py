@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.family import Family
+from harness.cards.resolving import check_plain, frozen
 from harness.errors import InputError, suggest
 from harness.expressions import evaluate
 from harness.fitting.direct import DirectResult, extract
@@ -111,6 +112,8 @@ def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[
         )
     if given.bins:
         raise InputError(f"--start: the card has {len(given.bins)} bins. Start from one model: copy a bin to a file.")
+    check_plain(given, "fit --start")
+    given = frozen(given)
     implied = with_defaults(given)
     # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
     explicit = {name: value for name, value in implied.items() if name in family.parameters and value}

@@ -7,11 +7,13 @@ from types import ModuleType
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.resolving import points_for
 from harness.errors import SimulationError, UnsupportedError
 from harness.expressions import evaluate
 from harness.reference import bsim3, bsim4, level1, level2, level3
 from harness.reference.analytic import ANALYTIC
 from harness.reference.autodiff import Array, differentiate
+from harness.reference.instances import beyond_the_twins, by_instance
 from harness.reference.transistor import Values, terminal_currents
 from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 
@@ -32,12 +34,13 @@ def why_unsupported(card: Card) -> str | None:
     lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
     if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
         lacking.append(f"version={card.version}")
+    lacking += beyond_the_twins(card)
     return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
 
 def is_differentiable(card: Card) -> bool:
     """Whether `derivatives` takes the card."""
-    return card.family in TWINS and why_unsupported(card) is None
+    return card.family in TWINS and card.sizing is None and why_unsupported(card) is None
 
 
 def with_defaults(card: Card) -> dict[str, float]:
@@ -115,7 +118,7 @@ def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Probe) -> lis
     _require_twin(cards[0])
     try:
         if len(cards) == 1:
-            return [_one_card(cards[0], points.for_family(cards[0].family), terminal)]
+            return [_one_card(cards[0], points_for(cards[0], points), terminal)]
         if (columns := _as_columns(cards)) is not None:
             together = _evaluate(cards[0], columns, points.for_family(cards[0].family), terminal)
             return list(_finite(np.broadcast_to(together, (len(cards), len(points)))))
@@ -129,6 +132,8 @@ def _as_columns(cards: Sequence[Card]) -> Values | None:
     """The parameters with a row per card, if the cards differ only in values that a fit could move."""
     first = cards[0]
     shape = (first.family, first.polarity, first.version, first.parameters.keys())
+    if any(card.sizing for card in cards):
+        return None
     if any(card.bins or (card.family, card.polarity, card.version, card.parameters.keys()) != shape for card in cards):
         return None
     columns = {name: np.array([[card.parameters[name]] for card in cards]) for name in first.parameters}
@@ -138,6 +143,11 @@ def _as_columns(cards: Sequence[Card]) -> Values | None:
 
 def _one_card(card: Card, points: BiasPoints, terminal: Probe) -> np.ndarray:
     current = np.empty(len(points))
+    if card.sizing:
+        for plain, inner, rows in by_instance(card, points):
+            _require_twin(plain)
+            current[rows] = _one_card(plain, inner, terminal)
+        return current
     for values, rows in _pieces(card, points):
         current[rows] = _evaluate(card, values, points[rows], terminal)
     return _finite(current)

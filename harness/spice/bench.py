@@ -11,7 +11,6 @@ from functools import partial
 
 import numpy as np
 
-from harness.instances import DETAILS
 from harness.resources import render_spice
 from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
@@ -74,13 +73,6 @@ def plan(points: BiasPoints, probe: Probe = "d", floating: bool = False) -> list
     ]
 
 
-def instance_sizes(points: BiasPoints, row: int) -> dict[str, float]:
-    """What goes on a transistor's line."""
-    details = {name: values[row] for name, values in points.details.items()}
-    given = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}
-    return {"w": points.w[row], "l": points.l[row], **given}
-
-
 def _lanes(points: BiasPoints) -> Iterator[np.ndarray]:
     instance = np.nan_to_num(np.column_stack([points.temp, points.w, points.l, *points.details.values()]), nan=-1.0)
     breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
@@ -134,7 +126,7 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, flo
             {
                 "supply": nodes[sensed],
                 "nodes": (nodes | {sensed: f"t{number}"}).values(),
-                "sizes": instance_sizes(points, rows[0]) | ({"debug": 1} if hidden else {}),
+                "sizes": points.instance(rows[0]) | ({"debug": 1} if hidden else {}),
             }
         )
     circuit = render_spice("netlists/dc.cir.j2", model=MODEL, temp=temp, drives=shared.values(), lanes=transistors)
@@ -162,7 +154,7 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, hertz: f
                         for name in "dgsb"
                         if (volts := getattr(points, f"v{name}")[row]) or name in driven + sensed
                     },
-                    "sizes": instance_sizes(points, row),
+                    "sizes": points.instance(row),
                 }
                 for row in rows
             ]

@@ -3,18 +3,18 @@
 import uuid
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import load_family
 from harness.cards.render import render_card
+from harness.cards.resolving import points_for
 from harness.errors import HarnessError, SimulationError
 from harness.ngspice_library import find_library
 from harness.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
+from harness.spice.placing import placed
 from harness.workers import Pool, WorkerLostError
 
 # A healthy point takes microseconds; these only have to end a hang.
@@ -35,13 +35,16 @@ class NgspiceEngine:
         return answer
 
     def prepare(self, points: BiasPoints, probe: Probe = "d") -> Simulator:
-        @cache
-        def planned(family: str) -> tuple[BiasPoints, list[Bench]]:
-            own = points.for_family(family)
-            return own, plan(own, probe, load_family(family).floating)
+        known: dict[object, tuple[BiasPoints, list[Bench]]] = {}
+
+        def planned(card: Card) -> tuple[BiasPoints, list[Bench]]:
+            if (kind := (card.family, card.sizing and card.sizing.takes)) not in known:
+                own = points_for(card, points)
+                known[kind] = own, plan(own, probe, card.definition.floating)
+            return known[kind]
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
-            plans = [planned(card.family) for card in cards]
+            plans = [planned(card) for card in cards]
             results = self._run([_decks(card, benches) for card, (_, benches) in zip(cards, plans, strict=True)])
             return [
                 each if isinstance(each, SimulationError) else _gather(own, probe, benches, each)
@@ -98,12 +101,15 @@ class NgspiceEngine:
 def with_models(card: Card, run: session.Run, w: np.ndarray, l: np.ndarray) -> session.Deck:
     """The circuit under a generated model name, with just the bins that its sizes use, for they are slow to load."""
     name = _fresh_name()
+    if card.sizing:
+        models, circuit = placed(card, run.circuit, name)
+        return models, replace(run, circuit=circuit)
     return render_card(replace(card.covering(w, l), name=name)), _naming(run, name)
 
 
 def _decks(card: Card, benches: Sequence[Bench]) -> list[session.Deck] | SimulationError:
     try:
-        if card.bins:
+        if card.bins or card.sizing:
             return [with_models(card, bench.run, *bench.sizes) for bench in benches]
         # Rendered once, for that takes as long as a small circuit does.
         text = render_card(replace(card, name="dut"))

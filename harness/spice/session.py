@@ -18,6 +18,7 @@ from harness.workers import WorkerLostError
 _FAILURE = re.compile(
     r"fatal|\berror\b|aborted|unrecognized parameter|can't find|could not find|unknown", re.IGNORECASE
 )
+_UNKNOWN_VERSION = "unrecognized parameter (version) - ignored"
 _NOTEWORTHY = re.compile(r"warning|ignored|clamped|is set to", re.IGNORECASE)
 
 
@@ -119,11 +120,20 @@ class _Session:
     def _call(self, method: Any, text: str) -> None:
         try:
             method(text)
+            self._forget_version_warning()
         except NameError as error:  # PySpice's report of a non-zero return code
             self.exits.append(1)
             raise WorkerLostError(self._failure() or str(error)) from None
         if self.exits:
             raise WorkerLostError(self._failure() or "it asked to exit")
+
+    def _forget_version_warning(self) -> None:
+        """BSIM3.0 is chosen by its `version`, and then warns that it has no such parameter."""
+        while _UNKNOWN_VERSION in self.messages:
+            end = self.messages.index(_UNKNOWN_VERSION)
+            # The two lines before it name the model.
+            heading = end >= 2 and "Model issue" in self.messages[end - 2]
+            del self.messages[end - 2 * heading : end + 1]
 
     def _failure(self) -> str:
         return " ".join([line.strip() for line in self.messages if _FAILURE.search(line)][:2])

@@ -45,7 +45,7 @@ def sensitivity(
         raise InputError(f"{card.name} gives no parameter that a fit could move. Give a card with values.")
     with Pool(jobs) as pool:
         result = analyse(card, sweeps, names, fastest_for(card, pool))
-    result = replace(result, findings=(*result.findings, *map(str, sweeps.data.screened)))
+    result = replace(result, findings=(*result.findings, *card.notes, *map(str, sweeps.data.screened)))
     if report is not None:
         from harness.report.analysis_pages import sensitivity_page
 

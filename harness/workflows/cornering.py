@@ -10,6 +10,7 @@ import numpy as np
 from harness import __version__
 from harness.cards.card import Card
 from harness.cards.family import Family
+from harness.cards.resolving import check_plain, frozen
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
 from harness.measurements.device_table import DeviceTable
@@ -62,6 +63,8 @@ def corners(
     sources = [cards] if isinstance(cards, Card | str | os.PathLike) else list(cards)
     given = [load_card(source) for source in sources]
     loaded = _by_polarity(given)
+    for note in (note for card in given for note in card.notes):
+        progress(note)
     mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
     specification = load_spec(Path(spec), list(loaded))
     family = next(iter(loaded.values())).definition
@@ -99,11 +102,12 @@ def _by_polarity(given: list[Card]) -> dict[int, Card]:
     cards = sorted(given, key=lambda card: -card.polarity)
     for card in cards:
         check_spice_form(card, "corners")
+        check_plain(card, "corners")
     if not cards or len({card.polarity for card in cards}) < len(cards):
         raise InputError("`corners` takes one card, or one n-channel and one p-channel card.")
     if len({card.name.lower() for card in cards}) < len(cards):
         raise InputError(f"Both models are called {cards[0].name}. Rename one, as `fit --name` does.")
-    return {card.polarity: pinned(card) for card in cards}
+    return {card.polarity: pinned(frozen(card)) for card in cards}
 
 
 def _screened(data: Data, family: Family, progress: Progress) -> Sweeps:

@@ -9,7 +9,8 @@ from pathlib import Path
 from harness.cards.card import Card
 from harness.cards.deck import Deck
 from harness.cards.family import Family
-from harness.cards.parse import Defined, parse_card, parse_cards
+from harness.cards.library import Defined
+from harness.cards.parse import parse_card, parse_cards
 from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from harness.cards.card import Card
+from harness.cards.resolving import dropped
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS
@@ -55,7 +56,14 @@ def simulate(
         wired(as_measurements(like, devices, needs_current=False), card.definition.floating), needs_current=False
     )
     points = bias_points(data.table)
-    for note in (*card.notes, *data.notes, *unfollowed(points, card.family)):
+    # A wrapper that takes fingers has its own way with them.
+    unfollowable = [] if card.sizing and "nf" in card.sizing.takes else unfollowed(points, card.family)
+    for note in (
+        *card.notes,
+        *data.notes,
+        *unfollowable,
+        *dropped(card, points),
+    ):
         progress(note)
     if engine == "native" and (reason := why_unsupported(card)):
         progress(f"Using ngspice: {reason}.")
@@ -90,7 +98,7 @@ def compare(
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
     model = card if spread_from is None else load_card(spread_from)
-    for note in (*card.notes, *about(sweeps.data)):
+    for note in (*card.notes, *about(sweeps.data), *dropped(card, sweeps.points)):
         progress(note)
     for each in (card, model):
         check_polarity(each, sweeps)

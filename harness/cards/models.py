@@ -1,0 +1,184 @@
+"""`.model` statements to a card, and to the formulas of those values that follow the instance."""
+
+import re
+from dataclasses import dataclass, replace
+
+from harness.cards.arithmetic import depends_on, evaluate
+from harness.cards.assignments import Written, assignments, not_assigned
+from harness.cards.card import Card
+from harness.cards.definitions import Model
+from harness.cards.family import BIN_EDGES, Family, family_names, load_family
+from harness.cards.library import Library
+from harness.cards.scope import Scope
+from harness.cards.sizing import Formula
+from harness.cards.syntax import Tree, leading_number
+from harness.errors import InputError, suggest
+from harness.releases import loaded_release, newer_parameters
+
+# BSIM3's levels in PSpice and in HSPICE.
+_OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}
+# PSpice lets a card give the size for instances that state none. Here the data always states it.
+_DEFAULT_SIZES = ("l", "w")
+# The W and L at which a card shows the values that follow the instance: the first at which they can be worked out.
+_TYPICAL_SIZES = ((10e-6, 1e-6), (100e-6, 20e-6), (1e-6, 0.2e-6))
+RANDOM = "agauss and its kind are taken at their nominal values, where ngspice draws them anew in each run."
+
+
+@dataclass(frozen=True)
+class Reading:
+    card: Card
+    formulas: tuple[dict[str, Formula], ...]
+
+
+def read_models(models: list[Model], library: Library, scope: Scope) -> Reading:
+    """One model, or the bins of one."""
+    taken: dict[str, Model] = {}
+    for model in (each for each in models if library.holds(each.when, scope)):
+        first = taken.setdefault(model.name.lower(), model)
+        if first.statement.text != model.statement.text or (len(taken) > 1 and model.stem.lower() in taken):
+            raise InputError(
+                f"{model.statement.at}: model {model.stem} is defined twice. Copy one to a file of its own."
+            )
+    if not taken:
+        raise InputError(
+            f"{models[0].statement.at}: no branch of .if that holds defines {models[0].stem}. See --define."
+        )
+    models = list(taken.values())
+    ignored: dict[str, str] = {}
+    readings = [_read(model, library, scope, ignored) for model in models]
+    card, notes = readings[0].card, (*(note for model in models for note in model.notes), *ignored.values())
+    if models[0].name == models[0].stem:
+        return replace(readings[0], card=replace(card, notes=notes))
+    for model, each in zip(models, readings, strict=True):
+        where = f"{model.statement.at}: bin {model.name}"
+        if (each.card.family, each.card.polarity, each.card.version) != (card.family, card.polarity, card.version):
+            raise InputError(f"{where} differs from the first in type, level or version. Make them agree.")
+        if not card.definition.bins or not set(BIN_EDGES) <= each.card.parameters.keys() - each.formulas[0].keys():
+            raise InputError(f"{where} needs a BSIM model with fixed values for all of {', '.join(BIN_EDGES)}.")
+    binned = replace(card, parameters={}, bins=tuple(each.card.parameters for each in readings), notes=notes)
+    return Reading(binned, tuple(each.formulas[0] for each in readings))
+
+
+def value_of(name: str, written: Written, scope: Scope, notes: dict[str, str]) -> Tree:
+    """A value on the line of a model or an element. `notes` gains one for each kind of thing that is assumed."""
+    try:
+        number = leading_number(written.text.replace("−", "-"), in_expression=False)
+    except ValueError as error:
+        raise InputError(f"{written.at}: {name}: {error}. Correct it.") from None
+    if number:
+        if re.match(r"(?i)[-+]?[\d.]+d\d", written.text):
+            return value_of(name, written._replace(text=written.text.lower().replace("d", "e", 1)), scope, notes)
+        if number[1]:
+            note = f"{written.at}: ngspice reads {name} = {written.text[:40]} as {number[0]:g}."
+            notes.setdefault(name, f"{note} An expression needs braces.")
+        return number[0]
+    formula = scope.formula(name, written)
+    needs = depends_on(formula)
+    if "probe" in needs:
+        raise InputError(f"{written.at}: {name} depends on a voltage or a current, which is not supported.")
+    if "random" in needs:
+        notes.setdefault(RANDOM, f"{written.at}: {RANDOM}")
+    return scope.number(name, written) if needs == {"random"} else formula
+
+
+def given_by(model: Model, library: Library, depth: int = 0) -> list[tuple[str, Written]]:
+    own = list(assignments(model.statement, model.start, loose=True))
+    if not model.like:
+        return own
+    bases = library.models_named(model.like.lower(), model.inside)
+    if not bases or depth > 20:
+        raise InputError(f"{model.statement.at}: ako: there is no other model {model.like} to start from. Add it.")
+    restated = {name for name, _ in own}
+    return [each for each in given_by(bases[0], library, depth + 1) if each[0] not in restated] + own
+
+
+def legal_name(name: str) -> str:
+    name = re.sub(r"[^A-Za-z0-9_]", "_", name)[:99]
+    return name if name[:1].isalpha() else f"m{name}"
+
+
+def _read(model: Model, library: Library, scope: Scope, notes: dict[str, str]) -> Reading:
+    given = given_by(model, library)
+    # The first level counts, and the last of any other parameter.
+    level = next((written for name, written in given if name == "level"), Written("1", model.statement.at))
+    family = _family(scope.number("level", level), level.at)
+    version = _version([written for name, written in given if name == "version"], family, scope)
+    written_as: dict[str, Written] = {}
+    for name, written in given:
+        if not name and family.canonical(written.text) in family.accepted:
+            raise not_assigned(written.text, written.at)
+        if name in ("level", "version", *_DEFAULT_SIZES) or (not name and written.text.lower() == model.kind):
+            continue
+        if not name:
+            notes.setdefault(written.text, f"{written.at}: ngspice ignores the stray '{written.text[:40]}'.")
+        elif name in notes and family.canonical(name) not in family.accepted | newer_parameters(family.name):
+            continue
+        elif reason := _why_ignored(name, family, version):
+            notes.setdefault(name, f"{written.at}: {reason}")
+        else:
+            written_as[family.canonical(name)] = written
+    parameters, formulas = {}, {}
+    for name, written in written_as.items():
+        if isinstance(value := value_of(name, written, scope, notes), float):
+            parameters[name] = value
+        else:
+            parameters[name] = _typical(name, value, written, library.scaling[0])
+            formulas[name] = Formula(value, written.at, parameters[name])
+    if (nominal := library.option("tnom")) is not None:
+        parameters.setdefault("tnom", nominal)
+    polarity = 1 if model.kind == "nmos" else -1
+    return Reading(Card(family.name, polarity, parameters, legal_name(model.stem), version=version), (formulas,))
+
+
+def _why_ignored(name: str, family: Family, version: str | None) -> str | None:
+    own = family.canonical(name)
+    if own in family.accepted:
+        if version and own in family.ignored_by(version):
+            return f"version {version} of {family.title} has no parameter '{name}', so ngspice ignores it."
+        return None
+    if own in newer_parameters(family.name):
+        release = loaded_release()
+        lacking = f"ngspice {release.number} has no parameter '{name}' and ignores it. Later releases have it."
+        return lacking if release.lacks(family.name, own) else None
+    hint = f"Did you mean '{family.mistaken[name]}'?" if name in family.mistaken else _spelling(name, family)
+    return f"{family.title} in ngspice has no parameter '{name}', so it is ignored. {hint}".rstrip()
+
+
+def _spelling(name: str, family: Family) -> str:
+    """A hint only for what looks like a slip. Among short names, the nearest is usually something else."""
+    if any(name in load_family(other).accepted for other in family_names()):
+        return "It belongs to another model."
+    swapped = sorted(each for each in family.accepted if sorted(each) == sorted(name) and each[0] == name[0])
+    hint = suggest(name, swapped or sorted(family.accepted))
+    return hint if len(name) > 2 and hint.startswith("Did") else ""
+
+
+def _typical(name: str, formula: Tree, written: Written, unit: float) -> float:
+    for w, l in _TYPICAL_SIZES:
+        try:
+            return evaluate(formula, {"w": w / unit, "l": l / unit})
+        except (ValueError, ArithmeticError) as error:
+            problem = error
+    raise InputError(f"{written.at}: {name} = {written.text[:60]}: {problem}. Correct it.")
+
+
+def _version(given: list[Written], family: Family, scope: Scope) -> str | None:
+    if not given or not family.version:
+        return None
+    version, at = given[0].text.strip("\"'{} "), given[0].at
+    if any(each.text != given[0].text for each in given):
+        raise InputError(f"{at}: the model gives two versions. Keep one.")
+    if re.match("[A-Za-z]", version) and given[0].text[0] in "{'":
+        version = repr(scope.number("version", given[0]))
+    if not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", version):
+        raise InputError(f"{at}: '{version[:40]}' is not a version. Write it like {family.version}.")
+    return None if version == family.version else version
+
+
+def _family(level: float, at: str) -> Family:
+    families = [load_family(name) for name in family_names()]
+    for family in families:
+        if _OTHER_LEVELS.get(level, level) in family.levels:
+            return family
+    known = ", ".join(str(number) for number in sorted(number for family in families for number in family.levels))
+    raise InputError(f"{at}: level {level:g} is not a supported family. Use a card of level {known}.")

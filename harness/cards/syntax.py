@@ -1,0 +1,137 @@
+"""The text of an expression to a tree, grouped as ngspice groups it.
+
+ngspice has two parsers. That of `.param` reads most values. A value that depends on `temper` goes to that of the
+behavioural sources instead, which treats signs and powers otherwise.
+"""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+from harness.releases import loaded_release
+from harness.units import parse_number
+
+MAX_LENGTH = 20_000
+# A number, or an operation and its operands. A name is ("name", text), and a call is ("call", text, *arguments).
+Tree = float | tuple[Any, ...]
+
+_DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?"
+_TOKEN = re.compile(rf"{_DIGITS}[a-zµμ]*|[a-z_][\w.]*|\*\*|&&|\|\||[<>=!]=|<>|\S", re.ASCII)
+_NUMBER = re.compile(rf"([-+]?{_DIGITS})([a-zµμ]*)", re.ASCII)
+_SPELLINGS = {"**": "^", "=": "==", "<>": "!=", "{": "(", "}": ")"}
+# From the loosest to the tightest. All group from the left.
+_PARAM_LEVELS = (("||",), ("&&",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/", "%", "\\"), ("^",))
+_BEHAVIOURAL_LEVELS = (("||",), ("&&",), ("==", "!="), ("<", "<=", ">", ">="), ("+", "-"), ("*", "/"), ("^",))
+_BINDING = [
+    {symbol: number for number, level in enumerate(levels) for symbol in level}
+    for levels in (_PARAM_LEVELS, _BEHAVIOURAL_LEVELS)
+]
+
+
+def leading_number(text: str, in_expression: bool) -> tuple[float, str] | None:
+    """The number with which the text starts, and the rest of the text. Raises ValueError if it is not finite."""
+    if not (match := _NUMBER.match(text := text.lower())):
+        return None
+    digits, letters = match.groups()
+    if letters.startswith("a") and loaded_release().reads_atto:
+        return parse_number(digits) * 1e-18, text[match.end() :]
+    # An expression knows no mils, and reads just the m.
+    suffix = letters[:3] if letters[:3] == "meg" or (letters[:3] == "mil" and not in_expression) else letters[:1]
+    return parse_number(digits + suffix, any_unit=True), text[match.end() :]
+
+
+@lru_cache(maxsize=8192)
+def parse(text: str, behavioural: bool = False) -> Tree:
+    """Raises ValueError."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"it is longer than the limit of {MAX_LENGTH:,} characters")
+    tokens = [_SPELLINGS.get(each, each) for each in _TOKEN.findall(text.lower().replace("−", "-")) if each != "'"]
+    parser = _Parser(tokens, behavioural)
+    tree = parser.choice()
+    parser.expect("")
+    return tree
+
+
+def _is_number(token: str) -> bool:
+    return bool(_NUMBER.match(token))
+
+
+class _Parser:
+    def __init__(self, tokens: list[str], behavioural: bool) -> None:
+        self._left, self._behavioural = ["", *reversed(tokens)], behavioural
+        self._binding, self._previous = _BINDING[behavioural], "("
+
+    def expect(self, token: str) -> None:
+        if self._left[-1] != token:
+            raise ValueError(f"it cannot be parsed at {repr(self._left[-1][:20]) if self._left[-1] else 'its end'}")
+        self._take()
+
+    def choice(self) -> Tree:
+        condition = self._binary(0)
+        if self._left[-1] != "?":
+            return condition
+        self._take()
+        then = self.choice() if self._behavioural else self._binary(0)
+        if self._left[-1] == "?":
+            raise ValueError("ngspice misreads a choice between ? and : unless it is in brackets")
+        self.expect(":")
+        return ("?", condition, then, self.choice())
+
+    def _take(self) -> str:
+        self._previous = self._left.pop() if len(self._left) > 1 else ""
+        return self._previous
+
+    def _binary(self, loosest: int) -> Tree:
+        tree = self._signed()
+        while (binding := self._binding.get(self._left[-1], -1)) >= loosest:
+            tree = (self._take(), tree, self._binary(binding + 1))
+        return tree
+
+    def _signed(self) -> Tree:
+        sign, first = self._left[-1], self._previous in ("(", ",")
+        if sign not in ("-", "+", "!"):
+            return self._atom()
+        self._take()
+        if self._behavioural:
+            operand = self._binary(self._binding["^"])
+        elif sign == "!":
+            operand = self._signed()
+        elif first:
+            # It is taken from an unwritten zero.
+            operand = self._binary(self._binding["*"])
+        else:
+            # After an operator, the sign goes to the next number, however far away that is.
+            if sign == "-" and not _is_number(self._left[-1]) and self._number_follows():
+                raise ValueError("ngspice moves a minus after an operator to the next number, so write it like a*(-b)")
+            operand = self._signed()
+        return operand if sign == "+" else ({"-": "negative", "!": "!"}[sign], operand)
+
+    def _number_follows(self) -> bool:
+        depth = 0
+        for token in reversed(self._left):
+            depth += (token == "(") - (token == ")")
+            if depth < 0 or (not depth and token == ","):
+                break
+            if not depth and _is_number(token):
+                return True
+        return False
+
+    def _atom(self) -> Tree:
+        if number := leading_number(self._left[-1], in_expression=True):
+            self._take()
+            return number[0]
+        if not re.match("[a-z_]", self._left[-1]):
+            self.expect("(")
+            tree = self.choice()
+            self.expect(")")
+            return tree
+        name = self._take()
+        if self._left[-1] != "(":
+            return ("name", name)
+        self._take()
+        arguments = [] if self._left[-1] == ")" else [self.choice()]
+        while self._left[-1] == ",":
+            self._take()
+            arguments.append(self.choice())
+        self.expect(")")
+        return ("call", name, *arguments)
