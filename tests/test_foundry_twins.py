@@ -12,7 +12,7 @@ from test_native import NATIVE, assert_agree
 import harness
 from harness.cards.card import Card
 from harness.cards.render import render_card
-from harness.reference import bsim3, bsim4
+from harness.reference import bsim3
 from harness.reference.bsim4 import leakage
 from harness.reference.bsim4.versions import as_read_by, revision_of
 from harness.reference.engine import derivatives, why_unsupported
@@ -117,15 +117,19 @@ def test_neutral_values_and_ignored_switches_are_not_named():
     assert "version=4.9" in why_unsupported(replace(TUNNELLING, version="4.9"))
 
 
-@pytest.mark.parametrize(("twin", "family"), [(bsim3, "bsim3"), (bsim4, "bsim4")])
-def test_instance_shifts_act_as_the_cards_own_values(twin, family):
-    values = known_card(family, -1).parameters
-    points = BiasPoints.of(w=2e-6, l=1e-6, vg=[0.0, 0.0])
-    shifted = replace(points, details={"delvto": np.full(2, -0.05), "mulu0": np.full(2, 0.9)})
-    moved = {**values, "vth0": values["vth0"] - 0.05, "u0": 0.9 * values["u0"]}
-    bias = np.array([0.4, 1.5]), 1.0, -0.5
-    ours, expected = twin.transistor(values, -1, shifted), twin.transistor(moved, -1, points)
-    np.testing.assert_allclose(ours.channel(*bias)[0], expected.channel(*bias)[0], rtol=1e-12)
+@pytest.mark.parametrize(("level", "version"), [(49, "3.2.4"), (54, "4.5"), (54, "4.8.2")])
+def test_a_wrappers_delvto_and_mulu0_agree_with_ngspice(ngspice, tmp_path, level, version):
+    (tmp_path / "a.lib").write_text(
+        ".subckt x d g s b w=1u l=1u\nm1 d g s b p w={w} l={l} delvto=-0.07 mulu0=0.8\n.ends\n"
+        f".model p pmos level={level} version={version} vth0=-0.5 k1=0.5 k2=0 ngate=1e20\n"
+    )
+    card = harness.load_card(f"{tmp_path / 'a.lib'}:x")
+    points = BiasPoints.of(w=2e-6, l=1e-6, vg=np.linspace(0, -2, 9), vd=-1, vb=0.5)
+    assert_agree(currents(NATIVE, card, points), currents(ngspice, card, points))
+
+
+def test_verify_allows_for_rounding_through_the_milliohm_of_rdsmod():
+    assert harness.verify(known_card("bsim4", rdsmod=1), vdd=5, **SMALL_RANGE).passed
 
 
 def test_derivatives_hold_with_every_foundry_effect():

@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.cards.card import Card
 from harness.quality.domain import Domain, Place
+from harness.reference.engine import TWINS
 from harness.simulation import BiasPoints, Engine, currents
 
 TOLERANCE = 1e-5
@@ -15,6 +16,10 @@ TOLERANCE = 1e-5
 _FLOOR_AMPS = 1e-9
 # That rounding grows with a transistor's conductances, so a wide one's floor is this share of its highest current.
 _FLOOR_SHARE = 1e-6
+# Behind a series resistance, ngspice stops at a tenth of the tolerance, and a slope has the errors of two currents.
+_SLOPE_SHARE = 0.2
+# The current through a resistance is the difference of two voltages, and this is the share that rounding takes of them.
+_ROUNDING = 4 * np.finfo(float).eps
 # Both engines are differenced with this step, so it adds no error of its own.
 _STEP_VOLTS = 0.02
 _SLOPES = {"gm": "vg", "gds": "vd", "gmb": "vb"}
@@ -59,11 +64,11 @@ def cross_check(
     shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
     points = BiasPoints.joined(shifted)
     native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
-    differences, floor = [], resolved_amps(grid, judged_id[0])
+    differences, floor = [], np.maximum(resolved_amps(grid, judged_id[0]), _resolved_in_series(card, domain.vdd))
     for index, quantity in enumerate(("id", *_SLOPES)):
         ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, judged_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
-        scale = np.maximum(np.abs(theirs), np.maximum(0.1 * np.abs(judged_id[0]), floor))
+        scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(judged_id[0]), floor))
         relative = np.abs(ours - theirs) / scale
         row, unit = int(relative.argmax()), _STEP_VOLTS * card.polarity if index else 1.0
         values = (float(relative[row]), float(theirs[row] / unit), float(ours[row] / unit))
@@ -75,6 +80,12 @@ def resolved_amps(points: BiasPoints, current: np.ndarray) -> np.ndarray:
     """For each point, the least current that ngspice gives to its full relative accuracy."""
     highest = pd.Series(np.abs(current)).groupby([points.w, points.l, points.m]).transform("max").to_numpy()
     return np.maximum(_FLOOR_SHARE * highest, _FLOOR_AMPS * np.maximum(points.m, 1.0))
+
+
+def _resolved_in_series(card: Card, volts: float) -> float:
+    """The least current, in amperes, that ngspice gives to the tolerance through the card's least resistance."""
+    least_resistance = getattr(TWINS.get(card.family), "least_resistance", lambda _: np.inf)
+    return _ROUNDING * volts / min(map(least_resistance, card.models)) / TOLERANCE
 
 
 def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:

@@ -18,7 +18,7 @@ from harness.reference.bsim4.versions import VERSIONS, as_read_by, revision_of
 from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
 from harness.simulation import BiasPoints
 
-__all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
+__all__ = ["VERSIONS", "lacks", "least_resistance", "transistor", "with_defaults"]
 
 # The values that are modelled. Any other changes DC currents in ngspice, or is illegal there.
 _MODELLED: dict[str, Container[float]] = {
@@ -49,6 +49,11 @@ def lacks(values: Values, version: str | None = None) -> list[str]:
         overlaps = ("dlcig" if "dlcig" in values else "lint", "dlcigd")
         names += [name for name in overlaps if values.get(name, 0.0) < 0]
     return [f"{name}={values[name]:g}" for name in names]
+
+
+def least_resistance(values: Values) -> float:
+    """The fewest ohms that ngspice may put in series of its own accord."""
+    return _LEAST_DIFFUSION if values.get("rdsmod") else np.inf
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
