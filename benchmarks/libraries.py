@@ -60,7 +60,8 @@ def points_of(card: Card) -> BiasPoints:
     domain = Domain.usual(card)
     if not card.bins:
         # Large enough for any card's offsets to leave a channel.
-        domain = domain.changed((max(3 * domain.w[0], 4e-6), 40e-6), (3 * domain.l[0], 20e-6), None, None)
+        w, l = max(3 * domain.w[0], 4e-6), 3 * domain.l[0]
+        domain = domain.changed((w, 10 * w), (l, 10 * l), None, None)
     sizes = domain.sizes(card, 2)
     w, l = np.array([[float(f"{side:.4g}") for side in size] for size in sizes])[
         np.unique(np.linspace(0, len(sizes) - 1, 3).astype(int))

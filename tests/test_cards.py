@@ -39,7 +39,7 @@ def test_spellings_that_people_use():
         (".model a nmos vto", "not of the form name=value"),
         (".model a vdmos nchan", "VDMOS"),
         (".model a nmos\n.model b pmos", "several models.* a, b"),
-        (".model a nmos\n.model A nmos vto=1", "defined twice"),
+        (".model a nmos\n.model A nmos", "defined twice"),
         (".model a.1 nmos level=8 lmin=0", "lmin, lmax, wmin, wmax"),
         (".model a nmos level=8 version=`x`", "not a version"),
     ],
@@ -61,6 +61,18 @@ def test_what_ngspice_ignores_is_left_out_with_a_note(text, note):
     card = parse_card(text)
     assert card.parameters == {}
     assert re.search(note, *card.notes)
+
+
+def test_oddities_that_ngspice_reads():
+    cut = parse_card(".param a = 1 + 2 b=3\n.model n nmos vto={a}")
+    assert (cut.parameters, "first space" in cut.notes[0]) == ({"vto": 1}, True)
+    assert parse_card(".param a = {1+2} * agauss(4,0,1)\n.model n nmos vto={a}").parameters == {"vto": 9}
+    assert parse_card(".model n nmos vto=1\n+ *kp=2").parameters == {"vto": 1, "kp": 2}
+    assert parse_card('.param x="2"\n.func f(y) {x+y}\n.func g(x) {f(x)}\n.model n nmos vto={x+g(5)}').models == [
+        {"vto": 12}
+    ]
+    assert parse_card(".model n nmos level=49 version=3.2.4 lmlt=0.5").parameters == {"lmlt": 0.5}
+    assert parse_card(".model n nmos level=49 lmlt=0.5").parameters == {}
 
 
 def test_one_of_several_models_is_chosen_after_a_colon(tmp_path):
@@ -116,8 +128,10 @@ def test_sections_includes_and_parameters(tmp_path):
 .include b.lib
 .endl
 """
-    other = ".param base = 0.5 + 0.2\n.param twice='2*base'\n"
+    other = (
+        ".param base = 0.5 + 0.2\n.param twice='2*base'\n"
         ".model n nmos vto={base+shift} kp='twice*1u' $ why\n.model p pmos\n"
+    )
     assert loaded(tmp_path, text, ":FF:n", b=other).parameters == pytest.approx({"vto": 0.65, "kp": 1.4e-6})
     assert loaded(tmp_path, text, ":tt:n").parameters["vto"] == 0.7
     with pytest.raises(InputError, match="several sections. Choose one of tt, ff"):
@@ -168,7 +182,9 @@ def test_a_subcircuit_that_wraps_one_transistor():
         (WRAPPED.replace("w={w}", "w={w} dtemp=5"), "card:4: pdk__nfet gives its transistor dtemp"),
         (WRAPPED.replace("mpdk d g", "mpdk g d"), "card:4: .*on other pins"),
         (WRAPPED.replace("lmax=1", "lmax={l}"), "card:5: bin inner.0 needs"),
-        (".param a = 1 + 2 b=3\n.model n nmos vto={a}", "card:1: .*first space"),
+        (".param a={1+2}*3\n.model n nmos vto={a}", "card:1: .*what follows"),
+        (WRAPPED.replace("w={w}", "w=2*w"), "card:4: .*braces"),
+        (".model n nmos pmos", "two types"),
         (".param a=1\n.model n nmos vto={2*-a+1}", "card:2: .*moves a minus"),
         (".func f(x) {f(x)+f(x)}\n.model n nmos vto={f(1)}", "card:2: .*nested too deeply"),
         (".param a={b} b={a}\n.model n nmos vto={a}", "depends on itself"),

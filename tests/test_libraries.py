@@ -144,7 +144,7 @@ def random_expression(pick, depth, heated):
 
     kind = pick.random() if depth else 0
     if kind < 0.15:
-        return pick.choice(["a", "b", "c", "0", "1", "2", "3", ".5", "1.5e0", "250m", "0.002k", "2V", "-2", "-1.5"])
+        return pick.choice(["a", "b", "c", "0", "1", "2", "3", ".5", "1.5e0", "250m", "0.0023k", "2V", "-2", "-1.5"])
     if kind < 0.65:
         symbols = "+ + - - * * / ^ ** < > <= >= == != && ||" + " % \\" * (not heated)
         return part() + pick.choice([" " * heated, " "]).join(["", pick.choice(symbols.split()), ""]) + part()
@@ -153,7 +153,7 @@ def random_expression(pick, depth, heated):
     if kind < 0.82:
         return f"({part()} ? {part()} : {part()})"
     if kind < 0.9:
-        return f"{pick.choice(['min', 'max', 'pow', 'pwr', 'f'])}({part()},{part()})"
+        return f"{pick.choice(['min', 'max', 'pow', 'pwr', 'min' if heated else 'f'])}({part()},{part()})"
     names = "sqrt abs exp ln log log10 sin cos tanh atan sgn floor ceil nint" + " int sqr" * (not heated)
     return f"{pick.choice(names.split())}({part()})"
 
@@ -167,6 +167,9 @@ def test_random_expressions_agree_with_ngspice(tmp_path, heated):
         text = f"({text})+temper-27" if heated else text
         # ngspice stops at a minus between an operator and anything but a number.
         if not heated and re.search(r"[-+*/^%\\<>=&|?:!] ?-(?![\d.])|-- ?-|- ?- ?-", text):
+            continue
+        # Beside temper, it also stops at a name before !=.
+        if heated and re.search("[abc] !=", text):
             continue
         try:
             value = parse_card(f"{prelude}.model n nmos vto={{{text}}}").parameters["vto"]

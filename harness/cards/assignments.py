@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,10 +14,10 @@ _NEXT_NAME = re.compile(r"[\s,]+\w+\s*=(?!=)")
 _ASSIGNED = re.compile(r"\w+\s*=(?!=)")
 _PLAIN_VALUE = re.compile(r"[^\s,()=]+(?![^\s,)])")
 _WITHOUT_EQUALS = re.compile(r"([A-Za-z]\w*)\s+(?=[-+]?\.?\d|[{'])")
-_STRAY = re.compile(r"[^\s,()=]+|\S")
+_STRAY = re.compile(r"[^\s,()=*/^]+|\S")
 _FUNCTION = re.compile(r"\.\w+\s+(\w+)\s*\(([\w\s,]*)\)\s*=?(.*)", re.DOTALL)
 _CLOSERS = {"{": "}", "'": "'", '"': '"'}
-_CUT_SHORT = "on a line that sets several names, ngspice reads it only up to the first space, so put it in braces"
+_PASTED = re.compile(r"\b(temper\b|(a?gauss|a?unif|limit)\s*\()", re.IGNORECASE)
 
 
 class Written(NamedTuple):
@@ -26,6 +27,8 @@ class Written(NamedTuple):
     at: str
     problem: str = ""
     """Why it is refused, should anything use it."""
+    remark: str = ""
+    """A note for any card that uses it."""
 
 
 @dataclass
@@ -44,16 +47,31 @@ class Settings:
                 arguments = tuple(re.findall(r"\w+", match[2].lower()))
                 found.functions[match[1].lower()] = arguments, Written(match[3].strip(), statement.at)
                 continue
-            given = []
-            try:
-                for each in assignments(statement, head(statement)[1], spaces=True):
-                    given.append(each)
-            except InputError:
-                pass
+            given: list[tuple[str, Written]] = []
+            with suppress(InputError):
+                given.extend(assignments(statement, head(statement)[1], spaces=True))
+            local = statements[0].keyword == ".subckt"
             for name, written in given:
-                cut = len(given) > 1 and _end_of_value(written.text, 0, False) < len(written.text)
-                found.values[name] = written._replace(problem=_CUT_SHORT) if cut else written
+                found.values[name] = _as_read(name, written, len(given) == 1 and statement.keyword != ".subckt", local)
         return found
+
+
+def _as_read(name: str, written: Written, alone: bool, local: bool) -> Written:
+    """What ngspice makes of a definition that goes on after a space or a closing brace."""
+    first = written.text[: _end_of_value(written.text, 0, False)]
+    if first in ("", written.text):
+        return written
+    if alone and _PASTED.search(written.text):
+        # It becomes a function, whose body loses its braces and gains no brackets for them.
+        return written._replace(text=re.sub("[{}']", "", written.text))
+    if alone and not local:
+        return written._replace(problem="what follows its braces must go inside them") if first[0] in "{'" else written
+    if written.text[len(first)] not in " \t\n,":
+        return written._replace(problem="what follows its braces must go inside them")
+    remark = (
+        f"{written.at}: ngspice reads {name} only up to the first space, as {first[:40]}. Braces would keep it all."
+    )
+    return written._replace(text=first, remark=remark)
 
 
 def head(statement: Statement) -> tuple[list[str], int]:
@@ -93,10 +111,12 @@ def not_assigned(word: str, at: str) -> InputError:
 
 
 def _end_of_value(text: str, start: int, spaces: bool) -> int:
-    if closer := _CLOSERS.get(text[start : start + 1]):
-        return text.find(closer, start + 1) + 1
+    closer = _CLOSERS.get(text[start : start + 1])
+    closed = text.find(closer, start + 1) + 1 if closer else start
+    if closer and not (spaces and closed):
+        return closed
     if spaces:
-        return following.start() if (following := _NEXT_NAME.search(text, start)) else len(text)
+        return following.start() if (following := _NEXT_NAME.search(text, closed)) else len(text)
     if _ASSIGNED.match(text, start):
         return 0
     if plain := _PLAIN_VALUE.match(text, start):

@@ -73,7 +73,7 @@ def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, F
 
 def _sized(reading: Reading, library: Library, sizing: Sizing) -> Card:
     library.check_options()
-    card, notes = reading.card, list(library.notes)
+    card, notes = reading.card, [*library.notes, *library.scope.take_remarks()]
     # Level 57 ignores the option.
     unit, shrink = (1.0, 1.0) if card.definition.floating else library.scaling
     if shrink != 1:

@@ -10,7 +10,7 @@ import numpy as np
 from harness.cards.family import BIN_EDGES, Family, load_family
 from harness.cards.sizing import Sizing
 from harness.errors import InputError, SimulationError, suggest
-from harness.releases import loaded_release, newer_parameters
+from harness.releases import loaded_release
 from harness.units import micrometres
 
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
@@ -48,12 +48,12 @@ class Card:
             raise InputError(f"A card's polarity is 1 or -1, not {self.polarity!r}.")
         if self.version is not None and not re.fullmatch(r"[0-9]+(\.[0-9]+){0,2}", self.version):
             raise InputError(f"{self.version!r} is not a version. Write it like 3.3.0.")
-        accepted = self.definition.accepted
+        accepted, holdable = self.definition.accepted, self.definition.holdable
         if self.definition.analytic and (missing := self.definition.parameters.keys() - self.parameters.keys()):
             raise InputError(f"The {self.family} model has no defaults. Give {', '.join(sorted(missing))}.")
         for values in (self.parameters, *self.bins):
             for name, value in values.items():
-                if name not in accepted and name not in newer_parameters(self.family):
+                if name not in holdable:
                     raise InputError(f"{self.family} has no parameter {name!r}. {suggest(name, accepted)}")
                 if not math.isfinite(value):
                     raise InputError(f"Parameter {name} is {value}. Give it a finite value.")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from harness.errors import InputError, suggest
+from harness.releases import newer_parameters
 from harness.resources import resource
 
 SIZE_PREFIXES = {"l": "length", "w": "width", "p": "area"}
@@ -56,6 +57,10 @@ class Family:
     """What a transistor's own line may give."""
     ignored: Mapping[str, frozenset[str]]
     """By the start of a version, the names that it lacks."""
+    added: Mapping[str, frozenset[str]]
+    """By the start of a version, the names that it alone has."""
+    holdable: frozenset[str]
+    """`accepted`, with the names that only some version or release of ngspice has."""
     constants: Mapping[str, float]
     """Switches that every fitted card sets."""
     while_fitting: Mapping[str, float]
@@ -144,6 +149,7 @@ def load_family(name: str) -> Family:
         accepted |= {prefix + base for base in scalable}
         aliases |= {prefix + old: prefix + new for old, new in table.get("aliases", {}).items() if new in scalable}
         parameters |= {prefix + base: _size_term(prefix, parameters[base]) for base in scalable if base in parameters}
+    added = {start: frozenset(names.split()) for start, names in table.get("added", {}).items()}
     return Family(
         name=name,
         title=table["title"],
@@ -151,6 +157,8 @@ def load_family(name: str) -> Family:
         parameters=parameters,
         accepted=frozenset(accepted),
         aliases=aliases,
+        added=added,
+        holdable=frozenset(accepted).union(newer_parameters(name), *added.values()),
         mistaken=table.get("mistaken", {}),
         on_the_line=frozenset(table.get("on_the_line", "").split()),
         ignored={

@@ -77,7 +77,7 @@ class Library:
         values = {name: self._defined.get(name, written) for name, written in own.values.items()}
         declared = {name: each for name, each in passed.items() if name in values}
         open_names = frozenset() if caller else _COLUMNS.intersection(values)
-        return Scope(replace(own, values=values), caller or self.scope, declared, open_names)
+        return Scope(replace(own, values=values), caller or self.scope, declared, open_names, self.scope.remarks)
 
     def models_named(self, name: str, inside: Subcircuit | None) -> list[Model]:
         """A model or its bins, from the nearest subcircuit that has any, whichever branch of `.if` they are in."""

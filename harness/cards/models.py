@@ -65,6 +65,8 @@ def value_of(name: str, written: Written, scope: Scope, notes: dict[str, str]) -
         number = leading_number(written.text.replace("−", "-"), in_expression=False)
     except ValueError as error:
         raise InputError(f"{written.at}: {name}: {error}. Correct it.") from None
+    if written.text.startswith('"') or (number and "=" in number[1]):
+        raise InputError(f"{written.at}: ngspice misreads {name} = {written.text[:40]}. Put the value in braces.")
     if number:
         if re.match(r"(?i)[-+]?[\d.]+d\d", written.text):
             return value_of(name, written._replace(text=written.text.lower().replace("d", "e", 1)), scope, notes)
@@ -109,9 +111,11 @@ def _read(model: Model, library: Library, scope: Scope, notes: dict[str, str]) -
             raise not_assigned(written.text, written.at)
         if name in ("level", "version", *_DEFAULT_SIZES) or (not name and written.text.lower() == model.kind):
             continue
+        if not name and written.text.lower() in ("nmos", "pmos"):
+            raise InputError(f"{written.at}: the model gives two types. Remove {written.text}.")
         if not name:
             notes.setdefault(written.text, f"{written.at}: ngspice ignores the stray '{written.text[:40]}'.")
-        elif name in notes and family.canonical(name) not in family.accepted | newer_parameters(family.name):
+        elif name in notes and family.canonical(name) not in family.holdable:
             continue
         elif reason := _why_ignored(name, family, version):
             notes.setdefault(name, f"{written.at}: {reason}")
@@ -135,6 +139,8 @@ def _why_ignored(name: str, family: Family, version: str | None) -> str | None:
     if own in family.accepted:
         if version and own in family.ignored_by(version):
             return f"version {version} of {family.title} has no parameter '{name}', so ngspice ignores it."
+        return None
+    if own in family.added.get((version or "")[:3], ()):
         return None
     if own in newer_parameters(family.name):
         release = loaded_release()

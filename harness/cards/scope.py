@@ -30,11 +30,14 @@ class Scope:
     """What the line that calls a subcircuit gives it."""
     open_names: frozenset[str] = frozenset()
     """Those that each instance may give anew."""
+    remarks: list[str] = field(default_factory=list)
+    """Those of the definitions that were used. Scopes of one library share the list."""
     _formulas: dict[str, Tree | None] = field(default_factory=dict)
     _heated: dict[str, bool] = field(default_factory=dict)
     _calls: int = 0
 
     def formula(self, name: str, written: Written) -> Tree:
+        self.remarks += [written.remark] * bool(written.remark)
         try:
             if written.problem:
                 raise ValueError(written.problem)
@@ -67,6 +70,14 @@ class Scope:
             return evaluate(formula, {})
         except (ValueError, ArithmeticError) as error:
             raise InputError(f"{written.at}: {name} = {written.text[:60]}: {error}. Correct it.") from None
+
+    def take_remarks(self) -> list[str]:
+        """Those made so far. What they are about is worked out anew for the next card, which then gets them too."""
+        taken = list(dict.fromkeys(self.remarks))
+        if taken:
+            self.remarks.clear()
+            self._formulas.clear()
+        return taken
 
     def _lookup(self, name: str) -> Tree:
         if name in self.passed:
@@ -130,7 +141,8 @@ class Scope:
                 self._calls += 1
                 if self._calls > _MOST_CALLS or len(parts) != len(function[0]):
                     raise ValueError(f"{name} is called too often, or with the wrong number of arguments")
-                given = dict(zip(function[0], map(folded, parts), strict=True))
+                # ngspice pastes the body in, so it sees the arguments of the function that calls it too.
+                given = {**arguments, **dict(zip(function[0], map(folded, parts), strict=True))}
                 return self._folded(parse(function[1].text, behavioural), behavioural, given)
             case ("?", condition, then, otherwise) | ("call", "ternary_fcn" | "if", condition, then, otherwise):
                 if isinstance(test := folded(condition), float):

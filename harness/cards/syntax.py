@@ -45,7 +45,9 @@ def parse(text: str, behavioural: bool = False) -> Tree:
     """Raises ValueError."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it is longer than the limit of {MAX_LENGTH:,} characters")
-    tokens = [_SPELLINGS.get(each, each) for each in _TOKEN.findall(text.lower().replace("−", "-")) if each != "'"]
+    tokens = [
+        _SPELLINGS.get(each, each) for each in _TOKEN.findall(text.lower().replace("−", "-")) if each not in "'\""
+    ]
     parser = _Parser(tokens, behavioural)
     tree = parser.choice()
     parser.expect("")

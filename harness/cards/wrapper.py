@@ -1,6 +1,7 @@
 """Subcircuits around one transistor, as PDKs have: what they give it, and what they put beside it."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -132,7 +133,10 @@ class Wrapper:
         return models, element.scopes.get(models[0].inside, self.library.scope)
 
     def _values(self, element: Element) -> dict[str, Formula]:
-        given = assignments(element.statement, head(element.statement)[1])
+        given = list(assignments(element.statement, head(element.statement)[1]))
+        for name, written in given:
+            if re.match(r"[-+]?[\d.]+\w*[-+*/^]", re.sub(r"(?i)(?<=[\d.]e)[-+]", "", written.text)):
+                raise InputError(f"{written.at}: ngspice cannot read {name} = {written.text[:40]}. Put it in braces.")
         scope = element.scopes[element.inside]
         return {name: Formula(value_of(name, written, scope, self.notes), written.at) for name, written in given}
 

@@ -51,6 +51,8 @@ def verify(
         rows = [
             [each.quantity, each.relative, each.ngspice, each.native, str(each.place)] for each in result.differences
         ]
+        for note in result.notes:
+            say(note)
         print_table(["quantity", "worst difference", "ngspice", "native", "where"], rows)
         print(f"\n{'passed' if result.passed else 'FAILED'}: {result.points} points, tolerance {result.tolerance:g}")
     raise Exit(0 if result.passed else 1)

@@ -34,6 +34,8 @@ def why_unsupported(card: Card) -> str | None:
     lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
     if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
         lacking.append(f"version={card.version}")
+    added = card.definition.added.get((card.version or "")[:3], ())
+    lacking += [name for name in added for values in card.models if values.get(name, 1) != 1]
     lacking += beyond_the_twins(card)
     return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
