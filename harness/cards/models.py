@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 
 from harness.cards.arithmetic import depends_on, evaluate
 from harness.cards.assignments import Written, assignments, not_assigned
@@ -12,7 +13,7 @@ from harness.cards.library import Library
 from harness.cards.scope import Scope
 from harness.cards.sizing import Formula
 from harness.cards.syntax import Tree, leading_number
-from harness.errors import InputError, suggest
+from harness.errors import InputError
 from harness.releases import loaded_release, newer_parameters
 
 # BSIM3's levels in PSpice and in HSPICE.
@@ -154,9 +155,10 @@ def _spelling(name: str, family: Family) -> str:
     """A hint only for what looks like a slip. Among short names, the nearest is usually something else."""
     if any(name in load_family(other).accepted for other in family_names()):
         return "It belongs to another model."
-    swapped = sorted(each for each in family.accepted if sorted(each) == sorted(name) and each[0] == name[0])
-    hint = suggest(name, swapped or sorted(family.accepted))
-    return hint if len(name) > 2 and hint.startswith("Did") else ""
+    alike = sorted(each for each in family.accepted if each[0] == name[0])
+    swapped = [each for each in alike if sorted(each) == sorted(name)]
+    near = swapped or get_close_matches(name, alike, n=1, cutoff=0.65)
+    return f"Did you mean '{near[0]}'?" if near and len(name) > 2 else ""
 
 
 def _typical(name: str, formula: Tree, written: Written, unit: float) -> float:
