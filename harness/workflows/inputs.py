@@ -153,5 +153,5 @@ def _paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def _comments(text: str) -> str:
-    """With the start of each `.model`, which tells whose header they are."""
-    return "".join(re.findall(r"(?im)^(?:\* .*|[ \t]*\.model\s.{0,120})\n?", text)[:_HEADER_LINES])
+    """With the first line of each `.model`, which tells whose header they are."""
+    return "".join(re.findall(r"(?im)^(?:\* .*|[ \t]*\.model\s.*)\n?", text)[:_HEADER_LINES])
