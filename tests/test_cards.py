@@ -184,6 +184,7 @@ def test_a_subcircuit_that_wraps_one_transistor():
         (WRAPPED.replace("lmax=1", "lmax={l}"), "card:5: bin inner.0 needs"),
         (".param a={1+2}*3\n.model n nmos vto={a}", "card:1: .*what follows"),
         (WRAPPED.replace("w={w}", "w=2*w"), "card:4: .*braces"),
+        (".func f(x) {x-6}\n.model n nmos vto={f(1==1)}", "card:2: .*misreads a==b"),
         (".model n nmos pmos", "two types"),
         (".param a=1\n.model n nmos vto={2*-a+1}", "card:2: .*moves a minus"),
         (".func f(x) {f(x)+f(x)}\n.model n nmos vto={f(1)}", "card:2: .*nested too deeply"),

@@ -153,7 +153,8 @@ def random_expression(pick, depth, heated):
     if kind < 0.82:
         return f"({part()} ? {part()} : {part()})"
     if kind < 0.9:
-        return f"{pick.choice(['min', 'max', 'pow', 'pwr', 'min' if heated else 'f'])}({part()},{part()})"
+        # In brackets, for after some operators ngspice does not find a .func.
+        return f"({pick.choice(['min', 'max', 'pow', 'pwr', 'min' if heated else 'f'])}({part()},{part()}))"
     names = "sqrt abs exp ln log log10 sin cos tanh atan sgn floor ceil nint" + " int sqr" * (not heated)
     return f"{pick.choice(names.split())}({part()})"
 
@@ -161,7 +162,8 @@ def random_expression(pick, depth, heated):
 @pytest.mark.parametrize("heated", [False, True], ids=["param", "temper"])
 def test_random_expressions_agree_with_ngspice(tmp_path, heated):
     pick, ours = random.Random(7), {}
-    prelude = ".param a=3 b=-0.75 c={a*b}\n.func f(x,y) {x-2*y}\n"
+    # No name equals a number in the expressions, since ngspice's rounding would decide such a comparison.
+    prelude = ".param a=3.17 b=-0.73 c={a*b}\n.func f(x,y) {x-2*y}\n"
     while len(ours) < 300:
         text = random_expression(pick, 3, heated)
         text = f"({text})+temper-27" if heated else text
@@ -174,7 +176,7 @@ def test_random_expressions_agree_with_ngspice(tmp_path, heated):
         try:
             value = parse_card(f"{prelude}.model n nmos vto={{{text}}}").parameters["vto"]
         except InputError as error:
-            assert re.search("domain|division|range|finite|minus", str(error)), text
+            assert re.search("domain|division|range|finite|minus|a==b", str(error)), text
         else:
             ours[text] = value
     lines = (f".model n{i} nmos vto={{{text}}}\nm{i} 0 0 0 0 n{i}\n" for i, text in enumerate(ours))

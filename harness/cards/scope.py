@@ -135,12 +135,16 @@ class Scope:
         match tree:
             case float():
                 return tree
+            case ("bare", inner):
+                return folded(inner)
             case ("name", name):
                 return arguments[name] if name in arguments else self._lookup(name)
             case ("call", name, *parts) if function := self._function(name):
                 self._calls += 1
                 if self._calls > _MOST_CALLS or len(parts) != len(function[0]):
                     raise ValueError(f"{name} is called too often, or with the wrong number of arguments")
+                if any(isinstance(each, tuple) and each[0] == "bare" for each in parts):
+                    raise ValueError(f"ngspice misreads a==b as an argument of {name} unless it is in brackets")
                 # ngspice pastes the body in, so it sees the arguments of the function that calls it too.
                 given = {**arguments, **dict(zip(function[0], map(folded, parts), strict=True))}
                 return self._folded(parse(function[1].text, behavioural), behavioural, given)

@@ -118,6 +118,11 @@ class _Parser:
                 return True
         return False
 
+    def _argument(self) -> Tree:
+        """`a==b` is marked, for ngspice pastes it into a `.func` without the brackets that it gives any other."""
+        bare = self._left[-2:-1] == ["=="] and self._left[-4:-3] in ([","], [")"])
+        return ("bare", self.choice()) if bare else self.choice()
+
     def _atom(self) -> Tree:
         if number := leading_number(self._left[-1], in_expression=True):
             self._take()
@@ -131,9 +136,9 @@ class _Parser:
         if self._left[-1] != "(":
             return ("name", name)
         self._take()
-        arguments = [] if self._left[-1] == ")" else [self.choice()]
+        arguments = [] if self._left[-1] == ")" else [self._argument()]
         while self._left[-1] == ",":
             self._take()
-            arguments.append(self.choice())
+            arguments.append(self._argument())
         self.expect(")")
         return ("call", name, *arguments)
