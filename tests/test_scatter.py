@@ -166,4 +166,4 @@ def test_the_next_sizes_fill_the_gaps(ngspice, arranged):
     w, l = suggested([(10, 10), (10, 0.35)], ["vth0", "u0", "dvt0", "dvt1", "nlx", "vsat", "lint"]).sizes[0]
     assert (w, 0.4e-6 <= l <= 2e-6) == (pytest.approx(10e-6), True)
     assert suggested([(10, 10)], ["vth0"]) is None
-    assert suggested([(10, 10), (10, 1)], ["vth0"], replace(CARD, version="3.1")) is None
+    assert suggested([(10, 10), (10, 1)], ["vth0"], replace(CARD, version="3.0")) is None
