@@ -23,6 +23,7 @@ from harness.quality.metrics import score
 from harness.quality.mobility import mobility_verdict
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.warming import warming_gate
+from harness.quality.lengths import lengths_gate
 from harness.quality.widths import widths_gate
 from harness.reference import level1
 from harness.reference.engine import NativeEngine
@@ -250,6 +251,13 @@ def test_data_that_contradicts_itself_fails(arranged, change, failed):
     assert [
         gate.name for gate in (*repeatability_gates(sweeps, 1), *widths_gate(sweeps, 1)) if not gate.passed
     ] == failed
+
+
+@pytest.mark.parametrize(("factor", "passed"), [(1, True), (1.15, True), (2, False), (0.5, False)])
+def test_a_gain_unlike_that_of_both_neighbouring_lengths_fails(arranged, factor, passed):
+    sweeps = arranged(sweeps_of([(10, 10), (10, 2), (10, 0.5)]), change=scaled("l == 2e-6", factor))
+    (gate,) = lengths_gate(sweeps, 1)
+    assert (gate.passed, "10/2" in gate.detail) == (passed, True)
 
 
 def test_sizes_must_agree_on_what_heat_does_to_the_threshold(ngspice, arranged):

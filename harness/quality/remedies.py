@@ -30,6 +30,8 @@ _OF_THE_DATA = {
     "Measure the first device again, and compare.",
     "widths": "That device's W or m may be mislabelled, or those of the widest of its length. Correct it, or leave it "
     "out with --where.",
+    "lengths": "That device's W, L or m may be mislabelled, or its contact poor. Correct it, or leave it out with "
+    "--where.",
     "warming": "A device may not have been at its stated temperature. Correct it, or leave it out with --where, and "
     "measure one short and one long device at every temperature.",
     "capacitance": "The C-V structure's size, m or unit may be wrong, or its pads not subtracted. Correct it, or fit "

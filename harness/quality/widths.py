@@ -12,7 +12,7 @@ from harness.quality.mobility import gain_per_square
 
 _LIMIT_PERCENT = 25
 # In metres. In a shorter device, series resistance and the scatter of its length move the gain as much.
-_LONG = 0.99e-6
+LONG = 0.99e-6
 # A device shows what edges do only beside one that is this many times as wide.
 _WIDER = 2
 
@@ -21,7 +21,7 @@ def widths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
     """If a long size has both a wider and a narrower one to be held against."""
     departures, excess = _departures(sweeps), {}
     for (w, l), departure in departures.items():
-        if l >= _LONG and (narrower := [each for (other, _), each in departures.items() if other < w]):
+        if l >= LONG and (narrower := [each for (other, _), each in departures.items() if other < w]):
             excess[w, l] = max(departure - max(narrower), 0.0)
     if excess:
         size, limit = max(excess, key=excess.__getitem__), slack * _LIMIT_PERCENT
@@ -32,15 +32,17 @@ def widths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
         yield Gate("widths", excess[size] <= limit, detail)
 
 
-def _departures(sweeps: Sweeps) -> dict[tuple[float, float], float]:
-    """By size, how far the gain per square is from that of the widest device of the same length, in percent."""
+def log_gains(sweeps: Sweeps) -> dict[tuple[float, float], float]:
+    """By size, the median logarithm of the gain per square at the nominal temperature."""
     gains = defaultdict(list)
     for device in sweeps.devices:
         if device.temp == sweeps.tnom and (gain := gain_per_square(sweeps, device)) > 0:
             gains[device.size].append(np.log(gain))
+    return {size: float(np.median(found)) for size, found in gains.items()}
+
+
+def _departures(sweeps: Sweeps) -> dict[tuple[float, float], float]:
+    """By size, how far the gain per square is from that of the widest device of the same length, in percent."""
+    gains = log_gains(sweeps)
     widest = {l: w for w, l in sorted(gains)}
-    return {
-        (w, l): 100 * abs(float(np.median(found) - np.median(gains[widest[l], l])))
-        for (w, l), found in gains.items()
-        if widest[l] >= _WIDER * w
-    }
+    return {(w, l): 100 * abs(gain - gains[widest[l], l]) for (w, l), gain in gains.items() if widest[l] >= _WIDER * w}

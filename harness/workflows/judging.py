@@ -16,6 +16,7 @@ from harness.quality.checks.findings import CheckResult, Violation, by_rule
 from harness.quality.coverage import gaps, noise_advice
 from harness.quality.crosscheck import Verification, cross_check
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
+from harness.quality.lengths import lengths_gate
 from harness.quality.mobility import mobility_verdict
 from harness.quality.remedies import with_remedies
 from harness.quality.repeatability import repeatability_gates
@@ -70,7 +71,8 @@ def _against_data(
     closer = agreement(sweeps, errors, excused(sweeps, card, fitted, ngspice), card.definition, slack)
     # A discrete part heats itself, so its readings depend on what came before.
     repeated = () if discrete else repeatability_gates(sweeps, slack)
-    consistent = (*repeated, *widths_gate(sweeps, slack), *warming_gate(sweeps, card, ngspice, slack))
+    sized = (*widths_gate(sweeps, slack), *lengths_gate(sweeps, slack))
+    consistent = (*repeated, *sized, *warming_gate(sweeps, card, ngspice, slack))
     widened = [f"It was judged with --max-error {max_error:g}, which widens every limit on its errors."] * (slack > 1)
     return Verdict(
         (*mobility.gates, accuracy, *closer.gates, *consistent, *capacitance_gate(result.errors.parasitics, slack)),
