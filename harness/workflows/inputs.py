@@ -90,35 +90,35 @@ def load_card(
         if include or define:
             raise InputError("`include` and `define` act while a file is read. Give the card's path, not a Card.")
         return source
-    path, choices = _file_and_choices(source)
+    path, choices = file_and_choices(source)
     text = read_text(path)
     if is_saved_fit(text):
         return replace(parse_saved_fit(text, str(path)), header=text)
-    return replace(parse_card(text, str(path), choices, _paths(include), define), header=_comments(text))
+    return replace(parse_card(text, str(path), choices, as_paths(include), define), header=_comments(text))
 
 
 def transistors_of(
     source: PathLike, *, include: PathLike | Sequence[PathLike] = (), define: Defined | None = None
 ) -> dict[str, Card | InputError]:
     """Every transistor of `FILE` or `FILE:SECTION` by name, or why it cannot be read. The file is parsed once."""
-    path, choices = _file_and_choices(source)
+    path, choices = file_and_choices(source)
     text = read_text(path)
     if is_saved_fit(text):
         card = load_card(source)
         return {card.name: card}
-    cards, header = parse_cards(text, str(path), choices, _paths(include), define), _comments(text)
+    cards, header = parse_cards(text, str(path), choices, as_paths(include), define), _comments(text)
     return {name: replace(each, header=header) if isinstance(each, Card) else each for name, each in cards.items()}
 
 
 def sections_of(source: PathLike) -> list[str]:
     """The names of the file's `.lib` sections, in lower case, whichever of them `source` chooses."""
-    path, _ = _file_and_choices(source)
+    path, _ = file_and_choices(source)
     text = read_text(path)
     return [] if is_saved_fit(text) else Deck(text, str(path)).sections
 
 
 def is_card(source: PathLike) -> bool:
-    path, _ = _file_and_choices(source)
+    path, _ = file_and_choices(source)
     text = read_text(path) if path.is_file() else ""
     return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
@@ -138,7 +138,7 @@ def check_choice(option: str, value: str, known: Sequence[str]) -> None:
         raise InputError(f"--{option} {value}: there is no such choice. {suggest(value, known)}")
 
 
-def _file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
+def file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
     if Path(source).is_dir():
         return Path(source, "fit.json"), []
     file, choices = str(source), list[str]()
@@ -148,7 +148,7 @@ def _file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
     return Path(file), choices
 
 
-def _paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 

@@ -20,7 +20,7 @@ from harness.quality.domain import Domain, Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import PathLike, Progress, _file_and_choices, _paths, quiet, transistors_of
+from harness.workflows.inputs import PathLike, Progress, as_paths, file_and_choices, quiet, transistors_of
 from harness.workflows.outputs import write_page
 
 _Ranges = tuple[Span | None, Span | None, Span | None, float | None]
@@ -50,9 +50,9 @@ def check_all(
     Domain((1, 1), (1, 1), (27, 27), 1, 1).changed(w, l, temp, vdd)
     if report is not None:
         ensure_writable(Path(report).parent)
-    path, choices = _file_and_choices(library)
+    path, choices = file_and_choices(library)
     text = read_text(path)
-    deck = Deck("" if is_saved_fit(text) else text, str(path), _paths(include))
+    deck = Deck("" if is_saved_fit(text) else text, str(path), as_paths(include))
     statements = _readable_sections(deck)
     if choices or not deck.sections:
         section = choices[0].lower() if choices and choices[0].lower() in deck.sections else None

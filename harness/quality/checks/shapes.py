@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.quality.checks.probes import Curves
+from harness.silicon import K_OVER_Q
 from harness.units import ZERO_CELSIUS
 
 THRESHOLD_RISE_LIMIT = 0.005
-_K_OVER_Q = 8.617333e-5
 # The channel is taken to show from ten times a curve's least current, and from this share of the knee current.
 _LEAST_OVER_KNEE = 1e-6
 # So that the nanoamperes of a hot junction are not held against a narrow, long device.
@@ -58,7 +58,7 @@ def _efficiency(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _over_thermal_limit(curves: Curves, current: np.ndarray) -> np.ndarray:
-    return _efficiency(curves, current) * _K_OVER_Q * (curves.column("temp") + ZERO_CELSIUS)
+    return _efficiency(curves, current) * K_OVER_Q * (curves.column("temp") + ZERO_CELSIUS)
 
 
 def _valley(values: np.ndarray) -> np.ndarray:
