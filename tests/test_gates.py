@@ -19,11 +19,11 @@ from harness.quality.allowance import excused
 from harness.quality.coverage import gaps
 from harness.quality.crosscheck import resolved_amps
 from harness.quality.domain import Domain
+from harness.quality.lengths import lengths_gate
 from harness.quality.metrics import score
 from harness.quality.mobility import mobility_verdict
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.warming import warming_gate
-from harness.quality.lengths import lengths_gate
 from harness.quality.widths import widths_gate
 from harness.reference import level1
 from harness.reference.engine import NativeEngine
