@@ -35,7 +35,7 @@ def process_per_device(card, sweeps, folder):
     points, result = sweeps.points, np.empty(len(sweeps.points))
     for device in sweeps.devices:
         first = device.rows[0]
-        junctions = " ".join(f"{name.rstrip('_')}={getattr(points, name)[first]}" for name in ("ad", "as_", "pd", "ps"))
+        junctions = " ".join(f"{name}={points.detail(name)[first]}" for name in ("ad", "as", "pd", "ps"))
         deck = ["one device", render_card(card), *(f"v{node} {node} 0 0" for node in "dgsb")]
         deck += [f"m1 d g s b {card.name} w={device.w} l={device.l} {junctions}"]
         deck += [f".options temp={device.temp} reltol=1e-6 abstol=1e-15 vntol=1e-9 gmin=1e-18"]
