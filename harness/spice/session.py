@@ -3,8 +3,8 @@
 import logging
 import os
 import re
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -51,12 +51,19 @@ def version() -> int:
     return int(_session().shared.ngspice_version)
 
 
+@contextmanager
+def loaded(models: str, circuit: str) -> Iterator["Session"]:
+    """The session with one circuit in it, for work that runs many analyses."""
+    with _session().holding(models, circuit):
+        yield _session()
+
+
 @cache
-def _session() -> "_Session":
-    return _Session()
+def _session() -> "Session":
+    return Session()
 
 
-class _Session:
+class Session:
     def __init__(self) -> None:
         os.environ["NGSPICE_LIBRARY_PATH"] = find_library()
         logging.getLogger("PySpice").setLevel(logging.CRITICAL)
@@ -89,18 +96,23 @@ class _Session:
         self.shared.exec_command("set num_threads=1")
 
     def run(self, models: str, run: Run) -> Result:
+        with self.holding(models, run.circuit):
+            self.command(run.analysis)
+            values = self.read(run.vectors, run.points)
+            warnings = tuple(dict.fromkeys(line.strip() for line in self.messages if _NOTEWORTHY.search(line)))
+        return Result(values, warnings)
+
+    @contextmanager
+    def holding(self, models: str, circuit: str) -> Iterator[None]:
         self.messages.clear()
         try:
-            self._call(self.shared.load_circuit, f"harness\n{models}{run.circuit}.end\n")
+            self._call(self.shared.load_circuit, f"harness\n{models}{circuit}.end\n")
             if self._failure():
                 # Further commands to a circuit that did not load can crash the library.
                 raise WorkerLostError(self._failure())
             # Without this, a circuit that does not converge falls back on a transient that can run for minutes.
-            self._call(self.shared.exec_command, "optran 1 1 1 0 0 0")
-            self._call(self.shared.exec_command, run.analysis)
-            vectors = [self._vector(name) for name in run.vectors]
-            failure = self._failure()
-            warnings = tuple(dict.fromkeys(line.strip() for line in self.messages if _NOTEWORTHY.search(line)))
+            self.command("optran 1 1 1 0 0 0")
+            yield
         finally:
             if not self.exits:
                 # An old plot left behind would be read as the next run's result.
@@ -109,13 +121,33 @@ class _Session:
                         self.shared.exec_command(command)
                 # A null command frees the history of commands, which otherwise grows without end.
                 self.shared._ngspice_shared.ngSpice_Command(self.ffi.NULL)
-        expected = run.points or len(vectors[0])
+
+    def command(self, text: str) -> None:
+        self._call(self.shared.exec_command, text)
+
+    def read(self, names: Sequence[str], points: int | None) -> np.ndarray:
+        """A row per vector of the last analysis. Raises SimulationError unless that was sound."""
+        vectors = [self._vector(name) for name in names]
+        failure, expected = self._failure(), points or len(vectors[0])
         if failure or not expected or any(len(vector) != expected for vector in vectors):
             raise SimulationError(f"ngspice: {failure or 'the analysis did not converge'}")
         values = np.array(vectors)
         if not np.isfinite(values).all():
             raise SimulationError("ngspice: the result is not finite")
-        return Result(values, warnings)
+        return values
+
+    def vector_names(self) -> list[str]:
+        library = self.shared._ngspice_shared
+        found = library.ngSpice_AllVecs(library.ngSpice_CurPlot())
+        names: list[str] = []
+        while found != self.ffi.NULL and found[len(names)] != self.ffi.NULL:
+            names.append(self.ffi.string(found[len(names)]).decode())
+        return names
+
+    def forget(self) -> None:
+        """Drop the last analysis, so that the next is judged by its own vectors and messages."""
+        self.command("destroy all")
+        self.messages.clear()
 
     def _call(self, method: Any, text: str) -> None:
         try:
