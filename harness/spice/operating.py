@@ -1,0 +1,59 @@
+"""The drain current at bias points, with what only the model can tell: its threshold, and where gate current goes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.errors import SimulationError
+from harness.simulation import BiasPoints
+from harness.spice.bench import plan
+from harness.spice.engine import NgspiceEngine, with_models
+
+# Through the overlap and through the channel.
+_GATE_CURRENTS = {"IGD": ("igd", "igcd"), "IGS": ("igs", "igcs")}
+
+
+class OperatingPoints:
+    """Reads ID, VT, IGD and IGS, with the signs of an n-channel transistor. `sample` is any point that can be run."""
+
+    def __init__(self, engine: NgspiceEngine, card: Card, sample: BiasPoints) -> None:
+        self._engine, self._card = engine, card
+        self._read(sample, [])  # A card that does not run must not be taken for one that lacks an output.
+        # ngspice gives vth as for n-channel. The models that lack it give von, with the device's own sign.
+        threshold = (("vth",), 1) if self._has(sample, ["vth"]) else (("von",), card.polarity)
+        tunnels = self._has(sample, [name for names in _GATE_CURRENTS.values() for name in names])
+        self._sums = {"VT": threshold} | {key: (names if tunnels else (), 1) for key, names in _GATE_CURRENTS.items()}
+
+    def at(self, points: BiasPoints) -> dict[str, np.ndarray]:
+        """Raises SimulationError."""
+        outputs = [name for names, _ in self._sums.values() for name in names]
+        drain, *rows = self._read(points, outputs)
+        named = dict(zip(outputs, rows, strict=True))
+        return {"ID": self._card.polarity * drain} | {
+            key: sign * sum((named[name] for name in names), np.zeros(len(points)))
+            for key, (names, sign) in self._sums.items()
+        }
+
+    def _has(self, sample: BiasPoints, outputs: Sequence[str]) -> bool:
+        try:
+            self._read(sample, outputs)
+        except SimulationError:
+            return False
+        return True
+
+    def _read(self, points: BiasPoints, outputs: Sequence[str]) -> np.ndarray:
+        """A row for the drain current, and one for each of the model's outputs."""
+        benches, decks = plan(points, "d", self._card.definition.floating), []
+        for bench in benches:
+            lanes = range(len(bench.rows))
+            vectors = (*bench.run.vectors, *(f"@m{lane}[{name}]" for name in outputs for lane in lanes))
+            saves = "".join(f".save {vector}\n" for vector in vectors)
+            run = replace(bench.run, circuit=bench.run.circuit + saves, vectors=vectors)
+            decks.append(with_models(self._card, run, *bench.sizes))
+        values = np.empty((1 + len(outputs), len(points)))
+        for bench, result in zip(benches, self._engine.run(decks), strict=True):
+            for row, block in zip(values, np.split(result.values, len(values)), strict=True):
+                row[bench.rows] = bench.read(block)
+        return values
