@@ -1,0 +1,126 @@
+"""The grid of a look-up table: what suits a card's range, and checks of what the user gives instead.
+
+Readers of the tables interpolate linearly. docs/sizing.md gives the error of that at the default steps.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.resolving import resolve
+from harness.errors import InputError, SimulationError
+from harness.quality.domain import Domain, Span
+from harness.units import micrometres
+
+_USUAL_WIDTH = 10e-6
+# fT falls as 1/L², so its error is 3/4 of the square of the relative step.
+_LENGTH_RATIO = 1.12
+_LONGEST_OVER_SHORTEST = 20
+# Below threshold the current is exponential, with a scale of 35 mV or so whatever the supply.
+_FINE_GATE_STEP = 0.02
+_AROUND_THRESHOLD = 0.3
+_STEPS_IN_SUPPLY = 36
+# A step of body bias moves the threshold by about one of the gate's. The body effect weakens as the bias grows.
+_FINE_BODY_STEP = 0.1
+_FINE_BODY_BIAS = 1.0
+_BODY_STEPS = 12
+# With 17 quantities, about 1.4 GB. The file's format holds 2 GB.
+MOST_POINTS = 10_000_000
+_HIGHEST_VOLTS = 1e4
+
+
+def usual_width(domain: Domain) -> float:
+    return float(np.clip(_USUAL_WIDTH, *domain.w))
+
+
+def usual_lengths(span: Span, whole: bool) -> np.ndarray:
+    """From the shortest up, in near-equal ratios. Unless `whole`, the very long ones are left out."""
+    low, high = span
+    high = high if whole else min(high, _LONGEST_OVER_SHORTEST * low)
+    if high == low:
+        high = low * _LENGTH_RATIO
+    count = int(np.ceil(np.log(high / low) / np.log(_LENGTH_RATIO) - 1e-9)) + 1
+    inner = [float(f"{each:.3g}") for each in np.geomspace(low, high, max(count, 2))[1:-1]]
+    return np.unique([low, *inner, high])
+
+
+def usual_gates(vdd: float, thresholds: np.ndarray) -> np.ndarray:
+    """Fine up to beyond the highest threshold. It starts below zero for a transistor that is not off there."""
+    start = min(0.0, np.floor((thresholds.min() - _AROUND_THRESHOLD) * 10) / 10)
+    knee = max(start, np.ceil((thresholds.max() + _AROUND_THRESHOLD) * 10) / 10)
+    coarse = max(_round_step(vdd / _STEPS_IN_SUPPLY), _FINE_GATE_STEP)
+    return np.union1d(_steps(start, min(knee, vdd), _FINE_GATE_STEP), _steps(min(knee, vdd), vdd, coarse))
+
+
+def usual_drains(highest: float) -> np.ndarray:
+    """Twice as fine in the lower half, where saturation sets in."""
+    step = _round_step(highest / _STEPS_IN_SUPPLY)
+    middle = 2 * step * round(highest / (4 * step))
+    return np.union1d(_steps(0.0, middle, step), _steps(middle, highest, 2 * step))
+
+
+def usual_bodies(domain: Domain, floating: bool) -> np.ndarray:
+    """Up to half the supply, as for the upper transistor of a cascode. A back gate has little effect."""
+    highest = max(min(domain.vbb, domain.vdd / 2), _FINE_BODY_STEP)
+    if floating:
+        return np.array([0.0, highest])
+    knee, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
+    return np.union1d(_steps(0.0, knee, _FINE_BODY_STEP), _steps(knee, highest, coarse))
+
+
+def given_axis(name: str, values: Sequence[float]) -> np.ndarray:
+    """Sorted, and without repeats."""
+    try:
+        axis = np.unique(np.array([float(f"{each:.12g}") + 0.0 for each in values]))
+    except (TypeError, ValueError):
+        raise InputError(f"--{name}: give a list of numbers, not {values!r}.") from None
+    if len(axis) < 2:
+        raise InputError(f"--{name}: give two values or more, for readers of the tables interpolate along each axis.")
+    if name == "lengths":
+        for each in axis:
+            check_size(name, each)
+    elif not (np.abs(axis) < _HIGHEST_VOLTS).all():
+        raise InputError(f"--{name}: give finite voltages, under {_HIGHEST_VOLTS:g} V.")
+    elif axis[-1] <= 0 or (name == "vds" and axis[0] < 0):
+        raise InputError(f"--{name}: give voltages with the signs of an n-channel transistor, for p-channel too.")
+    return axis
+
+
+def check_size(name: str, metres: float) -> None:
+    if not 1e-9 <= metres < (1 if name == "width" else 5e-3):
+        raise InputError(f"--{name}: {metres:g} is not a size in metres. Write it like 0.5u or 5e-7.")
+
+
+def _why_uncovered(card: Card, w: float, l: float, temp: float) -> str | None:
+    """Why the card has no model of this size, if so."""
+    try:
+        if card.sizing:
+            resolve(card, {"w": w, "l": l}, temp)
+        else:
+            card.bin_of(np.array([w]), np.array([l]))
+    except SimulationError as error:
+        return str(error)
+    return None
+
+
+def covered_lengths(
+    card: Card, w: float, lengths: np.ndarray, temp: float, given: bool
+) -> tuple[np.ndarray, list[str]]:
+    """Those that the card has a model for, and a note on the others. Lengths that were `given` must all have one."""
+    reasons = {l: reason for l in lengths if (reason := _why_uncovered(card, w, l, temp))}
+    if reasons and (given or len(lengths) - len(reasons) < 2):
+        raise InputError(f"{next(iter(reasons.values()))}. Give a --width and --lengths that the card covers.")
+    note = f"The card has no model for L = {', '.join(map(micrometres, reasons))} um, so those are left out."
+    return np.array([l for l in lengths if l not in reasons]), [note] * bool(reasons)
+
+
+def _round_step(near: float) -> float:
+    decade = 10 ** np.floor(np.log10(near))
+    return float(min((each * decade for each in (1, 2, 2.5, 5, 10)), key=lambda step: abs(np.log(step / near))))
+
+
+def _steps(start: float, stop: float, step: float) -> np.ndarray:
+    """With both ends. The last step may be from a half to one and a half of the others."""
+    count = max(round((stop - start) / step), 1)
+    return np.unique(np.round([*(start + step * np.arange(count)), stop], 9)) + 0.0

@@ -1,0 +1,169 @@
+"""The verb that makes gm/Id look-up tables."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.cards.resolving import dropped
+from harness.errors import InputError
+from harness.files import ensure_writable
+from harness.quality.domain import Span
+from harness.quality.lookup import Grid, LookupTables
+from harness.simulation import BiasPoints
+from harness.spice.engine import NgspiceEngine
+from harness.spice.operating import OperatingPoints
+from harness.spice.small_signal import QUANTITIES, Sheet, small_signal
+from harness.workers import Pool
+from harness.workflows import table_grid
+from harness.workflows.engines import check_spice_form
+from harness.workflows.inputs import PathLike, domain_of, load_card
+from harness.workflows.outputs import write_page
+from harness.workflows.table_notes import model_notes, range_notes
+
+_DIFFUSION_OVER_SHORTEST = 2
+
+
+def tables(
+    card: Card | PathLike,
+    *,
+    out: PathLike | None = None,
+    width: float | None = None,
+    l: Span | None = None,
+    lengths: Sequence[float] | None = None,
+    vgs: Sequence[float] | None = None,
+    vds: Sequence[float] | None = None,
+    vsb: Sequence[float] | None = None,
+    vdd: float | None = None,
+    temp: float | None = None,
+    diffusion: float | None = None,
+    report: PathLike | None = None,
+    jobs: int | None = None,
+    advance: Callable[[int, int], None] | None = None,
+) -> LookupTables:
+    """gm/Id look-up tables from ngspice, over L, Vgs, Vds and Vsb, in the layout of Jespers and Murmann.
+
+    Voltages have the signs of an n-channel transistor, for p-channel too. Each axis needs two values or more.
+
+    card: a Card or a path. Its range is the one that its header states, or else a usual one.
+    out: the .mat file to write. Default: none.
+    width: of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
+    l: the shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
+    lengths: every length, in metres, in place of `l`. Default: steps of about 12 %.
+    vgs: gate voltages, in volts. Default: up to the supply, in steps of 20 mV until past the threshold.
+    vds: drain voltages, in volts. Default: about 28, from zero to the card's highest.
+    vsb: reverse body biases, in volts. Default: up to half the supply, in steps of 0.1 V as far as 1 V.
+    vdd: the supply that those defaults follow, in volts. Default: the card's.
+    temp: in °C. Default: the nearest to 27 in the card's range.
+    diffusion: the length of drain and source, in metres, which gives the junctions' areas and perimeters. With 0
+        they are left to the card. Default: twice the card's shortest length.
+    report: the HTML page to write, with plots of gm/Id, gain and fT. Default: none.
+    jobs: the number of worker processes. Default: one for each core.
+    advance: called with the number of points done and their total, for a progress bar. Default: none.
+    """
+    card = load_card(card)
+    check_spice_form(card, "tables")
+    if l is not None and lengths is not None:
+        raise InputError("--l gives a range and --lengths gives every length. Keep one.")
+    own = domain_of(card, card)
+    domain = own.changed(None, l, None if temp is None else (temp, temp), vdd)
+    width = table_grid.usual_width(domain) if width is None else width
+    diffusion = _DIFFUSION_OVER_SHORTEST * own.l[0] if diffusion is None else diffusion
+    table_grid.check_size("width", width)
+    if diffusion:
+        table_grid.check_size("diffusion", diffusion)
+    axes = {"lengths": lengths, "vgs": vgs, "vds": vds, "vsb": vsb}
+    given = {name: table_grid.given_axis(name, values) for name, values in axes.items() if values is not None}
+    wanted = given.get("lengths", table_grid.usual_lengths(domain.l, whole=l is not None))
+    covered, left_out = table_grid.covered_lengths(card, width, wanted, domain.nominal, "lengths" in given)
+    grid = Grid(
+        width,
+        diffusion,
+        domain.nominal,
+        covered,
+        given.get("vgs", np.zeros(1)),
+        given.get("vds", table_grid.usual_drains(domain.drain)),
+        given.get("vsb", table_grid.usual_bodies(domain, card.definition.floating)),
+    )
+    _check_places(out, report)
+
+    with Pool(jobs) as pool:
+        engine = NgspiceEngine(pool)
+        corners = _points(card, replace(grid, vgs=np.zeros(1), vds=grid.vds[[0, -1]], vsb=grid.vsb[[0, -1]]))
+        operating = OperatingPoints(engine, card, corners[:1])
+        if vgs is None:
+            grid = replace(grid, vgs=table_grid.usual_gates(domain.vdd, operating.at(corners)["VT"]))
+        if math.prod(grid.shape) > table_grid.MOST_POINTS:
+            raise InputError(f"The grid has over {table_grid.MOST_POINTS:,} points: {grid}. Take larger steps.")
+        values = _simulated(engine, operating, card, grid, advance or (lambda done, total: None))
+
+    notes = (*card.notes, *dropped(card, corners), *left_out, *range_notes(card, grid, own), *model_notes(card, values))
+    return _written(LookupTables(card, grid, values, notes), out, report)
+
+
+def _points(card: Card, grid: Grid) -> BiasPoints:
+    """In the order of L, Vsb, Vgs and Vds, so that each curve is a drain sweep, which a floating body can follow."""
+    l, vsb, vgs, vds = np.meshgrid(grid.lengths, grid.vsb, grid.vgs, grid.vds, indexing="ij")
+    area, perimeter = grid.width * grid.diffusion, 2 * (grid.width + grid.diffusion) * bool(grid.diffusion)
+    volts = {"vg": card.polarity * vgs, "vd": card.polarity * vds, "vb": -card.polarity * vsb}
+    return BiasPoints.of(w=grid.width, l=l, temp=grid.temp, ad=area, as_=area, pd=perimeter, ps=perimeter, **volts)
+
+
+def _simulated(
+    engine: NgspiceEngine, operating: OperatingPoints, card: Card, grid: Grid, advance: Callable[[int, int], None]
+) -> dict[str, np.ndarray]:
+    values: dict[str, np.ndarray] = {}
+    sign, total = card.polarity, math.prod(grid.shape)
+    advance(0, total)
+    for row in range(len(grid.lengths)):
+        points = _points(card, replace(grid, lengths=grid.lengths[row : row + 1]))
+        found = {name: each.reshape(len(grid.vsb), len(grid.vgs), -1) for name, each in operating.at(points).items()}
+        sheets = [
+            Sheet(points.instance(0), grid.temp, -sign * vsb, sign * grid.vgs, sign * grid.vds) for vsb in grid.vsb
+        ]
+        measured = []
+        for sheet in small_signal(engine, card, sheets):
+            measured.append(sheet)
+            advance((row * len(sheets) + len(measured)) * sheet[0].size, total)
+        for name, each in (found | dict(zip(QUANTITIES, np.stack(measured, axis=1), strict=True))).items():
+            values.setdefault(name, np.empty(grid.shape))[row] = np.moveaxis(each, 0, -1)
+    # There gm is rounding error, and an infinite gm/Id would spoil every interpolation that touches it.
+    values["GM"][values["ID"] == 0] = 0.0
+    return values
+
+
+def _check_places(out: PathLike | None, report: PathLike | None) -> None:
+    """Before the work, which takes a while."""
+    if out is not None and Path(out).suffix != ".mat":
+        raise InputError(f"--out {out}: readers of the tables go by the ending. Name a file like nch.mat.")
+    if out is not None and report is not None and Path(out).resolve() == Path(report).resolve():
+        raise InputError(f"--report {report}: that is where the tables go. Name a file like nch.html.")
+    for path in (Path(each) for each in (out, report) if each is not None):
+        if path.is_dir():
+            raise InputError(f"{path}: that is a folder. Name a file.")
+        ensure_writable(path.parent)
+
+
+def _written(result: LookupTables, out: PathLike | None, report: PathLike | None) -> LookupTables:
+    if out is not None:
+        path = Path(out)
+        # Beside its target first, so that a failure leaves the old tables.
+        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+        try:
+            draft.write_bytes(result.as_mat())
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(
+                f"{path}: cannot write it ({error.strerror}). Free space or choose another --out."
+            ) from None
+        finally:
+            draft.unlink(missing_ok=True)
+    if report is not None:
+        from harness.report.sizing_page import sizing_page
+
+        write_page(report, sizing_page(result))
+    return replace(result, files=tuple(Path(each) for each in (out, report) if each is not None))
