@@ -32,12 +32,13 @@ def public_data(*parts):
     return path
 
 
-def plain_ngspice(deck, folder):
-    """What the ngspice program prints for a deck."""
+def plain_ngspice(deck, folder, mode=None):
+    """What the ngspice program prints for a deck, in a compatibility mode if one is given."""
     if not shutil.which("ngspice"):
         pytest.skip("the ngspice program is not installed")
     (folder / "deck.cir").write_text(deck)
-    done = subprocess.run(["ngspice", "-b", "-n", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
+    (folder / ".spiceinit").write_text(f"set ngbehavior={mode}\n" if mode else "")
+    done = subprocess.run(["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
     return done.stdout + done.stderr
 
 

@@ -74,6 +74,16 @@ class Card:
             sizing = replace(sizing, models=(formulas,))
         return replace(self, parameters={**self.parameters, **values}, sizing=sizing)
 
+    def heeded(self) -> "Card":
+        """Without the parameters that its version ignores."""
+        if not (ignored := self.definition.ignored_by(self.version or "")):
+            return self
+        first, *bins = (
+            {name: value for name, value in each.items() if name not in ignored}
+            for each in (self.parameters, *self.bins)
+        )
+        return replace(self, parameters=first, bins=tuple(bins))
+
     def scaled(self, name: str, factor: float) -> "Card":
         """With one parameter multiplied, wherever it is given."""
         first, *bins = (

@@ -11,7 +11,7 @@ from harness.resources import render_spice
 def render_card(card: Card, comments: Iterable[str] = (), expressions: Sequence[Mapping[str, str]] = ()) -> str:
     """`.model` text in metres, under a header of comments. For each bin, `expressions` stand in for some values."""
     text = comment_block(comments)
-    for number, parameters in enumerate(card.models, start=1):
+    for number, parameters in enumerate(card.heeded().models, start=1):
         text += render_spice(
             f"modelcards/{card.family}/card.j2",
             name=f"{card.name}.{number}" if card.bins else card.name,

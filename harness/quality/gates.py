@@ -1,7 +1,7 @@
 """What a fitted card must show before it is written as card.lib."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,10 +11,11 @@ from harness.quality.crosscheck import Verification, resolved_amps
 from harness.quality.metrics import Errors
 from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
+from harness.spice.modes import MODES, enter, included
 
 USUAL_MAX_ERROR = 15.0
 _REPRODUCED = 1e-5
+_CURVES_IN_MODES = 12
 # BSIM3 says this of every instance whose netlist line gives no perimeter; it is not about the card.
 _ABOUT_THE_INSTANCE = re.compile(r"Warning: P[ds] = .* is less than W")
 _NO_STRONG_INVERSION = (
@@ -46,16 +47,39 @@ def about_the_card(warnings: Iterable[str]) -> list[str]:
 def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, floating: bool = False) -> list[Gate]:
     """The very text that will be written, in an ngspice that has seen nothing else."""
     try:
-        with Pool(1) as fresh:
-            reloaded, warnings = NgspiceEngine(fresh).load_text(text, model, points, floating)
+        with included(text) as (fresh, include):
+            reloaded, warnings = fresh.load_text(include, model, points, floating)
+            faults = about_the_card(warnings)[:3] or list(_faults_in_modes(fresh, include, model, points, floating))
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
-    warnings = about_the_card(warnings)
-    difference = float(np.max(np.abs(reloaded - fitted) / np.maximum(np.abs(fitted), resolved_amps(points, fitted))))
+    difference = _difference(points, reloaded, fitted)
+    sound = f"in a fresh ngspice with no warning about the card, and alike in the modes {', '.join(MODES)}"
     return [
-        Gate("loads", not warnings, " ".join(warnings[:3]) or "in a fresh ngspice, with no warning about the card"),
+        Gate("loads", not faults, " ".join(faults) or sound),
         Gate("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),
     ]
+
+
+def _faults_in_modes(
+    fresh: NgspiceEngine, include: str, model: str, points: BiasPoints, floating: bool
+) -> Iterator[str]:
+    # A mode changes what a text means, not how one bias is solved, so a few of the curves will do.
+    curves = np.unique(points.curve)
+    points = points[np.isin(points.curve, curves[:: len(curves) // _CURVES_IN_MODES + 1])]
+    usual, _ = fresh.load_text(include, model, points, floating)
+    for mode in MODES:
+        enter(fresh, mode)
+        try:
+            difference = _difference(points, fresh.load_text(include, model, points, floating)[0], usual)
+        except SimulationError as error:
+            yield f"With ngbehavior={mode}: {error}"
+            return
+        if difference > _REPRODUCED:
+            yield f"With ngbehavior={mode}, its currents differ by {difference:.2%}."
+
+
+def _difference(points: BiasPoints, found: np.ndarray, wanted: np.ndarray) -> float:
+    return float(np.max(np.abs(found - wanted) / np.maximum(np.abs(wanted), resolved_amps(points, wanted))))
 
 
 def accuracy_gate(errors: Errors, max_error: float) -> Gate:
