@@ -74,8 +74,7 @@ def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, F
 def _sized(reading: Reading, library: Library, sizing: Sizing) -> Card:
     library.check_options()
     card, notes = reading.card, [*library.notes, *library.scope.take_remarks()]
-    # Level 57 ignores the option.
-    unit, shrink = (1.0, 1.0) if card.definition.floating else library.scaling
+    unit, shrink = (1.0, 1.0) if card.definition.ignores_scale else library.scaling
     if shrink != 1:
         notes.append(f"{library.option_at('scale')}: .option scale makes each size {shrink:g} times the one given.")
         # So that the edges, like all sizes outside the card, are as drawn.
@@ -83,8 +82,11 @@ def _sized(reading: Reading, library: Library, sizing: Sizing) -> Card:
         card = replace(card, bins=bins)
     if library.option("scalm") not in (None, 1.0):
         notes.append(f"{library.option_at('scalm')}: ngspice ignores .option scalm.")
-    by_finger = bool(card.bins and library.option("wnflag"))
-    sizing = replace(sizing, unit=unit, shrink=shrink, bins_by_finger=by_finger)
+    line = dict(sizing.line)
+    if (flag := line.pop("wnflag", None)) and not isinstance(flag.tree, float):
+        raise InputError(f"{flag.at}: wnflag depends on the instance. Write 0 or 1.")
+    by_finger = bool(card.bins and (flag.tree if flag else library.option("wnflag")))
+    sizing = replace(sizing, line=line, unit=unit, shrink=shrink, bins_by_finger=by_finger)
     return replace(card, sizing=sizing, notes=(*card.notes, *notes))
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from harness.errors import InputError, suggest
+from harness.expressions import evaluate, names_in
 from harness.releases import newer_parameters
 from harness.resources import resource
 
@@ -39,6 +40,19 @@ class Parameter:
     other_unit: Mapping[str, float] = field(default_factory=dict)
     grows_with: Literal["length", "width", None] = None
     base: str | None = None
+
+
+@dataclass(frozen=True)
+class Group:
+    """Parameters that `--borrow` takes together. docs/families.md explains the keys."""
+
+    names: tuple[str, ...]
+    needs: tuple[str, ...]
+    only_if: str = "1"
+    law: str = ""
+    implied: Mapping[str, str] = field(default_factory=dict)
+    lends: Mapping[str, str] = field(default_factory=dict)
+    takes: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -76,10 +90,19 @@ class Family:
     """Expressions for the long channel's tox, gamma, threshold and mobility, in SI units."""
     skews: Mapping[str, Mapping[str, str]]
     """For each physical skew `x`, expressions for the parameters that it moves."""
+    older_skews: Mapping[str, Mapping[str, Any]]
+    """For a skew: the parameter that it `needs`, and the `moves` for a version that lacks that."""
     suited: Mapping[str, str]
     """Expressions for the first values that must suit the data, in the card's values, `shortest`, `vds` and `swing`."""
     settled: Mapping[str, Mapping[str, str]]
     """For a parameter: `when` a fitted card must state it, and the value to set it `to`."""
+    borrowed: Mapping[str, Group]
+    estimated: Mapping[str, str]
+    """Expressions for the overlap where nothing gives it, in its `length` and its capacitance `per_width`."""
+    flicker: str
+    """The condition under which a card has flicker noise."""
+    switches: Mapping[str, float]
+    """ngspice's defaults for the switches that conditions name, where those are not zero."""
     explicit: tuple[str, ...]
     """What a card must state, rather than leave to defaults, before it is skewed."""
     implied: Mapping[str, str]
@@ -92,8 +115,10 @@ class Family:
     """The switches of gate current."""
     networks: tuple[str, ...]
     """The switches of the gate's and the body's resistance networks."""
-    instance_mismatch: bool
-    """Whether an instance takes `delvto` and `mulu0`."""
+    m_is_wrong: str
+    """The condition under which ngspice's `m` is not that many transistors in parallel."""
+    ignores_scale: bool
+    """Whether its sizes stay in metres under `.option scale`."""
     floating: bool
     """Whether the body floats, so that the fourth terminal is the back gate."""
 
@@ -119,6 +144,19 @@ class Family:
 
     def ignored_by(self, version: str) -> frozenset[str]:
         return self.ignored.get(version[:3], frozenset())
+
+    def value(self, expression: str, values: Mapping[str, float]) -> float:
+        """One of the table's expressions, in which a name that the card lacks is zero or a switch's default."""
+        known = dict.fromkeys(names_in(expression), 0.0) | dict(self.switches) | dict(values)
+        return float(evaluate(expression, known, self.name))
+
+    def moves(self, skew: str, version: str | None) -> Mapping[str, str]:
+        """Expressions for the parameters that a physical skew moves."""
+        older = self.older_skews.get(skew)
+        if older and older["needs"] in self.ignored_by(version or ""):
+            moves: Mapping[str, str] = older["moves"]
+            return moves
+        return self.skews.get(skew, {})
 
     def canonical(self, name: str) -> str:
         return self.aliases.get(name.lower(), name.lower())
@@ -170,7 +208,16 @@ def load_family(name: str) -> Family:
         bins=bool(scalable) and table.get("bins", True),
         floating=table.get("floating", False),
         oxide=table.get("oxide", "tox"),
-        instance_mismatch=table.get("instance_mismatch", False),
+        m_is_wrong=table.get("m_is_wrong", "0"),
+        ignores_scale=table.get("ignores_scale", False),
+        borrowed={
+            group: Group(**row | {key: tuple(row[key].split()) for key in ("names", "needs")})
+            for group, row in table.get("borrowed", {}).items()
+        },
+        switches=table.get("switches", {}),
+        estimated=table.get("estimated", {}),
+        flicker=table.get("flicker", "kf > 0"),
+        older_skews=table.get("older_skews", {}),
         **{
             key: table.get(key, {})
             for key in (

@@ -82,10 +82,10 @@ def frozen(card: Card) -> Card:
 
 
 def check_plain(card: Card, verb: str) -> None:
-    """Refuse a card that `frozen` would change."""
+    """Refuse a card that `frozen` would change. Our own wrapper chooses a bin by the finger, so that is no change."""
     if (sizing := card.sizing) is None:
         return
-    lost = sizing.surroundings + [".option scale"] * (sizing.shrink != 1) + [".option wnflag"] * sizing.bins_by_finger
+    lost = sizing.surroundings + [".option scale"] * (sizing.shrink != 1)
     lost += [f"the formula for {name}" for formulas in sizing.models for name in formulas]
     squares, resists = _squares(sizing), any(values.get("rsh") for values in card.models)
     for name, formula in sizing.line.items():

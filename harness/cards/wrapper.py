@@ -53,7 +53,9 @@ class Wrapper:
         self._inner_nodes, self._count = dict[tuple[str, str], str](), 0
         pins = dict(zip(self.subcircuit.pins, TERMINALS, strict=False))
         elements = list(self._flat(self.subcircuit, {None: self.library.scope, self.subcircuit: self.scope}, pins))
-        self._transistors = [each for each in elements if each.statement.keyword[0] == "m"]
+        transistors = [each for each in elements if each.statement.keyword[0] == "m"]
+        self._guards = [each for each in transistors if self._is_guard(each)]
+        self._transistors = [each for each in transistors if not self._is_guard(each)]
         if not self._transistors:
             raise self._refusal(self.subcircuit.statement, "no transistor")
         first = self._transistors[0]
@@ -74,13 +76,17 @@ class Wrapper:
             for element, values in lines:
                 tree = combined("?", element.when, values[name].tree if name in values else math.nan, tree)
             merged[name] = Formula(tree, lines[0][0].statement.at)
-        if len(lines) > 1 or lines[0][0].when != 1.0:
+        if len(lines) > 1 or lines[0][0].when != 1.0 or self._guards:
             # Each line that holds is a transistor, and just one must.
             count: Tree = 0.0
-            for element, _ in lines:
+            for element in (*self._transistors, *self._guards):
                 count = combined("+", count, element.when)
             merged["count"] = Formula(count, lines[0][0].statement.at)
         return merged
+
+    def _is_guard(self, element: Element) -> bool:
+        """A line with no model, under a condition, is how a wrapper stops ngspice at sizes that it refuses."""
+        return element.when != 1.0 and not self.library.models_named("".join(element.rest), element.inside)
 
     def _refusal(self, statement: Statement, what: str) -> InputError:
         name, inner = self.subcircuit.name, wrapped_models(self.subcircuit, self.library)

@@ -17,6 +17,10 @@ def corners(
     guard_band: Annotated[
         list[Path] | None, Option(metavar="PATH...", help="Widen the corners to enclose this data.")
     ] = None,
+    subckt: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A subcircuit's name, once for each card. Default: the model's.")
+    ] = None,
+    scale: options.Scale = None,
     devices: options.Devices = None,
     include: options.Include = None,
     define: options.Define = None,
@@ -29,7 +33,17 @@ def corners(
     data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]
     cards = [each for each in cards if not guard_band or is_card(each)]
     loaded = [options.card(each, include, define) for each in cards]
-    library = harness.corners(loaded, spec, out=out, guard_band=data, devices=devices, jobs=jobs, progress=say)
+    library = harness.corners(
+        loaded,
+        spec,
+        out=out,
+        guard_band=data,
+        devices=devices,
+        subckt=subckt or (),
+        scale=options.optional_number("scale", scale),
+        jobs=jobs,
+        progress=say,
+    )
     hertz = library.circuits.ring_hertz if library.circuits else {}
     rows = [
         [

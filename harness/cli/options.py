@@ -43,6 +43,9 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
 Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]
 Temperatures = Annotated[str | None, Option("--temp", metavar="MIN:MAX", help="In °C. Default: the card's range.")]
+Scale = Annotated[
+    str | None, Option(metavar="FACTOR", help="The design's .option scale, such as 1u. Default: sizes in metres.")
+]
 Supply = Annotated[
     str | None, Option("--vdd", metavar="VOLTS", help="Default: the card's range, or what suits its oxide.")
 ]

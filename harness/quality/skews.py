@@ -23,18 +23,25 @@ def typical_skews(w: float, l: float) -> dict[str, float]:
 def pinned(card: Card) -> Card:
     """The same model, with everything that a skew moves stated, so that nothing is derived from it a second time."""
     family = card.definition
+    explicit = [*family.explicit, *(name for skew in family.older_skews for name in _stated_for(card, skew))]
     models = []
     for values in card.models:
         implied = with_defaults(Card(card.family, card.polarity, values))
-        models.append(family.in_table_units(values) | {name: implied[name] for name in family.explicit})
-    return _from_models(card, models)
+        models.append(family.in_table_units(values) | {name: implied[name] for name in explicit})
+    return _from_models(card, models).heeded()
+
+
+def _stated_for(card: Card, skew: str) -> list[str]:
+    """The size offsets that stand in, where the card's version lacks those that the skew would move."""
+    older = card.definition.older_skews[skew]
+    return older.get("explicit", []) if older["needs"] in card.definition.ignored_by(card.version or "") else []
 
 
 def skewed(card: Card, skews: Mapping[str, float]) -> Card:
     """A pinned card after the skews that its family has."""
     models = card.models
     for name, amount in skews.items():
-        moves = card.definition.skews.get(name, {}) if amount else {}
+        moves = card.definition.moves(name, card.version) if amount else {}
         for values in models:
             known = {"k1": 0.53, **values, "x": amount, "polarity": card.polarity}
             values.update(

@@ -1,12 +1,13 @@
 """The text of a corner library."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.render import comment_block, render_card
+from harness.cards.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.quality.skews import skewed
 from harness.resources import render_spice
 from harness.units import spice_number
@@ -64,29 +65,25 @@ def render_section(process: Process, spread: Spread, name: str, cards: Mapping[i
     """`cards` are the process's, or those with fewer bins."""
     varies, mismatches = STATISTICAL.get(name, (False, False))
     drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if varies and sigma]
-    text = render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
-    for polarity, card in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
+    text = next(iter(process.wrappings.values())).option
+    text += render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
+    for polarity, moved in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
+        wrapping = process.wrappings[polarity]
+        card = as_wrapped(moved, wrapping)
         terms = _terms(
             card, {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
         )
         text += _render_with(card, terms)
         pelgrom, local = mismatch_of(process, polarity), ""
-        if mismatches and not card.definition.instance_mismatch:
-            # Such a family has no instance parameter for it, so each instance gets a model of its own.
+        if mismatches and not takes_mismatch(card):
             own = _terms(card, {"local_vth": {"flat_band": 0.01}, "local_beta": {"mobility": 0.01}}, per=0.01)
             merged = [
                 {key: shared.get(key, {}) | each.get(key, {}) for key in shared | each}
                 for shared, each in zip(terms, own, strict=True)
             ]
-            local = _render_with(Card(card.family, polarity, card.parameters, f"{card.name}_local"), merged)
+            local = _render_with(replace(card, name=f"{card.name}_local"), merged)
         sigmas = {"vth": pelgrom.avt / np.sqrt(2), "beta": pelgrom.abeta / np.sqrt(2)} if mismatches else None
-        text += render_spice(
-            "netlists/transistor.lib.j2",
-            name=card.name,
-            floating=card.definition.floating,
-            sigmas=sigmas,
-            local_model=local,
-        )
+        text += render_subcircuit(card, wrapping, sigmas, local)
     return text
 
 

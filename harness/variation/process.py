@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError
 from harness.measurements.figures import constant_current_threshold
 from harness.measurements.table import KNEE_AMPS
@@ -57,6 +58,7 @@ class Process:
     """Pinned, by polarity."""
     spec: Spec
     engine: NgspiceEngine
+    wrappings: Mapping[int, Wrapping]
     measured_mismatch: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """By polarity: those of `avt` and `abeta` that the card's fit estimated."""
 

@@ -77,8 +77,8 @@ def cloud(process: Process, spread: Spread) -> np.ndarray:
 def circuits(process: Process, spread: Spread) -> Circuits:
     spec, devices = process.spec, _devices(process)
     gate = sum(
-        EPS_OXIDE / card.models[0].get(card.definition.oxide, 1e-7) * each["w"] * each["l"]
-        for card, each in zip(process.cards.values(), devices, strict=True)
+        EPS_OXIDE / card.models[0].get(card.definition.oxide, 1e-7) * each.w * each.l
+        for card, each in zip(process.cards.values(), spec.devices.values(), strict=True)
     )
     # Several periods even of a slow corner.
     stop = 60 * RING_STAGES * gate * spec.vdd / process.typical[:, 1].min()
@@ -86,7 +86,6 @@ def circuits(process: Process, spread: Spread) -> Circuits:
         "temp": spec.temp,
         "vdd": spec.vdd,
         "devices": devices,
-        "diffusion": 2 * min(each["l"] for each in devices),
         "wire": 0.1 * gate,
     }
     inverter, ring = (render_spice("netlists/inverters.cir.j2", stages=stages, **common) for stages in (1, RING_STAGES))
@@ -96,7 +95,7 @@ def circuits(process: Process, spread: Spread) -> Circuits:
         transfer, waves = process.engine.run(
             [
                 (section, Run(inverter, f"dc vin 0 {spec.vdd * 1.001} {spec.vdd / 300}", ("n0", "n1"), 301)),
-                (section, Run(ring, f"tran {stop / 4000} {stop} uic", ("time", "n0"), None)),
+                (section, Run(ring, f"tran {stop / 4000} {stop}", ("time", "n0"), None)),
             ]
         )
         curves[corner], hertz[corner] = transfer.values, _frequency(waves.values[0], waves.values[1], spec.vdd / 2)
@@ -110,9 +109,11 @@ def _frequency(time: np.ndarray, volts: np.ndarray, level: float) -> float | Non
 
 
 def _devices(process: Process) -> Sequence[dict[str, Any]]:
+    """With sizes in the library's units."""
     return [
-        {"polarity": polarity, "name": process.cards[polarity].name, "w": each.w, "l": each.l}
+        {"polarity": polarity, "name": wrapping.name, "w": each.w / wrapping.scale, "l": each.l / wrapping.scale}
         for polarity, each in process.spec.devices.items()
+        for wrapping in [process.wrappings[polarity]]
     ]
 
 

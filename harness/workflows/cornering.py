@@ -11,6 +11,7 @@ from harness import __version__
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.cards.resolving import check_plain, frozen
+from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
 from harness.measurements.device_table import DeviceTable
@@ -38,6 +39,8 @@ from harness.workflows.inputs import (
     about,
     as_measurements,
     as_sweeps,
+    domain_of,
+    kept_header,
     load_card,
     measured_mismatch,
     quiet,
@@ -53,6 +56,8 @@ def corners(
     out: PathLike | None = None,
     guard_band: Sequence[Data] = (),
     devices: PathLike | None = None,
+    subckt: str | Sequence[str] = (),
+    scale: float | None = None,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> CornerLibrary:
@@ -63,6 +68,7 @@ def corners(
     sources = [cards] if isinstance(cards, Card | str | os.PathLike) else list(cards)
     given = [load_card(source) for source in sources]
     loaded = _by_polarity(given)
+    wrappings = _wrappings(given, [subckt] if isinstance(subckt, str) else subckt, scale)
     for note in (note for card in given for note in card.notes):
         progress(note)
     mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
@@ -79,7 +85,7 @@ def corners(
             raise InputError(f"--out {out}: name the library's own file, as in corners.lib. Its report goes beside it.")
         ensure_writable(Path(out).parent)
     with Pool(jobs) as pool:
-        process = Process(loaded, specification, NgspiceEngine(pool), mismatch)
+        process = Process(loaded, specification, NgspiceEngine(pool), wrappings, mismatch)
         for polarity, card in loaded.items():
             if MEASURED in (pelgrom := mismatch_of(process, polarity)).sources:
                 progress(f"Mismatch of {card.name}: {pelgrom}.")
@@ -89,7 +95,7 @@ def corners(
             progress("Widening them to enclose the data")
             spread, band = widen(process, spread, measured)
         progress("Proving the library")
-        result = _proved(process, spread, band)
+        result = _proved(process, spread, band, given)
     if out is None:
         return result
     from harness.report.corner_page import corner_page
@@ -105,9 +111,19 @@ def _by_polarity(given: list[Card]) -> dict[int, Card]:
         check_plain(card, "corners")
     if not cards or len({card.polarity for card in cards}) < len(cards):
         raise InputError("`corners` takes one card, or one n-channel and one p-channel card.")
-    if len({card.name.lower() for card in cards}) < len(cards):
-        raise InputError(f"Both models are called {cards[0].name}. Rename one, as `fit --name` does.")
     return {card.polarity: pinned(frozen(card)) for card in cards}
+
+
+def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> dict[int, Wrapping]:
+    if names and len(names) != len(cards):
+        raise InputError(f"--subckt: give one name for each card, in the cards' order. There are {len(cards)}.")
+    found = [
+        Wrapping.of(card, name, scale, domain_of(card, card).l[0])
+        for card, name in zip(cards, names or [card.name for card in cards], strict=True)
+    ]
+    if len({each.name.lower() for each in found}) < len(found):
+        raise InputError(f"Both models are called {found[0].name}. Name them with --subckt, once for each.")
+    return {card.polarity: each for card, each in zip(cards, found, strict=True)}
 
 
 def _screened(data: Data, family: Family, progress: Progress) -> Sweeps:
@@ -130,9 +146,14 @@ def _spread(process: Process, dies: Mapping[int, Measurements], progress: Progre
     return from_targets(process, SIGMAS_TO_CORNER * np.sqrt(np.diag(covariance)).reshape(-1, 2), covariance)
 
 
-def _proved(process: Process, spread: Spread, band: GuardBand | None) -> CornerLibrary:
+def _proved(process: Process, spread: Spread, band: GuardBand | None, given: list[Card]) -> CornerLibrary:
     notes = _notes(process, spread, band)
-    text = render_library(process, spread, [f"Corner library made by mosfet-harness {__version__}.", *notes])
+    comments = [f"Corner library made by mosfet-harness {__version__}.", *notes]
+    for card in given:
+        # Each line is marked, so that one card's range is never read as the other's.
+        own = [f"- {line}" for line in kept_header(card) if line]
+        comments += ["", f"The card of {process.wrappings[card.polarity].name} says:", *own] * bool(own)
+    text = render_library(process, spread, comments)
     measured, gates = proof.prove(process, text)
     names = [variable.name for variable in process.variables]
     figures = tuple(
@@ -163,7 +184,10 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
     notes.append(
         f"Sections tt, ff, ss, fs and sf (n-channel letter first) are at three sigma, from {source[spec.method]}."
     )
-    notes.append("mc_process varies the process, mc_mismatch each X instance of a model's name, and mc both.")
+    notes.append("mc_process varies the process, mc_mismatch each X instance, and mc both.")
+    notes.append(next(iter(process.wrappings.values())).about_scale())
+    uses = (line for polarity, card in process.cards.items() for line in process.wrappings[polarity].about_use(card))
+    notes += dict.fromkeys(uses)
     for index, (polarity, device) in enumerate(spec.devices.items()):
         asked = (
             ""
@@ -171,7 +195,7 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
             else " Vth +-{:.1f} mV and Idsat +-{:.1f} %,".format(*spread.targets[index] * [1e3, 100])
         )
         notes.append(
-            f"{process.cards[polarity].name}: W/L {micrometres(device.w)}/{micrometres(device.l)} µm at "
+            f"{process.wrappings[polarity].name}: W/L {micrometres(device.w)}/{micrometres(device.l)} µm at "
             f"{spec.vdd:g} V and "
             f"{spec.temp:g} °C,{asked} mismatch {mismatch_of(process, polarity)}."
         )

@@ -1,5 +1,6 @@
 """Turning what a caller passes, paths or objects, into the package's objects."""
 
+import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -126,6 +127,19 @@ def is_card(source: PathLike) -> bool:
 def domain_of(source: Card | PathLike, card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
     return Domain.stated(card.header) or Domain.usual(card)
+
+
+def kept_header(card: Card) -> list[str]:
+    """What the card's own file says of it, such as its range and its credit, less how to write an M line."""
+    if not is_saved_fit(card.header):
+        first = re.split(r"(?im)^[ \t]*\.model", card.header)[0]
+        lines = [line[2:] for line in first.replace("\n*   ", " ").splitlines()]
+    else:
+        saved, stated = json.loads(card.header), Domain.stated(card.header)
+        header = saved.get("header")
+        lines = list(map(str, header)) if isinstance(header, list) else [f"Valid for {stated}."] * bool(stated)
+        lines += ["This card FAILED a gate of its fit."] * (saved.get("accepted") is False)
+    return [line for line in lines if " m1 d g s b " not in line]
 
 
 def measured_mismatch(source: Card | PathLike, card: Card) -> dict[str, float]:

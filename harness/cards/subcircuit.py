@@ -1,0 +1,153 @@
+"""Writing a card as the open PDKs do: a subcircuit that takes fingers, junction sizes and layout, at any scale."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from harness.cards.card import Card, check_model_name
+from harness.errors import InputError
+from harness.instances import INSTANCE_COLUMNS, takes
+from harness.resources import render_spice
+from harness.units import micrometres, spice_number
+
+PARAMETERS = "w l nf m mult ad as pd ps nrd nrs sa sb sd"
+# A contacted diffusion is about this many of the shortest gates long: 0.29 µm beside 0.15 µm in SKY130.
+_DIFFUSION_IN_GATES = 2
+# The shortest gate that a process can print is about this many oxides long.
+_GATE_IN_OXIDES = 45
+
+
+@dataclass(frozen=True)
+class Wrapping:
+    """How one card appears in a design."""
+
+    name: str
+    model: str
+    scale: float
+    """The design's `.option scale`."""
+    diffusion: float
+    """The length, in metres, of a source or drain whose size is not given."""
+
+    @classmethod
+    def of(cls, card: Card, name: str | None, scale: float | None, shortest: float) -> "Wrapping":
+        """`shortest` is the least gate length of the card's range."""
+        if scale is not None and not 1e-10 <= scale <= 1:
+            raise InputError(f"--scale {scale:g}: give the design's `.option scale`, such as 1u, or leave it out.")
+        check_model_name(name := name or card.name)
+        # ngspice takes the first of two models of one name, so each subcircuit's has a name of its own.
+        model = card.name if name == card.name else f"{name}__model"
+        return cls(name, model, scale or 1.0, _DIFFUSION_IN_GATES * process_length(card, shortest))
+
+    @property
+    def transistor(self) -> str:
+        """As the PDKs name it, for designs that save `@m.x1.mNAME[gm]`."""
+        return "m1" if self.name == self.model else f"m{self.name}"
+
+    @property
+    def option(self) -> str:
+        """The PDKs' libraries set the scale, so their designs do not."""
+        return f".option scale={spice_number(self.scale)}\n" * (self.scale != 1)
+
+    @property
+    def units(self) -> str:
+        return {1.0: "metres", 1e-6: "micrometres", 1e-9: "nanometres"}.get(self.scale, f"units of {self.scale:g} m")
+
+    def about_scale(self) -> str:
+        rule = "Do not use it with .option scale" if self.scale == 1 else f"It sets .option scale={self.scale:g} itself"
+        return f"All sizes are in {self.units}, sa, sb and sd too. {rule}. A length in other units stops ngspice."
+
+    def about_use(self, card: Card) -> Iterator[str]:
+        size = f"w={4e-6 / self.scale:g} l={1e-6 / self.scale:g} nf=2"
+        yield f"Use it as: x1 d g s b {self.name} {size}. Its transistor is {self.transistor}."
+        yield (
+            f"It takes {PARAMETERS}. w is of all fingers together. m multiplies the transistor, and mult only its area "
+            "for mismatch. Junction sizes and sd, if not given, are those of shared diffusions "
+            f"{micrometres(self.diffusion)} µm long."
+        )
+        if not takes(card.family, "sa"):
+            yield f"{card.definition.title} has no layout stress, so sa, sb and sd have no effect."
+        if _multiplies_wrongly(card):
+            yield "ngspice's own m is wrong for this card, so sources copy one finger's currents, noise included."
+
+
+def process_length(card: Card, shortest: float) -> float:
+    """The shortest gate of the process, in metres. Long test devices say nothing of it, but their oxide does."""
+    oxide = card.definition.oxide
+    tox = card.models[0].get(oxide) or card.definition.parameters[oxide].default
+    return float(f"{min(shortest, _GATE_IN_OXIDES * tox):.2g}")
+
+
+def takes_mismatch(card: Card) -> bool:
+    """Whether an instance's line can shift its threshold and mobility. Otherwise it needs a model of its own."""
+    family = card.definition
+    return {"delvto", "mulu0"} <= family.on_the_line - family.ignored_by(card.version or "")
+
+
+def as_wrapped(card: Card, wrapping: Wrapping) -> Card:
+    return replace(card, name=wrapping.model)
+
+
+def render_subcircuit(
+    card: Card, wrapping: Wrapping, sigmas: Mapping[str, float] | None = None, local_model: str = ""
+) -> str:
+    """The subcircuit alone. `sigmas` are of `vth` and `beta` for a square metre of gate.
+
+    `local_model` is the text of a model, named like the wrapping's with `_local`, that follows `local_vth` and
+    `local_beta`.
+    """
+    line, copies = _line(card, wrapping), ""
+    if _multiplies_wrongly(card):
+        copies = line.pop("m")
+    if sigmas and not local_model:
+        line |= {"delvto": "local_vth", "mulu0": "1+local_beta"}
+    assigned = {key: f"{{{formula}}}" for key, formula in line.items()}
+    if card.bins and takes(card.family, "nf"):
+        # Without it, the bin follows the finger's width in some modes and the whole width in others.
+        assigned["wnflag"] = "1"
+    return render_spice(
+        "netlists/transistor.lib.j2",
+        name=wrapping.name,
+        model=wrapping.model + "_local" * bool(local_model),
+        transistor=wrapping.transistor,
+        micrometre=_in_units(1e-6, wrapping),
+        lengths=[_in_units(each, wrapping) for each in INSTANCE_COLUMNS["l"].plausible[:2]],
+        complaint=f"this_library_takes_sizes_in_{wrapping.units if ' ' not in wrapping.units else 'other_units'}",
+        sigmas={what: sigma / wrapping.scale for what, sigma in (sigmas or {}).items()},
+        local_model=local_model,
+        copies=copies,
+        line=assigned,
+    )
+
+
+def _line(card: Card, wrapping: Wrapping) -> dict[str, str]:
+    """Formulas for what the transistor is given."""
+    length, has_fingers = spice_number(_in_units(wrapping.diffusion, wrapping)), takes(card.family, "nf")
+    # What the card means when its line is silent: no squares with fingers, and otherwise one for each.
+    squares = "0" if has_fingers else "1/nf"
+    absent = {
+        "ad": f"drains*w/nf*{length}",
+        "as": f"sources*w/nf*{length}",
+        "pd": f"2*drains*(w/nf+{length})",
+        "ps": f"2*sources*(w/nf+{length})",
+        "nrd": squares,
+        "nrs": squares,
+    }
+    line = {"w": "w", "l": "l"} | {name: f"(({name}<0) ? ({usual}) : ({name}))" for name, usual in absent.items()}
+    metres = f"*{spice_number(wrapping.scale)}" * (wrapping.scale != 1)
+    if has_fingers:
+        # ngspice leaves these three in metres, whatever the scale. Without sd it would drop the stress of fingers.
+        layout = {"sa": "sa", "sb": "sb", "sd": f"((sd>0) ? (sd) : ({length}))"}
+        return line | {"nf": "nf", "m": "m"} | {name: formula + metres for name, formula in layout.items()}
+    each_finger = {1: "/nf", 0: "", -1: "*nf"}
+    line = {name: formula + each_finger[INSTANCE_COLUMNS[name].over_fingers] for name, formula in line.items()}
+    if card.definition.ignores_scale:
+        powers = {"": 0, "m": 1, "m2": 2}
+        line = {name: formula + metres * powers[INSTANCE_COLUMNS[name].unit] for name, formula in line.items()}
+    return line | {"m": "m*nf"}
+
+
+def _multiplies_wrongly(card: Card) -> bool:
+    return bool(card.definition.value(card.definition.m_is_wrong, card.models[0]))
+
+
+def _in_units(metres: float, wrapping: Wrapping) -> float:
+    return float(f"{metres / wrapping.scale:.12g}")
