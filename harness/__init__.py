@@ -10,12 +10,14 @@ _HOMES = {
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
     "workflows.analysing": ["sensitivity", "verify_against"],
     "workflows.cornering": ["corners"],
+    "workflows.exporting": ["export"],
     "workflows.fitting": ["direct", "fit"],
     "workflows.groups": ["fit_each"],
     "workflows.inputs": ["load_card", "read"],
     "workflows.inspecting": ["inspect"],
     "workflows.libraries": ["check_all"],
     "workflows.simulating": ["check", "compare", "simulate", "verify"],
+    "workflows.tabulating": ["tables"],
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

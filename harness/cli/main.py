@@ -8,7 +8,22 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import check, compare, corners, demo, direct, fit, inspect, read, recipe, sensitivity, simulate, verify
+from harness.cli import (
+    check,
+    compare,
+    corners,
+    demo,
+    direct,
+    export,
+    fit,
+    inspect,
+    read,
+    recipe,
+    sensitivity,
+    simulate,
+    tables,
+    verify,
+)
 from harness.cli.printing import escaped_output
 from harness.errors import HarnessError, SimulationError
 
@@ -23,6 +38,8 @@ for verb in (
     verify.verify,
     check.check,
     corners.corners,
+    export.export,
+    tables.tables,
     sensitivity.sensitivity,
     direct.direct,
     recipe.recipe,

@@ -1,0 +1,28 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import harness
+from harness.cli import options
+from harness.cli.printing import say
+
+
+def export(
+    card: options.CardFile,
+    subckt: Annotated[str | None, Option(metavar="NAME", help="The subcircuit's name. Default: the model's.")] = None,
+    scale: options.Scale = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="Default: standard output.")] = None,
+    include: options.Include = None,
+    define: options.Define = None,
+) -> None:
+    """Write a card as a subcircuit that can stand in for a PDK's transistor."""
+    from harness.workflows.exporting import check_is_new
+
+    if out is not None:
+        check_is_new(out, card)
+    loaded = options.card(card, include, define)
+    for note in loaded.notes:
+        say(note)
+    text = harness.export(loaded, subckt=subckt, scale=options.optional_number("scale", scale), out=out)
+    print(text if out is None else f"Subcircuit: {out}\n", end="")
