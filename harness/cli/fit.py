@@ -15,6 +15,10 @@ def fit(
     out: Annotated[Path, Option(metavar="DIR", help="Where the card and its evidence go.")] = Path("out"),
     name: Annotated[str | None, Option(help="The model's name in the card. Default: nch or pch.")] = None,
     start: Annotated[str | None, Option(metavar="CARD", help="Begin from this card.")] = None,
+    borrow: Annotated[
+        str | None,
+        Option(metavar="CARD", help="Take unmeasured capacitances, noise and temperature terms from this card."),
+    ] = None,
     held: options.Held = None,
     recipe: Annotated[Path | None, Option(metavar="FILE", help="A recipe, as `harness recipe` prints.")] = None,
     bins: Annotated[
@@ -43,12 +47,13 @@ def fit(
     """Fit a model card to measurements, validate it, and write it with a report."""
     if scheduler and not each:
         raise InputError("--scheduler spreads the groups of --each over a cluster. Add --each COLUMN, or use --jobs.")
-    if (include or define) and not start:
-        raise InputError("--include and --define are for reading a card. Add --start CARD, or leave them out.")
+    if (include or define) and not (start or borrow):
+        raise InputError("--include and --define are for reading a card. Add --start or --borrow, or leave them out.")
     settings: dict[str, Any] = {
         "model": model,
         "name": name,
         "start": options.card(start, include, define) if start and (include or define) else start,
+        "borrow": options.card(borrow, include, define) if borrow and (include or define) else borrow,
         "recipe": recipe,
         "bins": bins,
         "engine": engine,

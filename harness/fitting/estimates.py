@@ -14,7 +14,7 @@ class Estimate:
     unit: str
     meaning: str
     origin: str
-    """fitted, direct, assumed, held, start, default, or setting for a switch."""
+    """fitted, direct, assumed, estimated, held, borrowed, start, default, or setting for a switch."""
     standard_error: float | None
     at_bound: bool
 

@@ -10,11 +10,13 @@ import pandas as pd
 from harness import __version__
 from harness.cards.card import Card
 from harness.cards.saved import FORMAT
+from harness.fitting.borrowing import TITLES, Borrowed
 from harness.fitting.estimates import Estimate
 from harness.fitting.next_sizes import NextSizes
 from harness.fitting.scatter import Scatter
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
+from harness.instances import takes
 from harness.measurements.kinds import KINDS
 from harness.measurements.table import Exclusion, Measurements
 from harness.quality.checks.findings import CheckResult
@@ -67,6 +69,7 @@ class FitResult:
     scatter: Scatter | None = None
     next_sizes: NextSizes | None = None
     nearest: Nearest | None = None
+    borrowed: Borrowed | None = None
     left_out: Errors | None = None
     """Each device's errors in a fit that never saw its size, if validation was asked for."""
     left_out_unbinned: Errors | None = None
@@ -110,7 +113,7 @@ class FitResult:
         if self.scatter:
             lines += self.scatter.pelgrom.header() if self.nearest else self.scatter.header()
         if self.card.bins:
-            lines.append(f"It has {len(self.card.bins)} bins, continuous across every edge.")
+            lines += self._about_bins()
         if self.nearest:
             return [*lines, f"It stands in for the {self.card.definition.title} model in fit.json. {self.nearest}"]
         for origin, words in (("assumed", "Assumed, not measured"), ("held", "Held at given values")):
@@ -121,6 +124,15 @@ class FitResult:
                 f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}."
             )
         return lines
+
+    def _about_bins(self) -> Iterator[str]:
+        yield f"It has {len(self.card.bins)} bins, continuous across every edge."
+        yield (
+            "ngspice chooses a bin by the whole width, so write ten fingers of 1u as: "
+            f"m1 d g s b {self.card.name} w=1u m=10"
+            + (", or as w=10u nf=10 wnflag=1" * takes(self.card.family, "nf"))
+            + ". The subcircuit of 'harness export' takes nf as it is."
+        )
 
     def _about_layout(self) -> Iterator[str]:
         if self.domain.sa:
@@ -135,12 +147,27 @@ class FitResult:
         if fitted:
             figures = ", ".join(f"{name} {value:.3g}" for name, value in self.errors.parasitics.items())
             yield f"Also fitted to measured {', '.join(KINDS[name].title for name in fitted)}: {figures}."
-        if lacking := [name for name in ("gate", "junction") if name not in fitted]:
-            which = "Capacitances" if len(lacking) == 2 else f"{lacking[0].capitalize()} capacitances"
-            source = (
-                "the start card's" if any(each.origin == "start" for each in self.parameters) else "ngspice's defaults"
-            )
-            yield f"{which} were not measured, and are {source}."
+        origins = {each.name: each.origin for each in self.parameters}
+        borrowed = self.borrowed.groups if self.borrowed else {}
+        family, values = self.spice_card.definition, self.spice_card.parameters
+        for kind, group in (("gate", "overlap"), ("junction", "junction")):
+            if kind not in fitted and group not in borrowed:
+                yield f"The {TITLES[group]} was not measured, and is {self._source(group, origins)}."
+        if self.borrowed:
+            yield str(self.borrowed)
+        if not family.value(family.flicker, values):
+            yield "It has no flicker noise. Take some from the foundry's card with --borrow."
+        elif "noise" not in borrowed:
+            yield f"It has flicker noise, which was not measured, and is {self._source('noise', origins)}."
+
+    def _source(self, group: str, origins: Mapping[str, str]) -> str:
+        """Where the values of one of the groups that can be borrowed came from, if they were not."""
+        card = self.spice_card
+        names = card.definition.borrowed[group].needs if group in card.definition.borrowed else ()
+        stated = next((name for name in names if name in card.parameters), None)
+        if stated and (self.nearest or origins[stated] == "estimated"):
+            return f"estimated from the oxide as {1e9 * card.parameters[stated]:.2g} fF/µm"
+        return {"held": "as given", "start": "the start card's"}.get(origins.get(stated or "", ""), "ngspice's default")
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -150,6 +177,7 @@ class FitResult:
             "name": self.card.name,
             "polarity": "n" if self.card.polarity > 0 else "p",
             "accepted": self.accepted,
+            "header": self.header(),
             "gates": [asdict(gate) for gate in self.gates],
             "valid": asdict(self.domain),
             "parameters": {
@@ -157,6 +185,7 @@ class FitResult:
             },
             "bins": [dict(each) for each in self.card.bins],
             "undetermined": list(self.undetermined),
+            "borrowed": self.borrowed and {"from": self.borrowed.lender, "values": dict(self.borrowed.groups)},
             "errors": self.errors.as_json(),
             "left_out_errors": self.left_out and self.left_out.as_json(),
             "left_out_unbinned_errors": self.left_out_unbinned and self.left_out_unbinned.as_json(),

@@ -118,7 +118,9 @@ class Fitter:
     def _run_choices(self, stage: Stage) -> StageResult | None:
         """Run the stage once for each setting of its switches, and keep the best."""
         free = {
-            name: each for name, each in stage.choose.items() if self.start.origins.get(name) not in ("held", "start")
+            name: each
+            for name, each in stage.choose.items()
+            if self.start.origins.get(name) not in ("held", "borrowed", "start")
         }
         card, fitted, trials = self.card, self.fitted, []
         for values in product(*free.values()):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import Family
+from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.resolving import check_plain, frozen
 from harness.errors import InputError, suggest
 from harness.expressions import evaluate
@@ -22,13 +22,13 @@ from harness.reference.engine import with_defaults
 class Start:
     card: Card
     origins: Mapping[str, str]
-    """Where each value came from: default, direct, assumed, start or held."""
+    """Where each value came from: default, direct, assumed, start, borrowed or held."""
     first_guesses: Mapping[str, float]
     """The value from which to fit a parameter that is absent, or whose default switches its effect off."""
 
     @property
     def held(self) -> set[str]:
-        return {name for name, origin in self.origins.items() if origin == "held"}
+        return {name for name, origin in self.origins.items() if origin in ("held", "borrowed")}
 
 
 def starting_point(
@@ -37,6 +37,7 @@ def starting_point(
     held: Mapping[str, float],
     given: Card | None = None,
     assumed_oxide: float | None = None,
+    borrowed: Mapping[str, float] | None = None,
 ) -> Start:
     tox, held = _oxide(family, held), _checked(family, held)
     if given is None:
@@ -51,7 +52,12 @@ def starting_point(
     else:
         card, guesses = _from_card(given, family, sweeps)
         origins = dict.fromkeys(card.parameters, "start")
-    return Start(card.updated({**family.while_fitting, **held}), origins | dict.fromkeys(held, "held"), guesses)
+    borrowed = dict(borrowed or {})
+    # A borrowed value is the whole of it at every size.
+    terms = {prefix + name for name in borrowed for prefix in SIZE_PREFIXES} & set(card.parameters)
+    borrowed |= dict.fromkeys(sorted(terms), 0.0)
+    origins |= dict.fromkeys(borrowed, "borrowed") | dict.fromkeys(held, "held")
+    return Start(card.updated({**family.while_fitting, **borrowed, **held}), origins, guesses)
 
 
 def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, str], dict[str, float]]:

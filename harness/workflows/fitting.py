@@ -11,8 +11,10 @@ from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
 from harness.errors import InputError
 from harness.files import ensure_writable
+from harness.fitting import borrowing
 from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.overlap import estimated_overlap
 from harness.fitting.oxide import OxideChoice, choose_oxide
 from harness.fitting.plan import Recipe
 from harness.fitting.procedure import Binning, carry_out
@@ -56,6 +58,7 @@ def fit(
     out: PathLike | None = None,
     name: str | None = None,
     start: Card | PathLike | None = None,
+    borrow: Card | PathLike | None = None,
     parameters: Mapping[str, float] | None = None,
     recipe: PathLike | None = None,
     bins: str | None = None,
@@ -90,9 +93,17 @@ def fit(
     binning = None if bins is None else Binning.asked(bins, family, stages, sweeps)
     if validate:
         check_sizes(sweeps)
+    held = {family.canonical(each) for each in parameters or {}}
+    borrowed = None if borrow is None else borrowing.borrow(load_card(borrow), family, sweeps, held)
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
-        restart = partial(starting_point, family=family, held=parameters or {}, given=given)
+        restart = partial(
+            starting_point,
+            family=family,
+            held=parameters or {},
+            given=given,
+            borrowed=borrowed.values if borrowed else None,
+        )
         first = restart(sweeps)
         ngspice = NgspiceEngine(pool)
         if out is not None:
@@ -102,6 +113,7 @@ def fit(
             restart = partial(restart, assumed_oxide=oxide.tox)
             first = restart(sweeps)
         notes = [*sweeps.data.notes, *_assumptions(first, oxide, sweeps, stages, engine)]
+        notes += [str(borrowed), *borrowed.notes] if borrowed else []
         for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
             progress(line)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
@@ -112,7 +124,7 @@ def fit(
                 progress(checkpoint.restore(fitter, stages))
         carry_out(fitter, stages, binning)
         progress("Checking the card")
-        result = assess(fitter, stages, name, notes, ngspice)
+        result = replace(assess(fitter, stages, name, notes, ngspice), borrowed=borrowed)
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
         result = qualify(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
@@ -193,5 +205,6 @@ def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngin
     fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_twin=True, seed=seed)
     carry_out(fitter, load_recipe(family))
     card = replace(fitter.card, name=result.card.name)
+    card = card.updated(estimated_overlap(card, float(sweeps.points.l.min())))
     simulated = currents(ngspice, card, sweeps.points)
     return Nearest(card, score(modelled, simulated), score(sweeps, simulated))

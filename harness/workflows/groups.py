@@ -83,8 +83,7 @@ def fit_each(
 def _self_contained(options: Mapping[str, Any]) -> tuple[dict[str, Any], str | None]:
     """Options without paths, and the recipe's text. A mistake in them is reported once, not for every group."""
     options = {name: value for name, value in options.items() if value is not None and name != "resume"}
-    if "start" in options:
-        options["start"] = load_card(options["start"])
+    options |= {name: load_card(options[name]) for name in ("start", "borrow") if name in options}
     recipe = Path(options.pop("recipe")) if "recipe" in options else None
     family = load_family(options.get("model") or (options["start"].family if "start" in options else "bsim3"))
     load_recipe(family, recipe)

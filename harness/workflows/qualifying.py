@@ -10,6 +10,7 @@ from harness.cards.settling import settled
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
 from harness.fitting.next_sizes import suggest_sizes
+from harness.fitting.overlap import estimated_overlap
 from harness.fitting.plan import Recipe
 from harness.fitting.result import FitResult
 from harness.fitting.scatter import split_error
@@ -36,14 +37,15 @@ _CARD_DIGITS = 8
 
 def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
     sweeps, start = fitter.sweeps, fitter.start
-    card = _finished(fitter, name)
+    overlap = estimated_overlap(fitter.card, float(sweeps.points.l.min()))
+    card = _finished(fitter, name).updated(overlap)
     values = card.parameters
     simulated = currents(fitter.judge, card, sweeps.points)
     table = unwired(sweeps.data.table, card.definition.floating).copy()
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
     fastest = _fastest_engine(fitter, card)
-    origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted")}
+    origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted"), **dict.fromkeys(overlap, "estimated")}
     # What other data fitted is as good as given, for the drain currents.
     by_channel = fitter.fitted_to("id")
     known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *start.held)]
@@ -86,7 +88,7 @@ def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
 
 def _finished(fitter: Fitter, name: str) -> Card:
     held = fitter.start.held
-    card = settled(fitter.card, held)
+    card = settled(fitter.card, held).heeded()
 
     def rounded(values: Mapping[str, float]) -> dict[str, float]:
         return {
