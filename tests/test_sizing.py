@@ -237,7 +237,7 @@ def test_lengths_between_bins_are_left_out_or_refused(tmp_path):
     model = ".model dut.{} nmos level=49 version=3.3.0 tox=7n vth0=0.5 wmin=1u wmax=20u lmin={}u lmax={}u\n"
     path = written(tmp_path, model.format(1, 1, 1.05) + model.format(2, 1.15, 1.2))
     result = tables(path, **SMALL | {"lengths": None})
-    assert result.grid.lengths * 1e6 == pytest.approx([1, 1.2])
+    assert result.grid.lengths * 1e6 == pytest.approx([1, 1.05, 1.15, 1.2])
     assert "no model for L = 1.1 um" in str(result)
     with pytest.raises(harness.InputError, match="no bin of dut covers W/L = 10/2"):
         tables(path, **SMALL)

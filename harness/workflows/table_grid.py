@@ -17,6 +17,8 @@ _USUAL_WIDTH = 10e-6
 # fT falls as 1/L², so its error is 3/4 of the square of the relative step.
 _LENGTH_RATIO = 1.12
 _LONGEST_OVER_SHORTEST = 20
+# Up to this many times the card's shortest length, the threshold moves fast, so steps are halved.
+_ROLL_OFF = 2
 # Below threshold the current is exponential, with a scale of 35 mV or so whatever the supply.
 _FINE_GATE_STEP = 0.02
 _AROUND_THRESHOLD = 0.3
@@ -35,13 +37,15 @@ def usual_width(domain: Domain) -> float:
 
 
 def usual_lengths(span: Span, whole: bool) -> np.ndarray:
-    """From the shortest up, in near-equal ratios. Unless `whole`, the very long ones are left out."""
+    """From the shortest up, in near-equal ratios. Unless `whole`, with more short ones and no very long ones."""
     low, high = span
     high = high if whole else min(high, _LONGEST_OVER_SHORTEST * low)
     if high == low:
         high = low * _LENGTH_RATIO
     count = int(np.ceil(np.log(high / low) / np.log(_LENGTH_RATIO) - 1e-9)) + 1
-    inner = [float(f"{each:.3g}") for each in np.geomspace(low, high, max(count, 2))[1:-1]]
+    halves = np.geomspace(low, high, 2 * max(count, 2) - 1)[1:-1]
+    kept = [each for index, each in enumerate(halves) if index % 2 or (not whole and each < _ROLL_OFF * low)]
+    inner = [float(f"{each:.3g}") for each in kept]
     return np.unique([low, *inner, high])
 
 

@@ -53,7 +53,7 @@ def tables(
     out: the .mat file to write. Default: none.
     width: of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
     l: the shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
-    lengths: every length, in metres, in place of `l`. Default: steps of about 12 %.
+    lengths: every length, in metres, in place of `l`. Default: steps of 12 %, and of 6 % near the card's shortest.
     vgs: gate voltages, in volts. Default: up to the supply, in steps of 20 mV until past the threshold.
     vds: drain voltages, in volts. Default: about 28, from zero to the card's highest.
     vsb: reverse body biases, in volts. Default: up to half the supply, in steps of 0.1 V as far as 1 V.
