@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
@@ -16,9 +16,17 @@ if TYPE_CHECKING:
 Probe = str
 TERMINALS = ("d", "g", "b")
 # The terminal that carries the small signal, and those whose current is read.
-CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {"cgc": ("g", "ds"), "cj": ("b", "ds")}
+CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {
+    "cgc": ("g", "ds"),
+    "cj": ("b", "ds"),
+    "cgd": ("d", "g"),
+}
+# What a transistor's line looks like: four terminals, the last a body or a back gate; three; or three and thermal pins.
+Wiring = Literal["bulk", "floating", "part", "heated"]
 # Its voltage; impact ionisation, GIDL and gate tunnelling into it; and the two diodes' currents out.
 FLOATING_BODY = ("vbody", "iii", "igidl", "igb", "ibs", "ibd")
+# What a transient testbench gives; no engine is asked for it.
+GATE_CHARGE = "qg"
 _DEFAULTS = {"m": 1.0, "temp": 27.0}
 _ARRAYS = ("w", "l", "m", "temp", "vg", "vd", "vs", "vb", "curve")
 

@@ -37,7 +37,7 @@ def test_spellings_that_people_use():
         (".model a nmos\n+ kp=1\n+ vto=nan", r"card:3: vto"),
         (".model a nmos level=12", "level 12 is not a supported family"),
         (".model a nmos vto", "not of the form name=value"),
-        (".model a vdmos nchan", "VDMOS"),
+        (".model a njf", "NJF"),
         (".model a nmos\n.model b pmos", "several models.* a, b"),
         (".model a nmos\n.model A nmos", "defined twice"),
         (".model a.1 nmos level=8 lmin=0", "lmin, lmax, wmin, wmax"),
@@ -267,8 +267,3 @@ write plain.raw
         assert plain.table["id"].abs().max() > 1e-7
         ours = harness.simulate(f"{path}:{name}", plain, jobs=1)["id"]
         assert ours.tolist() == pytest.approx(plain.table["id"].tolist(), rel=1e-4, abs=1e-13)
-
-
-def test_the_vdmos_file_is_refused_by_name():
-    with pytest.raises(InputError, match="IRFP240 is of the unsupported type VDMOS"):
-        load_card(public_data("cards", "ngspice_vdmos.lib"))

@@ -30,6 +30,10 @@ def model_card(models: list[Model], library: Library) -> Card:
     card = _sized(reading, library, Sizing(reading.formulas, line, frozenset(columns)))
     assert card.sizing
     plain = not any(reading.formulas) and card.sizing.shrink == 1 and not card.sizing.bins_by_finger
+    if not (plain or card.definition.sized):
+        raise InputError(
+            f"{models[0].statement.at}: a {card.definition.title} model needs plain numbers, and no shrink."
+        )
     return replace(card, sizing=None) if plain else card
 
 

@@ -4,23 +4,33 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
+from harness.cards.conditions import Cold
 from harness.cards.family import BIN_EDGES, Family, load_family
 from harness.cards.sizing import Sizing
 from harness.errors import InputError, SimulationError, suggest
 from harness.releases import loaded_release
-from harness.units import micrometres
+from harness.simulation import Wiring
+from harness.units import SAME_COLD, micrometres
 
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,99}")
+# A part's name such as 2N7000 may start with a digit, as long as ngspice cannot read it as a number.
+_NAME = re.compile(r"(?:[A-Za-z]|\d{1,9}(?![eEdD]\d)[A-Za-z]{1,9}\d)[A-Za-z0-9_]{0,99}")
 # ngspice counts a size this near to a bin's edge as inside.
 _EDGE_TOLERANCE = 1e-9
 
 
+def is_model_name(name: str) -> bool:
+    return bool(_NAME.fullmatch(name))
+
+
 def check_model_name(name: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise InputError(f"{name!r} cannot name a model. Start with a letter, and use letters, digits and underscores.")
+    if not is_model_name(name):
+        raise InputError(
+            f"{name!r} cannot name a model. Use letters, digits and underscores. Start with a letter, or like 2N7000."
+        )
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,9 @@ class Card:
     """None stands for the family's own."""
     sizing: Sizing | None = field(default=None, repr=False)
     """Its wrapper, and how its values follow the instance. With it, `parameters` and `bins` are at a typical one."""
+    heated: bool = field(default=False, repr=False)
+    """Whether it is simulated with its thermal pins, and its case held at each point's temperature."""
+    cold: Cold | None = field(default=None, repr=False)
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What its file holds that was passed over or assumed, each with its place."""
     header: str = field(default="", compare=False, repr=False)
@@ -63,6 +76,11 @@ class Card:
         return load_family(self.family)
 
     @property
+    def wiring(self) -> Wiring:
+        family = self.definition
+        return "heated" if self.heated else "floating" if family.floating else "bulk" if family.sized else "part"
+
+    @property
     def models(self) -> list[dict[str, float]]:
         """The full parameters of each bin, or of the card itself."""
         return [{**self.parameters, **values} for values in self.bins or ({},)]
@@ -73,6 +91,12 @@ class Card:
             formulas = {name: each for name, each in sizing.models[0].items() if name not in values}
             sizing = replace(sizing, models=(formulas,))
         return replace(self, parameters={**self.parameters, **values}, sizing=sizing)
+
+    def simulated_at(self, temp: Any) -> Any:
+        """The temperatures to give ngspice for true ones. They differ only for a cold card, at its own."""
+        if self.cold is None:
+            return temp
+        return np.where(np.abs(temp - self.cold.measured) < SAME_COLD, self.cold.effective, temp)
 
     def heeded(self) -> "Card":
         """Without the parameters that its version ignores."""

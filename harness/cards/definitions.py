@@ -6,6 +6,7 @@ from functools import cached_property
 
 from harness.cards.assignments import Settings, Written, head
 from harness.cards.deck import Statement
+from harness.cards.family import family_of_type
 from harness.errors import InputError
 
 _MODEL = re.compile(r"\.model\s+([^\s(]+)\s+(?:ako:\s*([^\s(]+)\s*)?([a-z]\w*(?!\w|\s*=))?", re.IGNORECASE)
@@ -44,6 +45,10 @@ class Model:
     inside: Subcircuit | None
     when: Conditions
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_mosfet(self) -> bool:
+        return self.kind in ("nmos", "pmos") or family_of_type(self.kind) is not None
 
     @cached_property
     def stem(self) -> str:

@@ -48,6 +48,7 @@ class Group:
 
     names: tuple[str, ...]
     needs: tuple[str, ...]
+    unless: str = ""
     only_if: str = "1"
     law: str = ""
     implied: Mapping[str, str] = field(default_factory=dict)
@@ -119,13 +120,21 @@ class Family:
     """The condition under which ngspice's `m` is not that many transistors in parallel."""
     ignores_scale: bool
     """Whether its sizes stay in metres under `.option scale`."""
+    type: str
+    """The word that stands in its `.model` in place of nmos or pmos, if any."""
+    sized: bool
+    """Whether its transistors have a width and a length. A discrete part has none, and no body terminal."""
+    remarks: tuple[str, ...]
+    """Names that its cards may hold for people to read."""
+    checked: tuple[str, ...]
+    """The kinds of measurement that a card is held against without being fitted to them."""
     floating: bool
     """Whether the body floats, so that the fourth terminal is the back gate."""
 
     @property
     def analytic(self) -> bool:
         """Whether it has no ngspice form."""
-        return not self.levels
+        return not (self.levels or self.type)
 
     @property
     def recipe_path(self) -> Path:
@@ -206,6 +215,10 @@ def load_family(name: str) -> Family:
         },
         version=table.get("version"),
         bins=bool(scalable) and table.get("bins", True),
+        type=table.get("type", ""),
+        sized=table.get("sized", True),
+        remarks=tuple(table.get("remarks", "").split()),
+        checked=tuple(table.get("checked", ())),
         floating=table.get("floating", False),
         oxide=table.get("oxide", "tox"),
         m_is_wrong=table.get("m_is_wrong", "0"),
@@ -238,6 +251,11 @@ def load_family(name: str) -> Family:
         networks=tuple(table.get("networks", ())),
         explicit=tuple(table.get("explicit", ())),
     )
+
+
+def family_of_type(word: str) -> Family | None:
+    """The family whose `.model` has a type of its own."""
+    return next((load_family(name) for name in family_names() if name == word and load_family(name).type), None)
 
 
 def _table(name: str) -> dict[str, Any]:

@@ -46,7 +46,7 @@ class Library:
 
     @cached_property
     def mosfets(self) -> list[Model]:
-        return [model for model in self.models if model.kind in ("nmos", "pmos")]
+        return [model for model in self.models if model.is_mosfet]
 
     def option(self, name: str) -> float | None:
         given = [written for each, written in self.found.options if each == name]

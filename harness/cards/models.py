@@ -6,9 +6,9 @@ from difflib import get_close_matches
 
 from harness.cards.arithmetic import depends_on, evaluate
 from harness.cards.assignments import Written, assignments, not_assigned
-from harness.cards.card import Card
+from harness.cards.card import Card, is_model_name
 from harness.cards.definitions import Model
-from harness.cards.family import BIN_EDGES, Family, family_names, load_family
+from harness.cards.family import BIN_EDGES, Family, family_names, family_of_type, load_family
 from harness.cards.library import Library
 from harness.cards.scope import Scope
 from harness.cards.sizing import Formula
@@ -97,20 +97,23 @@ def given_by(model: Model, library: Library, depth: int = 0) -> list[tuple[str, 
 
 def legal_name(name: str) -> str:
     name = re.sub(r"[^A-Za-z0-9_]", "_", name)[:99]
-    return name if name[:1].isalpha() else f"m{name}"
+    return name if is_model_name(name) else f"m{name}"
 
 
 def _read(model: Model, library: Library, scope: Scope, notes: dict[str, str]) -> Reading:
     given = given_by(model, library)
     # The first level counts, and the last of any other parameter.
     level = next((written for name, written in given if name == "level"), Written("1", model.statement.at))
-    family = _family(scope.number("level", level), level.at)
+    family = family_of_type(model.kind) or _family(scope.number("level", level), level.at)
+    words = {written.text.lower() for name, written in given if not name}
     version = _version([written for name, written in given if name == "version"], family, scope)
     written_as: dict[str, Written] = {}
     for name, written in given:
         if not name and family.canonical(written.text) in family.accepted:
             raise not_assigned(written.text, written.at)
-        if name in ("level", "version", *_DEFAULT_SIZES) or (not name and written.text.lower() == model.kind):
+        if name in ("level", "version", *_DEFAULT_SIZES, *family.remarks):
+            continue
+        if not name and written.text.lower() in (model.kind, *("nchan", "pchan") * bool(family.type)):
             continue
         if not name and written.text.lower() in ("nmos", "pmos"):
             raise InputError(f"{written.at}: the model gives two types. Remove {written.text}.")
@@ -131,7 +134,7 @@ def _read(model: Model, library: Library, scope: Scope, notes: dict[str, str]) -
             formulas[name] = Formula(value, written.at, parameters[name])
     if (nominal := library.option("tnom")) is not None:
         parameters.setdefault("tnom", nominal)
-    polarity = 1 if model.kind == "nmos" else -1
+    polarity = -1 if model.kind == "pmos" or (family.type and "pchan" in words) else 1
     return Reading(Card(family.name, polarity, parameters, legal_name(model.stem), version=version), (formulas,))
 
 

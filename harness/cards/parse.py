@@ -56,7 +56,7 @@ class _Menu:
         deck, names = Deck(text, place, include), [each.lower() for each in choices]
         section = names.pop(0) if names and names[0] in deck.sections else None
         found = Definitions.of(statements := deck.statements(section))
-        if section is None and deck.sections and not any(each.kind in ("nmos", "pmos") for each in found.models):
+        if section is None and deck.sections and not any(each.is_mosfet for each in found.models):
             if len(deck.sections) > 1:
                 listed = ", ".join(deck.sections[:30])
                 raise InputError(

@@ -62,6 +62,8 @@ def resolve(card: Card, instance: Mapping[str, float], temp: float) -> Resolved:
 
 def points_for(card: Card, points: BiasPoints) -> BiasPoints:
     """The nearest thing to these transistors that the card can be given."""
+    if card.cold:
+        points = replace(points, temp=card.simulated_at(points.temp))
     if card.sizing is None:
         return points.for_family(card.family)
     return points if "nf" in card.sizing.takes or takes(card.family, "nf") else points.as_parallel_fingers()

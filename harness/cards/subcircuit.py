@@ -26,6 +26,8 @@ class Wrapping:
     """The design's `.option scale`."""
     diffusion: float
     """The length, in metres, of a source or drain whose size is not given."""
+    heated: bool = False
+    """Whether it has a discrete part's thermal pins."""
 
     @classmethod
     def of(cls, card: Card, name: str | None, scale: float | None, shortest: float) -> "Wrapping":
@@ -35,6 +37,8 @@ class Wrapping:
         check_model_name(name := name or card.name)
         # ngspice takes the first of two models of one name, so each subcircuit's has a name of its own.
         model = card.name if name == card.name else f"{name}__model"
+        if not card.definition.sized:
+            return cls(name, model, 1.0, 0.0, card.heated)
         return cls(name, model, scale or 1.0, _DIFFUSION_IN_GATES * process_length(card, shortest))
 
     @property
@@ -56,6 +60,9 @@ class Wrapping:
         return f"All sizes are in {self.units}, sa, sb and sd too. {rule}. A length in other units stops ngspice."
 
     def about_use(self, card: Card) -> Iterator[str]:
+        if not card.definition.sized:
+            yield f"Use it as: x1 d g s{' tj tc' * self.heated} {self.name}. Each draws its own process as mismatch."
+            return
         size = f"w={4e-6 / self.scale:g} l={1e-6 / self.scale:g} nf=2"
         yield f"Use it as: x1 d g s b {self.name} {size}. Its transistor is {self.transistor}."
         yield (

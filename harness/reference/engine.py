@@ -10,7 +10,7 @@ from harness.cards.card import Card
 from harness.cards.resolving import points_for
 from harness.errors import SimulationError, UnsupportedError
 from harness.expressions import evaluate
-from harness.reference import bsim3, bsim4, level1, level2, level3
+from harness.reference import bsim3, bsim4, level1, level2, level3, vdmos
 from harness.reference.analytic import ANALYTIC
 from harness.reference.autodiff import Array, differentiate
 from harness.reference.instances import beyond_the_twins, by_instance
@@ -18,8 +18,16 @@ from harness.reference.transistor import Values, terminal_currents
 from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
+# That of a discrete part offers `terminal_currents` in place of `transistor`.
 # One that has `VERSIONS`, the beginnings of those that it follows, takes the card's in `transistor` and `lacks`.
-TWINS: dict[str, ModuleType] = {"level1": level1, "level2": level2, "level3": level3, "bsim3": bsim3, "bsim4": bsim4}
+TWINS: dict[str, ModuleType] = {
+    "level1": level1,
+    "level2": level2,
+    "level3": level3,
+    "bsim3": bsim3,
+    "bsim4": bsim4,
+    "vdmos": vdmos,
+}
 # Arrays of this many values stay in the processor's cache.
 _CHUNK = 8192
 
@@ -85,7 +93,7 @@ def derivatives(
             return differentiate(current, [values[name] for name in names])
 
     _require_twin(card)
-    points = points.for_family(card.family)
+    points = points_for(card, points)
     if not card.bins:
         current, slopes = of_model(card.parameters, points)
     else:
@@ -103,6 +111,9 @@ def _require_twin(card: Card) -> None:
 def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -> Array:
     if card.family in ANALYTIC:
         return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
+    if not card.definition.sized:
+        with np.errstate(all="ignore"):
+            return getattr(TWINS[card.family].terminal_currents(values, card.polarity, points, card.heated), terminal)
     model = TWINS[card.family].transistor
     if card.version is not None:
         model = partial(model, version=card.version)
@@ -122,7 +133,7 @@ def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Probe) -> lis
         if len(cards) == 1:
             return [_one_card(cards[0], points_for(cards[0], points), terminal)]
         if (columns := _as_columns(cards)) is not None:
-            together = _evaluate(cards[0], columns, points.for_family(cards[0].family), terminal)
+            together = _evaluate(cards[0], columns, points_for(cards[0], points), terminal)
             return list(_finite(np.broadcast_to(together, (len(cards), len(points)))))
     except SimulationError as error:
         if len(cards) == 1:

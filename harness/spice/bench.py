@@ -11,8 +11,9 @@ from functools import partial
 
 import numpy as np
 
+from harness.cards.conditions import HEATED_CIRCUIT
 from harness.resources import render_spice
-from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
+from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe, Wiring
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
@@ -31,8 +32,10 @@ _HERTZ = 1e4
 # Too fast for a floating body to charge. Its lag would otherwise pass for a large negative capacitance.
 _FLOATING_HERTZ = 1e12
 _SMALL_SIGNAL_LANES = 60
-# A floating body may not converge from a cold start at a high drain voltage, so the drain is led there in these steps.
+# A floating body may not converge from a cold start at a high drain voltage, and a part that heats itself may find
+# a second, hotter solution. So the drain is led there in these steps.
 _LEAD_IN = 8
+_PARTS = ("part", "heated")
 # BSIMPD's debug nodes, which show currents as volts.
 _DEBUG_NODES = {"vbody": "body", "igb": "ig"}
 
@@ -58,16 +61,16 @@ class _Drive:
     table: tuple[float, ...] = ()
 
 
-def plan(points: BiasPoints, probe: Probe = "d", floating: bool = False) -> list[Bench]:
+def plan(points: BiasPoints, probe: Probe = "d", wiring: Wiring = "bulk") -> list[Bench]:
     """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
     if probe in CAPACITANCES:
         driven, sensed = CAPACITANCES[probe]
-        return list(_small_signal_benches(points, driven, sensed, _FLOATING_HERTZ if floating else _HERTZ))
+        return list(_small_signal_benches(points, driven, sensed, wiring))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
     for rows in _lanes(points):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
-        _bench(points, part, temp, probe, floating)
+        _bench(points, part, temp, probe, wiring)
         for (temp, _), lanes in alike.items()
         for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
     ]
@@ -96,18 +99,18 @@ def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
     return _Drive(node, 0.0, table=tuple(volts))
 
 
-def _voltages(points: BiasPoints, lanes: np.ndarray, floating: bool) -> dict[str, np.ndarray]:
+def _voltages(points: BiasPoints, lanes: np.ndarray, wiring: Wiring) -> dict[str, np.ndarray]:
     """For each terminal, a row per lane. A lead-in may come before the lane's own points."""
     volts = {name: getattr(points, f"v{name}")[lanes] for name in "dgsb"}
     source, drain = volts["s"][:, :1], volts["d"][:, :1]
-    if floating and np.abs(drain - source).max() > _JUMP_VOLTS:
+    if wiring in ("floating", "heated") and np.abs(drain - source).max() > _JUMP_VOLTS:
         volts = {name: np.pad(each, ((0, 0), (_LEAD_IN, 0)), mode="edge") for name, each in volts.items()}
         volts["d"][:, :_LEAD_IN] = source + (drain - source) * np.arange(_LEAD_IN) / _LEAD_IN
     return volts
 
 
-def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, floating: bool) -> Bench:
-    voltages, hidden = _voltages(points, lanes, floating), probe in FLOATING_BODY
+def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wiring: Wiring) -> Bench:
+    voltages, hidden = _voltages(points, lanes, wiring), probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
     solves = _SOLVES_AFTER_JUMP if jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE else 1
     shared: dict[bytes, _Drive] = {}
@@ -119,17 +122,26 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, flo
             shared[key] = _drive(f"n{len(shared)}", volts, stairs=solves > 1)
         return shared[key].node
 
-    transistors, sensed = [], "d" if hidden else probe
+    transistors, sensed, heated = [], "d" if hidden else probe, wiring == "heated"
     for number, rows in enumerate(lanes):
         nodes = {name: shared_node(volts[number]) for name, volts in voltages.items()}
+        pins = nodes | {sensed: f"t{number}"}
         transistors.append(
             {
                 "supply": nodes[sensed],
-                "nodes": (nodes | {sensed: f"t{number}"}).values(),
-                "sizes": points.instance(rows[0]) | ({"debug": 1} if hidden else {}),
+                "nodes": [pins[name] for name in _terminals(wiring)] + [f"tj{number}", "tc"] * heated,
+                "sizes": _sizes(points, rows[0], wiring) | ({"debug": 1} if hidden else {}),
             }
         )
-    circuit = render_spice("netlists/dc.cir.j2", model=MODEL, temp=temp, drives=shared.values(), lanes=transistors)
+    circuit = render_spice(
+        "netlists/dc.cir.j2",
+        model=MODEL,
+        temp=HEATED_CIRCUIT if heated else temp,
+        case=temp if heated else None,
+        is_part=wiring in _PARTS,
+        drives=shared.values(),
+        lanes=transistors,
+    )
     steps = voltages["d"].shape[1] * solves
     vector = f"m{{}}#{_DEBUG_NODES.get(probe, probe)}" if hidden else "vt{}#branch"
     # Half a step beyond the end, so that rounding cannot lose the last point.
@@ -142,8 +154,17 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, flo
     )
 
 
-def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, hertz: float) -> Iterator[Bench]:
-    """A transistor for each point, since an AC analysis has one operating point."""
+def _terminals(wiring: Wiring) -> str:
+    return "dgs" if wiring in _PARTS else "dgsb"
+
+
+def _sizes(points: BiasPoints, row: int, wiring: Wiring) -> dict[str, float]:
+    return {} if wiring in _PARTS else points.instance(row)
+
+
+def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, wiring: Wiring) -> Iterator[Bench]:
+    """A transistor for each point, since an AC analysis has one operating point. A part is off, and stays cool."""
+    hertz, terminals = _FLOATING_HERTZ if wiring == "floating" else _HERTZ, _terminals(wiring)
     for temp in np.unique(points.temp):
         same = np.flatnonzero(points.temp == temp)
         for rows in np.array_split(same, -(-len(same) // _SMALL_SIGNAL_LANES)):
@@ -151,14 +172,22 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, hertz: f
                 {
                     "volts": {
                         name: volts
-                        for name in "dgsb"
+                        for name in terminals
                         if (volts := getattr(points, f"v{name}")[row]) or name in driven + sensed
                     },
-                    "sizes": points.instance(row),
+                    "sizes": _sizes(points, row, wiring),
                 }
                 for row in rows
             ]
-            circuit = render_spice("netlists/ac.cir.j2", model=MODEL, temp=temp, transistors=transistors, driven=driven)
+            circuit = render_spice(
+                "netlists/ac.cir.j2",
+                model=MODEL,
+                temp=temp,
+                transistors=transistors,
+                driven=driven,
+                terminals=terminals,
+                is_part=wiring in _PARTS,
+            )
             vectors = tuple(f"v{name}{number}#branch" for number in range(len(rows)) for name in sensed)
             run = Run(circuit, f"ac lin 1 {hertz} {hertz}", vectors, 1)
             farads = partial(_farads, len(rows), -hertz if driven == sensed else hertz)

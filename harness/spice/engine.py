@@ -11,7 +11,7 @@ from harness.cards.render import render_card
 from harness.cards.resolving import points_for
 from harness.errors import HarnessError, SimulationError
 from harness.ngspice_library import find_library
-from harness.simulation import BiasPoints, Outcome, Probe, Simulator
+from harness.simulation import BiasPoints, Outcome, Probe, Simulator, Wiring
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
 from harness.spice.placing import placed
@@ -38,9 +38,9 @@ class NgspiceEngine:
         known: dict[object, tuple[BiasPoints, list[Bench]]] = {}
 
         def planned(card: Card) -> tuple[BiasPoints, list[Bench]]:
-            if (kind := (card.family, card.sizing and card.sizing.takes)) not in known:
+            if (kind := (card.family, card.heated, card.cold, card.sizing and card.sizing.takes)) not in known:
                 own = points_for(card, points)
-                known[kind] = own, plan(own, probe, card.definition.floating)
+                known[kind] = own, plan(own, probe, card.wiring)
             return known[kind]
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
@@ -54,13 +54,13 @@ class NgspiceEngine:
         return simulator
 
     def load_text(
-        self, text: str, model: str, points: BiasPoints, floating: bool = False, probe: Probe = "d"
+        self, text: str, model: str, points: BiasPoints, wiring: Wiring = "bulk", probe: Probe = "d"
     ) -> tuple[np.ndarray, list[str]]:
         """Readings from this package's own card text, and ngspice's warnings. `points` must suit its family.
 
         Raises SimulationError.
         """
-        benches = plan(points, probe, floating)
+        benches = plan(points, probe, wiring)
         results = self.run([(text, _naming(bench.run, model)) for bench in benches])
         warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
         return _gather(points, probe, benches, results), list(warnings)

@@ -26,8 +26,4 @@ def included(text: str) -> Iterator[tuple[NgspiceEngine, str]]:
 
 def enter(engine: NgspiceEngine, mode: str) -> None:
     """Put the one worker of an engine from `included` into one of the MODES."""
-    list(engine.pool.attempts(_set_mode, [(mode,)]))
-
-
-def _set_mode(mode: str) -> None:
-    session._session().shared.exec_command(f"set ngbehavior={mode}")
+    list(engine.pool.attempts(session.set_mode, [(mode,)]))

@@ -47,6 +47,10 @@ def simulate(decks: Sequence[Deck]) -> list[Result]:
     return [_session().run(models, run) for models, run in decks]
 
 
+def set_mode(mode: str) -> None:
+    _session().command(f"set ngbehavior={mode}")
+
+
 def version() -> int:
     return int(_session().shared.ngspice_version)
 
