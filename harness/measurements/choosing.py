@@ -14,6 +14,7 @@ from harness.expressions import conditions_of, names_in, select
 from harness.instances import DETAILS, INSTANCE_COLUMNS
 from harness.measurements.columns import STRUCTURE_KINDS
 from harness.measurements.polarity import polarities
+from harness.measurements.ranges import WARM, range_labels
 from harness.measurements.table import DEFAULTS, Measurements
 
 _DETAIL_DEFAULTS = {name: row.default for name, row in DETAILS.items()}
@@ -86,10 +87,22 @@ def _by_polarity(data: Measurements) -> Iterator[tuple[str, Measurements]]:
             yield label, data.keep(found == sign)
 
 
+def _by_range(data: Measurements) -> Iterator[tuple[str, Measurements]]:
+    labels = range_labels(data.table["temp"].fillna(DEFAULTS["temp"]).to_numpy(float))
+    for label in dict.fromkeys(labels):
+        group = data.keep(labels == label)
+        if data.structures is not None:
+            # Capacitances hardly depend on temperature, so those of the room serve where none were measured cold.
+            own = range_labels(data.structures["temp"].fillna(DEFAULTS["temp"]).to_numpy(float))
+            group = _with_structures(group, np.isin(own, (label, WARM)), own == label)
+        yield label, group
+
+
 _BY_ORIGIN: dict[str, Callable[[Measurements], Iterator[tuple[str, Measurements]]]] = {
     "file": partial(_by_path, folders=False),
     "folder": partial(_by_path, folders=True),
     "polarity": _by_polarity,
+    "range": _by_range,
 }
 
 

@@ -111,9 +111,9 @@ def wired(data: Measurements, floating: bool) -> Measurements:
     return replace(data, table=table.assign(vb=back))
 
 
-def unwired(table: pd.DataFrame, floating: bool) -> pd.DataFrame:
-    """The table as a user should see it: a floating body has no `vb`."""
-    return table.drop(columns="vb") if floating else table
+def unwired(data: Measurements, floating: bool) -> pd.DataFrame:
+    """The table as a user should see it: a floating body has no `vb`, and a discrete part no size either."""
+    return data.table.drop(columns=["w", "l", "vb"] if data.sizeless else ["vb"] * floating)
 
 
 def bias_points(table: pd.DataFrame) -> BiasPoints:

@@ -89,3 +89,8 @@ def saturated(sweeps: Sweeps) -> np.ndarray:
         vbs, thresholds = zip(*(found or [(0.0, rough)]), strict=True)
         overdrive[rows] = sweeps.vgs[rows] - np.interp(sweeps.vbs[rows], vbs, thresholds)
     return sweeps.vds > overdrive
+
+
+def most_watts(sweeps: Sweeps) -> float:
+    """The highest power in one transistor."""
+    return float((sweeps.vds * sweeps.current / sweeps.points.m).max())

@@ -36,6 +36,8 @@ class Parasitic:
     counted: np.ndarray
     traces: tuple[Trace, ...]
     polarity: int
+    conditions: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The kind's own columns."""
 
     @property
     def vgs(self) -> np.ndarray:
@@ -136,7 +138,7 @@ class OnStructure(Kind):
     fault: Callable[[pd.DataFrame, Sweeps], str | None] = lambda curve, sweeps: None
     """Why screening should leave the curve out, if it should."""
     as_transistor: Callable[[pd.DataFrame, Sweeps], pd.DataFrame] = lambda rows, sweeps: rows
-    """The transistor that is simulated in the structure's place."""
+    """The transistor that is simulated in the structure's place. It may give `value` another sign."""
 
     def arranged(self, sweeps: Sweeps) -> Parasitic | None:
         if (table := sweeps.data.structures) is None:
@@ -150,14 +152,16 @@ class OnStructure(Kind):
             Trace(*self.labels(curve.iloc[0]), start + np.arange(len(curve)), curve[self.swept].to_numpy(float))
             for curve, start in zip(curves, starts, strict=False)
         )
+        transistors = self.as_transistor(rows, sweeps)
         return Parasitic(
             self.name,
-            bias_points(self.as_transistor(rows, sweeps)),
+            bias_points(transistors),
             np.array([self.probes[column] for column in rows["kind"]]),
-            rows["value"].to_numpy(float),
+            transistors.get("value", rows["value"]).to_numpy(float),
             np.concatenate([self.counted(curve, sweeps) for curve in curves]),
             traces,
             sweeps.polarity,
+            {name: rows[name].to_numpy(float) for name in self.sizes},
         )
 
     def _polarity(self, curve: pd.DataFrame) -> int | None:

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.measurements.options import SETTABLE, ReadOptions
-from harness.measurements.table import LABEL_COLUMNS
+from harness.measurements.table import LABEL_COLUMNS, VOLTAGES
 from harness.settings import Section, open_settings
 
 FORMAT = 1
 NAME = "manifest.toml"
 _FIELD = re.compile(r"\{(\w+)(?::([kmunp]))?\}|\*+|\?")
 _NUMBER = r"[-+]?\d+(?:[.p]\d+)?"
+# File names often spell a minus as m, as in _m40_.
+_SIGNED_NUMBER = r"(?:[-+]|(?<=[_ -])m)?\d+(?:[.p]\d+)?"
 _UNIT_IN_NAME = re.compile(
     r"(?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z])|[ _](?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z\d])", re.IGNORECASE
 )
@@ -33,7 +35,9 @@ class _Entry:
         if not (match := self.pattern.fullmatch(relative)):
             return None
         captured = {
-            name: text if name in LABEL_COLUMNS else text.lower().replace("p", ".") + self.suffixes[name]
+            name: text
+            if name in LABEL_COLUMNS
+            else text.lower().replace("p", ".").replace("m", "-") + self.suffixes[name]
             for name, text in match.groupdict().items()
         }
         if "temp" in captured and not self.suffixes["temp"]:
@@ -124,5 +128,6 @@ def _pattern(section: Section, text: str) -> tuple[re.Pattern[str], dict[str, st
         if (name := section.choice("match", field[1].lower(), SETTABLE)) in suffixes:
             raise section.error("match", f"it takes {name} twice. Write * for one.")
         suffixes[name] = field[2] or ""
-        expression += f"(?P<{name}>{'[^/]+?' if name in LABEL_COLUMNS else _NUMBER})"
+        number = _SIGNED_NUMBER if name in ("temp", *VOLTAGES) else _NUMBER
+        expression += f"(?P<{name}>{'[^/]+?' if name in LABEL_COLUMNS else number})"
     return re.compile(expression + re.escape(text[position:]), re.IGNORECASE), suffixes

@@ -16,6 +16,7 @@ from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import fill, fill_from_table, name_devices
 from harness.measurements.gathering import Gathered, gather, some
 from harness.measurements.options import SETTABLE, ReadOptions
+from harness.measurements.readers.tracer import STEADY
 from harness.measurements.structures import check_structures, incomplete
 from harness.measurements.table import VOLTAGES, Measurements, NoSweepError
 from harness.units import ZERO_CELSIUS
@@ -49,7 +50,7 @@ def read_paths(paths: Sequence[Path], options: ReadOptions, devices: DeviceTable
         listed = some(list(found.unused), _MOST_UNUSED_NAMED)
         found.notes.append(f"Not used: {listed}. If one is a bias or a size, name it with --column.")
     data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
-    return replace(data, structures=structures).noting(*found.notes)
+    return replace(data, structures=structures, steady=STEADY in found.notes).noting(*found.notes)
 
 
 def _fill_in(rows: pd.DataFrame, found: Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:

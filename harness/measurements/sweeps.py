@@ -49,6 +49,7 @@ class Device:
     curves: tuple[Curve, ...]
     details: Mapping[str, float] = field(default_factory=dict)
     """What else tells it from other devices, such as its fingers."""
+    sizeless: bool = False
 
     @property
     def finger_width(self) -> float:
@@ -83,7 +84,8 @@ class Device:
         size = f"W/L {micrometres(self.w)}/{micrometres(self.l)} µm" + (f" ×{self.m:g}" if self.m != 1 else "")
         for name, value in self.details.items():
             size += (f", {name} {micrometres(value)} µm" if DETAILS[name].unit else f", {name} {value:g}") * bool(value)
-        return f"{self.name}{f' die {self.die}' if self.die else ''}, {size}, {self.temp:g} °C"
+        name = f"{self.name}{f' die {self.die}' if self.die else ''}"
+        return f"{name}, {self.temp:g} °C" if self.sizeless else f"{name}, {size}, {self.temp:g} °C"
 
     def sweeping(self, terminal: str) -> list[Curve]:
         return [curve for curve in self.curves if curve.swept == terminal]
@@ -219,7 +221,9 @@ def _device(data: Measurements, points: BiasPoints, polarity: int, rows: np.ndar
     w, l, m, temp = (float(first[name]) for name in ("w", "l", "m", "temp"))
     details = {name: float(values[rows[0]]) for name, values in points.details.items() if name in IDENTITY}
     details = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}
-    return Device(str(first["device"]), w, l, m, temp, die if isinstance(die, str) else None, curves, details)
+    return Device(
+        str(first["device"]), w, l, m, temp, die if isinstance(die, str) else None, curves, details, data.sizeless
+    )
 
 
 def _curve(points: BiasPoints, polarity: int, rows: np.ndarray) -> Curve:

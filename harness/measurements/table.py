@@ -69,6 +69,10 @@ class Measurements:
     completed: bool = False
     nominal_size: bool = False
     """Whether W and L were made up, for a part of unknown size."""
+    sizeless: bool = False
+    """Whether the model has no use for those either, so that they are never shown."""
+    steady: bool = False
+    """Whether an instrument that is known to apply steady voltages, rather than pulses, took them."""
 
     def place(self, row: int) -> str:
         source, line = (int(self.origin[name].iloc[row]) for name in ("source", "line"))

@@ -15,6 +15,8 @@ from harness.measurements.readers.sheet import find_grid
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.
 _MEANINGS = {"psu1 voltage measurement": "vd", "psu1 current measurement": "id", "psu2 voltage measurement": "vg"}
+# The note that every such file brings, by which the readings are known to be steady ones.
+STEADY = "In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."
 
 
 def is_tracer(text: str) -> bool:
@@ -31,7 +33,7 @@ def grid(path: Path, text: str) -> Grid:
     by_name = dict(zip(names, found.columns, strict=True))
     limited = [cells.flags(column).astype(bool) for name, column in by_name.items() if "limiter" in name]
     elsewhere = {"flag": np.any([np.zeros(len(found.lines)), *limited], axis=0).astype(int)}
-    notes = ["In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."]
+    notes = [STEADY]
     heater = by_name.get("heaterblock temperature", ["NA"])
     if "NA" not in heater:
         celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()

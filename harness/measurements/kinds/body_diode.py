@@ -1,0 +1,37 @@
+"""A discrete part in the third quadrant: its reverse drain current (idr), through the body diode and the channel."""
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.kind import OnStructure
+from harness.measurements.kinds import _common
+from harness.measurements.sweeps import Sweeps
+
+# Traced from a linear plot, smaller currents are mostly the width of the line.
+_LEAST_SHARE = 0.02
+
+
+def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
+    size = curve["value"].abs().to_numpy()
+    return size > _LEAST_SHARE * size.max()
+
+
+def _reversed(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
+    """Data sheets draw it in either quadrant, so only the magnitudes count."""
+    part = _common.as_the_part(rows, sweeps)
+    return part.assign(vd=-part["vd"], value=-sweeps.polarity * rows["value"].abs())
+
+
+KIND = OnStructure(
+    name="body_diode",
+    title="reverse drain current",
+    probes={"idr": "d"},
+    unit="A",
+    axes=("|Vsd| (V)", "|Reverse current| (A)"),
+    in_decades=False,
+    swept="vd",
+    needs=(),
+    counted=_counted,
+    labels=_common.part_labels,
+    as_transistor=_reversed,
+)

@@ -1,0 +1,35 @@
+"""The charge (qg) that takes a part's gate to each voltage, while it switches `iload` from the supply `vd`."""
+
+import numpy as np
+import pandas as pd
+
+from harness.instances import InstanceColumn
+from harness.measurements.kind import OnStructure
+from harness.measurements.kinds import _common
+from harness.measurements.sweeps import Sweeps
+from harness.simulation import GATE_CHARGE
+
+# On the plateau the gate voltage hardly tells the charge, so only this top share of the curve is scored.
+_SCORED = 0.15
+
+
+def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
+    charge = curve["value"].to_numpy(float)
+    return charge >= min((1 - _SCORED) * charge.max(), np.sort(charge)[-3:][0])
+
+
+KIND = OnStructure(
+    name="gate_charge",
+    title="gate charge",
+    probes={"qg": GATE_CHARGE},
+    unit="C",
+    axes=("Gate charge (nC)", "Vgs (V)"),
+    in_decades=False,
+    swept="vg",
+    needs=("vd", "iload"),
+    sizes={"iload": InstanceColumn("iload", "switched current", "A", (1e-6, 1e4, "It is a magnitude, in amperes."))},
+    largest=1e-4,
+    counted=_counted,
+    labels=lambda row: (f"{abs(row['vd']):g} V, {row['iload']:g} A", f"{row['temp']:g} °C"),
+    as_transistor=_common.as_the_part,
+)
