@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from harness.cards.family import Family
+from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality import misses
 from harness.quality.allowance import Excused
@@ -20,10 +21,13 @@ SIZES_PER_EXCEPTION = 12
 _NOTABLE_PERCENT, _NOTABLE_OVER_MEDIAN = 5, 3
 # Above this supply, in volts, oxides are thicker and the subthreshold swing is slower in proportion.
 _USUAL_SUPPLY = 3.3
+# A cold channel turns on in steps and humps, as single islands of it begin to conduct. No compact model follows those.
+_COLD_WEAK_INVERSION = 2.5
 _CAPACITANCES = {
     "inversion_pct": ("gate capacitance in inversion", 25.0),
     "junction_pct": ("junction capacitance", 30.0),
     "overlap_pct": ("overlap capacitance", 75.0),
+    "capacitance_pct": ("terminal capacitance", 40.0),
 }
 
 
@@ -102,10 +106,14 @@ def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, 
         what = ", ".join(
             f"{each.limits.title} (off by {each.found[0].value:.3g} {each.limits.unit})" for each in unfollowed
         )
-        caveats.append(f"Do not rely on the card for {what}. {family.title} is too simple; --model bsim3 is not.")
+        better = "; --model bsim3 is not" * family.sized
+        caveats.append(f"Do not rely on the card for {what}. {family.title} is too simple{better}.")
     gated = [test.without(excepted) for test in gated]
     for test in (each for each in gated if each.name == "devices" and not each.beyond):
         caveats += _notable(test.found[0], errors)
+    for test in (each for each in gated if each.name == "weak_inversion" and sweeps.tnom < COLD):
+        if test.median > (_BY_DESIGN[test.name].median or 0.0):
+            caveats.append(f"Weak inversion is off by {test.median:.2g} decades: a cold channel turns on unevenly.")
     gates = (*_conditions_gate(sweeps, errors, excused, slack), *(test.gate() for test in gated))
     return Verdict(gates, tuple(caveats))
 
@@ -122,9 +130,11 @@ def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, sla
     if len({device.design for device in sweeps.devices}) == 1:
         del found["devices"]  # The median and the conditions say all there is to say of one design.
     for name, every in found.items():
-        if every:
+        # A part's die warms along its output curves, so their slope is no Early voltage.
+        if every and (family.sized or name != "output_resistance"):
             supply = max(1.0, sweeps.vdd / _USUAL_SUPPLY) if name == "threshold" else 1.0
-            limits = _BY_DESIGN[name].times(slack * supply)
+            cold = _COLD_WEAK_INVERSION if name == "weak_inversion" and sweeps.tnom < COLD else 1.0
+            limits = _BY_DESIGN[name].times(slack * supply * cold)
             if name == "devices" and not family.follows:
                 # A simple family's median error is its own, and no sign of scatter that would earn more room.
                 limits = replace(limits, most=limits.least)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
 from harness.quality.domain import Domain
 from harness.quality.early import plateaus
@@ -29,7 +30,8 @@ def gaps(sweeps: Sweeps, domain: Domain, has_body: bool) -> Iterator[str]:
     if has_body and np.ptp(sweeps.vbs) < 0.05:
         yield "The body bias was not varied, so the body effect is a guess."
     if domain.temp[0] == domain.temp[1]:
-        yield f"Only {domain.temp[0]:g} °C was measured, so other temperatures are a guess."
+        others = "the card is wrong at any other" if sweeps.tnom < COLD else "other temperatures are a guess"
+        yield f"Only {domain.temp[0]:g} °C was measured, so {others}."
     if domain.drain < domain.vdd:
         yield f"Above a drain voltage of {domain.drain:.3g} V the card is an extrapolation."
     yield from _output_resistance(sweeps)

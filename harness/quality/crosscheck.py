@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness.cards.card import Card
 from harness.quality.domain import Domain, Place
+from harness.quality.safe_area import within_ratings
 from harness.reference.engine import TWINS
 from harness.simulation import BiasPoints, Engine, currents
 
@@ -59,13 +60,19 @@ class Verification:
 def cross_check(
     card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE
 ) -> Verification:
-    grid = _grid(card, domain)
+    grid = within_ratings(card, domain, ngspice) if domain.part else _grid(card, domain)
+    slopes = {name: terminal for name, terminal in _SLOPES.items() if terminal != "vb" or not domain.part}
     card, notes = _without_networks(card)
-    shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in _SLOPES.values()]
+    shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in slopes.values()]
     points = BiasPoints.joined(shifted)
     native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
-    differences, floor = [], np.maximum(resolved_amps(grid, judged_id[0]), _resolved_in_series(card, domain.vdd))
-    for index, quantity in enumerate(("id", *_SLOPES)):
+    differences, floor = (
+        [],
+        np.maximum(
+            resolved_amps(grid, judged_id[0]), _resolved_in_series(card, domain.drain if domain.part else domain.vdd)
+        ),
+    )
+    for index, quantity in enumerate(("id", *slopes)):
         ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, judged_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
         scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(judged_id[0]), floor))

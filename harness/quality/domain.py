@@ -13,6 +13,8 @@ from harness.errors import InputError
 from harness.expressions import evaluate, names_in
 from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
+from harness.quality import ratings
+from harness.quality.ratings import Ratings
 from harness.reference.engine import with_defaults
 from harness.simulation import BiasPoints
 from harness.units import micrometres, parse_number
@@ -37,6 +39,8 @@ _THIN_OXIDE_NODES = ((1.5e-9, 45e-9), (1.95e-9, 65e-9))
 
 @dataclass(frozen=True)
 class Place:
+    """A discrete part has zero for its size."""
+
     w: float
     l: float
     temp: float
@@ -54,6 +58,8 @@ class Place:
 
     def __str__(self) -> str:
         size = f"W/L {self.w * 1e6:.4g}/{self.l * 1e6:.4g} µm"
+        if not self.w:
+            return f"{self.temp:g} °C, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V"
         size += f", sa {self.sa * 1e6:.3g} µm, sb {self.sb * 1e6:.3g} µm" * bool(self.sa)
         return f"{size}, {self.temp:g} °C, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V, Vbs {self.vbs:.3g} V"
 
@@ -71,6 +77,12 @@ class Domain:
     """The lengths of diffusion, if layout stress is part of the range."""
     vds: float | None = None
     """The highest drain voltage, if it is far from `vdd`, which is the highest gate voltage."""
+    part: Ratings | None = None
+    """Of a discrete part, whose `w` and `l` are zero."""
+
+    @classmethod
+    def of_part(cls, part: Ratings, temp: Span) -> "Domain":
+        return cls((0.0, 0.0), (0.0, 0.0), temp, max(map(abs, part.gate)), 0.0, vds=part.drain, part=part)
 
     @classmethod
     def measured(cls, sweeps: Sweeps) -> "Domain":
@@ -78,6 +90,8 @@ class Domain:
             (float(each.min()), float(each.max()))
             for each in (sweeps.points.finger_width, sweeps.points.l, sweeps.points.temp)
         )
+        if sweeps.data.sizeless:
+            return cls.of_part(Ratings.measured(sweeps), temp)
         lengths = (sweeps.points.detail(name)[sweeps.points.stressed] for name in ("sa", "sb"))
         sa, sb = ((float(each.min()), float(each.max())) if len(each) else None for each in lengths)
         drain = float(f"{sweeps.vds[sweeps.usable].max():.4g}")
@@ -91,6 +105,10 @@ class Domain:
             try:
                 valid = json.loads(text)["valid"]
                 w, l, temp = ((float(valid[name][0]), float(valid[name][1])) for name in ("w", "l", "temp"))
+                if part := valid.get("part"):
+                    low, high = map(float, part["gate"])
+                    others = (float(part[name]) for name in ("drain", "amps", "watts"))
+                    return cls.of_part(Ratings((low, high), *others), temp)
                 sa, sb = (valid.get(name) and (float(valid[name][0]), float(valid[name][1])) for name in ("sa", "sb"))
                 return cls(
                     w,
@@ -104,9 +122,12 @@ class Domain:
                 )
             except (LookupError, TypeError, ValueError):
                 return None
-        if not (match := _STATEMENT.search(text)):
+        if not (match := _STATEMENT.search(text) or ratings.STATEMENT.search(text)):
             return None
         try:
+            if match.re is ratings.STATEMENT:
+                low, high, volts, amps, watts, coldest, hottest = map(parse_number, match.groups())
+                return cls.of_part(Ratings((low, high), volts, amps, watts), (coldest, hottest))
             w0, w1, l0, l1, coldest, hottest, vdd, vbb = map(parse_number, match.groups())
             ends = [parse_number(each) for each in found.groups()] if (found := _LAYOUT.search(text)) else []
             vds = parse_number(drain[1]) if (drain := _DRAIN.search(text)) else None
@@ -118,10 +139,12 @@ class Domain:
     @classmethod
     def usual(cls, card: Card) -> "Domain":
         """For a card that states none: its own limits on size, and otherwise what suits its oxide and threshold."""
+        if not card.definition.sized:
+            return cls.of_part(Ratings.usual(card), (-40.0, 125.0))
         models = card.models
         tox = models[0].get(card.definition.oxide) or card.definition.parameters[card.definition.oxide].default
         by_oxide = float(np.clip(round(tox * _OPERATING_FIELD, 1), 1.0, 5.0))
-        vdd = max(by_oxide, round(_SUPPLY_OVER_THRESHOLD * _threshold(card), 1))
+        vdd = max(by_oxide, round(_SUPPLY_OVER_THRESHOLD * threshold_of(card), 1))
         node = next((length for thickest, length in _THIN_OXIDE_NODES if tox < thickest), None)
         shortest = node or float(f"{min(max(45 * tox, 0.09e-6), 2e-6):.2g}")
         w, l = _limits(models, "w", 2.5 * shortest), _limits(models, "l", shortest)
@@ -138,6 +161,10 @@ class Domain:
                 raise InputError(
                     f"--{name}: give a value above {least:g} in SI units, the lesser first, as in --l 0.35u:10u."
                 )
+        if self.part:
+            if w or l:
+                raise InputError("--w and --l: a discrete part has no size. Leave them out.")
+            return self.of_part(replace(self.part, drain=vdd or self.part.drain), temp or self.temp)
         domain = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
         if not vdd:
             return domain
@@ -147,6 +174,12 @@ class Domain:
         """Whether the card's header says that it was fitted at these temperatures."""
         stated = Domain.stated(card.header)
         return stated is not None and stated.temp[0] <= self.temp[0] and self.temp[1] <= stated.temp[1]
+
+    @property
+    def ratings(self) -> Ratings:
+        """For code that only a discrete part reaches."""
+        assert self.part is not None
+        return self.part
 
     @property
     def drain(self) -> float:
@@ -164,6 +197,8 @@ class Domain:
 
     def sizes(self, card: Card, per_side: int) -> list[Span]:
         """A geometric grid of (W, L); for a binned card, the middle of each bin in the domain instead."""
+        if self.part:
+            return [(0.0, 0.0)]
         if not card.bins:
             widths, lengths = (
                 sorted(set(np.geomspace(*span, per_side if span[1] > span[0] else 1))) for span in (self.w, self.l)
@@ -199,6 +234,8 @@ class Domain:
     def __str__(self) -> str:
         w, l = _in_micrometres(self.w), _in_micrometres(self.l)
         heat = f"{self.temp[0]:g} to {self.temp[1]:g} C"
+        if self.part:
+            return f"{self.part}, {heat}"
         return f"W {w}, L {l}, {heat}, up to {self.vdd:.4g} V with {self.vbb:.4g} V of body bias"
 
 
@@ -213,7 +250,7 @@ def _limits(models: list[dict[str, float]], side: str, usual: float) -> Span:
     return min(low, high), high
 
 
-def _threshold(card: Card) -> float:
+def threshold_of(card: Card) -> float:
     """Of a large device, and positive if it is off at zero gate voltage. Of bins, the longest and widest speaks."""
     family = card.definition
     if "threshold" not in family.physics:

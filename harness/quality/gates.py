@@ -9,7 +9,7 @@ import numpy as np
 from harness.errors import SimulationError
 from harness.quality.crosscheck import Verification, resolved_amps
 from harness.quality.metrics import Errors
-from harness.simulation import BiasPoints
+from harness.simulation import BiasPoints, Wiring
 from harness.spice.engine import NgspiceEngine
 from harness.spice.modes import MODES, enter, included
 
@@ -44,12 +44,12 @@ def about_the_card(warnings: Iterable[str]) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
 
 
-def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, floating: bool = False) -> list[Gate]:
+def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, wiring: Wiring = "bulk") -> list[Gate]:
     """The very text that will be written, in an ngspice that has seen nothing else."""
     try:
         with included(text) as (fresh, include):
-            reloaded, warnings = fresh.load_text(include, model, points, floating)
-            faults = about_the_card(warnings)[:3] or list(_faults_in_modes(fresh, include, model, points, floating))
+            reloaded, warnings = fresh.load_text(include, model, points, wiring)
+            faults = about_the_card(warnings)[:3] or list(_faults_in_modes(fresh, include, model, points, wiring))
     except SimulationError as error:
         return [Gate("loads", False, str(error))]
     difference = _difference(points, reloaded, fitted)
@@ -61,16 +61,16 @@ def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, 
 
 
 def _faults_in_modes(
-    fresh: NgspiceEngine, include: str, model: str, points: BiasPoints, floating: bool
+    fresh: NgspiceEngine, include: str, model: str, points: BiasPoints, wiring: Wiring
 ) -> Iterator[str]:
     # A mode changes what a text means, not how one bias is solved, so a few of the curves will do.
     curves = np.unique(points.curve)
     points = points[np.isin(points.curve, curves[:: len(curves) // _CURVES_IN_MODES + 1])]
-    usual, _ = fresh.load_text(include, model, points, floating)
+    usual, _ = fresh.load_text(include, model, points, wiring)
     for mode in MODES:
         enter(fresh, mode)
         try:
-            difference = _difference(points, fresh.load_text(include, model, points, floating)[0], usual)
+            difference = _difference(points, fresh.load_text(include, model, points, wiring)[0], usual)
         except SimulationError as error:
             yield f"With ngbehavior={mode}: {error}"
             return

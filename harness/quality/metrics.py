@@ -22,7 +22,10 @@ Figures = Mapping[str, float | None]
 
 @dataclass(frozen=True)
 class DeviceErrors:
-    """RMS errors of one transistor at one temperature. A figure is None where no point counts for it."""
+    """RMS errors of one transistor at one temperature. A figure is None where no point counts for it.
+
+    `w` and `l` are zero for a discrete part.
+    """
 
     device: str
     w: float
@@ -103,9 +106,8 @@ def score(sweeps: Sweeps, simulated: np.ndarray, beyond_sweeps: bool = False) ->
         vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
         by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
         figures = {name: rms(np.array(errors[name])) for name in FIGURES}
-        devices.append(
-            DeviceErrors(device.name, device.w, device.l, device.m, device.temp, device.die, figures, by_bias)
-        )
+        w, l = (0.0, 0.0) if device.sizeless else (device.w, device.l)
+        devices.append(DeviceErrors(device.name, w, l, device.m, device.temp, device.die, figures, by_bias))
     return Errors(
         tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor, _overall(sweeps, simulated)
     )

@@ -40,8 +40,9 @@ def size_in_words(size: tuple[float, float]) -> str:
 
 
 def at_device(device: Device, value: float | None, bias: str = "") -> Miss | None:
-    place = size_in_words(device.size) + f" x{device.parallel:g}" * (device.parallel != 1)
-    return None if value is None else Miss(value, f"{place}, {device.temp:g} °C{bias}", device.size)
+    place = size_in_words(device.size) + f" x{device.parallel:g}" * (device.parallel != 1) + ", "
+    place = "" if device.sizeless else place
+    return None if value is None else Miss(value, f"{place}{device.temp:g} °C{bias}", device.size)
 
 
 def by_design(sweeps: Sweeps, measure: Callable[[Device], Miss | None]) -> list[Miss]:
@@ -79,7 +80,7 @@ def worst_curve(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss |
 
 
 def _held_biases(sweeps: Sweeps, curve: Curve) -> str:
-    biases = {"Vgs": sweeps.vgs, "Vds": sweeps.vds, "Vbs": sweeps.vbs}
+    biases = {"Vgs": sweeps.vgs, "Vds": sweeps.vds, **({} if sweeps.data.sizeless else {"Vbs": sweeps.vbs})}
     held = {name: volts[curve.rows].mean() for name, volts in biases.items() if np.ptp(volts[curve.rows]) < 0.01}
     return "".join(f", {name} {round(sweeps.polarity * volts, 3) + 0.0:.3g} V" for name, volts in held.items())
 

@@ -36,8 +36,14 @@ _OF_THE_DATA = {
     "measure one short and one long device at every temperature.",
     "capacitance": "The C-V structure's size, m or unit may be wrong, or its pads not subtracted. Correct it, or fit "
     "without those files.",
+    "order": "Those two curves most likely have each other's gate voltage. Correct the names or the manifest.",
     "check": "The data may itself break the rule, or leave the card too free between sizes. See the plot in the "
     "report, then leave out the odd device with --where or measure a size near that place.",
+}
+_OF_A_PART = {
+    "accuracy": "Units or gate voltages may be wrong, or unlike parts pooled: look at the curves in the report. Try "
+    "the other of --self-heating and --no-self-heating, or --model bsim3 --discrete.",
+    "capacitance": "Ciss, Coss and Crss may be mixed up or in another unit. Correct them, or fit without those files.",
 }
 
 
@@ -48,7 +54,7 @@ def with_remedies(
     choices = [f"the held {', '.join(held)} may be wrong (fit without --param)"] * bool(held)
     choices += ["the start card may not suit (fit without --start)"] * started
     choices += ["the recipe may free too little (fit without --recipe)"] * own_recipe
-    choices += [f"{family.title} may be too simple (try --model bsim3)"] * (not family.follows)
+    choices += [f"{family.title} may be too simple (try --model bsim3)"] * (not family.follows and family.sized)
     first = f"First, {'; '.join(choices)}. " * bool(choices)
     # One cause that is certain explains the other failures too.
     explained = any(gate.remedy for gate in gates if not gate.passed)
@@ -57,7 +63,9 @@ def with_remedies(
         if gate.passed or gate.remedy or (explained and gate.name in _OF_THE_DATA):
             found.append(gate)
         elif gate.name in _OF_THE_DATA:
-            found.append(replace(gate, remedy=first + _OF_THE_DATA[gate.name]))
+            found.append(
+                replace(gate, remedy=first + (_OF_THE_DATA if family.sized else _OF_THE_DATA | _OF_A_PART)[gate.name])
+            )
             first = ""
         else:
             found.append(replace(gate, remedy=_DEFECT))

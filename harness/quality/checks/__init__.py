@@ -1,6 +1,6 @@
 """Physical checks of a card, simulated over its whole range. docs/checks.md lists the rules."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import SimulationError
-from harness.quality.checks import bins, circuits, dependence
+from harness.quality.checks import bins, circuits, dependence, parts
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
 from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
@@ -16,6 +16,8 @@ from harness.quality.checks.values import value_violations
 from harness.quality.domain import Domain, Place
 from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
+
+_Check = Callable[[Card, Domain, NgspiceEngine], Iterable[Violation]]
 
 
 @dataclass(frozen=True)
@@ -30,27 +32,51 @@ class Reading:
 
 def check_card(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool = False) -> CheckResult:
     """Unless `strict`, the rules on what is plausible are advice: measurements outrank them, as in a thin film."""
-    found = list(bins.tiling_violations(card, domain)) if card.bins else []
-    found += circuits.legality(card, domain, engine)
-    found += [Violation("note", note, 1, 0, None, advice=True) for note in card.notes]
-    if not any(each.rule == "bin_gap" for each in found):
-        found += [replace(each, advice=not strict) for each in value_violations(card, domain)]
-    # Where there is no bin, or ngspice refuses the card, nothing else can be simulated over the whole range.
-    if not any(each.rule == "bin_gap" or (each.rule == "legal" and each.place) for each in found):
-        checks = [_shape_violations, circuits.symmetry, circuits.capacitance, circuits.convergence]
-        for check in checks + [bins.jump_violations] * bool(card.bins):
-            try:
-                found += check(card, domain, engine)
-            except SimulationError as error:
-                found.append(_not_simulated(error))
-        if domain.drain < domain.vdd:
-            found += _beyond_the_drain_voltage(card, domain, engine, {each.rule for each in found})
-        found = _with_dependences(card, domain, engine, found, strict)
+    found = _of_part(card, domain, engine) if domain.part else _of_transistor(card, domain, engine, strict)
     excused = card.definition.by_construction
     groups = by_rule([replace(each, advice=True) if each.rule in excused else each for each in found]).values()
     return CheckResult(
         domain, tuple(each for group in groups for each in sorted(group, key=lambda each: -each.magnitude))
     )
+
+
+def _of_part(card: Card, domain: Domain, engine: NgspiceEngine) -> list[Violation]:
+    found = [*circuits.legality(card, domain, engine), *_notes(card)]
+    if all(each.advice for each in found):
+        found += _simulated(
+            [_shape_violations, parts.heating, parts.blocking, parts.capacitance, parts.switching], card, domain, engine
+        )
+    return [replace(each, place=each.place and replace(each.place, w=0.0, l=0.0)) for each in found]
+
+
+def _notes(card: Card) -> list[Violation]:
+    return [Violation("note", note, 1, 0, None, advice=True) for note in card.notes]
+
+
+def _simulated(checks: Sequence[_Check], card: Card, domain: Domain, engine: NgspiceEngine) -> list[Violation]:
+    found: list[Violation] = []
+    for check in checks:
+        try:
+            found += check(card, domain, engine)
+        except SimulationError as error:
+            found.append(_not_simulated(error))
+    return found
+
+
+def _of_transistor(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool) -> list[Violation]:
+    found = list(bins.tiling_violations(card, domain)) if card.bins else []
+    found += circuits.legality(card, domain, engine)
+    found += _notes(card)
+    if not any(each.rule == "bin_gap" for each in found):
+        found += [replace(each, advice=not strict) for each in value_violations(card, domain)]
+    # Where there is no bin, or ngspice refuses the card, nothing else can be simulated over the whole range.
+    if not any(each.rule == "bin_gap" or (each.rule == "legal" and each.place) for each in found):
+        checks = [_shape_violations, circuits.symmetry, circuits.capacitance, circuits.convergence]
+        found += _simulated(checks + [bins.jump_violations] * bool(card.bins), card, domain, engine)
+        if domain.drain < domain.vdd:
+            found += _beyond_the_drain_voltage(card, domain, engine, {each.rule for each in found})
+        found = _with_dependences(card, domain, engine, found, strict)
+    return found
 
 
 def _not_simulated(error: SimulationError) -> Violation:
@@ -86,8 +112,8 @@ def excusing(checked: CheckResult, rule: str) -> CheckResult:
 
 
 def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
-    channel = sealed(card)
-    for curves in probes(card, domain):
+    channel = replace(sealed(card), heated=False)
+    for curves in (parts.part_probes if domain.part else probes)(card, domain):
         current = card.polarity * currents(engine, channel, curves.points).reshape(len(curves), -1)
         for rule in RULES:
             if rule.kind == curves.kind:

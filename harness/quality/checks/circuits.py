@@ -45,8 +45,8 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
 
     def load(chosen: np.ndarray, temps: list[float]) -> list[str]:
         w, l, sa, sb = chosen.T[:, :, None]
-        points = BiasPoints.of(w=w, l=l, sa=sa, sb=sb, temp=np.array(temps)[:, None, None])
-        results = engine.run([with_models(card, bench.run, *bench.sizes) for bench in plan(points)])
+        points = BiasPoints.of(w=w, l=l, sa=sa, sb=sb, temp=card.simulated_at(np.array(temps))[:, None, None])
+        results = engine.run([with_models(card, bench.run, *bench.sizes) for bench in plan(points, wiring=card.wiring)])
         return about_the_card(warning for result in results for warning in result.warnings)
 
     try:
@@ -112,7 +112,7 @@ def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     for (w, l), amps in zip(sizes.tolist(), drive.tolist(), strict=True):
         for temp in sorted({*domain.temp}):
             try:
-                long_sweep(engine, card, w, l, temp, domain.vdd, max(amps, 1e-12))
+                long_sweep(engine, card, w, l, float(card.simulated_at(temp)), domain.vdd, max(amps, 1e-12))
             except SimulationError as error:
                 yield Violation(
                     "convergence",

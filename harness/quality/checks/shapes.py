@@ -17,6 +17,10 @@ THRESHOLD_RISE_LIMIT = 0.005
 _LEAST_OVER_KNEE = 1e-6
 # So that the nanoamperes of a hot junction are not held against a narrow, long device.
 _LEAST_ON_CURRENT = 1e-5
+# A cold transistor's swing stops falling. Band tails hold the best at the thermal swing of about this temperature,
+_BAND_TAIL_KELVIN = 30.0
+# and interface traps and a disordered channel hold others at that of this one.
+_DISORDER_KELVIN = 200.0
 
 _Function = Callable[[Curves, np.ndarray], np.ndarray]
 
@@ -57,8 +61,8 @@ def _efficiency(curves: Curves, current: np.ndarray) -> np.ndarray:
     return np.concatenate([steps[..., :1], steps], axis=-1)
 
 
-def _over_thermal_limit(curves: Curves, current: np.ndarray) -> np.ndarray:
-    return _efficiency(curves, current) * K_OVER_Q * (curves.column("temp") + ZERO_CELSIUS)
+def _over_thermal_limit(curves: Curves, current: np.ndarray, least_kelvin: float = _BAND_TAIL_KELVIN) -> np.ndarray:
+    return _efficiency(curves, current) * K_OVER_Q * np.maximum(curves.column("temp") + ZERO_CELSIUS, least_kelvin)
 
 
 def _valley(values: np.ndarray) -> np.ndarray:
@@ -75,7 +79,7 @@ def _efficiency_dip(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The swing over the thermal one, at the steepest point of each curve that reaches weak inversion."""
-    steepness = _over_thermal_limit(curves, current)
+    steepness = _over_thermal_limit(curves, current, _DISORDER_KELVIN)
     weak = (_above_leakage(curves, current) & (current < 1e-3 * curves.knee)).any(axis=-1, keepdims=True)
     steepest = np.arange(curves.length) == steepness.argmax(axis=-1)[..., None]
     return weak * steepest / np.maximum(steepness, 1e-3)
