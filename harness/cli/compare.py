@@ -29,6 +29,7 @@ def compare(
     devices: options.Devices = None,
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
+    self_heating: options.SelfHeating = None,
     as_json: options.Json = False,
     include: options.Include = None,
     define: options.Define = None,
@@ -44,7 +45,14 @@ def compare(
     skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
     first, *others = (options.card(each, include, define) for each in cards)
     model = options.card(spread_from, include, define) if spread_from else None
-    settings = {"spread_from": model, "skews": skews, "floor": least, "keep_all": keep_all, "jobs": jobs}
+    settings = {
+        "spread_from": model,
+        "skews": skews,
+        "floor": least,
+        "keep_all": keep_all,
+        "self_heating": self_heating,
+        "jobs": jobs,
+    }
     results = [harness.compare(first, data, report=report, progress=say, **settings)]
     for other in others:
         for note in other.notes:
@@ -67,7 +75,10 @@ def compare(
 
 
 def _print_one(errors: "Errors") -> None:
-    rows = [[each.device, 1e6 * each.w, 1e6 * each.l, each.temp, *each.figures.values()] for each in errors.devices]
+    rows = [
+        [each.device, 1e6 * each.w or None, 1e6 * each.l or None, each.temp, *each.figures.values()]
+        for each in errors.devices
+    ]
     rows += [
         [name, None, None, None, *figures.values()]
         for name, figures in (("90th percentile", errors.p90), ("median", errors.median))
@@ -80,8 +91,8 @@ def _print_side_by_side(cards: list[str], results: list["Errors"]) -> None:
     rows = [
         [
             first.device,
-            1e6 * first.w,
-            1e6 * first.l,
+            1e6 * first.w or None,
+            1e6 * first.l or None,
             first.temp,
             vbs,
             *(each.by_body_bias[vbs] for each in (first, *others)),

@@ -28,7 +28,8 @@ def fit(
     validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
     max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
     each: Annotated[
-        str | None, Option(metavar="COLUMN", help="One fit for each die, say; or for each file, folder or polarity.")
+        str | None,
+        Option(metavar="COLUMN", help="One fit for each die, say; or for each file, folder, polarity or range."),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run --each on this Dask cluster.")] = None,
     values: options.Set = None,
@@ -38,6 +39,7 @@ def fit(
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
     discrete: Annotated[bool, Option("--discrete", help="A part of unknown size: the card states a W and L.")] = False,
+    self_heating: options.SelfHeating = None,
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted fit in --out.")] = False,
     seed: Annotated[int, Option(min=0, help="Seeds the extra starts and the global optimisers.")] = 0,
     include: options.Include = None,
@@ -63,6 +65,7 @@ def fit(
         "validate": validate,
         "keep_all": keep_all,
         "discrete": discrete,
+        "self_heating": self_heating,
         "resume": resume,
         "parameters": options.held_values(held),
         "max_error": options.number("max-error", max_error),

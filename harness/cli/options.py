@@ -43,6 +43,14 @@ Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
 Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]
 Temperatures = Annotated[str | None, Option("--temp", metavar="MIN:MAX", help="In °C. Default: the card's range.")]
+SelfHeating = Annotated[
+    bool | None,
+    Option(
+        "--self-heating/--no-self-heating",
+        help="For a discrete part: whether the curves are steady or pulsed. Default: as the files and the card show.",
+        show_default=False,
+    ),
+]
 Scale = Annotated[
     str | None, Option(metavar="FACTOR", help="The design's .option scale, such as 1u. Default: sizes in metres.")
 ]

@@ -14,6 +14,7 @@ def simulate(
     like: Annotated[list[Path], Option(metavar="PATH...", help="Files or folders whose bias points to simulate.")],
     more: Annotated[list[Path] | None, Argument(metavar="", hidden=True)] = None,
     engine: Annotated[str, Option(metavar="ngspice|native", help="What computes the currents.")] = "ngspice",
+    self_heating: options.SelfHeating = None,
     values: options.Set = None,
     column: options.Column = None,
     where: options.Where = None,
@@ -28,5 +29,14 @@ def simulate(
     # An option takes one value, so the further paths of `--like A B` arrive as arguments.
     data = options.measurements(like + (more or []), values, column, where, devices, needs_current=False)
     sys.stdout.write(
-        to_csv(harness.simulate(options.card(card, include, define), data, engine=engine, jobs=jobs, progress=say))
+        to_csv(
+            harness.simulate(
+                options.card(card, include, define),
+                data,
+                engine=engine,
+                self_heating=self_heating,
+                jobs=jobs,
+                progress=say,
+            )
+        )
     )

@@ -1,6 +1,6 @@
 """What was not measured, taken from another card of the same process."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -19,6 +19,8 @@ from harness.measurements.sweeps import Sweeps
 TITLES = {
     "overlap": "overlap capacitance",
     "junction": "junction capacitance",
+    "gate": "gate capacitance",
+    "diode": "body diode",
     "noise": "noise",
     "temperature": "temperature terms",
 }
@@ -51,7 +53,7 @@ def borrow(lender: Card, family: Family, sweeps: Sweeps, held: Collection[str]) 
     if not family.borrowed:
         raise InputError(f"--borrow: {family.title} has nothing that could be borrowed. Leave the option out.")
     stated, groups, notes = _typical_values(lender, sweeps), {}, []
-    for group in (each for each in _unmeasured(sweeps) if each in family.borrowed):
+    for group in _unmeasured(family, sweeps):
         values = _translated(stated, lender.definition, family, group)
         if kept := {name: value for name, value in values.items() if name not in held}:
             groups[group] = kept
@@ -60,10 +62,9 @@ def borrow(lender: Card, family: Family, sweeps: Sweeps, held: Collection[str]) 
     return Borrowed(lender.name, groups, tuple(notes))
 
 
-def _unmeasured(sweeps: Sweeps) -> Iterator[str]:
-    kinds = Regions(sweeps).parasitics
-    yield from ["overlap"] * ("gate" not in kinds) + ["junction"] * ("junction" not in kinds)
-    yield from ["noise"] + ["temperature"] * (len({device.temp for device in sweeps.devices}) == 1)
+def _unmeasured(family: Family, sweeps: Sweeps) -> list[str]:
+    measured = [*Regions(sweeps).parasitics, *["temperatures"] * (len({each.temp for each in sweeps.devices}) > 1)]
+    return [name for name, group in family.borrowed.items() if group.unless not in measured]
 
 
 def _typical_values(lender: Card, sweeps: Sweeps) -> dict[str, float]:

@@ -10,8 +10,9 @@ from scipy import sparse
 
 from harness.fitting.losses import robust
 from harness.fitting.plan import Stage
-from harness.fitting.targets import LOGARITHM, Samples, Term, terms
+from harness.fitting.targets import DIFFERENCE, LOGARITHM, Samples, Term, terms
 from harness.measurements.kind import Parasitic
+from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Device, Sweeps
 from harness.simulation import BiasPoints, Probe
 
@@ -123,7 +124,9 @@ def measured_blocks(
 
 
 def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
-    """Logarithmic errors, averaged over the points."""
+    """Logarithmic errors, averaged over the points. Of a kind in percent, a stage may ask for relative ones."""
+    relative = stage.residual == "relative" and not KINDS[data.name].in_decades
+    softness, form = (1.0, DIFFERENCE) if relative else (_LEAKAGE_SOFTNESS, LOGARITHM)
     thinned = np.zeros(len(weights), dtype=bool)
     for number, trace in enumerate(data.traces):
         rows = trace.rows[weights[trace.rows] > 0]
@@ -135,7 +138,7 @@ def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list
         for rows in np.array_split(chosen, -(-len(chosen) // _BLOCK_POINTS)):
             measured, ones = data.measured[rows], np.ones(len(rows))
             share = np.sqrt(weights[rows] / weights[thinned].sum())
-            errors = (1.0, measured, _LEAKAGE_SOFTNESS * np.abs(measured), np.full(len(rows), LOGARITHM), ones, share)
+            errors = (1.0, measured, softness * np.abs(measured), np.full(len(rows), form), ones, share)
             identity = sparse.eye_array(len(rows), 2 * len(rows), format="csr")
             blocks.append(MeasuredBlock(data.points[rows], identity, *errors, stage.loss, stage.loss_scale, probe))
     return blocks

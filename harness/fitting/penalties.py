@@ -10,6 +10,8 @@ from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.expressions import evaluate, names_in, number
 from harness.fitting.plan import Penalty
+from harness.measurements.figures import most_watts
+from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
 from harness.reference.autodiff import Array, differentiate
 
@@ -30,6 +32,9 @@ class ParameterPenalties:
     def of(cls, penalties: Sequence[Penalty], sweeps: Sweeps) -> "ParameterPenalties":
         points = sweeps.points
         temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
+        if points.temp.max() < COLD:
+            # A cold card is for its own temperature alone.
+            temperatures = (points.temp.min(), points.temp.max())
         # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
         sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.finger_width, points.l))
         axes: dict[str, Any] = dict(zip(("w", "l", "temp"), (*sides, temperatures), strict=True))
@@ -39,7 +44,9 @@ class ParameterPenalties:
                 "vds": sweeps.vds.max() * np.linspace(0.25, 1, 4),
             }
         grid = {name: axis.ravel() for name, axis in zip(axes, np.meshgrid(*axes.values()), strict=True)}
-        return cls(penalties, grid | {"vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0)})
+        return cls(
+            penalties, grid | {"vdd": sweeps.vdd, "vbb": max(-sweeps.vbs.min(), 0.0), "watts": most_watts(sweeps)}
+        )
 
     def residuals(self, card: Card) -> np.ndarray:
         """With a row for each penalty, and a column for each place where it must hold."""
@@ -69,6 +76,7 @@ class ParameterPenalties:
         family, ones = card.definition, np.ones_like(self.variables["w"])
         known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
         known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
+        known["temp"] = card.simulated_at(known["temp"])
         _derive(family, known)
         if any(row.base for row in family.parameters.values()):
             yield from _add_size_terms(card, values, known)

@@ -18,8 +18,8 @@ from harness.simulation import BiasPoints
 
 
 class Regions:
-    def __init__(self, sweeps: Sweeps) -> None:
-        self.sweeps = sweeps
+    def __init__(self, sweeps: Sweeps, heated: bool = False) -> None:
+        self.sweeps, self.heated = sweeps, heated
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -104,6 +104,7 @@ class Regions:
         sizes = len(np.unique(points.finger_width + 1j * points.l))
         in_saturation = chosen & sweeps.strong & variables["saturated"]
         return {
+            "heated": self.heated,
             "lengths": lengths,
             "widths": widths,
             "sizes": sizes,

@@ -65,8 +65,11 @@ _Watched = dict[int, tuple[Curves, set[int]]]
 
 
 def repair(fitter: Fitter, domain: Domain) -> None:
-    """While the card fails a rule, refit all that was fitted with the offending curves penalised."""
-    if (last := fitter.last_stage) is None or fitter.card.definition.analytic:
+    """While the card fails a rule, refit all that was fitted with the offending curves penalised.
+
+    A discrete part's few parameters are kept physical by their bounds.
+    """
+    if (last := fitter.last_stage) is None or fitter.card.definition.analytic or domain.part:
         return
     watched: _Watched = {}
     scale = next(stage.rms_after for stage in reversed(fitter.stages) if stage.kept and stage.data == "id")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from harness import __version__
 from harness.cards.card import Card
+from harness.cards.conditions import about_pins
 from harness.cards.saved import FORMAT
 from harness.fitting.borrowing import TITLES, Borrowed
 from harness.fitting.estimates import Estimate
@@ -101,13 +102,19 @@ class FitResult:
         lines = [
             f"{self.spice_card.definition.title} card {self.card.name}, fitted by mosfet-harness {__version__}.",
             f"Valid for {self.domain}.",
-            *([f"The drain was measured up to {self.domain.vds:g} V."] if self.domain.vds else []),
+            *(
+                [f"The drain was measured up to {self.domain.vds:g} V."]
+                if self.domain.vds and not self.domain.part
+                else []
+            ),
+            *(about_pins(self.card.name, self.card.heated) if self.domain.part else []),
+            *([str(self.card.cold)] if self.card.cold else []),
             *self._about_layout(),
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             *self._about_parasitics(),
         ]
         (w, widest), (l, longest) = self.domain.w, self.domain.l
-        if (w, l) == (widest, longest):
+        if w and (w, l) == (widest, longest):
             lines.append(f"It is fitted to one size, so use it as: m1 d g s b {self.card.name} w={w:g} l={l:g}")
         lines += self.caveats
         if self.scatter:
@@ -145,18 +152,21 @@ class FitResult:
     def _about_parasitics(self) -> Iterator[str]:
         fitted = [each.data.name for each in self.parasitics]
         if fitted:
+            verb = "fitted to" + " or checked against" * bool({*fitted} & {*self.card.definition.checked})
             figures = ", ".join(f"{name} {value:.3g}" for name, value in self.errors.parasitics.items())
-            yield f"Also fitted to measured {', '.join(KINDS[name].title for name in fitted)}: {figures}."
+            yield f"Also {verb} measured {', '.join(KINDS[name].title for name in fitted)}: {figures}."
         origins = {each.name: each.origin for each in self.parameters}
         borrowed = self.borrowed.groups if self.borrowed else {}
         family, values = self.spice_card.definition, self.spice_card.parameters
-        for kind, group in (("gate", "overlap"), ("junction", "junction")):
-            if kind not in fitted and group not in borrowed:
+        for group, rule in family.borrowed.items():
+            if rule.unless in KINDS and rule.unless not in fitted and group not in borrowed:
                 yield f"The {TITLES[group]} was not measured, and is {self._source(group, origins)}."
+        if not family.sized and not {"capacitance", "gate"} & {*fitted, *borrowed}:
+            yield "For switching or frequency response, add the data sheet's capacitances, or --borrow them."
         if self.borrowed:
             yield str(self.borrowed)
         if not family.value(family.flicker, values):
-            yield "It has no flicker noise. Take some from the foundry's card with --borrow."
+            yield "It has no flicker noise. --borrow takes some from another card."
         elif "noise" not in borrowed:
             yield f"It has flicker noise, which was not measured, and is {self._source('noise', origins)}."
 
@@ -167,7 +177,8 @@ class FitResult:
         stated = next((name for name in names if name in card.parameters), None)
         if stated and (self.nearest or origins[stated] == "estimated"):
             return f"estimated from the oxide as {1e9 * card.parameters[stated]:.2g} fF/µm"
-        return {"held": "as given", "start": "the start card's"}.get(origins.get(stated or "", ""), "ngspice's default")
+        absent = "ngspice's default" if card.definition.sized else "a guess" if group == "diode" else "zero"
+        return {"held": "as given", "start": "the start card's"}.get(origins.get(stated or "", ""), absent)
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -176,6 +187,8 @@ class FitResult:
             "model_version": self.card.version,
             "name": self.card.name,
             "polarity": "n" if self.card.polarity > 0 else "p",
+            "self_heating": self.card.heated,
+            "cold": self.card.cold and asdict(self.card.cold),
             "accepted": self.accepted,
             "header": self.header(),
             "gates": [asdict(gate) for gate in self.gates],

@@ -81,7 +81,7 @@ class Fitter:
 
     def __post_init__(self) -> None:
         self.card = self.start.card
-        self.regions = Regions(self.sweeps)
+        self.regions = Regions(self.sweeps, self.card.heated)
 
     def run(self, recipe: Recipe) -> None:
         """Every stage that is not binned, and whose kind of data was measured."""

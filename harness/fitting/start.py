@@ -10,12 +10,15 @@ from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.resolving import check_plain, frozen
 from harness.errors import InputError, suggest
 from harness.expressions import evaluate
+from harness.fitting.cold import effective_temperature
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.direct.part import extract_part
 from harness.fitting.direct.process import measured_oxide
 from harness.measurements.figures import ideality
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.reference.engine import with_defaults
+from harness.units import ZERO_CELSIUS
 
 
 @dataclass(frozen=True)
@@ -38,20 +41,42 @@ def starting_point(
     given: Card | None = None,
     assumed_oxide: float | None = None,
     borrowed: Mapping[str, float] | None = None,
+    heated: bool = False,
 ) -> Start:
     tox, held = _oxide(family, held), _checked(family, held)
+    cold = effective_temperature(sweeps) if family.sized and not family.analytic else None
     if given is None:
         doping = next(
             (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
         )
-        tox = tox or measured_oxide(sweeps)
-        direct = extract(sweeps, tox or assumed_oxide, doping)
-        card, origins, guesses = _from_direct(replace(direct, tox_assumed=tox is None), family)
-        suited = _suited(card, sweeps)
+        if family.sized:
+            tox = tox or measured_oxide(sweeps)
+            direct = replace(
+                extract(sweeps, tox or assumed_oxide, doping, celsius=cold.effective if cold else None),
+                tox_assumed=tox is None,
+            )
+        else:
+            direct = extract_part(sweeps, heated)
+        card, origins, guesses = _from_direct(direct, family)
+        suited = _suited(replace(card, heated=heated, cold=cold), sweeps)
         card, guesses = card.updated(suited), {name: value for name, value in guesses.items() if name not in suited}
     else:
         card, guesses = _from_card(given, family, sweeps)
+        if heated:
+            first = extract_part(sweeps, heated).card(family.name).parameters
+            card = card.updated(
+                {
+                    name: first[name]
+                    for name in first
+                    if name in family.parameters
+                    and name not in card.parameters
+                    and "heated" in family.parameters[name].needs
+                }
+            )
         origins = dict.fromkeys(card.parameters, "start")
+    card = replace(card, heated=heated, cold=cold)
+    if cold:
+        card = card.updated({"tnom": cold.effective})
     borrowed = dict(borrowed or {})
     # A borrowed value is the whole of it at every size.
     terms = {prefix + name for name in borrowed for prefix in SIZE_PREFIXES} & set(card.parameters)
@@ -79,7 +104,9 @@ def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, 
 def _suited(card: Card, sweeps: Sweeps) -> dict[str, float]:
     family = card.definition
     known = {**card.parameters, "shortest": sweeps.points.l.min(), "vds": max(sweeps.vds.max(), sweeps.vdd)}
-    known["swing"] = np.nan_to_num(ideality(sweeps), nan=1.0)
+    measured, simulated = (each + ZERO_CELSIUS for each in (sweeps.tnom, card.simulated_at(sweeps.tnom)))
+    known["heated"] = float(card.heated)
+    known["swing"] = np.nan_to_num(ideality(sweeps) * measured / simulated, nan=1.0)
     return {
         name: float(np.clip(evaluate(expression, known, family.name), *family.parameters[name].bounds))
         for name, expression in family.suited.items()
@@ -125,7 +152,7 @@ def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[
     explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
     explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}
     values = family.in_table_units({"tnom": 27.0, **explicit, **given.parameters})
-    card = replace(given, parameters=values, notes=(), header="")
+    card = replace(given, parameters=values, notes=(), header="", cold=None)
     guesses = {}
     for name, row in family.parameters.items():
         value = card.parameters.get(name, implied.get(name, row.default))

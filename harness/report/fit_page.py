@@ -1,5 +1,6 @@
 """Self-contained pages of a card against measurements: the report of a fit, and the shorter one of `compare`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,23 @@ from harness.report.gain_plots import gain_figure
 from harness.report.layout_plots import layout_figure
 from harness.report.pages import render_page
 from harness.report.parasitic_plots import parasitic_plots
+from harness.report.part_plots import data_sheet_plots, part_plots
 from harness.report.scatter_plots import scatter_figure
 from harness.report.summary_plots import error_figure, metric_figure, trend_figure
 
 
 def fit_page(result: FitResult, sweeps: Sweeps) -> str:
     simulated = result.simulated["id_sim"].to_numpy()
-    curves = [device_plots(sweeps, device, simulated, result.card.definition.floating) for device in sweeps.devices]
+    family = result.card.definition
+    of_device = partial(device_plots, floating=family.floating) if family.sized else part_plots
+    of_kind = parasitic_plots if family.sized else data_sheet_plots
+    curves = [of_device(sweeps, device, simulated) for device in sweeps.devices]
     return render_page(
         "fit.html.j2",
         result=result,
         figures=FIGURES,
         devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
-        parasitics=[(KINDS[each.data.name].title, each.figures, parasitic_plots(each)) for each in result.parasitics],
+        parasitics=[(KINDS[each.data.name].title, each.figures, of_kind(each)) for each in result.parasitics],
         layout=layout_figure(sweeps, simulated),
         scatter=result.scatter,
         next_sizes=result.next_sizes,
@@ -45,10 +50,15 @@ def fit_page(result: FitResult, sweeps: Sweeps) -> str:
 
 
 def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
-    return render_page("compare.html.j2", card=card, errors=errors, **_error_plots(sweeps, simulated, errors))
+    parts = [(each.label, part_plots(sweeps, each, simulated)) for each in sweeps.devices if each.sizeless]
+    return render_page(
+        "compare.html.j2", card=card, errors=errors, parts=parts, **_error_plots(sweeps, simulated, errors)
+    )
 
 
 def _error_plots(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> dict[str, Any]:
+    if sweeps.data.sizeless:
+        return dict.fromkeys(("trends", "gain", "spread", "metric", "metric_image"))
     return {
         "trends": trend_figure(sweeps, simulated),
         "gain": gain_figure(sweeps, simulated),

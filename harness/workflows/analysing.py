@@ -11,7 +11,7 @@ from harness.quality.departure import Departure, departure
 from harness.quality.domain import Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
-from harness.workflows.engines import check_polarity, check_spice_form, fastest_for
+from harness.workflows.engines import check_polarity, check_sized, check_spice_form, fastest_for
 from harness.workflows.inputs import Data, PathLike, as_measurements, as_sweeps, check_choice, domain_of, load_card
 from harness.workflows.outputs import write_page
 
@@ -68,6 +68,7 @@ def verify_against(
     check_choice("against", model, [name for name in family_names() if load_family(name).analytic])
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
+    check_sized(loaded, "verify --against")
     with Pool(jobs) as pool:
         result = departure(
             loaded, load_family(model), domain_of(card, loaded).changed(w, l, None, vdd), NgspiceEngine(pool)

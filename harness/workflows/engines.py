@@ -32,3 +32,8 @@ def check_polarity(card: Card, sweeps: Sweeps) -> None:
             f"{sweeps.data.place(0)}: the data is {CHANNEL_NAMES[sweeps.polarity]}, but the model {card.name} is "
             f"{CHANNEL_NAMES[card.polarity]}. Give the other model."
         )
+
+
+def check_sized(card: Card, verb: str) -> None:
+    if not card.definition.sized:
+        raise InputError(f"`{verb}` is for transistors with a width and a length. Use {card.name} as its header says.")

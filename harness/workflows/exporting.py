@@ -15,7 +15,7 @@ from harness.resources import render_spice
 from harness.simulation import BiasPoints, currents
 from harness.spice.modes import MODES, enter, included
 from harness.spice.session import Run
-from harness.workflows.engines import check_spice_form
+from harness.workflows.engines import check_sized, check_spice_form
 from harness.workflows.inputs import PathLike, domain_of, file_and_choices, kept_header, load_card
 from harness.workflows.outputs import write_page
 
@@ -40,6 +40,7 @@ def export(
     """
     loaded = load_card(card)
     check_spice_form(loaded, "export")
+    check_sized(loaded, "export")
     check_plain(loaded, "export")
     if out is not None and not isinstance(card, Card):
         check_is_new(out, card)
@@ -73,7 +74,11 @@ def _prove(text: str, card: Card, wrapping: Wrapping, domain: Domain) -> None:
         {"w": _FINGERS * w / wrapping.scale, "l": l / wrapping.scale, "nf": _FINGERS, "m": _COPIES} for w, l in sizes
     ]
     circuit = render_spice(
-        "netlists/subcircuit_probe.cir.j2", name=wrapping.name, instances=instances, volts=volts, temp=domain.nominal
+        "netlists/subcircuit_probe.cir.j2",
+        name=wrapping.name,
+        instances=instances,
+        volts=volts,
+        temp=card.simulated_at(domain.nominal),
     )
     # From zero, for a floating body may not converge from a cold start.
     sweeps = [(number, f"dc v{number} 0 {volts * 1.01} {volts / 20}") for number in range(len(sizes))]

@@ -13,6 +13,7 @@ from harness.errors import InputError
 from harness.files import ensure_writable
 from harness.fitting import borrowing
 from harness.fitting.checkpoint import Checkpoint
+from harness.fitting.cold import effective_temperature, in_one_range
 from harness.fitting.direct import DirectResult, extract
 from harness.fitting.overlap import estimated_overlap
 from harness.fitting.oxide import OxideChoice, choose_oxide
@@ -33,6 +34,7 @@ from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import judge_for
+from harness.workflows.heating import fitted_heated
 from harness.workflows.inputs import (
     Data,
     PathLike,
@@ -68,6 +70,7 @@ def fit(
     floor: float | None = None,
     keep_all: bool = False,
     discrete: bool = False,
+    self_heating: bool | None = None,
     resume: bool = False,
     seed: int = 0,
     jobs: int | None = None,
@@ -86,10 +89,12 @@ def fit(
         raise InputError("`resume` continues the fit in a folder. Give that folder as `out`.")
     data = as_measurements(data, devices)
     data = data if bins is None else without_fingers(data)
-    sweeps = as_sweeps(sized_as_discrete(data) if discrete else data, family, floor, keep_all)
+    sweeps = as_sweeps(sized_as_discrete(data) if discrete and family.sized else data, family, floor, keep_all)
     if family.analytic:
         sweeps = _at_one_temperature(sweeps)
+    sweeps, uncovered = in_one_range(sweeps, floor)
     check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
+    heated, heating = fitted_heated(family, sweeps, self_heating)
     binning = None if bins is None else Binning.asked(bins, family, stages, sweeps)
     if validate:
         check_sizes(sweeps)
@@ -103,6 +108,7 @@ def fit(
             held=parameters or {},
             given=given,
             borrowed=borrowed.values if borrowed else None,
+            heated=heated,
         )
         first = restart(sweeps)
         ngspice = NgspiceEngine(pool)
@@ -112,19 +118,20 @@ def fit(
         if oxide := _tried_oxides(first, sweeps, stages, parameters or {}, None if use_twin else ngspice, pool):
             restart = partial(restart, assumed_oxide=oxide.tox)
             first = restart(sweeps)
-        notes = [*sweeps.data.notes, *_assumptions(first, oxide, sweeps, stages, engine)]
+        notes = [*sweeps.data.notes, *heating, *_assumptions(first, oxide, sweeps, stages, engine)]
         notes += [str(borrowed), *borrowed.notes] if borrowed else []
         for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
             progress(line)
         fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
         if out is not None:
-            checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed))
+            checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed, *["heated"] * heated))
             fitter.after_stage = partial(checkpoint.save, fitter, stages)
             if resume:
                 progress(checkpoint.restore(fitter, stages))
         carry_out(fitter, stages, binning)
         progress("Checking the card")
         result = replace(assess(fitter, stages, name, notes, ngspice), borrowed=borrowed)
+        result = replace(result, advice=(*uncovered, *[str(result.card.cold)] * bool(result.card.cold), *result.advice))
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
         result = qualify(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
@@ -148,7 +155,9 @@ def direct(
     refine: bool = True,
 ) -> DirectResult:
     """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
-    return extract(arrange(as_measurements(data, devices)), tox, nch, refine)
+    sweeps = arrange(as_measurements(data, devices))
+    cold = effective_temperature(sweeps)
+    return extract(sweeps, tox, nch, refine, cold.effective if cold else None)
 
 
 def _tried_oxides(

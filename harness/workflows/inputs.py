@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.cards.card import Card
+from harness.cards.conditions import stated_cold, states_heating
 from harness.cards.deck import Deck
 from harness.cards.family import Family
 from harness.cards.library import Defined
@@ -22,6 +23,7 @@ from harness.measurements.device_table import DeviceTable
 from harness.measurements.expressible import unfollowed
 from harness.measurements.filling import with_devices
 from harness.measurements.options import ReadOptions
+from harness.measurements.parts import as_part
 from harness.measurements.reading import read_paths
 from harness.measurements.screening import screen
 from harness.measurements.sweeps import Sweeps
@@ -71,8 +73,14 @@ def as_measurements(data: Data, devices: PathLike | None = None, needs_current: 
 
 def as_sweeps(data: Data, family: Family, floor: float | None = None, keep_all: bool = False) -> Sweeps:
     """Screened, and wired for the family."""
-    sweeps = screen(wired(as_measurements(data), family.floating), floor, keep_all).kept
+    sweeps = screen(for_family(as_measurements(data), family), floor, keep_all).kept
     return sweeps.noting(*unfollowed(sweeps.points, family.name))
+
+
+def for_family(data: Measurements, family: Family) -> Measurements:
+    """With the terminals and sizes that the family's transistors have."""
+    data = wired(data, family.floating)
+    return data if family.sized else as_part(data)
 
 
 def about(data: Measurements) -> list[str]:
@@ -95,7 +103,7 @@ def load_card(
     text = read_text(path)
     if is_saved_fit(text):
         return replace(parse_saved_fit(text, str(path)), header=text)
-    return replace(parse_card(text, str(path), choices, as_paths(include), define), header=_comments(text))
+    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), _comments(text))
 
 
 def transistors_of(
@@ -108,7 +116,7 @@ def transistors_of(
         card = load_card(source)
         return {card.name: card}
     cards, header = parse_cards(text, str(path), choices, as_paths(include), define), _comments(text)
-    return {name: replace(each, header=header) if isinstance(each, Card) else each for name, each in cards.items()}
+    return {name: _with_header(each, header) if isinstance(each, Card) else each for name, each in cards.items()}
 
 
 def sections_of(source: PathLike) -> list[str]:
@@ -126,7 +134,8 @@ def is_card(source: PathLike) -> bool:
 
 def domain_of(source: Card | PathLike, card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
-    return Domain.stated(card.header) or Domain.usual(card)
+    stated = Domain.stated(card.header)
+    return stated if stated and card.definition.sized != bool(stated.part) else Domain.usual(card)
 
 
 def kept_header(card: Card) -> list[str]:
@@ -164,6 +173,11 @@ def file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
 
 def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)]
+
+
+def _with_header(card: Card, header: str) -> Card:
+    heated = states_heating(header) and not card.definition.sized
+    return replace(card, header=header, heated=heated, cold=stated_cold(header))
 
 
 def _comments(text: str) -> str:

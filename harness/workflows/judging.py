@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.render import render_card
+from harness.cards.resolving import points_for
 from harness.errors import SimulationError
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
@@ -18,6 +19,7 @@ from harness.quality.crosscheck import Verification, cross_check
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
 from harness.quality.lengths import lengths_gate
 from harness.quality.mobility import mobility_verdict
+from harness.quality.parts import order_gate, part_gaps
 from harness.quality.remedies import with_remedies
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.warming import warming_gate
@@ -38,21 +40,27 @@ def qualify(
     own_recipe: bool = False,
 ) -> FitResult:
     card = result.spice_card
+    discrete = discrete or not card.definition.sized
     fitted = currents(ngspice, card, sweeps.points) if result.nearest else result.simulated["id_sim"].to_numpy()
     against_data = _against_data(result, sweeps, fitted, ngspice, max_error, discrete)
     verification, verified = _verified(result, ngspice)
     checked = check_card(card, result.domain, ngspice)
-    if not {"gate", "junction"} & {each.data.name for each in result.parasitics}:
+    if not {"gate", "junction", "capacitance"} & {each.data.name for each in result.parasitics}:
         checked = excusing(checked, "capacitance")
     has_body = not (discrete or card.definition.floating)
-    caveats = (*against_data.caveats, *_unmeasured_faults(checked), *gaps(sweeps, result.domain, has_body))
+    left_open = (
+        part_gaps(sweeps, card, result.errors.parasitics)
+        if result.domain.part
+        else gaps(sweeps, result.domain, has_body)
+    )
+    caveats = (*against_data.caveats, *_unmeasured_faults(checked), *left_open)
     # The header has its own line for that.
     one_size = [_ONE_SIZE] * (len(sweeps.sizes) == 1 and not discrete)
     advice = (*caveats, *one_size, *noise_advice(sweeps, result.errors.median["strong_pct"]), *result.advice)
     result = replace(result, caveats=caveats, advice=advice, verification=verification, check=checked)
 
-    text, points = render_card(card, result.header()), sweeps.points.for_family(card.family)
-    gates = reload_gates(text, card.name, points, fitted, card.definition.floating)
+    text, points = render_card(card, result.header()), points_for(card, sweeps.points)
+    gates = reload_gates(text, card.name, points, fitted, card.wiring)
     gates += [*against_data.gates, *verified, _physics_gate(checked)]
     held = [each.name for each in result.parameters if each.origin == "held"]
     started = any(each.origin == "start" for each in result.parameters)
@@ -71,7 +79,9 @@ def _against_data(
     closer = agreement(sweeps, errors, excused(sweeps, card, fitted, ngspice), card.definition, slack)
     # A discrete part heats itself, so its readings depend on what came before.
     repeated = () if discrete else repeatability_gates(sweeps, slack)
-    sized = (*widths_gate(sweeps, slack), *lengths_gate(sweeps, slack))
+    sized = (
+        order_gate(sweeps, slack) if result.domain.part else (*widths_gate(sweeps, slack), *lengths_gate(sweeps, slack))
+    )
     consistent = (*repeated, *sized, *warming_gate(sweeps, card, ngspice, slack))
     widened = [f"It was judged with --max-error {max_error:g}, which widens every limit on its errors."] * (slack > 1)
     return Verdict(
@@ -100,8 +110,9 @@ def _verified(result: FitResult, ngspice: NgspiceEngine) -> tuple[Verification |
 
 
 def _physics_gate(checked: CheckResult) -> Gate:
+    also = "and it switches an inductive load" if checked.domain.part else "between the measured sizes too"
     found = "; ".join(_worst_of_each_rule(checked.failures))
-    return Gate("check", checked.passed, found or "physical over the measured range, between the measured sizes too")
+    return Gate("check", checked.passed, found or f"physical over the measured range, {also}")
 
 
 def _unmeasured_faults(checked: CheckResult) -> Iterator[str]:

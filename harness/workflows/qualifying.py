@@ -19,6 +19,7 @@ from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
+from harness.measurements.parts import looks_like_power_part
 from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.table import Exclusion
@@ -33,6 +34,7 @@ from harness.spice.engine import NgspiceEngine
 
 # Far below any measurement's error, and short enough to read.
 _CARD_DIGITS = 8
+_POWER_PART = "This looks like a discrete power part. --model vdmos is made for those, and follows self-heating."
 
 
 def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
@@ -41,7 +43,7 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
     card = _finished(fitter, name).updated(overlap)
     values = card.parameters
     simulated = currents(fitter.judge, card, sweeps.points)
-    table = unwired(sweeps.data.table, card.definition.floating).copy()
+    table = unwired(sweeps.data, card.definition.floating)
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
     fastest = _fastest_engine(fitter, card)
@@ -51,7 +53,11 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
     known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *start.held)]
     examined = [key for key in values if key in by_channel or (key in known and origins[key] != "start")]
     sensitivity = analyse(replace(card, bins=()), sweeps, examined, fastest, known) if examined else None
-    measured = [each for kind, each in fitter.regions.parasitics.items() if fitter.fitted_to(kind)]
+    measured = [
+        each
+        for kind, each in fitter.regions.parasitics.items()
+        if fitter.fitted_to(kind) or kind in card.definition.checked
+    ]
     parasitics = compare_parasitics(ngspice, card, measured)
     errors = replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {}))
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
@@ -70,9 +76,9 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
         simulated=table,
         excluded=_exclusions(sweeps, parasitics),
         notes=(*notes, *fitter.notes),
-        advice=tuple(layout_hint(sweeps)),
-        scatter=split_error(card, sweeps, fastest),
-        next_sizes=suggest_sizes(card, sweeps, by_channel) if fitter.use_twin else None,
+        advice=(*layout_hint(sweeps), *[_POWER_PART] * (card.definition.sized and looks_like_power_part(sweeps))),
+        scatter=split_error(card, sweeps, fastest) if card.definition.sized else None,
+        next_sizes=suggest_sizes(card, sweeps, by_channel) if fitter.use_twin and card.definition.sized else None,
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )

@@ -10,7 +10,7 @@ from harness.cards.resolving import dropped
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS
-from harness.measurements.completion import bias_points, complete, unwired, wired
+from harness.measurements.completion import bias_points, complete, unwired
 from harness.measurements.expressible import unfollowed
 from harness.measurements.kinds import parasitics_of
 from harness.quality.checks import check_card
@@ -25,6 +25,7 @@ from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for, judge_for
+from harness.workflows.heating import as_measured
 from harness.workflows.inputs import (
     Data,
     PathLike,
@@ -34,6 +35,7 @@ from harness.workflows.inputs import (
     as_sweeps,
     check_choice,
     domain_of,
+    for_family,
     load_card,
     quiet,
 )
@@ -46,6 +48,7 @@ def simulate(
     *,
     devices: PathLike | None = None,
     engine: str = "ngspice",
+    self_heating: bool | None = None,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> pd.DataFrame:
@@ -53,14 +56,16 @@ def simulate(
     check_choice("engine", engine, ("ngspice", "native"))
     card = load_card(card)
     data = complete(
-        wired(as_measurements(like, devices, needs_current=False), card.definition.floating), needs_current=False
+        for_family(as_measurements(like, devices, needs_current=False), card.definition), needs_current=False
     )
+    card, heating = as_measured(card, data, self_heating)
     points = bias_points(data.table)
     # A wrapper that takes fingers has its own way with them.
     unfollowable = [] if card.sizing and "nf" in card.sizing.takes else unfollowed(points, card.family)
     for note in (
         *card.notes,
         *data.notes,
+        *heating,
         *unfollowable,
         *dropped(card, points),
     ):
@@ -72,7 +77,7 @@ def simulate(
         current = currents(NativeEngine() if engine == "native" else judge_for(card, pool), card, points)
     # Measured gate and body currents would pass for simulated ones.
     return (
-        unwired(data.table, card.definition.floating)
+        unwired(data, card.definition.floating)
         .drop(columns=[name for name in READINGS if name != "id"], errors="ignore")
         .assign(id=current)
     )
@@ -88,6 +93,7 @@ def compare(
     report: PathLike | None = None,
     floor: float | None = None,
     keep_all: bool = False,
+    self_heating: bool | None = None,
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> Errors:
@@ -97,15 +103,16 @@ def compare(
     """
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
+    card, heating = as_measured(card, sweeps.data, self_heating)
     model = card if spread_from is None else load_card(spread_from)
-    for note in (*card.notes, *about(sweeps.data), *dropped(card, sweeps.points)):
+    for note in (*card.notes, *about(sweeps.data), *heating, *dropped(card, sweeps.points)):
         progress(note)
     for each in (card, model):
         check_polarity(each, sweeps)
     with Pool(jobs) as pool:
         simulated = currents(judge_for(card, pool), card, sweeps.points)
         metric = corner_metric(sweeps, simulated, model, fastest_for(model, pool), skews or {})
-        modelled = {stage.data for stage in load_recipe(card.definition).stages}
+        modelled = {stage.data for stage in load_recipe(card.definition).stages} | {*card.definition.checked}
         measured = [each for kind, each in parasitics_of(sweeps).items() if kind in modelled]
         parasitics = all_figures(compare_parasitics(judge_for(card, pool), card, measured))
     errors = replace(score(sweeps, simulated), corner_metric=metric, parasitics=parasitics)

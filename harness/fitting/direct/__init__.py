@@ -44,8 +44,18 @@ class DirectResult:
         return Card(model, self.polarity, values, "nch" if self.polarity > 0 else "pch")
 
 
-def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, refine: bool = True) -> DirectResult:
-    """`refine` ends with a joint fit of the whole threshold equation, which restores the terms that the steps drop."""
+def extract(
+    sweeps: Sweeps,
+    tox: float | None = None,
+    nch: float | None = None,
+    refine: bool = True,
+    celsius: float | None = None,
+) -> DirectResult:
+    """`refine` ends with a joint fit of the whole threshold equation, which restores the terms that the steps drop.
+
+    `celsius` is the temperature at which the model will run, if that is not the measured one.
+    """
+    celsius = sweeps.tnom if celsius is None else celsius
     nominal = [device for device in sweeps.devices if device.temp == sweeps.tnom]
     seen = [(device, observations) for device in nominal if (observations := observe(sweeps, device))]
     if not seen:
@@ -64,7 +74,7 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     oxide = tox or estimate_oxide(
         sweeps.vdd, gamma, None if sweeps.data.nominal_size else gain, sweeps.polarity, sweeps.tnom
     )
-    process = Process.of(oxide, sweeps.tnom, nch, gamma)
+    process = Process.of(oxide, celsius, nch, gamma)
     values = threshold.stepwise(table, process)
     if refine:
         values = threshold.refined(table, process, values)
@@ -81,7 +91,7 @@ def extract(sweeps: Sweeps, tox: float | None = None, nch: float | None = None, 
     values |= equivalent | ({} if gamma is None else {"nch": process.nch})
     classes = {device.name: sizes.name(device) for device in nominal}
     return DirectResult(
-        {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, sweeps.tnom
+        {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, celsius
     )
 
 

@@ -1,0 +1,47 @@
+"""Deciding whether a discrete part is simulated with its die warming."""
+
+from dataclasses import replace
+
+from harness.cards.card import Card
+from harness.cards.family import Family
+from harness.errors import InputError
+from harness.measurements.parts import heats_itself
+from harness.measurements.sweeps import Sweeps
+from harness.measurements.table import Measurements
+from harness.quality.domain import Domain
+
+
+def fitted_heated(family: Family, sweeps: Sweeps, chosen: bool | None) -> tuple[bool, list[str]]:
+    """Whether the fit has self-heating, and a note that says so."""
+    _check_choice(family, chosen)
+    if family.sized:
+        return False, []
+    heated, why = heats_itself(sweeps) if chosen is None else (chosen, "that was asked for")
+    if heated:
+        taken = "steady, with the case at the stated temperature and the die warmer"
+    else:
+        taken = "pulsed, with the die at the stated temperature"
+    return heated, [f"The curves are taken as {taken}, since {why}. --{'no-' * heated}self-heating changes that."]
+
+
+def as_measured(card: Card, data: Measurements, chosen: bool | None) -> tuple[Card, list[str]]:
+    """The card as it is simulated against the data, and a note on that.
+
+    A card that `fit` made is used as its header says. Any other heats itself under a curve tracer, if it can.
+    """
+    family = card.definition
+    _check_choice(family, chosen)
+    if family.sized:
+        return card, []
+    can = family.value(family.physics["thermal_resistance"], card.parameters) > 0
+    if chosen and not can:
+        raise InputError(f"--self-heating: {card.name} states no thermal resistance. Leave the option out.")
+    usual = card.heated or (can and data.steady and Domain.stated(card.header) is None)
+    heated = usual if chosen is None else chosen
+    how = "with self-heating, its case" if heated else "without self-heating, its die"
+    return replace(card, heated=heated), [f"{card.name} is simulated {how} at each stated temperature."]
+
+
+def _check_choice(family: Family, chosen: bool | None) -> None:
+    if chosen and family.sized:
+        raise InputError(f"--self-heating: {family.title} has none here. Use --model vdmos, or leave the option out.")

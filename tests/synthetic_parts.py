@@ -1,0 +1,61 @@
+"""Synthetic discrete parts, and their curves as a tracer would save them; and a score by the ngspice program."""
+
+import re
+
+import numpy as np
+from conftest import plain_ngspice
+
+from harness.cards.card import Card
+from harness.simulation import BiasPoints, currents
+
+# For each: the polarity, the card, the gate voltages, the highest drain voltage and power, and the meter's resolution.
+# fmt: off
+PARTS = {
+    "p-channel": (-1, {"vto": -3.8, "kp": 6, "ksubthres": 0.3, "lambda": 0.004, "rs": 0.05, "rd": 0.2, "tcvth": 0.004,
+                       "mu": -0.6, "rthjc": 0.7}, (3.6, 5.6), 40, 60, 1e-3),
+    "depletion": (1, {"vto": -2.1, "kp": 0.35, "ksubthres": 0.15, "lambda": 0.002, "rs": 0.8, "rd": 12, "tcvth": 0.003,
+                      "mu": -0.8, "rthjc": 8}, (-1.9, 0), 60, 5, 1e-5),
+    "1 kV": (1, {"vto": 4.2, "kp": 2, "ksubthres": 0.25, "lambda": 1e-4, "rs": 0.1, "rd": 9, "tcvth": 0.006,
+                 "mu": -0.7, "rthjc": 1}, (3.2, 4.4), 900, 25, 1e-5),
+}
+# fmt: on
+_COLUMNS = ("PSU1 voltage measurement (V)", "PSU1 current measurement (I)", "PSU2 voltage measurement (V)")
+
+
+def part_card(name):
+    polarity, values = PARTS[name][:2]
+    return Card("vdmos", polarity, values | {"tnom": 57}, "part", heated=True)
+
+
+def trace(engine, name, path, temp=30):
+    """Each sweep ends at the power limit, as a tracer's does."""
+    card, (sign, _, gates, drain, watts, step) = part_card(name), PARTS[name]
+    cool = Card("vdmos", sign, card.parameters)
+    grid = {"w": 0, "l": 0, "vg": sign * np.linspace(*gates, 7)[:, None], "vd": sign * np.linspace(0, drain, 21)}
+    hottest = temp + 27 + watts * card.parameters["rthjc"]
+    loads = [np.abs(currents(engine, cool, each := BiasPoints.of(**grid, temp=t)) * each.vd) for t in (temp, hottest)]
+    points = BiasPoints.of(**grid, temp=temp)[np.maximum(*loads) < watts]
+    amps = currents(engine, card, points) * np.random.default_rng(0).normal(1, 2e-3, len(points))
+    rows = zip(points.vd, np.round(amps / step) * step, points.vg, strict=True)
+    header = "".join(f"% Column {n}: {text}\n" for n, text in enumerate([*_COLUMNS, "Heaterblock temperature"], 1))
+    path.write_text("% synthetic\n" + header + "".join(f"{vd:g} {i:.6g} {vg:g} {temp}\n" for vd, i, vg in rows))
+    return path
+
+
+def as_the_header_says(path, table, folder):
+    """The card's currents at a table's points, each in an operating point of the ngspice program."""
+    line = re.search(r"Use it as: m1 d g s (tj tc \S+ thermal)", path.read_text())[1]
+    circuits = "".join(
+        f"vd{n} d{n} 0 {row.vd}\nvg{n} g{n} 0 {row.vg}\nvc{n} tc{n} 0 {row.temp}\n"
+        f"m{n} d{n} g{n} 0 {line.replace('tj tc', f'tj{n} tc{n}')}\n"
+        for n, row in enumerate(table.itertuples())
+    )
+    prints = "".join(f"print i(vd{n})\n" for n in range(len(table)))
+    printed = plain_ngspice(f"t\n.include {path}\n{circuits}.control\nop\n{prints}.endc\n.end\n", folder)
+    return -np.array(re.findall(r"(?m)^i\(vd\d+\) = (\S+)", printed), dtype=float)
+
+
+def plain_error(result, folder):
+    table = result.simulated
+    table = table[(table["vd"].abs() > 1) & (table["id"].abs() > 0.02 * table["id"].abs().max())]
+    return 100 * np.sqrt(np.mean((as_the_header_says(result.files[0], table, folder) / table["id"] - 1) ** 2))

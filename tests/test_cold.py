@@ -1,0 +1,64 @@
+"""Cryogenic data: effective temperatures, and a card for each range."""
+
+import re
+import shutil
+
+import pandas as pd
+import pytest
+from conftest import CASES, ROOT, plain_ngspice, public_data
+from synthetic import known_card, measured, save, sweeps_of
+
+import harness
+
+
+def as_the_header_says(result, folder):
+    """The card's current in the ngspice program and the measured one, at the highest of those."""
+    row, text = result.simulated.loc[result.simulated["id"].abs().idxmax()], result.files[0].read_text()
+    stated = re.search(r"Simulate it at \.temp (\S+),", text)
+    deck = f"""t\n{text}.temp {stated[1] if stated else row.temp}\nvd d 0 {row.vd}\nvg g 0 {row.vg}\nvb b 0 {row.vb}
+m1 d g 0 b {result.card.name} w={row.w} l={row.l}\n.control\nop\nprint i(vd)\n.endc\n.end\n"""
+    return -float(re.search(r"i\(vd\) = (\S+)", plain_ngspice(deck, folder))[1]), row.id
+
+
+def test_a_card_at_4_kelvin_is_right_when_used_as_its_header_says(tmp_path):
+    result = harness.fit(CASES / "cold_4K.csv", out=tmp_path / "out", jobs=1)
+    simulated, wanted = as_the_header_says(result, tmp_path)
+    assert result.accepted and simulated == pytest.approx(wanted, rel=0.02)
+    assert set(result.simulated["temp"]) == {-269.15}
+    for stored in (result.files[0], tmp_path / "out"):
+        assert harness.compare(stored, CASES / "cold_4K.csv", jobs=1).median["strong_pct"] < 1
+    assert harness.check(result.files[0], jobs=1).passed and harness.verify(result.files[0], jobs=1).passed
+    assert "stands for the measured 4 K" in harness.export(result.files[0])
+
+
+def cold_table(ngspice, kelvin, like):
+    """A transistor whose swing stopped falling at the temperature `like`, in °C."""
+    card = known_card("bsim3", tnom=like, u0=900, vth0=0.8)
+    table = measured(ngspice, card, sweeps_of([(10, 2)], temps=(like,), steps=67), noise=2e-3)
+    return table.assign(temp=round(kelvin - 273.15, 2))
+
+
+@pytest.mark.parametrize(("kelvin", "like", "stands_in"), [(10, -190, True), (77, -130, False)])
+def test_a_swing_that_stops_falling(kelvin, like, stands_in, ngspice, tmp_path):
+    result = harness.fit(save(cold_table(ngspice, kelvin, like), tmp_path / "a.csv"), out=tmp_path / "out", jobs=1)
+    simulated, wanted = as_the_header_says(result, tmp_path)
+    assert result.accepted, result.gates
+    assert result.errors.median["weak_dec"] < 0.1 and simulated == pytest.approx(wanted, rel=0.02)
+    assert bool(result.card.cold) == stands_in
+
+
+def test_room_and_cold_data_in_one_folder(ngspice, tmp_path):
+    warm = measured(ngspice, known_card("bsim3"), sweeps_of([(10, 2)], steps=20))
+    path = save(pd.concat([warm, cold_table(ngspice, 4, -190)]), tmp_path / "a.csv")
+    result = harness.fit(path, model="level1", jobs=1)
+    assert result.domain.temp == (27, 27) and "does not cover 4K. --each range" in " ".join(result.advice)
+    summary = harness.fit_each(path, "range", tmp_path / "out", model="level1", jobs=1)
+    assert summary["range"].tolist() == ["warm", "4K"] and "failed" not in set(summary["status"])
+
+
+def test_the_sky130_transistor_at_4_kelvin(tmp_path):
+    folder = shutil.copytree(public_data("cryo", "sky130_pfet_4k"), tmp_path / "cold", copy_function=shutil.copyfile)
+    folder.chmod(0o755)
+    shutil.copyfile(ROOT / "data" / "manifests" / "sky130_pfet_4k.toml", folder / "manifest.toml")
+    result = harness.fit(folder, model="bsim4", jobs=1)
+    assert result.accepted and result.errors.median["strong_pct"] <= 11
