@@ -64,6 +64,8 @@ def render_library(process: Process, spread: Spread, comments: Iterable[str]) ->
 def render_section(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
     """`cards` are the process's, or those with fewer bins."""
     varies, mismatches = STATISTICAL.get(name, (False, False))
+    if not next(iter(cards.values())).definition.sized:
+        return _section_of_parts(process, spread, name, cards)
     drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if varies and sigma]
     text = next(iter(process.wrappings.values())).option
     text += render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
@@ -84,6 +86,27 @@ def render_section(process: Process, spread: Spread, name: str, cards: Mapping[i
             local = _render_with(replace(card, name=f"{card.name}_local"), merged)
         sigmas = {"vth": pelgrom.avt / np.sqrt(2), "beta": pelgrom.abeta / np.sqrt(2)} if mismatches else None
         text += render_subcircuit(card, wrapping, sigmas, local)
+    return text
+
+
+def _section_of_parts(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
+    varies, mismatches = STATISTICAL.get(name, (False, False))
+    drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if sigma]
+    drawn = drawn if varies or mismatches else []
+    draws = render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
+    text = draws
+    for polarity, moved in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
+        wrapping = process.wrappings[polarity]
+        card = as_wrapped(moved, wrapping)
+        own = {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
+        local = replace(card, name=f"{card.name}_local")
+        text += _render_with(card, _terms(card, own if varies else {})) + render_spice(
+            "netlists/part.lib.j2",
+            name=wrapping.name,
+            model=local.name if mismatches else card.name,
+            heated=wrapping.heated,
+            local_model=draws + _render_with(local, _terms(local, own)) if mismatches else "",
+        )
     return text
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError
+from harness.expressions import names_in
 from harness.measurements.figures import constant_current_threshold
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
@@ -36,7 +37,10 @@ class Variable:
 
 def probe_points(spec: Spec, polarity: int) -> BiasPoints:
     """A fine transfer curve for the threshold, then the one point of Idsat."""
-    device, gates = spec.devices[polarity], np.arange(-0.25 * spec.vdd, spec.vdd, _GATE_STEP * max(spec.vdd / 3.3, 1))
+    device, gates = (
+        spec.devices[polarity],
+        np.arange(min(-0.25 * spec.vdd, spec.lowest_gate), spec.vdd, _GATE_STEP * max(spec.vdd / 3.3, 1)),
+    )
     common = {"w": device.w, "l": device.l, "temp": spec.temp}
     transfer = BiasPoints.of(**common, vd=polarity * THRESHOLD_VDS, vg=polarity * gates)
     return BiasPoints.joined([transfer, BiasPoints.of(**common, vd=polarity * spec.vdd, vg=polarity * spec.vdd)])
@@ -48,6 +52,12 @@ def figures_of(points: BiasPoints, current: np.ndarray, polarity: int) -> np.nda
     return np.array(
         [constant_current_threshold(polarity * points.vg[:-1], polarity * current[:-1], level), polarity * current[-1]]
     )
+
+
+def _pulsed(card: Card) -> Card:
+    """With its thermal pins, whose laws differ from those without, but with its die held at the case's temperature."""
+    (resistance,) = names_in(card.definition.physics["thermal_resistance"]) if card.heated else (None,)
+    return card.updated({resistance: 1e-9}) if resistance else card
 
 
 @dataclass(frozen=True)
@@ -112,7 +122,7 @@ class Process:
 
     def figures(self, move: np.ndarray) -> np.ndarray:
         """A row of |Vth| and |Idsat| for each polarity. Raises SimulationError."""
-        cards = self.moved(move, self.probed_cards)
+        cards = {polarity: _pulsed(card) for polarity, card in self.moved(move, self.probed_cards).items()}
         return np.array(
             [
                 figures_of(points, unwrap(simulate([cards[polarity]])[0]), polarity)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from harness.cards.conditions import HEATED_CIRCUIT
 from harness.errors import SimulationError
 from harness.quality.gates import Gate
 from harness.reference.physics import EPS_OXIDE
@@ -111,7 +112,13 @@ def _frequency(time: np.ndarray, volts: np.ndarray, level: float) -> float | Non
 def _devices(process: Process) -> Sequence[dict[str, Any]]:
     """With sizes in the library's units."""
     return [
-        {"polarity": polarity, "name": wrapping.name, "w": each.w / wrapping.scale, "l": each.l / wrapping.scale}
+        {
+            "polarity": polarity,
+            "name": wrapping.name,
+            "heated": wrapping.heated,
+            "w": each.w / wrapping.scale,
+            "l": each.l / wrapping.scale,
+        }
         for polarity, each in process.spec.devices.items()
         for wrapping in [process.wrappings[polarity]]
     ]
@@ -120,10 +127,13 @@ def _devices(process: Process) -> Sequence[dict[str, Any]]:
 def _probe(process: Process, seed: int) -> Run:
     spec, polarity = process.spec, next(iter(process.cards))
     gates = polarity * probe_points(spec, polarity).vg[:-1]
+    heated = process.wrappings[polarity].heated
     step = gates[1] - gates[0]
     circuit = render_spice(
         "netlists/corner_probe.cir.j2",
-        temp=spec.temp,
+        temp=HEATED_CIRCUIT if heated else spec.temp,
+        held=spec.temp if heated else None,
+        is_part=not process.cards[polarity].definition.sized,
         vdd=spec.vdd,
         vds=THRESHOLD_VDS,
         seed=seed,

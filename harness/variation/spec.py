@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
+from harness.measurements.table import KNEE_AMPS
 from harness.quality.skews import OWN, SHARED, UNITS
 from harness.settings import Section, open_settings
 
 FORMAT = 1
 TABLES = {1: "nmos", -1: "pmos"}
+_PART_THRESHOLD_AMPS = 250e-6
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,19 @@ class Spec:
     """By polarity."""
     shared_skews: Mapping[str, float]
     illustrative: bool
+    lowest_gate: float = 0.0
+    """Where the search for a threshold begins, if that is under a quarter of the supply below zero."""
 
 
-def load_spec(path: Path, polarities: list[int]) -> Spec:
+def load_spec(path: Path, polarities: list[int], sized: bool = True) -> Spec:
+    """Without `sized`, the cards are of discrete parts."""
     top = open_settings(path, FORMAT)
     top.allow("format", "vdd", "temp", "illustrative", "skews", *TABLES.values())
     top.require("vdd", *(TABLES[polarity] for polarity in polarities))
-    devices = {polarity: _device(top.table(TABLES[polarity])) for polarity in polarities}
+    devices = {
+        polarity: _device(top.table(TABLES[polarity]), None if sized else _part_size(polarity))
+        for polarity in polarities
+    }
     shared = _skews(top.table("skews"), SHARED)
     methods = {method for device in devices.values() for method in _methods(device, bool(shared))}
     if len(methods) != 1 or not all(_methods(device, bool(shared)) for device in devices.values()):
@@ -60,9 +68,16 @@ def _methods(device: DeviceSpec, shared_skews: bool) -> list[str]:
     return [method for method, present in given.items() if present]
 
 
-def _device(section: Section) -> DeviceSpec:
-    section.allow("w", "l", "vth", "idsat", "skews", "dies", "avt", "abeta")
-    section.require("w", "l", *(("vth", "idsat") if {"vth", "idsat"} & section.values.keys() else ()))
+def _part_size(polarity: int) -> tuple[float, float]:
+    """A size that reaches no simulator, and puts the threshold at the current that data sheets take."""
+    return 20 * _PART_THRESHOLD_AMPS / KNEE_AMPS[polarity] * 1e-6, 1e-6
+
+
+def _device(section: Section, size: tuple[float, float] | None) -> DeviceSpec:
+    section.allow("vth", "idsat", "skews", *(() if size else ("w", "l", "dies", "avt", "abeta")))
+    section.require(
+        *(() if size else ("w", "l")), *(("vth", "idsat") if {"vth", "idsat"} & section.values.keys() else ())
+    )
 
     def below(key: str, highest: float, hint: str, least: float = 0.0) -> float | None:
         if key not in section.values:
@@ -71,7 +86,7 @@ def _device(section: Section) -> DeviceSpec:
             raise section.error(key, f"{value:g} is too large. {hint}")
         return value
 
-    w, l = (below(key, 0.1, 'Sizes are in metres: write 10e-6 or "10u".', 1e-9) or 0.0 for key in "wl")
+    w, l = size or (below(key, 0.1, 'Sizes are in metres: write 10e-6 or "10u".', 1e-9) or 0.0 for key in "wl")
     dies = section.text("dies")
     return DeviceSpec(
         w,

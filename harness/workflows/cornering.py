@@ -18,6 +18,7 @@ from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import with_shared_devices
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import Measurements
+from harness.quality.domain import threshold_of
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
@@ -28,7 +29,7 @@ from harness.variation.guard_band import GuardBand, widen
 from harness.variation.library import MEASURED, mismatch_of, render_library
 from harness.variation.process import Process
 from harness.variation.result import CornerFigures, CornerLibrary
-from harness.variation.spec import TABLES, load_spec
+from harness.variation.spec import TABLES, Spec, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
@@ -47,6 +48,9 @@ from harness.workflows.inputs import (
     read,
 )
 from harness.workflows.outputs import store
+
+# In volts. A part's soft turn-on, and a corner, move the threshold current by less.
+_UNDER_THE_THRESHOLD = 5.0
 
 
 def corners(
@@ -72,8 +76,8 @@ def corners(
     for note in (note for card in given for note in card.notes):
         progress(note)
     mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
-    specification = load_spec(Path(spec), list(loaded))
     family = next(iter(loaded.values())).definition
+    specification = _suited(load_spec(Path(spec), list(loaded), family.sized), given)
     enclosed = [as_measurements(each) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)]
     dies = {polarity: read(each.dies) for polarity, each in specification.devices.items() if each.dies}
     if devices is not None:
@@ -111,7 +115,19 @@ def _by_polarity(given: list[Card]) -> dict[int, Card]:
         check_plain(card, "corners")
     if not cards or len({card.polarity for card in cards}) < len(cards):
         raise InputError("`corners` takes one card, or one n-channel and one p-channel card.")
+    if len({(card.definition.sized, card.heated, card.cold and card.cold.effective) for card in cards}) > 1:
+        raise InputError(
+            "The two cards are simulated in different ways: with sizes, with thermal pins, or at a temperature that "
+            "stands for a cold one. Make a library for each."
+        )
     return {card.polarity: pinned(frozen(card)) for card in cards}
+
+
+def _suited(spec: Spec, cards: list[Card]) -> Spec:
+    """Reaching a depletion-mode part's threshold, and at the temperature that stands for a cold card's."""
+    if not cards[0].definition.sized:
+        spec = replace(spec, lowest_gate=min(map(threshold_of, cards)) - _UNDER_THE_THRESHOLD)
+    return replace(spec, temp=cards[0].cold.effective) if cards[0].cold else spec
 
 
 def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> dict[int, Wrapping]:
@@ -171,7 +187,7 @@ def _proved(process: Process, spread: Spread, band: GuardBand | None, given: lis
         return replace(
             result,
             cloud=proof.cloud(process, spread),
-            circuits=proof.circuits(process, spread) if len(process.cards) == 2 else None,
+            circuits=proof.circuits(process, spread) if len(process.cards) == 2 and given[0].definition.sized else None,
         )
     except SimulationError as error:
         return replace(result, gates=(*gates, Gate("circuits", False, str(error))))
@@ -185,7 +201,8 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
         f"Sections tt, ff, ss, fs and sf (n-channel letter first) are at three sigma, from {source[spec.method]}."
     )
     notes.append("mc_process varies the process, mc_mismatch each X instance, and mc both.")
-    notes.append(next(iter(process.wrappings.values())).about_scale())
+    sized = next(iter(process.cards.values())).definition.sized
+    notes += [next(iter(process.wrappings.values())).about_scale()] * sized
     uses = (line for polarity, card in process.cards.items() for line in process.wrappings[polarity].about_use(card))
     notes += dict.fromkeys(uses)
     for index, (polarity, device) in enumerate(spec.devices.items()):
@@ -194,10 +211,12 @@ def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str
             if spread.targets is None
             else " Vth +-{:.1f} mV and Idsat +-{:.1f} %,".format(*spread.targets[index] * [1e3, 100])
         )
+        name, conditions = process.wrappings[polarity].name, f"at {spec.vdd:g} V and {spec.temp:g} °C,{asked}"
+        size = f"W/L {micrometres(device.w)}/{micrometres(device.l)} µm"
         notes.append(
-            f"{process.wrappings[polarity].name}: W/L {micrometres(device.w)}/{micrometres(device.l)} µm at "
-            f"{spec.vdd:g} V and "
-            f"{spec.temp:g} °C,{asked} mismatch {mismatch_of(process, polarity)}."
+            f"{name}: {size} {conditions} mismatch {mismatch_of(process, polarity)}."
+            if sized
+            else f"{name}: pulsed {conditions} with the threshold at 250 µA."
         )
     if band:
         notes.append(
