@@ -10,9 +10,8 @@ from harness.quality.domain import Domain
 from harness.quality.lookup import Grid
 from harness.spice.small_signal import FLOATING_HERTZ
 
-# A card that gives none of these may still have flicker noise, from ngspice's defaults.
-_FLICKER_PARAMETERS = frozenset({"kf", "noia", "noib", "noic"})
-_UNMEASURED = re.compile(r"^\* (Capacitances were not measured[^.\n]*)", re.MULTILINE)
+# As a fitted card's header says it, once its wrapped lines are joined.
+_UNMEASURED = re.compile(r"The overlap capacitance was not measured, .*?(?=\.(?:\s|$))")
 
 
 def range_notes(card: Card, grid: Grid, domain: Domain) -> Iterator[str]:
@@ -37,15 +36,17 @@ def range_notes(card: Card, grid: Grid, domain: Domain) -> Iterator[str]:
 
 
 def model_notes(card: Card, values: Mapping[str, np.ndarray]) -> Iterator[str]:
+    family = card.definition
+    noisy = [model for model in card.models if family.value(family.flicker, model)]
     if not values["SFL"].any():
         yield "The card has no flicker noise, so SFL is zero."
-    elif not any(_FLICKER_PARAMETERS & model.keys() for model in card.models):
+    elif noisy and not any(name in model for model in noisy for name in family.borrowed["noise"].needs):
         yield "The card has no flicker noise of its own, so SFL is from ngspice's defaults and not of this process."
     if not values["CGG"].any():
         yield "The card has no gate capacitance, so CGG is zero and there is no fT."
-    elif found := _UNMEASURED.search(card.header):
-        yield f"{found[1]}. Take fT as a guess."
-    if card.definition.floating:
+    elif found := _UNMEASURED.search(re.sub(r"\n\*\s+", " ", card.header)):
+        yield f"{found[0]}. Take fT as a guess."
+    if family.floating:
         yield (
             "The body floats, so VSB is from the source to the back gate. Conductances are at 1 Hz, with the kink. "
             f"Capacitances and STH are at {FLOATING_HERTZ / 1e9:g} GHz, where the body no longer follows."
