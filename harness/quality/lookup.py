@@ -1,6 +1,8 @@
 """gm/Id look-up tables, in the layout of Jespers and Murmann's "Systematic Design of Analog CMOS Circuits"."""
 
 import io
+import struct
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +13,9 @@ from scipy.io import savemat
 
 from harness import __version__
 from harness.cards.card import Card
+
+_MAT_HEADER_BYTES = 128
+_MAT_COMPRESSED = 15
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class LookupTables:
     card: Card = field(repr=False)
     grid: Grid
     values: Mapping[str, np.ndarray] = field(repr=False)
-    """By the book's names, such as GM, in SI units. The axes are L, Vgs, Vds and Vsb."""
+    """By the book's names, such as GM, in SI units and single precision. The axes are L, Vgs, Vds and Vsb."""
     notes: tuple[str, ...]
     files: tuple[Path, ...] = ()
 
@@ -63,7 +68,7 @@ class LookupTables:
         return "\n".join([f"{self.card.name} ({self.card.definition.title}): {self.grid}.", *self.notes])
 
     def as_mat(self) -> bytes:
-        """A MATLAB file of one structure, `nch` or `pch`."""
+        """A compressed MATLAB file of one structure, `nch` or `pch`."""
         grid = self.grid
         info = f"ngspice tables by mosfet-harness {__version__} of {' '.join(str(self).splitlines())}"
         fields = {
@@ -81,10 +86,13 @@ class LookupTables:
         }
         stream = io.BytesIO()
         savemat(stream, {"nch" if self.card.polarity > 0 else "pch": fields}, oned_as="column")
-        return stream.getvalue()
+        plain = stream.getbuffer()
+        # savemat's own compression takes several times as long, to save a little more.
+        packed = zlib.compress(plain[_MAT_HEADER_BYTES:], level=1)
+        return b"".join([plain[:_MAT_HEADER_BYTES], struct.pack("=II", _MAT_COMPRESSED, len(packed)), packed])
 
     def _gm_over(self, divisor: np.ndarray) -> np.ndarray:
-        return np.divide(self.values["GM"], divisor, out=np.full(divisor.shape, np.nan), where=divisor > 0)
+        return np.divide(self.values["GM"], divisor, out=np.full(divisor.shape, np.nan), where=divisor > 0, dtype=float)
 
 
 def _in_micrometres(metres: float | np.ndarray) -> np.ndarray:
