@@ -140,6 +140,45 @@ def test_every_quantity_is_that_of_the_terminals(tmp_path, text, letter, sign):
     assert all(values[name][0, 1, 1, 1] > 0 for name in ("ID", "VT", "GM", "GMB", "GDS", "CGS", "CGD", "CDD", "STH"))
 
 
+# Its drain current is rounded to 0.1 pA or so, which a difference magnifies.
+MILLIOHMS = ".model dut nmos level=49 version=3.3.0 tox=7n vth0=0.6 rsh=0.5 kf=1e-27\n"
+SWEPT = {"vgs": np.arange(61) * 0.025, "vds": [0.8, 0.9, 1.0, 1.1], "vsb": [0, 0.1, 0.2, 0.3]}
+
+
+@pytest.mark.parametrize(
+    ("text", "letter", "sign", "gates"),
+    [
+        (PMOS.read_text().replace("pmos_hv", "dut"), "m", -1, (25, 37, 58)),
+        (LEVEL3, "m", -1, (35, 58)),
+        (WRAPPER, "x", 1, (15, 27, 58)),
+        (MILLIOHMS, "m", 1, (13, 27, 58)),
+    ],
+    ids=["p", "level 3", "wrapper", "small resistance"],
+)
+def test_a_large_table_is_right_between_the_points_of_its_subgrid(tmp_path, text, letter, sign, gates):
+    path = written(tmp_path, text)
+    values = tables(path, diffusion=0.5e-6, **SMALL | SWEPT).values
+    for gate in gates:
+        point = (1e-6, SWEPT["vgs"][gate], SWEPT["vds"][2], SWEPT["vsb"][1])
+        true = by_hand(tmp_path, path, f"{letter}1 d g s b dut", sign, point)
+        for name in values.keys() - {"VT", "IGD", "IGS"}:
+            margin = 0.01 * true["CGG"] if name.startswith("C") else 1e-9 * true["STH"] * (name == "SFL")
+            rel = 0.02 if name.startswith("S") else 0.01
+            assert values[name][0, gate, 2, 1] == pytest.approx(true[name], rel=rel, abs=margin), (name, point)
+
+
+def test_default_steps_are_divided_where_the_threshold_moves():
+    result = tables(PMOS, l=(0.3e-6, 0.33e-6), vdd=0.4, vgs=[0.5, 1], vds=[0, 1], jobs=1)
+    for axis in (0, 3):
+        assert np.abs(np.diff(result.values["VT"], axis=axis)).max() < 0.025
+
+
+def test_the_note_on_overlap_follows_a_wrapped_header(tmp_path):
+    header = "* The overlap capacitance was not measured, and is estimated from the\n*   oxide as 0.25 fF/um. More.\n"
+    notes = tables(written(tmp_path, header + LEVEL3), **SMALL).notes
+    assert notes[-1].endswith("and is estimated from the oxide as 0.25 fF/um. Take fT as a guess.")
+
+
 def test_overlap_junctions_threshold_and_noise_follow_the_textbook(tmp_path):
     card = ".model dut pmos level=1 tox=20n vto=-0.7 kp=4e-5 cgdo=2e-10 cj=1e-3 mj=0 cjsw=1e-10 mjsw=0\n"
     result = tables(written(tmp_path, card), diffusion=1e-6, temp=85, **SMALL)

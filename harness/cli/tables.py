@@ -31,7 +31,7 @@ def tables(
     vdd: options.Supply = None,
     temp: Annotated[str | None, Option(metavar="CELSIUS", help="Default: 27, within the card's range.")] = None,
     diffusion: Annotated[
-        str | None, Option(metavar="METRES", help="Length of drain and source. Default: twice the card's shortest L.")
+        str | None, Option(metavar="METRES", help="Length of drain and source. Default: twice the process's least L.")
     ] = None,
     report: Annotated[Path | None, Option(metavar="FILE", help="Where the plots go. Default: beside --out.")] = None,
     include: options.Include = None,

@@ -1,7 +1,7 @@
-"""The drain current at bias points, with what only the model can tell: its threshold, and where gate current goes."""
+"""What only the model can tell: its threshold, and where gate current goes."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,8 +15,24 @@ from harness.spice.engine import NgspiceEngine, with_models
 _GATE_CURRENTS = {"IGD": ("igd", "igcd"), "IGS": ("igs", "igcs")}
 
 
+@dataclass(frozen=True)
+class Outputs:
+    """For each of VT, IGD and IGS, the model's outputs that add up to it, and the sign that makes it n-channel."""
+
+    sums: Mapping[str, tuple[tuple[str, ...], int]]
+
+    @property
+    def names(self) -> list[str]:
+        return [name for names, _ in self.sums.values() for name in names]
+
+    def combined(self, readings: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """From a reading for each of `names`."""
+        named, zero = dict(zip(self.names, readings, strict=True)), np.zeros_like(readings[0])
+        return {key: sign * sum((named[name] for name in names), zero) for key, (names, sign) in self.sums.items()}
+
+
 class OperatingPoints:
-    """Reads ID, VT, IGD and IGS, with the signs of an n-channel transistor. `sample` is any point that can be run."""
+    """Finds which outputs a card's model has, and reads its threshold. `sample` is any point that can be run."""
 
     def __init__(self, engine: NgspiceEngine, card: Card, sample: BiasPoints) -> None:
         self._engine, self._card = engine, card
@@ -24,17 +40,13 @@ class OperatingPoints:
         # ngspice gives vth as for n-channel. The models that lack it give von, with the device's own sign.
         threshold = (("vth",), 1) if self._has(sample, ["vth"]) else (("von",), card.polarity)
         tunnels = self._has(sample, [name for names in _GATE_CURRENTS.values() for name in names])
-        self._sums = {"VT": threshold} | {key: (names if tunnels else (), 1) for key, names in _GATE_CURRENTS.items()}
+        gate = {key: (names if tunnels else (), 1) for key, names in _GATE_CURRENTS.items()}
+        self.outputs = Outputs({"VT": threshold} | gate)
 
-    def at(self, points: BiasPoints) -> dict[str, np.ndarray]:
-        """Raises SimulationError."""
-        outputs = [name for names, _ in self._sums.values() for name in names]
-        drain, *rows = self._read(points, outputs)
-        named = dict(zip(outputs, rows, strict=True))
-        return {"ID": self._card.polarity * drain} | {
-            key: sign * sum((named[name] for name in names), np.zeros(len(points)))
-            for key, (names, sign) in self._sums.items()
-        }
+    def thresholds(self, points: BiasPoints) -> np.ndarray:
+        """With the sign of an n-channel transistor. Raises SimulationError."""
+        names, sign = self.outputs.sums["VT"]
+        return sign * self._read(points, names)[1]
 
     def _has(self, sample: BiasPoints, outputs: Sequence[str]) -> bool:
         try:
@@ -45,7 +57,7 @@ class OperatingPoints:
 
     def _read(self, points: BiasPoints, outputs: Sequence[str]) -> np.ndarray:
         """A row for the drain current, and one for each of the model's outputs."""
-        benches, decks = plan(points, "d", self._card.definition.floating), []
+        benches, decks = plan(points, "d", self._card.wiring), []
         for bench in benches:
             lanes = range(len(bench.rows))
             vectors = (*bench.run.vectors, *(f"@m{lane}[{name}]" for name in outputs for lane in lanes))

@@ -5,18 +5,18 @@ and leave out series resistance, overlap, junctions and a wrapper's parts.
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from harness.cards.card import Card
-from harness.errors import HarnessError, SimulationError
+from harness.errors import SimulationError
 from harness.resources import render_spice
 from harness.spice import session
 from harness.spice.bench import MODEL
-from harness.spice.engine import NgspiceEngine, with_models
-from harness.units import micrometres, spice_number
+from harness.spice.engine import with_models
+from harness.units import spice_number
 
 # Each quantity's terminal of the current, its terminal of the signal, and its sign. None depends on the polarity.
 _CONDUCTANCES = {"GM": ("d", "g", 1), "GMB": ("d", "b", 1), "GDS": ("d", "d", 1)}
@@ -33,9 +33,6 @@ FLOATING_HERTZ = 1e10
 _LANES_PER_CIRCUIT = 12
 # A device's whole noise, or its flicker noise. A wrapper's parts are named after their transistor, as in rm3_0.
 _NOISE = re.compile(r"onoise[._][rd]?m(\d+)(?:_\d+)?([._]1overf)?")
-# Only to end a hang. A floating body takes milliseconds a point.
-_BASE_SECONDS = 20.0
-_SECONDS_PER_POINT = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,20 +46,9 @@ class Sheet:
     drains: np.ndarray
 
 
-def small_signal(engine: NgspiceEngine, card: Card, sheets: Sequence[Sheet]) -> Iterator[np.ndarray]:
-    """For each sheet as it is done, an array by QUANTITIES, gate and drain voltage. Raises SimulationError."""
+def small_signal(card: Card, sheet: Sheet) -> np.ndarray:
+    """An array by QUANTITIES, gate and drain voltage. Runs in a worker, and raises SimulationError."""
     hertz = FLOATING_HERTZ if card.definition.floating else _HERTZ
-    tasks = ((card, sheet, hertz) for sheet in sheets)
-    timeout = _BASE_SECONDS + _SECONDS_PER_POINT * max(len(each.gates) * len(each.drains) for each in sheets)
-    for sheet, answer in zip(sheets, engine.pool.attempts(_measure_sheet, tasks, timeout), strict=True):
-        if isinstance(answer, HarnessError):
-            place = f"L {micrometres(sheet.instance['l'])} µm and Vbs {sheet.body + 0.0:g} V"
-            raise SimulationError(f"{answer}, at {place}")
-        yield answer
-
-
-def _measure_sheet(card: Card, sheet: Sheet, hertz: float) -> np.ndarray:
-    """Runs in a worker."""
     parts = []
     for gates in np.array_split(sheet.gates, -(-len(sheet.gates) // _LANES_PER_CIRCUIT)):
         with session.loaded(*_deck(card, sheet, gates)) as spice:

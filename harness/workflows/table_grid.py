@@ -3,7 +3,9 @@
 Readers of the tables interpolate linearly. docs/sizing.md gives the error of that at the default steps.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,6 +13,8 @@ from harness.cards.card import Card
 from harness.cards.resolving import resolve
 from harness.errors import InputError, SimulationError
 from harness.quality.domain import Domain, Span
+from harness.quality.lookup import Grid
+from harness.spice.filling import is_smooth
 from harness.units import micrometres
 
 _USUAL_WIDTH = 10e-6
@@ -20,14 +24,26 @@ _LONGEST_OVER_SHORTEST = 20
 # Up to this many times the card's shortest length, the threshold moves fast, so steps are halved.
 _ROLL_OFF = 2
 # Below threshold the current is exponential, with a scale of 35 mV or so whatever the supply.
-_FINE_GATE_STEP = 0.02
+_FINE_GATE_STEP = 0.0125
+_SLOW_GATE_STEP = 0.02
+_NEAR_THRESHOLD = 0.1
 _AROUND_THRESHOLD = 0.3
-_STEPS_IN_SUPPLY = 36
-# A step of body bias moves the threshold by about one of the gate's. The body effect weakens as the bias grows.
+_STEPS_IN_SUPPLY = 30
+# So a step of length or of body bias is divided until it moves the threshold by little more than one of the gate's.
+_THRESHOLD_STEP = 0.018
+# A jump at the edge of a bin is no smaller for being divided.
+_MOST_PARTS = 5
+_MOST_LENGTHS = 64
+_MOST_BODIES = 24
+# The gain bends most where saturation sets in, and then in proportion to Vds.
+_FINE_DRAIN_STEP = 0.05
+_DRAIN_SHARE = 0.14
+_DRAIN_STEPS = 18
+# The body effect weakens as the bias grows.
 _FINE_BODY_STEP = 0.1
 _FINE_BODY_BIAS = 1.0
 _BODY_STEPS = 12
-# With 17 quantities, about 1.4 GB. The file's format holds 2 GB.
+# With 17 quantities, about 0.7 GB. The file's format holds 2 GB.
 MOST_POINTS = 10_000_000
 _HIGHEST_VOLTS = 1e4
 
@@ -49,19 +65,26 @@ def usual_lengths(span: Span, whole: bool) -> np.ndarray:
     return np.unique([low, *inner, high])
 
 
-def usual_gates(vdd: float, thresholds: np.ndarray) -> np.ndarray:
-    """Fine up to beyond the highest threshold. It starts below zero for a transistor that is not off there."""
-    start = min(0.0, np.floor((thresholds.min() - _AROUND_THRESHOLD) * 10) / 10)
-    knee = max(start, np.ceil((thresholds.max() + _AROUND_THRESHOLD) * 10) / 10)
-    coarse = max(_round_step(vdd / _STEPS_IN_SUPPLY), _FINE_GATE_STEP)
-    return np.union1d(_steps(start, min(knee, vdd), _FINE_GATE_STEP), _steps(min(knee, vdd), vdd, coarse))
+def usual_gates(vdd: float, thresholds: np.ndarray, finest: float = _FINE_GATE_STEP) -> np.ndarray:
+    """Finest among the thresholds. It starts below zero for a transistor that is not off there."""
+    margins = np.array([_AROUND_THRESHOLD, _NEAR_THRESHOLD])
+    start, low = np.floor((thresholds.min() - margins) * 20) / 20
+    knee, high = np.ceil((thresholds.max() + margins) * 20) / 20
+    edges = np.minimum([min(start, 0.0), low, high, knee, vdd], vdd)
+    medium = 2 * _FINE_GATE_STEP
+    steps = (medium, finest, medium, max(_round_step(vdd / _STEPS_IN_SUPPLY), medium))
+    return np.unique(np.concatenate([_steps(*span, step) for span, step in zip(pairwise(edges), steps, strict=True)]))
 
 
 def usual_drains(highest: float) -> np.ndarray:
-    """Twice as fine in the lower half, where saturation sets in."""
-    step = _round_step(highest / _STEPS_IN_SUPPLY)
-    middle = 2 * step * round(highest / (4 * step))
-    return np.union1d(_steps(0.0, middle, step), _steps(middle, highest, 2 * step))
+    widest = _round_step(highest / _DRAIN_STEPS)
+    finest = max(min(_FINE_DRAIN_STEP, widest / 2), widest / 10)
+    volts = [0.0]
+    while True:
+        step = min(finest * max(round(_DRAIN_SHARE * volts[-1] / finest), 1), widest)
+        if volts[-1] + 1.4 * step > highest:
+            return np.round([*volts, highest], 9)
+        volts.append(volts[-1] + step)
 
 
 def usual_bodies(domain: Domain, floating: bool) -> np.ndarray:
@@ -71,6 +94,36 @@ def usual_bodies(domain: Domain, floating: bool) -> np.ndarray:
         return np.array([0.0, highest])
     knee, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
     return np.union1d(_steps(0.0, knee, _FINE_BODY_STEP), _steps(knee, highest, coarse))
+
+
+def following(card: Card, grid: Grid, thresholds: np.ndarray, vdd: float, given: Collection[str]) -> Grid:
+    """The grid, with the axes that were not `given` suited to its thresholds, which are by L, Vsb and Vds."""
+    if not is_smooth(card):
+        # Every point will need analyses of its own, so there must be fewer.
+        return grid if "vgs" in given else replace(grid, vgs=usual_gates(vdd, thresholds, _SLOW_GATE_STEP))
+    if "vgs" not in given:
+        grid = replace(grid, vgs=usual_gates(vdd, thresholds))
+    if "vsb" not in given:
+        bodies = _divided(grid.vsb, np.moveaxis(thresholds, 1, 0), _MOST_BODIES)
+        grid = replace(grid, vsb=np.union1d(grid.vsb, np.round(bodies, 3)))
+    if "lengths" not in given:
+        added = [float(f"{each:.3g}") for each in _divided(grid.lengths, thresholds, _MOST_LENGTHS)]
+        covered = [l for l in added if not _why_uncovered(card, grid.width, l, grid.temp)]
+        grid = replace(grid, lengths=np.union1d(grid.lengths, covered))
+    return grid
+
+
+def _divided(axis: np.ndarray, thresholds: np.ndarray, most: int) -> list[float]:
+    """Values to add, so that no step moves a threshold far, or as nearly so as `most` values in all allow."""
+    moves = np.abs(np.diff(thresholds, axis=0)).max(axis=(1, 2))
+    parts = np.ones(len(moves), dtype=int)
+    for _ in range(most - len(axis)):
+        left = moves / parts * (parts < _MOST_PARTS)
+        if left.max() <= _THRESHOLD_STEP:
+            break
+        parts[left.argmax()] += 1
+    spans = zip(pairwise(axis), parts, strict=True)
+    return [each for (low, high), count in spans for each in np.linspace(low, high, count + 1)[1:-1]]
 
 
 def given_axis(name: str, values: Sequence[float]) -> np.ndarray:

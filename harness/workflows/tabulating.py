@@ -10,22 +10,29 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.resolving import dropped
-from harness.errors import InputError
+from harness.cards.subcircuit import process_length
+from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable
 from harness.quality.domain import Span
 from harness.quality.lookup import Grid, LookupTables
 from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
-from harness.spice.operating import OperatingPoints
-from harness.spice.small_signal import QUANTITIES, Sheet, small_signal
+from harness.spice.filling import tabulate
+from harness.spice.operating import OperatingPoints, Outputs
+from harness.spice.sweeping import Block
+from harness.units import micrometres
 from harness.workers import Pool
 from harness.workflows import table_grid
-from harness.workflows.engines import check_spice_form
+from harness.workflows.engines import check_sized, check_spice_form
 from harness.workflows.inputs import PathLike, domain_of, load_card
 from harness.workflows.outputs import write_page
 from harness.workflows.table_notes import model_notes, range_notes
 
 _DIFFUSION_OVER_SHORTEST = 2
+# Only to end a hang. A floating body takes milliseconds a point.
+_BASE_SECONDS = 20.0
+_SECONDS_PER_POINT = 0.1
+_MOST_SECONDS = 86_400.0
 
 
 def tables(
@@ -53,26 +60,27 @@ def tables(
     out: the .mat file to write. Default: none.
     width: of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
     l: the shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
-    lengths: every length, in metres, in place of `l`. Default: steps of 12 %, and of 6 % near the card's shortest.
-    vgs: gate voltages, in volts. Default: up to the supply, in steps of 20 mV until past the threshold.
-    vds: drain voltages, in volts. Default: about 28, from zero to the card's highest.
-    vsb: reverse body biases, in volts. Default: up to half the supply, in steps of 0.1 V as far as 1 V.
+    lengths: every length, in metres, in place of `l`. Default: steps of 12 %, and less where the threshold moves.
+    vgs: gate voltages, in volts. Default: up to the supply, in steps of 12.5 mV around the threshold.
+    vds: drain voltages, in volts. Default: about 25, from zero to the card's highest.
+    vsb: reverse body biases, in volts. Default: up to half the supply, in steps that follow the body effect.
     vdd: the supply that those defaults follow, in volts. Default: the card's.
     temp: in °C. Default: the nearest to 27 in the card's range.
     diffusion: the length of drain and source, in metres, which gives the junctions' areas and perimeters. With 0
-        they are left to the card. Default: twice the card's shortest length.
+        they are left to the card. Default: twice the shortest gate of the process.
     report: the HTML page to write, with plots of gm/Id, gain and fT. Default: none.
     jobs: the number of worker processes. Default: one for each core.
     advance: called with the number of points done and their total, for a progress bar. Default: none.
     """
     card = load_card(card)
     check_spice_form(card, "tables")
+    check_sized(card, "tables")
     if l is not None and lengths is not None:
         raise InputError("--l gives a range and --lengths gives every length. Keep one.")
     own = domain_of(card, card)
     domain = own.changed(None, l, None if temp is None else (temp, temp), vdd)
     width = table_grid.usual_width(domain) if width is None else width
-    diffusion = _DIFFUSION_OVER_SHORTEST * own.l[0] if diffusion is None else diffusion
+    diffusion = _DIFFUSION_OVER_SHORTEST * process_length(card, own.l[0]) if diffusion is None else diffusion
     table_grid.check_size("width", width)
     if diffusion:
         table_grid.check_size("diffusion", diffusion)
@@ -92,14 +100,15 @@ def tables(
     _check_places(out, report)
 
     with Pool(jobs) as pool:
-        engine = NgspiceEngine(pool)
-        corners = _points(card, replace(grid, vgs=np.zeros(1), vds=grid.vds[[0, -1]], vsb=grid.vsb[[0, -1]]))
-        operating = OperatingPoints(engine, card, corners[:1])
-        if vgs is None:
-            grid = replace(grid, vgs=table_grid.usual_gates(domain.vdd, operating.at(corners)["VT"]))
+        ends = replace(grid, vgs=np.zeros(1), vds=grid.vds[[0, -1]])
+        corners = _points(card, ends)
+        operating = OperatingPoints(NgspiceEngine(pool), card, corners[:1])
+        if lengths is None or vgs is None or vsb is None:
+            thresholds = operating.thresholds(corners).reshape(len(grid.lengths), len(grid.vsb), -1)
+            grid = table_grid.following(card, grid, thresholds, domain.vdd, given.keys())
         if math.prod(grid.shape) > table_grid.MOST_POINTS:
             raise InputError(f"The grid has over {table_grid.MOST_POINTS:,} points: {grid}. Take larger steps.")
-        values = _simulated(engine, operating, card, grid, advance or (lambda done, total: None))
+        values = _simulated(pool, operating.outputs, card, grid, advance or (lambda done, total: None))
 
     notes = (*card.notes, *dropped(card, corners), *left_out, *range_notes(card, grid, own), *model_notes(card, values))
     return _written(LookupTables(card, grid, values, notes), out, report)
@@ -114,25 +123,20 @@ def _points(card: Card, grid: Grid) -> BiasPoints:
 
 
 def _simulated(
-    engine: NgspiceEngine, operating: OperatingPoints, card: Card, grid: Grid, advance: Callable[[int, int], None]
+    pool: Pool, outputs: Outputs, card: Card, grid: Grid, advance: Callable[[int, int], None]
 ) -> dict[str, np.ndarray]:
     values: dict[str, np.ndarray] = {}
-    sign, total = card.polarity, math.prod(grid.shape)
+    total, each_length = math.prod(grid.shape), math.prod(grid.shape[1:])
+    sizes = _points(card, replace(grid, vgs=np.zeros(1), vds=np.zeros(1), vsb=np.zeros(1)))
+    blocks = [Block(sizes.instance(row), grid.temp, grid.vgs, grid.vds, grid.vsb) for row in range(len(sizes))]
+    timeout = min(_BASE_SECONDS + _SECONDS_PER_POINT * each_length, _MOST_SECONDS)
     advance(0, total)
-    for row in range(len(grid.lengths)):
-        points = _points(card, replace(grid, lengths=grid.lengths[row : row + 1]))
-        found = {name: each.reshape(len(grid.vsb), len(grid.vgs), -1) for name, each in operating.at(points).items()}
-        sheets = [
-            Sheet(points.instance(0), grid.temp, -sign * vsb, sign * grid.vgs, sign * grid.vds) for vsb in grid.vsb
-        ]
-        measured = []
-        for sheet in small_signal(engine, card, sheets):
-            measured.append(sheet)
-            advance((row * len(sheets) + len(measured)) * sheet[0].size, total)
-        for name, each in (found | dict(zip(QUANTITIES, np.stack(measured, axis=1), strict=True))).items():
-            values.setdefault(name, np.empty(grid.shape))[row] = np.moveaxis(each, 0, -1)
-    # There gm is rounding error, and an infinite gm/Id would spoil every interpolation that touches it.
-    values["GM"][values["ID"] == 0] = 0.0
+    for row, answer in enumerate(pool.attempts(tabulate, ((card, block, outputs) for block in blocks), timeout)):
+        if isinstance(answer, HarnessError):
+            raise SimulationError(f"{answer}, at L {micrometres(grid.lengths[row])} µm")
+        for name, each in answer.items():
+            values.setdefault(name, np.empty(grid.shape, each.dtype))[row] = each
+        advance((row + 1) * each_length, total)
     return values
 
 

@@ -1,0 +1,90 @@
+"""DC sweeps of one transistor over a grid of gate, drain and body voltages. This runs inside a worker.
+
+A point of a sweep costs a hundredth of its AC and noise analyses. bench.py would take any points, but it loads a
+transistor for each curve, which for a grid costs more than solving it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.resources import render_spice
+from harness.spice import session
+from harness.spice.bench import MODEL
+from harness.spice.engine import with_models
+
+# A forward difference over this is under 0.1 % high in weak inversion. A smaller one would be lost in rounding sooner.
+_NUDGE_VOLTS = 5e-5
+_LANES_PER_CIRCUIT = 64
+# After a larger step, a transistor that is off can look converged too soon, and a floating body may not converge.
+_JUMP_VOLTS = 0.3
+_LEAD_IN = 8
+_SETTLING_SOLVES = 3
+
+
+@dataclass(frozen=True)
+class Block:
+    """One transistor at every combination of some voltages, which have the signs of an n-channel transistor."""
+
+    instance: Mapping[str, float]
+    temp: float
+    vgs: np.ndarray
+    vds: np.ndarray
+    vsb: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.vgs), len(self.vds), len(self.vsb)
+
+
+def currents(card: Card, block: Block, outputs: Sequence[str]) -> np.ndarray:
+    """The drain current, and then each of the model's outputs, by Vgs, Vds and Vsb."""
+    return _swept(card, block, outputs, np.zeros((1, 3)))[..., 0]
+
+
+def conductances(card: Card, block: Block, amps: np.ndarray) -> dict[str, np.ndarray]:
+    """The slopes of the drain current, whose own values are `amps`."""
+    (nudged,) = _swept(card, block, (), _NUDGE_VOLTS * np.eye(3))
+    return {name: (nudged[..., index] - amps) / _NUDGE_VOLTS for index, name in enumerate(("GM", "GDS", "GMB"))}
+
+
+def _swept(card: Card, block: Block, outputs: Sequence[str], nudges: np.ndarray) -> np.ndarray:
+    """By reading, Vgs, Vds, Vsb and nudge. A nudge is what to add to the gate, drain and body voltages."""
+    sign, (path, stops) = card.polarity, _drain_path(block.vds)
+    gate, drain, body = np.tile(nudges, (len(block.vsb), 1)).T
+    staircases = [
+        ("g 0", "outer", sign * gate),
+        ("d path", "outer", sign * drain),
+        ("b 0", "outer", sign * (body - np.repeat(block.vsb, len(nudges)))),
+        ("path 0", "inner", sign * path),
+    ]
+    values = {"model": MODEL, "temp": block.temp, "sizes": block.instance, "staircases": staircases}
+    analysis = f"dc vinner 0 {len(path) - 0.5} 1 vouter 0 {len(gate) - 0.5} 1"
+    patterns = ["vd{}#branch", *(f"@m{{}}[{name}]" for name in outputs)]
+    w, l = (np.array([block.instance[side]]) for side in "wl")
+    parts = []
+    for gates in np.array_split(block.vgs, -(-len(block.vgs) // _LANES_PER_CIRCUIT)):
+        vectors = tuple(pattern.format(lane) for pattern in patterns for lane in range(len(gates)))
+        circuit = render_spice("netlists/sweeping.cir.j2", gates=sign * gates, vectors=vectors, **values)
+        (result,) = session.simulate(
+            [with_models(card, session.Run(circuit, analysis, vectors, len(path) * len(gate)), w, l)]
+        )
+        parts.append(result.values.reshape(len(patterns), len(gates), len(block.vsb), len(nudges), -1)[..., stops])
+    readings = np.moveaxis(np.concatenate(parts, axis=1), -1, 2)
+    readings[0] *= sign
+    return readings
+
+
+def _drain_path(drains: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """A way up from zero through these voltages, and where on it each one is."""
+    path, stops = [0.0], []
+    for volts in drains:
+        if (step := volts - path[-1]) > _JUMP_VOLTS:
+            count = min(int(np.ceil(step / _JUMP_VOLTS)), _LEAD_IN)
+            path += np.linspace(path[-1], volts, count + 1)[1:-1].tolist()
+            path += [volts] * _SETTLING_SOLVES * int(step / count > _JUMP_VOLTS)
+        path.append(volts)
+        stops.append(len(path) - 1)
+    return np.array(path), stops
