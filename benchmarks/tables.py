@@ -1,26 +1,34 @@
-"""The time for a default look-up table against plain ngspice, and the error of looking up between its points."""
+"""The time for a default look-up table against plain ngspice, and its errors on the grid and between its points."""
 
 import os
 import re
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from common import ROOT, machine, publish, table
 from pygmid import Lookup
+from scipy.interpolate import RegularGridInterpolator
 
 from harness import load_card
 from harness.quality.domain import Domain
-from harness.workflows.table_grid import usual_lengths
+from harness.workflows.table_grid import usual_drains
 from harness.workflows.tabulating import tables
 
 PAGE = ROOT / "docs" / "sizing.md"
 CARDS = ("sky130/nfet_01v8_bsim4.lib", "ihp-sg13g2/pmos_hv.lib")
-# Every length costs the same, so these of the default ones are run, and the time is scaled.
-LENGTHS = [0, 1, -2, -1]
 LOOK_UPS = 100
-SPANS = {"the shortest": [0, 0], "between the two shortest": [0, 1], "between the two longest": [-2, -1]}
+# Every length costs the same, so the ends of these steps of the default ones are run, and the time is scaled.
+STEPS = {"the first step": 0.0, "a step in the middle": 0.5, "the last step": 1.0}
+FILLED = {
+    "GM, GMB, GDS": ("GM", "GMB", "GDS"),
+    "CGG": ("CGG",),
+    "Other capacitances": ("CGS", "CGD", "CGB", "CSG", "CDG", "CDD", "CSS"),
+    "STH": ("STH",),
+    "SFL": ("SFL",),
+}
 NAMES = "id vth gm gmbs gds cgg cgs cgd cgb cdg cdd capbd capbs"
 OUTPUTS = [f"@m1[{name}]" for name in NAMES.split()]
 
@@ -54,7 +62,7 @@ set num_threads=1
 
 
 def plain_seconds(path, result, with_noise):
-    """For the result's whole grid, from one process at each of its lengths."""
+    """For the result's whole grid, from one process at each of three lengths."""
     grid, sign = result.grid, result.card.polarity
     if with_noise:
         gates, drains = (" ".join(map(str, sign * each)) for each in (grid.vgs, grid.vds))
@@ -76,19 +84,21 @@ def plain_seconds(path, result, with_noise):
         points = len(grid.vgs) * len(grid.vds)
         assert printed.count("1overf =") == points if with_noise else f"Rows : {points}" in printed, printed[-500:]
 
-    return processor_seconds(lambda: [process(number) for number in range(len(grid.lengths))]) * len(grid.vsb)
+    return processor_seconds(lambda: [process(number) for number in (0, 2, -1)]) / 3 * len(grid.lengths) * len(grid.vsb)
 
 
 def errors(path, result, file, span):
     """In per cent, for gm/Id, gain and fT: at random biases in saturation, for gm/Id from 5 to 20."""
     grid, sign, lookup, random = result.grid, result.card.polarity, Lookup(str(file)), np.random.default_rng(0)
-    rows = []
+    axes, rows = (grid.lengths, grid.vgs, grid.vds, grid.vsb), []
+    # Most draws are turned down, and pygmid divides whole tables for each.
+    screen = RegularGridInterpolator(axes, np.stack([result.gm_over_id, result.values["VT"]], axis=-1).astype(float))
     while len(rows) < LOOK_UPS:
         l = random.uniform(*grid.lengths[span])
         vgs, vds, vsb = (random.uniform(axis[0], axis[-1]) for axis in (grid.vgs, grid.vds, grid.vsb))
         place = {"L": l * 1e6, "VGS": vgs, "VDS": vds, "VSB": vsb}
-        efficiency = lookup.look_up("GM_ID", **place)
-        if not 5 < efficiency < 20 or vds < 2 / efficiency + 0.1 or vgs < lookup.look_up("VT", **place) - 0.2:
+        efficiency, threshold = screen((l, vgs, vds, vsb))
+        if not 5 < efficiency < 20 or vds < 2 / efficiency + 0.1 or vgs < threshold - 0.2:
             continue
         commands = (
             f"alter vg dc={sign * vgs}\nalter vd dc={sign * vds}\nop\nprint abs(i(vd))\n"
@@ -102,16 +112,42 @@ def errors(path, result, file, span):
     return np.array(rows)
 
 
+def fill_errors(path, result):
+    """In per cent, against tables so small that every point has its own analyses. Wherever the current is over 1 nA."""
+    grid, random, found = result.grid, np.random.default_rng(0), {title: [] for title in FILLED}
+    for _ in range(3):
+        counts = (len(grid.lengths), 16, 5, 2)
+        picks = [np.sort(random.choice(n, count, replace=False)) for n, count in zip(grid.shape, counts, strict=True)]
+        axes = {name: getattr(grid, name)[at] for name, at in zip(("lengths", "vgs", "vds", "vsb"), picks, strict=True)}
+        true = tables(path, **axes).values
+        on = true["ID"] > 1e-9
+        for title, names in FILLED.items():
+            for name in (name for name in names if true[name].any()):
+                # Some capacitances pass through zero.
+                scale = true["CGG" if name.startswith("C") else name][on]
+                found[title] += list(100 * abs((result.values[name][np.ix_(*picks)] - true[name])[on] / scale))
+    return [spread(each) if each else None for each in found.values()]
+
+
+def default_grid(path):
+    """The other axes follow only the ends of Vds, and a table of those alone is quick."""
+    highest = Domain.stated(load_card(path).header).drain
+    return replace(tables(path, vds=[0, highest]).grid, vds=usual_drains(highest))
+
+
 def measured(name, file):
     path, made = ROOT / "modelcards" / name, []
-    lengths = usual_lengths(Domain.stated(load_card(path).header).l, whole=False)
-    taken = processor_seconds(lambda: made.append(tables(path, lengths=lengths[LENGTHS], out=file)))
+    grid = default_grid(path)
+    starts = [round(share * (len(grid.lengths) - 2)) for share in STEPS.values()]
+    lengths = [grid.lengths[start + end] for start in starts for end in (0, 1)]
+    taken = processor_seconds(lambda: made.append(tables(path, lengths=lengths, vgs=grid.vgs, vsb=grid.vsb, out=file)))
     (result,) = made
     plain = [plain_seconds(path, result, with_noise) for with_noise in (True, False)]
-    scaled = [round(each * len(lengths) / len(LENGTHS)) for each in (file.stat().st_size / 1e6, taken, *plain)]
-    times = [f"`{name}`", " × ".join(map(str, (len(lengths), *result.grid.shape[1:]))), *scaled]
-    spreads = [[f"`{name}`", where, *map(spread, errors(path, result, file, span).T)] for where, span in SPANS.items()]
-    return times, spreads
+    scaled = [round(each * len(grid.lengths) / len(lengths)) for each in (file.stat().st_size / 1e6, taken, *plain)]
+    times = [f"`{name}`", " × ".join(map(str, grid.shape)), *scaled]
+    spans = {"the shortest": [0, 0]} | {where: [2 * at, 2 * at + 1] for at, where in enumerate(STEPS)}
+    spreads = [[f"`{name}`", where, *map(spread, errors(path, result, file, span).T)] for where, span in spans.items()]
+    return times, spreads, [f"`{name}`", *fill_errors(path, result)]
 
 
 def spread(values):
@@ -120,9 +156,10 @@ def spread(values):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        times, spreads = zip(*(measured(name, Path(folder, "tables.mat")) for name in CARDS), strict=True)
+        times, spreads, fills = zip(*(measured(name, Path(folder, "tables.mat")) for name in CARDS), strict=True)
     headers = ["Card", "L × Vgs × Vds × Vsb", "MB", "`tables` (s)", "Plain, with noise (s)", "Plain, DC only (s)"]
     publish("tables-time", f"{table(headers, list(times))}\n\nOn {machine()}.", PAGE)
+    publish("tables-fill", table(["Card", *FILLED], list(fills)), PAGE)
     publish("tables-error", table(["Card", "L", "gm/Id (%)", "Gain (%)", "fT (%)"], sum(spreads, [])), PAGE)
 
 
