@@ -20,9 +20,9 @@ import harness
 from harness.cards.render import render_card
 from harness.measurements.sweeps import arrange
 from harness.measurements.table import to_csv
-from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine, derivatives
 from harness.workers import Pool
 
 FOLDER = "ihp-sg13g2/nmos_hv"
@@ -72,7 +72,7 @@ def engines(scratch):
         moved = [card, *(card.updated({name: card.parameters[name] * 1.0001}) for name in names)]
         simulate = NgspiceEngine(pool).prepare(points)
         by_ngspice = seconds(lambda: simulate(moved))
-        by_twin = seconds(lambda: NativeEngine().prepare(points)(moved), 3)
+        by_twin = seconds(lambda: TwinEngine().prepare(points)(moved), 3)
         blocks = [points[slice(start, start + 4000)] for start in range(0, len(points), 4000)]
         backward = seconds(lambda: [derivatives(card, names, block) for block in blocks], 7)
     os.sched_setaffinity(0, cores)
@@ -92,7 +92,7 @@ def engines(scratch):
             by_ngspice / backward,
             "≥ 25",
         ],
-        ["The same", "", f"{by_twin:.2f} s, differences through the native model", by_twin / backward, ""],
+        ["The same", "", f"{by_twin:.2f} s, differences through the twin", by_twin / backward, ""],
     ]
 
 

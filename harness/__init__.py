@@ -9,7 +9,7 @@ _HOMES = {
     "cards.card": ["Card"],
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
     "workflows.analysing": ["sensitivity", "verify_against"],
-    "workflows.cornering": ["corners"],
+    "workflows.corner_library": ["corners"],
     "workflows.exporting": ["export"],
     "workflows.fitting": ["direct", "fit"],
     "workflows.groups": ["fit_each"],

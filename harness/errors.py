@@ -17,7 +17,7 @@ class SimulationError(HarnessError):
 
 
 class UnsupportedError(HarnessError):
-    """The card uses something that the native model lacks."""
+    """The card uses something that the twin lacks."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -11,8 +11,8 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.render import render_card
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
-from harness.reference.engine import NativeEngine
 from harness.simulation import BiasPoints, currents
+from harness.twins.engine import TwinEngine
 
 IHANTOLA = ihantola.Parameters(0.7, 0.8, 0.06, 0.05, 7e-4, 0.02, -0.8)
 SPICE2 = spice2.Parameters(-0.9, 1e22, 0.065, 2e6, 0.15, 5e-6, 2e-5, 5e4, 0.9)
@@ -130,7 +130,7 @@ TRUE_CARDS = {
 @pytest.mark.parametrize("model", TRUE_CARDS)
 def test_each_model_fits_its_own_p_channel_curves(tmp_path, model):
     truth = harness.Card(model, -1, TRUE_CARDS[model] | {"vfb": -TRUE_CARDS[model]["vfb"]})
-    data = save(measured(NativeEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
+    data = save(measured(TwinEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
     result = harness.fit(data, model=model, parameters={"cox": 7e-4} if "cox" in truth.parameters else {}, jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 0.01
     for name in ("vfb", "gamma" if "gamma" in truth.parameters else "doping"):

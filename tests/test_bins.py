@@ -9,8 +9,8 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.bins import Grid
 from harness.fitting.bin_space import BinSpace
-from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, currents
+from harness.twins.engine import TwinEngine, derivatives
 
 SIZES = [(w, l) for w in (0.6, 10) for l in (0.35, 0.6, 1.2, 3, 10)]
 BINS_ONLY = """
@@ -58,7 +58,7 @@ def test_the_jacobian_of_bins_equals_finite_differences():
     space, x, points = random_bins("bsim3", 1)
     current, slopes = derivatives(space.card_at(space.scalable, x), space.names, points)
     step = 1e-5 * np.random.default_rng(2).normal(size=len(x))
-    up, down = (currents(NativeEngine(), space.card_at(space.scalable, x + sign * step), points) for sign in (1, -1))
+    up, down = (currents(TwinEngine(), space.card_at(space.scalable, x + sign * step), points) for sign in (1, -1))
     assert (np.abs((up - down) / 2 - space.chain(x, slopes, points) @ step) <= 1e-9 * np.abs(current) + 1e-20).all()
 
 

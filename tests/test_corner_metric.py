@@ -7,7 +7,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
-from harness.measurements.figures import threshold
+from harness.measurements.characteristics import threshold
 from harness.measurements.sweeps import arrange
 from harness.quality.corner_metric import corner_metric, corner_spread, metric_skews
 from harness.quality.skews import pinned, skewed

@@ -10,11 +10,11 @@ from synthetic import measured, save
 import harness
 from harness.cards.parse import parse_card
 from harness.fitting.direct import mobility, threshold
-from harness.fitting.direct.process import Process
-from harness.measurements.figures import max_gm_threshold
+from harness.fitting.direct.gate_stack import GateStack
+from harness.measurements.characteristics import max_gm_threshold
 from harness.measurements.sizes import SizeClasses
-from harness.reference.bsim3 import channel, sizing
 from harness.simulation import BiasPoints, currents
+from harness.twins.bsim3 import channel, sizing
 
 THRESHOLD = {
     "vth0": 0.6512,
@@ -29,7 +29,7 @@ MOBILITY = {"u0": 449.6207, "ua": -3.652e-10, "ub": 2.565e-18, "uc": 2.3669e-11}
 # The paper publishes no narrow or small-size values, nor the oxide and doping.
 NARROW = {"k3": 12.0, "k3b": -1.5, "w0": 1.2e-6}
 SMALL = {"dvt0w": 0.4, "dvt1w": 3e5, "dvt2w": -0.05}
-PROCESS = Process(15e-9, 1.7e17)
+PROCESS = GateStack(15e-9, 1.7e17)
 CARD = harness.Card("bsim3", 1, THRESHOLD | MOBILITY | {"tox": 15e-9, "nch": 1.7e17, "k3": 0})
 VGS = np.arange(501) * 0.01
 

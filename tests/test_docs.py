@@ -86,7 +86,17 @@ def test_links_lead_somewhere(page):
 
 
 def test_imports_point_one_way():
-    layers = ["cli", "workflows", "report", "variation", "fitting", "quality", "spice reference", "cards measurements"]
+    layers = [
+        "cli",
+        "workflows",
+        "report",
+        "variation",
+        "fitting",
+        "quality",
+        "spice twins",
+        "cards measurements",
+        "reference",
+    ]
     depth = {name: number for number, layer in enumerate(layers) for name in layer.split()}
     owners = {"PySpice": "spice", "matplotlib": "report"}
     for path in (ROOT / "harness").glob("*/**/*.py"):

@@ -1,4 +1,4 @@
-"""The native twins on the versions and switches of foundry cards, and by ngspice's release."""
+"""The twins on the versions and switches of foundry cards, and by ngspice's release."""
 
 import json
 from dataclasses import replace
@@ -12,12 +12,12 @@ from test_native import NATIVE, assert_agree
 import harness
 from harness.cards.card import Card
 from harness.cards.render import render_card
-from harness.reference import bsim3
-from harness.reference.bsim4 import leakage
-from harness.reference.bsim4.versions import as_read_by, revision_of
-from harness.reference.engine import derivatives, why_unsupported
 from harness.releases import Release
 from harness.simulation import BiasPoints, currents
+from harness.twins import bsim3
+from harness.twins.bsim4 import leakage
+from harness.twins.bsim4.versions import as_read_by, revision_of
+from harness.twins.engine import derivatives, why_unsupported
 
 TUNNELLING = Card(
     "bsim4", 1, {"toxe": 1.6e-9, "vth0": 0.4, "k1": 0.5, "k2": -0.02, "ngate": 1e20, "igcmod": 1, "pigcd": 1}

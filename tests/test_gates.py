@@ -25,9 +25,9 @@ from harness.quality.mobility import mobility_verdict
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.warming import warming_gate
 from harness.quality.widths import widths_gate
-from harness.reference import level1
-from harness.reference.engine import NativeEngine
 from harness.simulation import BiasPoints, currents
+from harness.twins import level1
+from harness.twins.engine import TwinEngine
 
 TRUTH = known_card("bsim3")
 SIZES = [(10, 10), (10, 2), (10, 1), (10, 0.5), (2, 10)]
@@ -203,7 +203,7 @@ def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
 
 def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
     card = TRUTH.updated({"ub": 3e-17})
-    data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
+    data = save(measured(TwinEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
     monkeypatch.setattr("harness.fitting.repair._HARMLESS", np.zeros(2))
     result = harness.fit(data, start=card, jobs=1)
     monkeypatch.setattr(procedure, "repair", lambda *_: None)

@@ -1,4 +1,4 @@
-"""The native twins with fingers, layout stress and squares of diffusion."""
+"""The twins with fingers, layout stress and squares of diffusion."""
 
 import numpy as np
 import pytest
@@ -8,11 +8,11 @@ from test_native import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
-from harness.reference import bsim4
-from harness.reference.bsim4 import stress
-from harness.reference.engine import derivatives
-from harness.reference.transistor import terminal_currents
 from harness.simulation import BiasPoints, currents
+from harness.twins import bsim4
+from harness.twins.bsim4 import stress
+from harness.twins.engine import derivatives
+from harness.twins.transistor import terminal_currents
 
 # fmt: off
 STRESS = {

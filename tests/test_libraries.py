@@ -17,9 +17,9 @@ from harness.cards.parse import parse_card, parse_cards
 from harness.cards.render import render_card
 from harness.cards.resolving import check_plain, frozen
 from harness.quality.gates import reload_gates
-from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workers import Pool
 from harness.workflows.inputs import domain_of, sections_of, transistors_of
 
@@ -67,7 +67,7 @@ def release(monkeypatch):
 def test_cases_give_the_currents_of_ngspice(spice, case, points, milliamps, note):
     card = pickle.loads(pickle.dumps(load_card(f"{CASES}/{case}")))
     digits = len(str(milliamps).partition(".")[2])
-    for engine in [spice] if why_unsupported(card) else [spice, NativeEngine()]:
+    for engine in [spice] if why_unsupported(card) else [spice, TwinEngine()]:
         assert 1e3 * currents(engine, card, points)[0] == pytest.approx(milliamps, abs=0.6 * 10 ** -max(digits, 3))
     assert re.search(note, " ".join(card.notes)) if note else not card.notes
 
@@ -121,7 +121,7 @@ def test_what_depends_on_the_release(release):
         assert load_card(CASES / "atto.lib").parameters["vto"] == pytest.approx(vto)
         card = load_card(CASES / "bin_edge.lib")
         assert card.bin_of(*two)[0] == card.bin_of(two[0][:1], two[1][:1])[0]
-        assert 1e3 * currents(NativeEngine(), card, POINT)[0] == pytest.approx(milliamps, rel=5e-4)
+        assert 1e3 * currents(TwinEngine(), card, POINT)[0] == pytest.approx(milliamps, rel=5e-4)
         for name, parameter in (("n", "ketac"), ("l", "nlev")):
             card = load_card(f"{CASES}/newer_parameters.lib:{name}")
             assert (parameter in render_card(card), bool(card.notes)) == (newer, not newer)
@@ -251,7 +251,7 @@ def test_wrappers_give_the_currents_of_plain_ngspice(spice, tmp_path, name):
     if name == "parts":
         assert "the wrapper's rd" in why_unsupported(card)
     else:
-        assert currents(NativeEngine(), card, points).tolist() == pytest.approx(plain, rel=2e-5)
+        assert currents(TwinEngine(), card, points).tolist() == pytest.approx(plain, rel=2e-5)
 
 
 def test_a_column_that_the_wrapper_drops_is_named(tmp_path):

@@ -9,12 +9,12 @@ from harness.fitting.recipe import Recipe, Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.sweeps import arrange
-from harness.reference.engine import NativeEngine
 from harness.simulation import BiasPoints
+from harness.twins.engine import TwinEngine
 
 
 def run(ngspice, data, start, seed=0, use_twin=False, **settings):
-    sweeps, judge = arrange(harness.read(data)), NativeEngine() if start.definition.analytic else ngspice
+    sweeps, judge = arrange(harness.read(data)), TwinEngine() if start.definition.analytic else ngspice
     fitter = Fitter(
         sweeps, starting_point(sweeps, load_family(start.family), {}, start), judge, ngspice.pool, use_twin, seed
     )
@@ -68,7 +68,7 @@ def test_moses_reports_its_rule_and_that_it_left_the_box(ngspice, square_law):
 def test_the_hybrid_solves_arabas_and_szostaks_benchmark(ngspice, tmp_path):
     truth = harness.Card("pierret-shields", 1, {"tox": 1.2e-9, "doping": 1e24, "mobility": 0.01, "vfb": -1})
     points = BiasPoints.of(w=10e-6, l=1e-6, vg=np.arange(1, 8)[:, None] / 4, vd=np.arange(31) / 100)
-    data = save(measured(NativeEngine(), truth, points), tmp_path / "a.csv")
+    data = save(measured(TwinEngine(), truth, points), tmp_path / "a.csv")
     box = {"tox": (0.5e-9, 5e-9), "doping": (1e19, 1e26), "mobility": (1e-3, 0.1)}
     start = truth.updated({"tox": 4e-9, "doping": 1e21, "mobility": 0.05})
     found, _ = run(

@@ -15,8 +15,8 @@ from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
 from harness.quality.parts import order_gate
 from harness.quality.ratings import Ratings
-from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, currents
+from harness.twins.engine import TwinEngine, derivatives
 from harness.workflows.inputs import as_sweeps
 
 
@@ -33,7 +33,7 @@ def test_the_twin_agrees_with_ngspice_on_random_cards(ngspice, seed):
     values |= {"vto": sign * threshold, "mu": rng.uniform(-1.5, 0), "bv": 200, "subshift": rng.uniform(-0.1, 0.1)}
     card = harness.Card("vdmos", sign, values, heated=seed % 4 < 2)
     domain = Domain.of_part(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
-    verification = cross_check(card, domain, ngspice, NativeEngine())
+    verification = cross_check(card, domain, ngspice, TwinEngine())
     assert verification.passed and verification.points > 300, verification.worst
 
 
@@ -41,7 +41,7 @@ def test_the_twins_derivatives_pass_through_the_heat_balance():
     card, points = part_card("p-channel"), BiasPoints.of(w=0, l=0, vg=-4.6, vd=[-1, -8, -20], temp=40)
     names = ["vto", "rs", "rthjc", "tcvth", "mu"]
     for name, slopes in zip(names, derivatives(card, names, points)[1], strict=True):
-        up, down = (currents(NativeEngine(), card.scaled(name, 1 + step), points) for step in (1e-5, -1e-5))
+        up, down = (currents(TwinEngine(), card.scaled(name, 1 + step), points) for step in (1e-5, -1e-5))
         assert slopes == pytest.approx((up - down) / (2e-5 * card.parameters[name]), rel=1e-3)
 
 

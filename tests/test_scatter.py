@@ -21,10 +21,10 @@ from harness.fitting.scatter import Scatter, split_error
 from harness.measurements.sweeps import arrange
 from harness.quality.metrics import score
 from harness.quality.skews import pinned, skewed
-from harness.reference.engine import NativeEngine
 from harness.report.pages import render_page
 from harness.report.scatter_plots import scatter_figure
 from harness.simulation import BiasPoints, currents
+from harness.twins.engine import TwinEngine
 
 AVT, ABETA = 12e-9, 2e-8
 # Without series resistance, the current factor follows the mobility in full.
@@ -76,7 +76,7 @@ def test_a_transistors_own_threshold_is_told_from_the_models_error(ngspice, arra
 def test_an_error_that_is_no_offset_stays_the_models_and_is_reported(ngspice, arranged):
     tables = [measured(ngspice, CARD, sweeps_of([size], steps=18)) for size in ((10, 10), (10, 2))]
     sweeps = arranged(tables)
-    scatter = split_error(CARD.updated({"k1": 0.7}), sweeps, NativeEngine())
+    scatter = split_error(CARD.updated({"k1": 0.7}), sweeps, TwinEngine())
     assert scatter.model_pct > 0.7 * scatter.total_pct > 1
     assert scatter.summary()[1].startswith("Mismatch was not estimated: it needs four transistors")
     page = render_page(

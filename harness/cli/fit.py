@@ -24,7 +24,7 @@ def fit(
     bins: Annotated[
         str | None, Option(metavar="auto|EDGES", help='Add continuous bins. Edges are given as in "l=0.5u,2u w=1u".')
     ] = None,
-    engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
+    engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the twin.")] = "auto",
     validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
     max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
     each: Annotated[

@@ -18,7 +18,7 @@ from harness.simulation import BiasPoints
 _REACH = 0.5
 # The size of what depends on both L and W, against what depends on one.
 _INTERACTION = 0.1
-# A typical correction, as a share of its parameter's spread.
+# A typical correction, as a share of its parameter's leeway.
 _SHARE = 0.1
 # Components that the measured sizes see less than this share of the strongest are left at zero.
 _VISIBLE = 0.02
@@ -62,7 +62,7 @@ class BinSpace:
     def strides(self, x: np.ndarray) -> np.ndarray:
         rows = [self.scalable.definition.parameters[name] for name in self.names]
         return np.array(
-            [row.spread * (self.scalable.parameters[row.name] if row.scale == "log" else 1) for row in rows]
+            [row.leeway * (self.scalable.parameters[row.name] if row.scale == "log" else 1) for row in rows]
         )
 
     def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
@@ -79,14 +79,14 @@ class BinSpace:
         card, corrections, slopes = self.scalable, [], []
         for name, coordinates in zip(self.names, x.reshape(len(self.names), -1), strict=True):
             row, base = card.definition.parameters[name], self.grid.at_nodes(card, name)
-            step = _SHARE * row.spread * (self.components @ coordinates)
+            step = _SHARE * row.leeway * (self.components @ coordinates)
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             if row.scale == "log":
                 corrections.append(base * np.expm1(step))
-                slopes.append(_SHARE * row.spread * base * np.exp(step))
+                slopes.append(_SHARE * row.leeway * base * np.exp(step))
                 continue
             # Half of the room that is left on each side, approached smoothly.
-            room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.spread)
+            room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.leeway)
             corrections.append(room * np.tanh(step / room))
-            slopes.append(_SHARE * row.spread * (1 - np.tanh(step / room) ** 2))
+            slopes.append(_SHARE * row.leeway * (1 - np.tanh(step / room) ** 2))
         return np.array(corrections), np.array(slopes)

@@ -1,4 +1,4 @@
-"""Derivatives by finite differences, for whatever has no native model."""
+"""Derivatives by finite differences, for whatever has no twin."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -38,9 +38,9 @@ def identify(
     active = lengths > 1e-12 * lengths.max(initial=0.0)
     unit = square / np.where(active, lengths, np.inf)
     covariance = _covariance(unit, active & ~np.array(fixed))
-    spread = np.sqrt(np.diag(covariance))
-    correlations = covariance / np.outer(spread, spread)
-    errors = np.sqrt(_noise_variance(residuals, count)) * spread / np.where(active, lengths, np.nan)
+    sigma = np.sqrt(np.diag(covariance))
+    correlations = covariance / np.outer(sigma, sigma)
+    errors = np.sqrt(_noise_variance(residuals, count)) * sigma / np.where(active, lengths, np.nan)
 
     names = np.array(labels)
     findings = list(_inseparable(unit[:, active], lengths[active], names[active]))

@@ -13,8 +13,8 @@ from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights,
 from harness.fitting.space import Space
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import KNEE_AMPS
-from harness.reference.engine import NativeEngine, derivatives, is_differentiable, with_defaults
 from harness.simulation import BiasPoints, currents
+from harness.twins.engine import TwinEngine, derivatives, is_differentiable, with_defaults
 from harness.units import micrometres
 
 _MOST_SIZES = 3
@@ -84,7 +84,7 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
         for size, each in zip(grid, unmeasured, strict=True)
         if np.abs(np.log(np.divide(sweeps.sizes, size))).max(axis=1).min() > np.log(_SAME)
     }
-    # The prior is one spread for each parameter, which is the unit of the slopes.
+    # The prior is one leeway for each parameter, which is the unit of the slopes.
     return _greedy(np.linalg.inv(np.eye(len(names)) + known.T @ known), everywhere.T @ everywhere, offers)
 
 
@@ -95,7 +95,7 @@ class _Linearised:
     current: np.ndarray
     weights: np.ndarray
     slopes: np.ndarray
-    """By one spread of each parameter."""
+    """By one leeway of each parameter."""
     scatter: np.ndarray
     """By one sigma of the transistor's own threshold and mobility."""
 
@@ -127,7 +127,7 @@ def _candidates(measured: np.ndarray) -> list[float]:
 def _linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[BiasPoints]) -> list[_Linearised]:
     points = BiasPoints.joined(transistors)
     current, slopes = derivatives(card, space.names, points)
-    gm = (currents(NativeEngine(), card, points.shifted("vg", GATE_STEP)) - current) / GATE_STEP
+    gm = (currents(TwinEngine(), card, points.shifted("vg", GATE_STEP)) - current) / GATE_STEP
     size = np.maximum(card.polarity * current, sweeps.floor)
     strong = size >= KNEE_AMPS[card.polarity] * points.m * points.w / points.l
     weights = log_weights(strong) * (size > sweeps.floor)

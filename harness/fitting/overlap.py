@@ -2,8 +2,8 @@
 
 from harness.cards.card import Card
 from harness.cards.subcircuit import process_length
-from harness.reference.engine import with_defaults
 from harness.reference.physics import EPS_OXIDE
+from harness.twins.engine import with_defaults
 
 # Source and drain reach under about a tenth of the shortest gate at each end.
 _OVERLAP_IN_GATES = 0.1

@@ -7,14 +7,14 @@ import numpy as np
 
 from harness.cards.family import Family, load_family
 from harness.errors import HarnessError
-from harness.fitting.direct.process import HIGHEST_FIELD
+from harness.fitting.direct.gate_stack import HIGHEST_FIELD
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.sweeps import Sweeps
-from harness.reference.engine import NativeEngine
 from harness.silicon import OPERATING_FIELD
 from harness.simulation import Engine
+from harness.twins.engine import TwinEngine
 from harness.workers import Pool
 
 _RATIO = 1.6
@@ -92,7 +92,7 @@ def _error_with(
 ) -> float:
     try:
         start = starting_point(sweeps, load_family(family), held, assumed_oxide=tox)
-        result = Fitter(sweeps, start, judge or NativeEngine(), None, use_twin=judge is None).run_stage(stage)
+        result = Fitter(sweeps, start, judge or TwinEngine(), None, use_twin=judge is None).run_stage(stage)
     except HarnessError:
         return np.nan
     return result.rms_after if result else np.nan

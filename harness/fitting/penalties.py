@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from harness.autodiff import Array, differentiate
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.expressions import evaluate, names_in, number
 from harness.fitting.plan import Penalty
-from harness.measurements.figures import most_watts
+from harness.measurements.characteristics import most_watts
 from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
-from harness.reference.autodiff import Array, differentiate
 
 # Cards are used a little beyond the smallest size measured, and far beyond the largest.
 _SMALLER, _LARGER = 0.9, 10.0
@@ -104,7 +104,7 @@ def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Ar
         known[base] = own + sum(values[name] * reciprocals[name[0]] for name in names)
         value, (low, high) = known[base] * (card.polarity if row.signed else 1), row.bounds
         if row.scale != "log":
-            yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.spread
+            yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.leeway
         else:
             # Well clear of zero, which is fatal for most such parameters.
             yield 0.25 - value / own if own > 0 else 0.0 * value

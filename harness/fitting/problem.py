@@ -14,13 +14,13 @@ from harness.fitting.losses import robust
 from harness.fitting.objective import Block
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.space import Coordinates, Space
-from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, Engine, Outcome, prepare_mixed, unwrap
+from harness.twins.engine import TwinEngine, derivatives
 from harness.workers import Pool
 
-# In spreads. Smaller steps drown in the simulator's tolerances, or in rounding.
+# In leeways. Smaller steps drown in the simulator's tolerances, or in rounding.
 _NGSPICE_STEP = 1e-4
-_NATIVE_STEP = 1e-7
+_TWIN_STEP = 1e-7
 # The twin has drifted if it differs from the judge by this share of the current, or of 1 nA.
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
@@ -77,7 +77,7 @@ class Problem(Generic[S]):
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
         self._steps, self._last_breach = 0, np.array(-np.inf)
-        self._step = _NATIVE_STEP if isinstance(judge, NativeEngine) else _NGSPICE_STEP
+        self._step = _TWIN_STEP if isinstance(judge, TwinEngine) else _NGSPICE_STEP
         sizes = [len(block.points) for block in objective.blocks]
         points = BiasPoints.joined([block.points for block in objective.blocks])
         self._simulate = prepare_mixed(judge, points, np.repeat([block.probe for block in objective.blocks], sizes))
@@ -162,7 +162,7 @@ class Problem(Generic[S]):
         return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + np.square(violations).sum()))
 
     def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A pull that stops growing after a few spreads, since a value that far off was simply a bad guess."""
+        """A pull that stops growing after a few leeways, since a value that far off was simply a bad guess."""
         pulls, slopes = robust(x, "soft_l1", _PRIOR_REACH)
         return np.sqrt(self.objective.prior) * pulls, np.sqrt(self.objective.prior) * slopes
 
@@ -178,7 +178,7 @@ class Problem(Generic[S]):
             problem = f"failed ({error})"
         if problem is None:
             return [normal for normal, _ in answers]
-        self.warn(f"The native model {problem}; going on with ngspice alone.")
+        self.warn(f"The twin {problem}; going on with ngspice alone.")
         self.use_twin = False
         return None
 

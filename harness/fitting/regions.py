@@ -7,14 +7,14 @@ import numpy as np
 
 from harness.expressions import number, select
 from harness.fitting.plan import Stage
-from harness.measurements.figures import saturated
+from harness.measurements.characteristics import saturated
 from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
-from harness.reference.bsim4.stress import edge_nearness
 from harness.simulation import BiasPoints
+from harness.twins.bsim4.stress import edge_nearness
 
 
 class Regions:

@@ -14,8 +14,8 @@ from harness.quality.checks.probes import Curves
 from harness.quality.checks.shapes import RULES
 from harness.quality.domain import Domain
 from harness.quality.metrics import rms
-from harness.reference.engine import NativeEngine
 from harness.simulation import BiasPoints, Engine, Probe, currents
+from harness.twins.engine import TwinEngine
 
 _ROUNDS, _MOST_UNDONE = 5, 2
 _ITERATIONS = 15
@@ -139,4 +139,4 @@ def _misfits(fitter: Fitter) -> np.ndarray:
 
 
 def _fastest(fitter: Fitter) -> Engine:
-    return NativeEngine() if fitter.use_twin else fitter.judge
+    return TwinEngine() if fitter.use_twin else fitter.judge

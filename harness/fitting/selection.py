@@ -12,7 +12,7 @@ from harness.fitting.optimisers import GLOBAL
 from harness.fitting.plan import Stage
 from harness.fitting.problem import Problem
 
-# A parameter is determined if moving it by its spread changes the residuals by this RMS, beyond what others can mimic.
+# A parameter is determined if moving it by its leeway changes the residuals by this RMS, beyond what others can mimic.
 _DETERMINED = 5e-5
 
 

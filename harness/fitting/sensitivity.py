@@ -12,10 +12,10 @@ from harness.errors import SimulationError
 from harness.fitting.identifiability import Identifiability, identify
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics import rms
-from harness.reference.engine import NativeEngine, derivatives, is_differentiable
 from harness.simulation import BiasPoints, Engine, Simulator, unwrap
+from harness.twins.engine import TwinEngine, derivatives, is_differentiable
 
-# More points than this add time but no knowledge. Whole curves are taken, spread over all devices.
+# More points than this add time but no knowledge. Whole curves are taken, from all devices.
 _MOST_POINTS = 6000
 _DIFFERENCE_STEP = 1e-4
 _FACTORS = (0.9, 1.1)
@@ -98,7 +98,7 @@ def analyse(
     counted = sweeps.above_leakage[rows]
     # Relative to the larger of the two, so that a model that is far off somewhere does not dominate.
     size = np.maximum(np.abs(measured), np.abs(nominal))[counted]
-    slopes = _slopes(card, names, points, simulate, isinstance(engine, NativeEngine))
+    slopes = _slopes(card, names, points, simulate, isinstance(engine, TwinEngine))
     labels = [getattr(card.definition.parameters.get(name), "label", None) or name for name in names]
     known: Identifiability = identify(
         slopes[:, counted].T / size[:, None],
@@ -111,8 +111,8 @@ def analyse(
     for index, name in enumerate(names):
         low, high = moved[2 * index : 2 * index + 2]
         value, relative = card.models[0].get(name, 0.0), known.relative_errors[index]
-        spread = None if np.isnan(relative) else float(relative * abs(value))
-        parameters.append(ParameterSensitivity(name, value, error(low), error(high), spread, _at_bound(card, name)))
+        error_bar = None if np.isnan(relative) else float(relative * abs(value))
+        parameters.append(ParameterSensitivity(name, value, error(low), error(high), error_bar, _at_bound(card, name)))
         if isinstance(low, np.ndarray) and isinstance(high, np.ndarray):
             responses |= _response(name, sweeps, curves, strong, (low, nominal, high))
     findings = list(known.findings)
@@ -134,9 +134,9 @@ def _sample(sweeps: Sweeps) -> list[tuple[Device, Curve]]:
     return [each for index, each in enumerate(curves) if index * 0.6180339887 % 1 < share]
 
 
-def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, native: bool) -> np.ndarray:
+def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, on_twin: bool) -> np.ndarray:
     """The change of each current for a relative change of each parameter."""
-    if native and is_differentiable(card) and not card.bins:
+    if on_twin and is_differentiable(card) and not card.bins:
         return derivatives(card, names, points)[1] * np.array([[card.parameters[name]] for name in names])
     outcomes = simulate([card.scaled(name, 1 + sign * _DIFFERENCE_STEP) for name in names for sign in (1, -1)])
     return np.array(
@@ -152,7 +152,7 @@ def _at_bound(card: Card, name: str) -> bool:
     if row is None or name not in card.parameters:
         return False
     value = card.parameters[name] * (card.polarity if row.signed else 1)
-    return any(abs(value - bound) < 2e-3 * row.spread * (bound if row.scale == "log" else 1) for bound in row.bounds)
+    return any(abs(value - bound) < 2e-3 * row.leeway * (bound if row.scale == "log" else 1) for bound in row.bounds)
 
 
 def _response(

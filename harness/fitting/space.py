@@ -1,4 +1,4 @@
-"""The optimiser's coordinates: each parameter, or its logarithm, in units of its spread."""
+"""The optimiser's coordinates: each parameter, or its logarithm, in units of its leeway."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.simulation import BiasPoints
 
-# How large a size term is expected to be at the smallest size, as a share of its parameter's spread.
+# How large a size term is expected to be at the smallest size, as a share of its parameter's leeway.
 _SIZE_TERM_SHARE = 0.2
 
 
@@ -28,7 +28,7 @@ class Coordinates(Protocol):
     def card_at(self, card: Card, x: np.ndarray) -> Card: ...
 
     def strides(self, x: np.ndarray) -> np.ndarray:
-        """For each name, a change of about one spread that leads away from its bound."""
+        """For each name, a change of about one leeway that leads away from its bound."""
         ...
 
     def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
@@ -42,7 +42,7 @@ class Space:
 
     names: tuple[str, ...]
     origin: np.ndarray
-    spread: np.ndarray
+    leeway: np.ndarray
     logarithmic: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -65,23 +65,23 @@ class Space:
         table, columns = card.definition.parameters, []
         for name in names:
             row, value = table[name], origins.get(name, card.parameters[name])
-            spread = row.spread * growth.get(row.grows_with, 1.0)
+            leeway = row.leeway * growth.get(row.grows_with, 1.0)
             if row.base:
-                # The spread of a logarithmic parameter is relative, and its terms are absolute.
+                # The leeway of a logarithmic parameter is relative, and its terms are absolute.
                 relative = table[row.base].scale == "log"
-                spread *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
-                spread *= _SIZE_TERM_SHARE * extents[name[0]]
+                leeway *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
+                leeway *= _SIZE_TERM_SHARE * extents[name[0]]
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             # A start card may lie outside the table's bounds, and is not to be moved for that alone.
             limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
             limits = np.array(bounds.get(name, limits))
             limits = np.log(limits / value) if row.scale == "log" else limits - value
-            columns.append([value, spread, row.scale == "log", *limits / spread])
-        values, spreads, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
-        return cls(tuple(names), values, spreads, logarithmic > 0, lower, upper)
+            columns.append([value, leeway, row.scale == "log", *limits / leeway])
+        values, leeways, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
+        return cls(tuple(names), values, leeways, logarithmic > 0, lower, upper)
 
     def values(self, x: np.ndarray) -> dict[str, float]:
-        step = x * self.spread
+        step = x * self.leeway
         values = np.where(self.logarithmic, self.origin * np.exp(step * self.logarithmic), self.origin + step)
         return dict(zip(self.names, values.tolist(), strict=True))
 
@@ -96,23 +96,23 @@ class Space:
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The derivative of each value by its coordinate."""
-        return self.spread * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
+        return self.leeway * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
 
     def locate(self, card: Card) -> np.ndarray:
         values = np.array([card.parameters[name] for name in self.names])
         ratio = np.divide(values, self.origin, out=np.ones(len(values)), where=self.logarithmic)
-        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.spread
+        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.leeway
         return np.clip(x, self.lower, self.upper)
 
     def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lower corner and the sides of the box that global searches cover; three spreads where there is no
+        """The lower corner and the sides of the box that global searches cover; three leeways where there is no
         bound."""
         lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
         return lower, upper - lower
 
 
 def _growth(card: Card, shortest: float, narrowest: float) -> dict[str | None, float]:
-    """How much coarser the process is than the 0.35 µm one that the tables' spreads suit. Sizes are in µm.
+    """How much coarser the process is than the 0.35 µm one that the tables' leeways suit. Sizes are in µm.
 
     Large devices alone do not make a process coarse, so its oxide has a say too.
     """

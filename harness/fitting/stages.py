@@ -24,8 +24,8 @@ from harness.fitting.space import Space
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
-from harness.reference.engine import NativeEngine
 from harness.simulation import TERMINALS, Engine
+from harness.twins.engine import TwinEngine
 from harness.workers import Pool
 
 # A problem, where it starts, and the misfit to set its result against.
@@ -208,7 +208,7 @@ class Fitter:
         rows = rows[((weights > 0) & self.sweeps.strong)[rows]]
         if not len(rows := rows[:: len(rows) // _ERROR_SAMPLES + 1]):
             return _MODEL_ERRORS[1]
-        (outcome,) = (NativeEngine() if self.use_twin else self.judge).prepare(self.sweeps.points[rows])([self.card])
+        (outcome,) = (TwinEngine() if self.use_twin else self.judge).prepare(self.sweeps.points[rows])([self.card])
         if isinstance(outcome, SimulationError):
             return _MODEL_ERRORS[1]
         errors = np.abs(self.sweeps.polarity * outcome / self.sweeps.current[rows] - 1)
@@ -250,7 +250,7 @@ class Fitter:
         return problem, x, problem.misfit(x)
 
     def _optimise(self, problem: Problem, x: np.ndarray, stage: Stage) -> tuple[Optimum, int]:
-        """The optimum, and how many evaluations the native model spent searching for it."""
+        """The optimum, and how many evaluations the twin spent searching for it."""
         budget = Budget(stage.iterations, stage.tolerance, self.seed + len(self.stages), stage.starts)
         optimiser = OPTIMISERS[stage.optimiser]
         if stage.optimiser not in GLOBAL:
@@ -261,7 +261,7 @@ class Fitter:
             return optimiser(problem, x, budget), 0
         if not problem.use_twin:
             return optimiser(problem, x, budget), 0
-        search = Problem(problem.objective, NativeEngine(), use_twin=True)
+        search = Problem(problem.objective, TwinEngine(), use_twin=True)
         optimum = optimiser(search, x, budget)
         # ngspice judges the result. If it finds the twin wrong there, it does the search itself.
         with suppress(SimulationError):

@@ -12,12 +12,12 @@ from harness.errors import InputError, suggest
 from harness.expressions import evaluate
 from harness.fitting.cold import effective_temperature
 from harness.fitting.direct import DirectResult, extract
+from harness.fitting.direct.gate_stack import measured_oxide
 from harness.fitting.direct.part import extract_part
-from harness.fitting.direct.process import measured_oxide
-from harness.measurements.figures import ideality
+from harness.measurements.characteristics import ideality
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
-from harness.reference.engine import with_defaults
+from harness.twins.engine import with_defaults
 from harness.units import ZERO_CELSIUS
 
 

@@ -1,4 +1,4 @@
-"""ngspice against the native model: proof that simulator and card mean what we think."""
+"""ngspice against the twin: proof that simulator and card mean what we think."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -9,8 +9,8 @@ import pandas as pd
 from harness.cards.card import Card
 from harness.quality.domain import Domain, Place
 from harness.quality.safe_area import within_ratings
-from harness.reference.engine import TWINS
 from harness.simulation import BiasPoints, Engine, currents
+from harness.twins.engine import TWINS
 
 TOLERANCE = 1e-5
 # Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
@@ -58,14 +58,14 @@ class Verification:
 
 
 def cross_check(
-    card: Card, domain: Domain, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE
+    card: Card, domain: Domain, ngspice: Engine, twin: Engine, tolerance: float = TOLERANCE
 ) -> Verification:
     grid = within_ratings(card, domain, ngspice) if domain.part else _grid(card, domain)
     slopes = {name: terminal for name, terminal in _SLOPES.items() if terminal != "vb" or not domain.part}
     card, notes = _without_networks(card)
     shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in slopes.values()]
     points = BiasPoints.joined(shifted)
-    native_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
+    twin_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (twin, ngspice))
     differences, floor = (
         [],
         np.maximum(
@@ -73,7 +73,7 @@ def cross_check(
         ),
     )
     for index, quantity in enumerate(("id", *slopes)):
-        ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, judged_id))
+        ours, theirs = (each[index] - each[0] if index else each[0] for each in (twin_id, judged_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
         scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(judged_id[0]), floor))
         relative = np.abs(ours - theirs) / scale

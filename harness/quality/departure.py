@@ -11,9 +11,9 @@ from harness.cards.family import Family
 from harness.errors import InputError
 from harness.expressions import evaluate
 from harness.quality.domain import Domain, Place
-from harness.reference.engine import NativeEngine, with_defaults
 from harness.reference.physics import equivalent_values
 from harness.simulation import BiasPoints, Engine, currents
+from harness.twins.engine import TwinEngine, with_defaults
 
 # Moderate inversion, in volts from the threshold.
 _MODERATE = (-0.05, 0.25)
@@ -69,7 +69,7 @@ def departure(card: Card, against: Family, domain: Domain, ngspice: Engine) -> D
     volts = {"vb": card.polarity * body, "vd": card.polarity * drain, "vg": card.polarity * gate}
     points = BiasPoints.of(w=w, l=l, temp=values.get("tnom", 27.0), **volts)
     simulated = card.polarity * currents(ngspice, card, points)
-    physical = card.polarity * currents(NativeEngine(), model, points)
+    physical = card.polarity * currents(TwinEngine(), model, points)
 
     phi = physics["phi"]
     overdrive = (gate - threshold - physics["gamma"] * (np.sqrt(phi - body) - np.sqrt(phi))).ravel()

@@ -15,8 +15,8 @@ from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
 from harness.quality import ratings
 from harness.quality.ratings import Ratings
-from harness.reference.engine import with_defaults
 from harness.simulation import BiasPoints
+from harness.twins.engine import with_defaults
 from harness.units import micrometres, parse_number
 
 Span = tuple[float, float]

@@ -96,5 +96,5 @@ def accuracy_gate(errors: Errors, max_error: float) -> Gate:
 
 def cross_check_gate(verification: Verification) -> Gate:
     worst = verification.worst
-    detail = f"ngspice and the native model differ by at most {worst.relative:.1e} ({worst.quantity} at {worst.place})"
+    detail = f"ngspice and the twin differ by at most {worst.relative:.1e} ({worst.quantity} at {worst.place})"
     return Gate("verify", verification.passed, detail)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.measurements.figures import constant_current_threshold, saturated, slope, threshold_level
+from harness.measurements.characteristics import constant_current_threshold, saturated, slope, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.corner_metric import CornerMetric
 from harness.quality.early import clear_plateaus

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from harness.measurements.figures import saturated
+from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.early import Plateau, plateaus
 from harness.quality.metrics import rms

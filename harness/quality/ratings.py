@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from harness.cards.card import Card
-from harness.measurements.figures import most_watts
+from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps
-from harness.reference.engine import with_defaults
+from harness.twins.engine import with_defaults
 
 STATEMENT = re.compile(
     r"^\* Valid for gate (\S+) to (\S+) V, drain up to (\S+) V, (\S+) A and (\S+) W, (\S+) to (\S+) C", re.MULTILINE

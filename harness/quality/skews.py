@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from harness.cards.card import Card
 from harness.expressions import evaluate
-from harness.reference.engine import with_defaults
+from harness.twins.engine import with_defaults
 
 # Both polarities are made in the same steps of these three.
 SHARED = ("tox", "l", "w")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cards.card import Card
-from harness.measurements.figures import constant_current_threshold
+from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.gates import Gate

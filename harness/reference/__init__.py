@@ -1,1 +1,1 @@
-"""Native models, independent of ngspice, and the engine that runs them."""
+"""The analytic long-channel models of the literature, as plain functions. They have no form in ngspice."""

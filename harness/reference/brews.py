@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.reference.autodiff import Array
+from harness.autodiff import Array
 from harness.reference.ihantola import overdrive
 from harness.reference.physics import THERMAL, any_orientation, root_between
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.reference.autodiff import Array
+from harness.autodiff import Array
 
 CHARGE = 1.602176634e-19
 THERMAL = 1.380649e-23 * 300.0 / CHARGE

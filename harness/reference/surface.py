@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.reference.autodiff import Array
+from harness.autodiff import Array
 from harness.reference.physics import EPS_OXIDE, THERMAL, body_factor, inversion_potential, root_between
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)

@@ -58,11 +58,11 @@ def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Erro
 
 def _error_plots(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> dict[str, Any]:
     if sweeps.data.sizeless:
-        return dict.fromkeys(("trends", "gain", "spread", "metric", "metric_image"))
+        return dict.fromkeys(("trends", "gain", "error_image", "metric", "metric_image"))
     return {
         "trends": trend_figure(sweeps, simulated),
         "gain": gain_figure(sweeps, simulated),
-        "spread": error_figure(sweeps, simulated, errors),
+        "error_image": error_figure(sweeps, simulated, errors),
         "metric": errors.corner_metric,
         "metric_image": errors.corner_metric and metric_figure(sweeps, errors.corner_metric),
     }

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.measurements.figures import on_row
+from harness.measurements.characteristics import on_row
 from harness.measurements.screening import Screening
 from harness.measurements.sweeps import Device
 from harness.report.drawing import colour, data_url, label, panels, style

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harness.measurements.figures import on_current, threshold
+from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import CornerMetric
 from harness.quality.metrics import Errors, curve_errors

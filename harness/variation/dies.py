@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.measurements.figures import on_current, threshold
+from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.sweeps import Sweeps
 from harness.units import micrometres
 from harness.variation.spec import DeviceSpec, Spec

@@ -10,7 +10,7 @@ from harness.cards.card import Card
 from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError
 from harness.expressions import names_in
-from harness.measurements.figures import constant_current_threshold
+from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.simulation import BiasPoints, Simulator, unwrap
@@ -46,7 +46,7 @@ def probe_points(spec: Spec, polarity: int) -> BiasPoints:
     return BiasPoints.joined([transfer, BiasPoints.of(**common, vd=polarity * spec.vdd, vg=polarity * spec.vdd)])
 
 
-def figures_of(points: BiasPoints, current: np.ndarray, polarity: int) -> np.ndarray:
+def vth_and_idsat(points: BiasPoints, current: np.ndarray, polarity: int) -> np.ndarray:
     """|Vth| and |Idsat|, from the currents at `probe_points`."""
     level = KNEE_AMPS[polarity] / 20 * points.w[0] / points.l[0]
     return np.array(
@@ -112,7 +112,7 @@ class Process:
 
     @cached_property
     def typical(self) -> np.ndarray:
-        figures = self.figures(np.zeros(len(self.variables)))
+        figures = self.measured(np.zeros(len(self.variables)))
         for device, (vth, idsat) in zip(self.spec.devices.values(), figures, strict=True):
             if not (np.isfinite(vth) and idsat > 0):
                 raise InputError(
@@ -120,18 +120,18 @@ class Process:
                 )
         return figures
 
-    def figures(self, move: np.ndarray) -> np.ndarray:
+    def measured(self, move: np.ndarray) -> np.ndarray:
         """A row of |Vth| and |Idsat| for each polarity. Raises SimulationError."""
         cards = {polarity: _pulsed(card) for polarity, card in self.moved(move, self.probed_cards).items()}
         return np.array(
             [
-                figures_of(points, unwrap(simulate([cards[polarity]])[0]), polarity)
+                vth_and_idsat(points, unwrap(simulate([cards[polarity]])[0]), polarity)
                 for polarity, (points, simulate) in self._probes.items()
             ]
         )
 
     def shifts(self, move: np.ndarray) -> np.ndarray:
-        return self.shifts_of(self.figures(move))
+        return self.shifts_of(self.measured(move))
 
     def shifts_of(self, figures: np.ndarray) -> np.ndarray:
         """From typical: the threshold in volts, and Idsat as a fraction."""

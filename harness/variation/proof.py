@@ -16,7 +16,7 @@ from harness.resources import render_spice
 from harness.spice.engine import NgspiceEngine
 from harness.spice.session import Result, Run
 from harness.variation.library import SECTIONS, render_section
-from harness.variation.process import THRESHOLD_VDS, Process, figures_of, probe_points
+from harness.variation.process import THRESHOLD_VDS, Process, probe_points, vth_and_idsat
 from harness.variation.spec import TABLES
 from harness.variation.spread import CORNERS, Spread, speed
 from harness.workers import Pool
@@ -147,7 +147,7 @@ def _figures(process: Process, result: Result) -> np.ndarray:
     pairs = zip(process.cards, -result.values[::2], -result.values[1::2], strict=True)
     return np.array(
         [
-            figures_of(probe_points(process.spec, polarity), np.append(linear, on[-1]), polarity)
+            vth_and_idsat(probe_points(process.spec, polarity), np.append(linear, on[-1]), polarity)
             for polarity, linear, on in pairs
         ]
     )

@@ -4,19 +4,19 @@ from harness.cards.card import Card
 from harness.errors import InputError
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
-from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import Engine
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workers import Pool
 
 
 def judge_for(card: Card, pool: Pool) -> Engine:
     """ngspice, unless the model has no form there."""
-    return NativeEngine() if card.definition.analytic else NgspiceEngine(pool)
+    return TwinEngine() if card.definition.analytic else NgspiceEngine(pool)
 
 
 def fastest_for(card: Card, pool: Pool) -> Engine:
-    return NgspiceEngine(pool) if why_unsupported(card) else NativeEngine()
+    return NgspiceEngine(pool) if why_unsupported(card) else TwinEngine()
 
 
 def check_spice_form(card: Card, verb: str) -> None:

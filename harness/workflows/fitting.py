@@ -28,12 +28,14 @@ from harness.measurements.completion import sized_as_discrete
 from harness.measurements.expressible import without_fingers
 from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
-from harness.reference.engine import is_differentiable, why_unsupported
 from harness.reference.physics import EPS_OXIDE
 from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import is_differentiable, why_unsupported
 from harness.workers import Pool
 from harness.workflows.engines import judge_for
+from harness.workflows.fit_gates import with_gates
+from harness.workflows.fit_result import result_of
 from harness.workflows.heating import fitted_heated
 from harness.workflows.inputs import (
     Data,
@@ -45,9 +47,7 @@ from harness.workflows.inputs import (
     load_card,
     quiet,
 )
-from harness.workflows.judging import qualify
 from harness.workflows.outputs import write_fit
-from harness.workflows.qualifying import assess
 
 _NEAREST_FAMILY = "level2"
 
@@ -130,11 +130,11 @@ def fit(
                 progress(checkpoint.restore(fitter, stages))
         carry_out(fitter, stages, binning)
         progress("Checking the card")
-        result = replace(assess(fitter, stages, name, notes, ngspice), borrowed=borrowed)
+        result = replace(result_of(fitter, stages, name, notes, ngspice), borrowed=borrowed)
         result = replace(result, advice=(*uncovered, *[str(result.card.cold)] * bool(result.card.cold), *result.advice))
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
-        result = qualify(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
+        result = with_gates(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
         if validate:
             left_out, unbinned = left_out_errors(fitter, stages, binning, restart)
             result = replace(result, left_out=left_out, left_out_unbinned=unbinned)

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
+from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.completion import sized_as_discrete, wired
 from harness.measurements.drafting import write_draft
-from harness.measurements.figures import on_current, threshold
 from harness.measurements.kinds import KINDS, parasitics_of
 from harness.measurements.options import ReadOptions
 from harness.measurements.screening import screen

@@ -20,9 +20,9 @@ from harness.quality.crosscheck import TOLERANCE, Verification, cross_check
 from harness.quality.domain import Span
 from harness.quality.metrics import Errors, score
 from harness.quality.parasitic_errors import all_figures, compare_parasitics
-from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for, judge_for
 from harness.workflows.heating import as_measured
@@ -53,7 +53,7 @@ def simulate(
     progress: Progress = quiet,
 ) -> pd.DataFrame:
     """The tidy table of `like`, rows in the same order, with `id` simulated from the card."""
-    check_choice("engine", engine, ("ngspice", "native"))
+    check_choice("engine", engine, ("ngspice", "twin", "native"))
     card = load_card(card)
     data = complete(
         for_family(as_measurements(like, devices, needs_current=False), card.definition), needs_current=False
@@ -70,11 +70,11 @@ def simulate(
         *dropped(card, points),
     ):
         progress(note)
-    if engine == "native" and (reason := why_unsupported(card)):
+    if engine != "ngspice" and (reason := why_unsupported(card)):
         progress(f"Using ngspice: {reason}.")
         engine = "ngspice"
     with Pool(jobs) as pool:
-        current = currents(NativeEngine() if engine == "native" else judge_for(card, pool), card, points)
+        current = currents(TwinEngine() if engine != "ngspice" else judge_for(card, pool), card, points)
     # Measured gate and body currents would pass for simulated ones.
     return (
         unwired(data, card.definition.floating)
@@ -156,11 +156,11 @@ def verify(
     tolerance: float = TOLERANCE,
     jobs: int | None = None,
 ) -> Verification:
-    """ngspice against the native model, over the card's range or the one given."""
+    """ngspice against the twin, over the card's range or the one given."""
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
     if reason := why_unsupported(loaded):
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
         domain = domain_of(card, loaded).changed(w, l, temp, vdd)
-        return cross_check(loaded, domain, NgspiceEngine(pool), NativeEngine(), tolerance)
+        return cross_check(loaded, domain, NgspiceEngine(pool), TwinEngine(), tolerance)

@@ -10,8 +10,8 @@ from harness.cards.card import Card
 from harness.cards.family import load_family
 from harness.errors import InputError
 from harness.fitting.direct import mobility, threshold
+from harness.fitting.direct.gate_stack import GateStack, estimate_oxide
 from harness.fitting.direct.observations import Observation, observe
-from harness.fitting.direct.process import Process, estimate_oxide
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
 from harness.reference.physics import equivalent_values
@@ -74,11 +74,11 @@ def extract(
     oxide = tox or estimate_oxide(
         sweeps.vdd, gamma, None if sweeps.data.nominal_size else gain, sweeps.polarity, sweeps.tnom
     )
-    process = Process.of(oxide, celsius, nch, gamma)
-    values = threshold.stepwise(table, process)
+    stack = GateStack.of(oxide, celsius, nch, gamma)
+    values = threshold.stepwise(table, stack)
     if refine:
-        values = threshold.refined(table, process, values)
-    values |= _mobility(sweeps, large, process, 1e4 * gain / process.cox) | {
+        values = threshold.refined(table, stack, values)
+    values |= _mobility(sweeps, large, stack, 1e4 * gain / stack.cox) | {
         "tox": oxide,
         "resistance": _series_resistance(sweeps),
     }
@@ -88,7 +88,7 @@ def extract(
     equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
-    values |= equivalent | ({} if gamma is None else {"nch": process.nch})
+    values |= equivalent | ({} if gamma is None else {"nch": stack.nch})
     classes = {device.name: sizes.name(device) for device in nominal}
     return DirectResult(
         {name: float(value) for name, value in values.items()}, classes, tox is None, sweeps.polarity, celsius
@@ -104,7 +104,7 @@ def _series_resistance(sweeps: Sweeps) -> float:
     )
 
 
-def _mobility(sweeps: Sweeps, large: list[Observation], process: Process, peak: float) -> dict[str, float]:
+def _mobility(sweeps: Sweeps, large: list[Observation], stack: GateStack, peak: float) -> dict[str, float]:
     samples = []
     for each in large:
         if each.linear_rows is not None:
@@ -113,7 +113,7 @@ def _mobility(sweeps: Sweeps, large: list[Observation], process: Process, peak: 
             rows = rows[sweeps.vgs[rows] - each.vth > 0.25 * (sweeps.vgs[rows].max() - each.vth) + each.vds]
             points = sweeps.points[rows]
             per_square = sweeps.current[rows] * points.l / (points.w * points.m)
-            samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, process))
+            samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, stack))
     solved = mobility.solve(np.hstack(samples)) if samples else {}
     # The steps amplify noise; a U0 far from the peak mobility shows that they failed.
     return {"u0": peak, "mobility": peak} | (solved if 0.5 * peak < solved.get("u0", 0) < 2 * peak else {})

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from harness.fitting.direct.process import Process
+from harness.fitting.direct.gate_stack import GateStack
 
 
-def sample(vgs: np.ndarray, per_square: np.ndarray, vds: float, vbs: float, vth: float, process: Process) -> np.ndarray:
+def sample(vgs: np.ndarray, per_square: np.ndarray, vds: float, vbs: float, vth: float, stack: GateStack) -> np.ndarray:
     """Rows of effective mobility (m²/Vs), field x and body bias, from the linear-region current times L/W."""
-    effective = per_square / (process.cox * (vgs - vth - vds / 2) * vds)
-    return np.array([effective, (vgs + vth) / process.tox, np.full(len(vgs), vbs)])
+    effective = per_square / (stack.cox * (vgs - vth - vds / 2) * vds)
+    return np.array([effective, (vgs + vth) / stack.tox, np.full(len(vgs), vbs)])
 
 
 def solve(samples: np.ndarray) -> dict[str, float]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.measurements.figures import linear_transfer_curves, max_gm_threshold
+from harness.measurements.characteristics import linear_transfer_curves, max_gm_threshold
 from harness.measurements.noise import averaged
 from harness.measurements.sweeps import Curve, Device, Sweeps
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.cards.conditions import HEATED_CIRCUIT
 from harness.fitting.direct import DirectResult
-from harness.measurements.figures import most_watts
+from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps
 
 _MOST_POINTS = 400
@@ -33,8 +33,8 @@ def extract_part(sweeps: Sweeps, heated: bool) -> DirectResult:
         drop = np.minimum(np.maximum(vds - amps * share * least, 0.02 * vds), overdrive)
         log_gains = np.log(amps / (drop * (overdrive - drop / 2)))
         log_gain = np.median(log_gains, axis=1, keepdims=True)
-        best = (spread := np.abs(log_gains - log_gain).mean(axis=1)).argmin()
-        trials.append((spread[best], thresholds[best, 0], np.exp(log_gain[best, 0]), softness, share * least))
+        best = (misfit := np.abs(log_gains - log_gain).mean(axis=1)).argmin()
+        trials.append((misfit[best], thresholds[best, 0], np.exp(log_gain[best, 0]), softness, share * least))
     _, threshold, gain, softness, resistance = min(trials)
     # A data sheet's curves may all lie far above the threshold. A fit can move the softness only if they feel it.
     softness = max(softness, (vgs.min() - threshold) / 4)

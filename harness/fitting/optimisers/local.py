@@ -13,7 +13,7 @@ from harness.fitting.problem import Normal, Problem
 _PATIENCE = 4
 # An RMS error of 1e-7 is the simulator's own.
 _EXACT = 1e-14
-# In spreads.
+# In leeways.
 _FAR = 3.0
 _NEAR_BOUND = "near a bound"
 _MOSES_DIGITS = 3
@@ -49,7 +49,7 @@ def least_squares(problem: Problem, start: np.ndarray, budget: Budget) -> Optimu
 
 def _trust_region(problem: Problem, best: Optimum, history: list[float], budget: Budget) -> Optimum:
     start, lower, upper = best.x, problem.space.lower, problem.space.upper
-    # SciPy takes the length of the start as its first radius. This shift makes that one spread.
+    # SciPy takes the length of the start as its first radius. This shift makes that one leeway.
     shift = start - 1 / np.sqrt(len(start))
     # It also stretches each axis by the root of its distance from a bound, so a far bound would distort the steps.
     told_lower, told_upper = (

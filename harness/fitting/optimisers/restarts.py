@@ -1,4 +1,4 @@
-"""Several starts near the first, on the native model if there is one, so that no fit hangs on its first guess."""
+"""Several starts near the first, on the twin if there is one, so that no fit hangs on its first guess."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,10 +8,10 @@ import numpy as np
 from harness.errors import SimulationError
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
 from harness.fitting.problem import Objective, Problem
-from harness.reference.engine import NativeEngine, is_differentiable
+from harness.twins.engine import TwinEngine, is_differentiable
 from harness.workers import Pool
 
-# How far, in spreads, the extra starts lie from the first.
+# How far, in leeways, the extra starts lie from the first.
 _SCATTER = 0.8
 
 
@@ -29,7 +29,7 @@ def best_of_starts(
     rough = replace(budget, tolerance=3 * budget.tolerance)
     starts = [x, *np.clip(centres + scatter, space.lower, space.upper)]
     if pool and (problem.use_twin or card.definition.analytic):
-        found = pool.map(_descend_natively, [(problem.objective, start, x, rough) for start in starts])
+        found = pool.map(_descend_on_twin, [(problem.objective, start, x, rough) for start in starts])
     else:
         found = [_descend(problem, start, x, rough) for start in starts]
     for optimum in sorted(filter(None, found), key=lambda optimum: optimum.cost):
@@ -38,8 +38,8 @@ def best_of_starts(
     return x
 
 
-def _descend_natively(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
-    return _descend(Problem(objective, NativeEngine(), is_differentiable(objective.card)), start, safe, budget)
+def _descend_on_twin(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
+    return _descend(Problem(objective, TwinEngine(), is_differentiable(objective.card)), start, safe, budget)
 
 
 def _descend(problem: Problem, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:

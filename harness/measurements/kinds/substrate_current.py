@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.measurements.figures import saturated
+from harness.measurements.characteristics import saturated
 from harness.measurements.kind import BesideDrainCurrent
 from harness.measurements.kinds._common import LEAST_SHARE, above_terminal_noise
 from harness.measurements.sweeps import Sweeps

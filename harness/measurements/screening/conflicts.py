@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.measurements.figures import constant_current_threshold, linear_transfer_curves, threshold_level
+from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps, held_biases
 from harness.measurements.table import VOLTAGES
 

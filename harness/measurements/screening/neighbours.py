@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import optimize
 
-from harness.measurements.figures import on_row
+from harness.measurements.characteristics import on_row
 from harness.measurements.screening.conflicts import Conflict
 from harness.measurements.screening.populations import Populations
 from harness.measurements.screening.readings import Suspect

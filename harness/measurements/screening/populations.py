@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.measurements.figures import linear_transfer_curves
+from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
 from harness.units import ZERO_CELSIUS
 

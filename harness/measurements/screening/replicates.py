@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.measurements.figures import threshold
+from harness.measurements.characteristics import threshold
 from harness.measurements.screening.neighbours import FACTOR
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.quality.checks.findings import Sketch, Violation
-from harness.quality.checks.probes import LINEAR_VDS, Curves, gate_sweeps, sealed, spaced
+from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds
 from harness.quality.domain import Domain, Place
 from harness.simulation import Engine, currents
@@ -93,7 +93,7 @@ def width_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Vio
     widths, lengths = spaced(domain.w, _WIDTHS), spaced(domain.l, 3)
     if len(widths) < 2:
         return
-    curves = gate_sweeps(
+    curves = threshold_curves(
         card, domain, widths, LINEAR_VDS, w=widths[:, None], l=lengths[:, None, None], temp=domain.nominal
     )
     current = card.polarity * currents(engine, sealed(card), curves.points).reshape(len(curves), -1)
@@ -115,7 +115,7 @@ def _by_temperature(
 ) -> tuple[Curves, np.ndarray]:
     """Currents by size, temperature and gate voltage."""
     temps, (w, l) = np.array(domain.temperatures), np.array(sizes).T[:, :, None, None]
-    curves = gate_sweeps(card, domain, temps, drain, w=w, l=l, temp=temps[:, None])
+    curves = threshold_curves(card, domain, temps, drain, w=w, l=l, temp=temps[:, None])
     return curves, card.polarity * currents(engine, sealed(card), curves.points).reshape(len(sizes), len(temps), -1)
 
 

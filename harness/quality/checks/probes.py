@@ -93,11 +93,11 @@ def spaced(span: tuple[float, float], count: int) -> np.ndarray:
     return np.geomspace(span[0] * 1.0001, span[1] / 1.0001, count) if span[1] > 1.01 * span[0] else np.array(span[:1])
 
 
-def gate_sweeps(card: Card, domain: Domain, x: np.ndarray, drain: float, **columns: np.ndarray | float) -> Curves:
+def threshold_curves(card: Card, domain: Domain, x: np.ndarray, drain: float, **columns: np.ndarray | float) -> Curves:
     """A sweep up to the supply for each value of `x`. The axes of the columns are curve, x and gate voltage."""
     gate = card.polarity * domain.vdd * np.linspace(-0.1, 1, _FULL_SWEEP_STEPS)
     points = BiasPoints.of(**columns, vg=gate, vd=card.polarity * drain)
-    return Curves("gate sweeps", points, x, len(x) * len(gate), card.polarity)
+    return Curves("threshold curves", points, x, len(x) * len(gate), card.polarity)
 
 
 def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:

@@ -1,4 +1,4 @@
-"""The native engine: the same answers as ngspice, from NumPy, with derivatives."""
+"""The twin engine: the same answers as ngspice, from NumPy, with derivatives."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -6,16 +6,16 @@ from types import ModuleType
 
 import numpy as np
 
+from harness.autodiff import Array, differentiate
 from harness.cards.card import Card
 from harness.cards.resolving import points_for
 from harness.errors import SimulationError, UnsupportedError
 from harness.expressions import evaluate
-from harness.reference import bsim3, bsim4, level1, level2, level3, vdmos
-from harness.reference.analytic import ANALYTIC
-from harness.reference.autodiff import Array, differentiate
-from harness.reference.instances import beyond_the_twins, by_instance
-from harness.reference.transistor import Values, terminal_currents
 from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
+from harness.twins import bsim3, bsim4, level1, level2, level3, vdmos
+from harness.twins.analytic import ANALYTIC
+from harness.twins.instances import beyond_the_twins, by_instance
+from harness.twins.transistor import Values, terminal_currents
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
 # That of a discrete part offers `terminal_currents` in place of `transistor`.
@@ -33,11 +33,11 @@ _CHUNK = 8192
 
 
 def why_unsupported(card: Card) -> str | None:
-    """What keeps the card from its native model, by name; None if nothing does."""
+    """What keeps the card from its twin, by name; None if nothing does."""
     if card.family in ANALYTIC:
         return None
     if card.family not in TWINS:
-        return f"{card.definition.title} has no native model"
+        return f"{card.definition.title} has no twin"
     twin = TWINS[card.family]
     lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
     if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
@@ -45,7 +45,7 @@ def why_unsupported(card: Card) -> str | None:
     added = card.definition.added.get((card.version or "")[:3], ())
     lacking += [name for name in added for values in card.models if values.get(name, 1) != 1]
     lacking += beyond_the_twins(card)
-    return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
+    return f"the {card.definition.title} twin lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
 
 def is_differentiable(card: Card) -> bool:
@@ -67,10 +67,10 @@ def with_defaults(card: Card) -> dict[str, float]:
     return values | given
 
 
-class NativeEngine:
+class TwinEngine:
     def prepare(self, points: BiasPoints, terminal: Probe = "d") -> Simulator:
         if terminal not in TERMINALS:
-            raise UnsupportedError("the native models give DC currents only")
+            raise UnsupportedError("the twins give DC currents only")
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
             per_batch = max(1, _CHUNK // len(points))
@@ -123,7 +123,7 @@ def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -
 
 def _finite(values: np.ndarray) -> np.ndarray:
     if not np.isfinite(values).all():
-        raise SimulationError("native model: the result is not finite")
+        raise SimulationError("twin: the result is not finite")
     return values
 
 

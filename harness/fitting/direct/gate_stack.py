@@ -7,8 +7,8 @@ import numpy as np
 from harness.errors import InputError
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
-from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, intrinsic_density
 from harness.silicon import OPERATING_FIELD
+from harness.twins.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, intrinsic_density
 from harness.units import ZERO_CELSIUS
 
 # No lab drives a gate beyond this, in V/m.
@@ -22,14 +22,14 @@ _USUAL_DOPING = 1.7e17
 
 
 @dataclass(frozen=True)
-class Process:
+class GateStack:
     tox: float
     nch: float
     """cm⁻³"""
     celsius: float = 27.0
 
     @classmethod
-    def of(cls, tox: float, celsius: float, nch: float | None, gamma: float | None) -> "Process":
+    def of(cls, tox: float, celsius: float, nch: float | None, gamma: float | None) -> "GateStack":
         if nch is None and gamma is not None:
             nch = float(np.clip((gamma * EPS_OXIDE / tox) ** 2 / (2e6 * CHARGE * EPS_SILICON), *_PLAUSIBLE_DOPING))
         return cls(tox, nch or _USUAL_DOPING, celsius)

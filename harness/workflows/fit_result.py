@@ -28,16 +28,16 @@ from harness.quality.domain import Domain
 from harness.quality.floating_body import body_curves
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
-from harness.reference.engine import NativeEngine
 from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine
 
 # Far below any measurement's error, and short enough to read.
 _CARD_DIGITS = 8
 _POWER_PART = "This looks like a discrete power part. --model vdmos is made for those, and follows self-heating."
 
 
-def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
+def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
     sweeps, start = fitter.sweeps, fitter.start
     overlap = estimated_overlap(fitter.card, float(sweeps.points.l.min()))
     card = _finished(fitter, name).updated(overlap)
@@ -86,10 +86,8 @@ def assess(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice:
 
 def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
     """The twin refuses a card that ngspice would mend. That is for the gates to report, and must not lose the fit."""
-    usable = fitter.use_twin and not isinstance(
-        NativeEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError
-    )
-    return NativeEngine() if usable else fitter.judge
+    usable = fitter.use_twin and not isinstance(TwinEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError)
+    return TwinEngine() if usable else fitter.judge
 
 
 def _finished(fitter: Fitter, name: str) -> Card:

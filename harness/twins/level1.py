@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.reference import berkeley
-from harness.reference.autodiff import Array
-from harness.reference.transistor import Transistor, Values, require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins import berkeley
+from harness.twins.transistor import Transistor, Values, require
 
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:

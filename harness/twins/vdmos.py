@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.autodiff import Array, Traced, plain
 from harness.cards.conditions import HEATED_CIRCUIT
 from harness.errors import SimulationError
-from harness.reference.autodiff import Array, Traced, plain
-from harness.reference.transistor import GMIN, Currents, Values
 from harness.releases import TESTED, loaded_release
 from harness.simulation import BiasPoints
+from harness.twins.transistor import GMIN, Currents, Values
 from harness.units import ZERO_CELSIUS
 
 # Boltzmann's constant over the electron's charge, in V/K, from ngspice's CODATA 2014 values.
@@ -168,7 +168,7 @@ def _root(traced: Callable[[Array], Array], rising: Callable[[Array], Array], fa
         trusted = (low <= x - step) & (x - step <= high) & (np.abs(step) <= np.maximum(last / 2, 1e-9 * np.abs(x)))
         moved = np.where(trusted, x - step, (low + high) / 2)
         x, last = moved, np.abs(moved - x)
-    raise SimulationError("native model: the currents behind the series resistances did not converge")
+    raise SimulationError("twin: the currents behind the series resistances did not converge")
 
 
 def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> Array:
@@ -187,4 +187,4 @@ def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> Array:
             is_traced = any(type(each) is Traced for each in part.p.values())
             return kelvin - (excess(part, kelvin) if is_traced else value) / slope
         kelvin = kelvin - np.clip(value / np.maximum(slope, 0.05), -_MOST_WARMING, _MOST_WARMING)
-    raise SimulationError("native model: the die's temperature runs away")
+    raise SimulationError("twin: the die's temperature runs away")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from harness.autodiff import Array, Traced, plain
 from harness.errors import SimulationError
-from harness.reference.autodiff import Array, Traced, plain
 from harness.simulation import BiasPoints
 
 # The conductance that netlists/options.j2 puts across each junction.
@@ -59,7 +59,7 @@ class Currents(NamedTuple):
 def require(condition: Array, problem: str) -> None:
     """Refuse what ngspice refuses."""
     if not np.all(condition):
-        raise SimulationError(f"native model: {problem}")
+        raise SimulationError(f"twin: {problem}")
 
 
 def diffusion_resistances(sheet: Array, points: BiasPoints, usual_squares: float) -> tuple[Array, Array]:
@@ -143,7 +143,7 @@ def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array,
         inner_d, inner_s = np.where(better, trial_d, inner_d), np.where(better, trial_s, inner_s)
         errors = np.where(better, trial[0], errors[0]), np.where(better, trial[1], errors[1])
         length = np.where(better, np.minimum(2 * length, 1.0), length / 4)
-    raise SimulationError("native model: the voltages behind the series resistances did not converge")
+    raise SimulationError("twin: the voltages behind the series resistances did not converge")
 
 
 def _solve_pair(first: Array, second: Array, right: tuple[Array, Array]) -> tuple[Array, Array]:

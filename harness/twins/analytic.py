@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from types import ModuleType
 
+from harness.autodiff import Array
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
-from harness.reference.autodiff import Array
-from harness.reference.transistor import Values
 from harness.simulation import BiasPoints
+from harness.twins.transistor import Values
 
 Evaluator = Callable[[Values, int, BiasPoints], Array]
 

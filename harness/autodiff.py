@@ -1,4 +1,4 @@
-"""Exact derivatives of the native models, by reverse accumulation through plain NumPy code.
+"""Exact derivatives of the twins, by reverse accumulation through plain NumPy code.
 
 Every operation in a model acts on each bias point alone. One backward pass that never sums over points therefore
 gives each point's derivative by every parameter, which is the whole Jacobian, for about three evaluations' work.

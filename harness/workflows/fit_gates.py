@@ -24,14 +24,14 @@ from harness.quality.remedies import with_remedies
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.warming import warming_gate
 from harness.quality.widths import widths_gate
-from harness.reference.engine import NativeEngine, why_unsupported
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
+from harness.twins.engine import TwinEngine, why_unsupported
 
 _ONE_SIZE = "Only one size was measured, so the card holds for that size alone."
 
 
-def qualify(
+def with_gates(
     result: FitResult,
     sweeps: Sweeps,
     ngspice: NgspiceEngine,
@@ -103,7 +103,7 @@ def _verified(result: FitResult, ngspice: NgspiceEngine) -> tuple[Verification |
     if why_unsupported(result.spice_card):
         return None, []
     try:
-        verification = cross_check(result.spice_card, result.domain, ngspice, NativeEngine())
+        verification = cross_check(result.spice_card, result.domain, ngspice, TwinEngine())
     except SimulationError as error:
         return None, [Gate("verify", False, str(error))]
     return verification, [cross_check_gate(verification)]

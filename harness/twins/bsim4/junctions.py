@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.berkeley import band_gap
-from harness.reference.bsim import K_OVER_Q, LARGEST_EXPONENT, Sized
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins import bsim
+from harness.twins.berkeley import band_gap
+from harness.twins.bsim import K_OVER_Q, LARGEST_EXPONENT, Sized
 
 # For each `geomod`, the kind of the outermost source and drain diffusions.
 OUTER_DIFFUSIONS = {

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import EPS_SILICON, LARGEST_EXPONENT, Body, Sized, soft_floor
+from harness.autodiff import Array
+from harness.twins import bsim
+from harness.twins.bsim import EPS_SILICON, LARGEST_EXPONENT, Body, Sized, soft_floor
 
 
 def decay(length_ratio: Array) -> Array:

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import Sized
-from harness.reference.bsim3.channel import channel_currents
-from harness.reference.bsim3.sizing import size, with_defaults
-from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins import bsim
+from harness.twins.bsim import Sized
+from harness.twins.bsim3.channel import channel_currents
+from harness.twins.bsim3.sizing import size, with_defaults
+from harness.twins.transistor import Flows, Transistor, Values, diffusion_resistances
 
 __all__ = ["VERSIONS", "lacks", "transistor", "with_defaults"]
 

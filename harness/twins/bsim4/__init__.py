@@ -8,15 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from harness.reference.autodiff import Array
-from harness.reference.bsim import Sized
-from harness.reference.bsim4 import leakage
-from harness.reference.bsim4.channel import currents, outer_resistances
-from harness.reference.bsim4.junctions import OUTER_DIFFUSIONS, junction
-from harness.reference.bsim4.sizing import size, with_defaults
-from harness.reference.bsim4.versions import VERSIONS, as_read_by, revision_of
-from harness.reference.transistor import Flows, Transistor, Values, diffusion_resistances
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins.bsim import Sized
+from harness.twins.bsim4 import leakage
+from harness.twins.bsim4.channel import currents, outer_resistances
+from harness.twins.bsim4.junctions import OUTER_DIFFUSIONS, junction
+from harness.twins.bsim4.sizing import size, with_defaults
+from harness.twins.bsim4.versions import VERSIONS, as_read_by, revision_of
+from harness.twins.transistor import Flows, Transistor, Values, diffusion_resistances
 
 __all__ = ["VERSIONS", "lacks", "least_resistance", "transistor", "with_defaults"]
 

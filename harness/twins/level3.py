@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.reference import berkeley
-from harness.reference.autodiff import Array
-from harness.reference.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q
-from harness.reference.transistor import Transistor, Values, require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins import berkeley
+from harness.twins.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q
+from harness.twins.transistor import Transistor, Values, require
 from harness.units import ZERO_CELSIUS
 
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import EPS_SILICON, LARGEST_EXPONENT, Body, Saturation, Sized, soft_floor
-from harness.reference.bsim4 import leakage
-from harness.reference.bsim4.sizing import EPS_OXIDE
-from harness.reference.bsim4.threshold import decay, depletion, narrowness, pocket_body_factor, threshold, unbiased
-from harness.reference.transistor import Flows
+from harness.autodiff import Array
+from harness.twins import bsim
+from harness.twins.bsim import EPS_SILICON, LARGEST_EXPONENT, Body, Saturation, Sized, soft_floor
+from harness.twins.bsim4 import leakage
+from harness.twins.bsim4.sizing import EPS_OXIDE
+from harness.twins.bsim4.threshold import decay, depletion, narrowness, pocket_body_factor, threshold, unbiased
+from harness.twins.transistor import Flows
 
 # How sharply the velocity at the source meets its limit: the manual's 2 MM.
 _LIMIT_SHARPNESS = 6

@@ -1,6 +1,6 @@
 """Which of ngspice's four BSIM4 programs a card's `version` selects, and what the older ones do not know."""
 
-from harness.reference.transistor import Values
+from harness.twins.transistor import Values
 
 LATEST = 4.8
 # The beginnings of all that ngspice runs.

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, Sized
-from harness.reference.transistor import Values, require
+from harness.autodiff import Array
+from harness.twins import bsim
+from harness.twins.bsim import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q, Sized
+from harness.twins.transistor import Values, require
 
 # fmt: off
 _SCALABLE = {

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from harness.reference.autodiff import Array
-from harness.reference.berkeley import band_gap
-from harness.reference.transistor import Values, require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins.berkeley import band_gap
+from harness.twins.transistor import Values, require
 from harness.units import ZERO_CELSIUS
 
 # BSIM rounds its constants in its own way.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import LARGEST_EXPONENT, Sized
-from harness.reference.bsim4.threshold import size_shift, unbiased
-from harness.reference.transistor import Values
+from harness.autodiff import Array
 from harness.releases import loaded_release
+from harness.twins import bsim
+from harness.twins.bsim import LARGEST_EXPONENT, Sized
+from harness.twins.bsim4.threshold import size_shift, unbiased
+from harness.twins.transistor import Values
 
 # The prefactor (A/V²) and the barrier of each path: conduction-band electrons, and valence-band holes and electrons.
 _ELECTRONS = (4.97232e-7, 7.45669e11)

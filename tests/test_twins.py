@@ -11,11 +11,11 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
-from harness.reference import bsim3
-from harness.reference.engine import NativeEngine, derivatives
 from harness.simulation import BiasPoints, currents
+from harness.twins import bsim3
+from harness.twins.engine import TwinEngine, derivatives
 
-NATIVE = NativeEngine()
+NATIVE = TwinEngine()
 
 
 def assert_agree(ours, theirs, what=""):

@@ -1,4 +1,4 @@
-"""A card whose values follow the instance, as plain cards that the native models can run."""
+"""A card whose values follow the instance, as plain cards that the twins can run."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,7 +19,7 @@ _GIVEN_AS_ZERO = 1e-300
 
 
 def beyond_the_twins(card: Card) -> list[str]:
-    """What the card's wrapper does that the native models do not follow."""
+    """What the card's wrapper does that the twins do not follow."""
     if card.sizing is None:
         return []
     return card.sizing.surroundings + [f"the wrapper's {name}" for name in card.sizing.line if name not in _FOLLOWED]

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.reference.autodiff import Array
-from harness.reference.bsim import Sized
-from harness.reference.transistor import require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins.bsim import Sized
+from harness.twins.transistor import require
 
 # lkvth0, lku0 and their like look like size terms, but belong to `_size_divisor`.
 # fmt: off

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import EPS_OXIDE, EPS_SILICON, Body, Sized, soft_floor
+from harness.autodiff import Array
+from harness.twins import bsim
+from harness.twins.bsim import EPS_OXIDE, EPS_SILICON, Body, Sized, soft_floor
 
 
 def channel_currents(p: Sized, vgs: Array, vds: Array, vbs: Array) -> tuple[Array, Array]:

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from harness.reference import bsim
-from harness.reference.autodiff import Array
-from harness.reference.bsim import CHARGE, EPS_SILICON, K_OVER_Q, Sized
-from harness.reference.bsim4 import leakage, stress
-from harness.reference.bsim4.versions import LATEST
-from harness.reference.transistor import Values, require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins import bsim
+from harness.twins.bsim import CHARGE, EPS_SILICON, K_OVER_Q, Sized
+from harness.twins.bsim4 import leakage, stress
+from harness.twins.bsim4.versions import LATEST
+from harness.twins.transistor import Values, require
 
 EPS_OXIDE = 3.9 * 8.85418e-12
 # For gate depletion alone, ngspice takes its own constant.

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.reference import berkeley
-from harness.reference.autodiff import Array, plain
-from harness.reference.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, depletion_root
-from harness.reference.quartic import least_positive_root
-from harness.reference.transistor import Transistor, Values
+from harness.autodiff import Array, plain
 from harness.simulation import BiasPoints
+from harness.twins import berkeley
+from harness.twins.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, depletion_root
+from harness.twins.quartic import least_positive_root
+from harness.twins.transistor import Transistor, Values
 
 with_defaults = berkeley.with_defaults
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.reference.autodiff import Array
-from harness.reference.transistor import Transistor, Values, diffusion_resistances, require
+from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins.transistor import Transistor, Values, diffusion_resistances, require
 from harness.units import ZERO_CELSIUS
 
 CHARGE = 1.6021766208e-19
