@@ -41,6 +41,7 @@ from harness.workflows.inputs import (
     Data,
     PathLike,
     Progress,
+    Table,
     as_measurements,
     as_sweeps,
     check_choice,
@@ -48,14 +49,17 @@ from harness.workflows.inputs import (
     quiet,
 )
 from harness.workflows.outputs import write_fit
+from harness.workflows.results.extending import returning
+from harness.workflows.results.fits import public_direct, public_fit
 
 _NEAREST_FAMILY = "level2"
 
 
+@returning(public_fit)
 def fit(
     data: Data,
     *,
-    devices: PathLike | None = None,
+    devices: Table | None = None,
     model: str | None = None,
     out: PathLike | None = None,
     name: str | None = None,
@@ -76,10 +80,37 @@ def fit(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> FitResult:
-    """Fit a card, put it through the gates, and write it with its evidence if `out` names a folder.
+    """Fit a model card to measurements, and put it through the gates: the tests that it must pass to be accepted.
 
-    `model` defaults to the family of `start`, or else to bsim3. `parameters` are held at the values given.
-    A card that fails a gate is no error: see `FitResult.accepted`.
+    Args:
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        model: The family, such as "level3" or "bsim4". Default: that of `start`, or else "bsim3".
+        out: The folder for card.lib, fit.json, simulated.csv and report.html. Default: nothing is written, and
+            `FitResult.save` can do it later.
+        name: The model's name in the card. Default: that of `start`, or else nch or pch.
+        start: A `Card` or path to begin from. What is not fitted keeps its value. Default: direct extraction.
+        borrow: A `Card` or path from which to take the capacitances, noise and temperature terms that were not
+            measured. Default: none.
+        parameters: Values to hold, in the card's own units, as in {"tox": 7e-9}. Default: none.
+        recipe: A TOML file of the stages to run. Default: the family's own.
+        bins: "auto", or edges as in "l=0.5u,2u w=1u", to add continuous bins to BSIM3 or BSIM4. Default: no bins.
+        engine: "ngspice" takes derivatives through ngspice too, which is much slower. Default: "auto", which takes
+            them from the twin, the same model written in NumPy.
+        validate: Whether to also score each size with a fit that left it out, in up to 14 more fits. Default: False.
+        max_error: The gate on the median RMS error in strong inversion, in %. Default: 15.
+        floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
+        keep_all: Whether to keep the devices and points that screening would leave out. Default: False.
+        discrete: Whether the data is of a part of unknown size, for which the card states a W and L. Default: False.
+        self_heating: For a power part: True if the curves are steady, so that the die warmed, and False if they are
+            pulsed. Default: as the files show.
+        resume: Whether to continue an interrupted fit in `out`, after its last finished stage. Default: False.
+        seed: Seeds the extra starts and the global optimisers. Default: 0.
+        jobs: The number of worker processes. The result does not depend on it. Default: one for each core.
+        progress: Called with each line of progress, as `print` can be. Default: silence.
+
+    Returns:
+        The card and its evidence. A card that fails a gate is no error: see `FitResult.accepted`.
     """
     check_choice("engine", engine, ("auto", "ngspice"))
     given = None if start is None else load_card(start)
@@ -146,15 +177,27 @@ def fit(
     return result
 
 
+@returning(public_direct)
 def direct(
     data: Data,
     *,
-    devices: PathLike | None = None,
+    devices: Table | None = None,
     tox: float | None = None,
     nch: float | None = None,
     refine: bool = True,
 ) -> DirectResult:
-    """Yener and Kuntman's direct extraction alone. `tox` (m) and `nch` (cm⁻³) are estimated if absent."""
+    """Find first values in closed form, with no simulation: Yener and Kuntman's direct extraction.
+
+    Args:
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        tox: The oxide's thickness, in metres. Default: estimated from the supply, the gain and the body effect.
+        nch: The channel's doping, in cm⁻³. Default: estimated from the body effect.
+        refine: Whether to end with a joint fit of the whole threshold equation. Default: True.
+
+    Returns:
+        The values, whose `card()` is a card of them.
+    """
     sweeps = arrange(as_measurements(data, devices))
     cold = effective_temperature(sweeps)
     return extract(sweeps, tox, nch, refine, cold.effective if cold else None)

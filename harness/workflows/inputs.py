@@ -6,6 +6,9 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
+
+import pandas as pd
 
 from harness.cards.card import Card
 from harness.cards.conditions import stated_cold, states_heating
@@ -31,7 +34,8 @@ from harness.measurements.table import Measurements
 from harness.quality.domain import Domain
 
 PathLike = str | os.PathLike[str]
-Data = Measurements | PathLike | Sequence[PathLike]
+Table: TypeAlias = PathLike | pd.DataFrame
+Data: TypeAlias = Measurements | Table | Sequence[Table]
 Progress = Callable[[str], None]
 _HEADER_LINES = 10_000
 
