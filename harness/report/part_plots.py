@@ -67,4 +67,4 @@ def _drawn(
     """`pairs` holds each curve's measured and simulated points."""
     series = [Series(colour(index), name, [dots], [line]) for index, (name, (dots, line)) in enumerate(pairs.items())]
     labels = {"title": title, "x_label": axes[0], "y_label": axes[1], "legend": len(series) <= _MOST_LEGEND_ROWS}
-    return [plot(series, log_y) | labels | {"legend_right": True}] if series else []
+    return [plot(series, log_y) | labels] if series else []
