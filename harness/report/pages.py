@@ -4,7 +4,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from harness.units import micrometres
+from harness.cards.conditions import about_pins
+from harness.report import explanations
+from harness.units import ZERO_CELSIUS, micrometres
 
 
 def render_page(template: str, **values: object) -> str:
@@ -19,7 +21,18 @@ def _templates() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        # A template is mostly rendered once, so folding its constants costs more than it saves.
+        optimized=False,
     )
     environment.filters["short"] = lambda value, digits=3: "–" if value is None else f"{value:.{digits}g}"
     environment.filters["um"] = micrometres
+    environment.filters["kelvin"] = lambda celsius: celsius + ZERO_CELSIUS
+    environment.filters.update(
+        explained=explanations.explained,
+        origin_meaning=explanations.origin_meaning,
+        drawn_as=explanations.drawn_as,
+        unmeasured=explanations.unmeasured,
+        next_measurements=explanations.next_measurements,
+    )
+    environment.globals["about_pins"] = about_pins
     return environment
