@@ -1,43 +1,44 @@
-"""Remake docs/fit.png, the README's picture of a real fit: python benchmarks/picture.py"""
+"""Remake docs/report.png, the README's picture of a real report: python benchmarks/picture.py [REPORT]
 
-import numpy as np
+It needs chromium. REPORT is the report.html of an earlier fit of the same data, which saves fitting again.
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
 from common import ROOT, data_folder
+from PIL import Image
 
 import harness
-from harness.measurements.sweeps import arrange
-from harness.report.drawing import colour, label, panels, style
+
+WIDTH, HEIGHT = 1100, 1618
+# With one size chosen, the table is short enough for curves to follow it in the picture.
+CHOOSE_A_SIZE = """<script>
+filter.elements.w.value = "10";
+filter.elements.l.value = "0.5";
+filter.dispatchEvent(new Event("change"));
+sections.find((each) => !each.hidden).open = true;
+</script>"""
+
+
+def photograph(report: Path, scratch: Path) -> None:
+    page, shot = scratch / "page.html", scratch / "shot.png"
+    page.write_text(report.read_text(encoding="utf-8") + CHOOSE_A_SIZE, encoding="utf-8")
+    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--disable-lcd-text", f"--user-data-dir={scratch}"]
+    command = ["chromium", *options, f"--window-size={WIDTH},{HEIGHT}", f"--screenshot={shot}", page.as_uri()]
+    subprocess.run(command, check=True, capture_output=True)
+    # A palette makes it a third of the size.
+    picture = Image.open(shot).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    picture.save(ROOT / "docs" / "report.png", optimize=True)
+
 
 if __name__ == "__main__":
-    data = harness.read(data_folder("ihp-sg13g2/nmos_hv"), where="w == 10u and l == 0.5u and temp == 27")
-    sweeps = arrange(data)
-    simulated = harness.simulate(ROOT / "modelcards" / "ihp-sg13g2" / "nmos_hv.lib", data)["id"].to_numpy()
-    (device,) = sweeps.devices
-    transfer = [
-        curve for curve in device.sweeping("vg") if sweeps.vds[curve.rows[0]] == sweeps.vds[sweeps.usable].min()
-    ]
-    output = [curve for curve in device.sweeping("vd") if sweeps.vbs[curve.rows[0]] == 0]
-    with style():
-        figure, grid = panels(3)
-        plots = [
-            (
-                transfer,
-                lambda amps, _: np.where(amps > sweeps.floor, amps, np.nan),
-                "Transfer, by body bias",
-                "Vgs (V)",
-                "Id (A)",
-            ),
-            (transfer, np.gradient, "Transconductance, by body bias", "Vgs (V)", "gm (S)"),
-            (output, lambda amps, _: amps, "Output, by gate voltage", "Vds (V)", "Id (A)"),
-        ]
-        for axes, (curves, quantity, *labels) in zip(grid, plots, strict=True):
-            for index, curve in enumerate(curves):
-                axes.plot(
-                    curve.x[::2],
-                    quantity(sweeps.current[curve.rows], curve.x)[::2],
-                    ".",
-                    color=colour(index),
-                    markersize=4,
-                )
-                axes.plot(curve.x, quantity(simulated[curve.rows], curve.x), color=colour(index), linewidth=1)
-            label(axes, *labels, log_y=axes is grid[0], prefixes=True)
-        figure.savefig(ROOT / "docs" / "fit.png", dpi=110)
+    if not shutil.which("chromium"):
+        sys.exit("The picture is taken with chromium, which is not installed.")
+    with tempfile.TemporaryDirectory() as folder:
+        if not sys.argv[1:]:
+            harness.fit(data_folder("ihp-sg13g2/nmos_hv"), out=folder)
+        photograph(Path(sys.argv[1]) if sys.argv[1:] else Path(folder, "report.html"), Path(folder))
