@@ -10,10 +10,12 @@ from random_cards import RANGES, random_card, random_points
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.simulation import BiasPoints, currents
 from harness.twins import bsim3
 from harness.twins.engine import TwinEngine, derivatives
+from harness.twins.quartic import least_positive_root
 
 NATIVE = TwinEngine()
 
@@ -46,6 +48,26 @@ def test_random_cards_agree_with_ngspice(ngspice, family):
         assert_agree(currents(NATIVE, card, points, terminal), judged, f"seed {seed}")
         compared += 1
     assert compared >= 50
+
+
+def test_the_quartic_has_its_least_positive_root_where_its_invariants_allow():
+    coefficients = a, b, c, d = np.random.default_rng(0).uniform(-10, 10, (4, 500))
+    allowed = (b * b - 3 * a * c + 12 * d > 0) & (72 * b * d + 9 * a * b * c <= 27 * (c * c + a * a * d) + 2 * b**3)
+    roots = np.array([np.roots([1, *each]) for each in coefficients.T])
+    least = np.where((roots.imag == 0) & (roots.real > 0), roots.real, np.inf).min(axis=1)
+    assert np.isfinite(least[allowed]).sum() > 50 and np.isfinite(least[~allowed]).sum() > 50
+    np.testing.assert_allclose(least_positive_root(a, b, c, d), np.where(allowed, least, np.inf), rtol=1e-9)
+
+
+def test_level_2_falls_back_on_pinch_off_where_ngspice_does(ngspice):
+    plain = Card("level2", 1, {"vto": 0.7, "gamma": 0.5, "tox": 2e-8, "uo": 500})
+    limited = plain.updated({"vmax": 1e5})
+    points = BiasPoints.of(w=1e-5, l=2e-5, vd=6, vg=np.linspace(1, 5, 81))
+    judged = currents(ngspice, limited, points)
+    assert_agree(currents(NATIVE, limited, points), judged)
+    # vmax L / uo is 40 V, which is 16 to 20 times Vgs - Vfb somewhere between these two gate voltages.
+    pinched_off = np.isclose(judged, currents(ngspice, plain, points), rtol=1e-9, atol=0)
+    assert pinched_off[points.vg < 1.6].all() and not pinched_off[points.vg > 2.3].any()
 
 
 def test_bins_are_chosen_as_ngspice_chooses_them(ngspice):
