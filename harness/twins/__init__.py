@@ -1,1 +1,4 @@
-"""The twins: ngspice's models written anew in NumPy, and the engine that runs them and the analytic models."""
+"""ngspice's models in NumPy.
+
+A name in square brackets, as in [BSIM4, eq. 2.40], is a source in docs/bibliography.md.
+"""

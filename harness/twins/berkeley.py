@@ -1,7 +1,6 @@
 """What SPICE levels 1, 2 and 3 share: derived parameters, temperature, junctions and resistances.
 
-Equations: Vladimirescu and Liu (1980), "The Simulation of MOS Integrated Circuits Using SPICE2",
-with ngspice's constants.
+The models are those of [Vladimirescu], with ngspice's constants.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,48 +10,66 @@ import numpy as np
 
 from harness.autodiff import Array
 from harness.simulation import BiasPoints
+from harness.twins.scales import CM2, PER_CM2, PER_CM3, SAFE_EXPONENT, USUAL_TNOM
 from harness.twins.transistor import Transistor, Values, diffusion_resistances, require
 from harness.units import ZERO_CELSIUS
 
+# In C and V/K: the CODATA 2014 values, which ngspice 39 has.
 CHARGE = 1.6021766208e-19
 K_OVER_Q = 1.38064852e-23 / CHARGE
-EPS_SILICON = 11.7 * 8.854214871e-12
-EPS_OXIDE = 3.9 * 8.854214871e-12
+# In F/m, with the vacuum's permittivity as SPICE has it for these levels.
+_EPS_VACUUM = 8.854214871e-12
+EPS_SILICON = 11.7 * _EPS_VACUUM
+EPS_OXIDE = 3.9 * _EPS_VACUUM
+# Of silicon at room temperature, in cm⁻³ [BSIM4, eq. 13.63].
 INTRINSIC_DENSITY = 1.45e10
+# Varshni's coefficients for silicon, in V, V/K and K [BSIM4, eq. 13.62].
+_GAP_AT_ZERO, _GAP_SLOPE, _GAP_KELVIN = 1.16, 7.02e-4, 1108.0
+# The power of the temperature that mobility follows [ngspice, eq. 1.5].
+_MOBILITY_POWER = -1.5
+# In V, as in ngspice: the least phi that a doping gives, and aluminium's Fermi level against silicon's conduction band.
+_LEAST_PHI, _ALUMINIUM_OFFSET = 0.1, -0.05
+# In thermal voltages of reverse bias. From here on, ngspice's junctions leave the exponential.
+_REVERSE_KNEE = 3.0
+# The defaults, in a card's units [ngspice, sec. 11.2].
 _ZERO_UNLESS_GIVEN = ("delta", "delvto", "eta", "js", "lambda", "ld", "nfs", "nss", "nsub", "rsh", "theta", "uexp")
 _DEFAULTS = dict.fromkeys((*_ZERO_UNLESS_GIVEN, "vmax", "wd", "xj", "xl", "xw"), 0.0) | {
     "is": 1e-14,
     "kappa": 0.2,
     "neff": 1.0,
     "pb": 0.8,
-    "tnom": 27.0,
+    "tnom": USUAL_TNOM,
     "tox": 1e-7,
     "tpg": 1.0,
     "ucrit": 1e4,
     "uo": 600.0,
 }
+_WITHOUT_DOPING = {"phi": 0.6, "gamma": 0.0, "vto": 0.0}
 
 
 def band_gap(kelvin: Array) -> Array:
-    """Of silicon, in volts (Varshni's law)."""
-    return 1.16 - 7.02e-4 * kelvin * kelvin / (kelvin + 1108.0)
+    """Of silicon, in V, by Varshni's law [BSIM4, eq. 13.62]."""
+    return _GAP_AT_ZERO - _GAP_SLOPE * kelvin * kelvin / (kelvin + _GAP_KELVIN)
 
 
 def with_defaults(values: Values, polarity: int, intrinsic: Array = INTRINSIC_DENSITY) -> dict[str, Array]:
-    """Every parameter. Those electrical ones that the card lacks follow from its doping, if it gives one."""
+    """Every parameter, in a card's units [ngspice, sec. 11.2.5].
+
+    Those electrical ones that the card lacks follow from its doping, if it gives one. `intrinsic` is in cm⁻³.
+    """
     p = _DEFAULTS | dict(values)
     require(p["tox"] > 0, "tox is not positive")
     cox, tnom = EPS_OXIDE / p["tox"], p["tnom"] + ZERO_CELSIUS
-    p.setdefault("kp", 1e-4 * p["uo"] * cox)
+    p.setdefault("kp", CM2 * p["uo"] * cox)
     if "nsub" in values:
         require(p["nsub"] > intrinsic, "nsub is below the intrinsic density")
-        p.setdefault("phi", np.maximum(2 * K_OVER_Q * tnom * np.log(p["nsub"] / intrinsic), 0.1))
-        p.setdefault("gamma", np.sqrt(2e6 * EPS_SILICON * CHARGE * p["nsub"]) / cox)
+        p.setdefault("phi", np.maximum(2 * K_OVER_Q * tnom * np.log(p["nsub"] / intrinsic), _LEAST_PHI))
+        p.setdefault("gamma", np.sqrt(2 * PER_CM3 * EPS_SILICON * CHARGE * p["nsub"]) / cox)
         half_gap = band_gap(tnom) / 2
-        gate_over_midgap = np.where(p["tpg"] == 0, -0.05 - half_gap, -polarity * p["tpg"] * half_gap)
-        flat_band = gate_over_midgap - polarity * p["phi"] / 2 - 1e4 * CHARGE * p["nss"] / cox
+        gate_over_midgap = np.where(p["tpg"] == 0, _ALUMINIUM_OFFSET - half_gap, -polarity * p["tpg"] * half_gap)
+        flat_band = gate_over_midgap - polarity * p["phi"] / 2 - PER_CM2 * CHARGE * p["nss"] / cox
         p.setdefault("vto", flat_band + polarity * (p["phi"] + p["gamma"] * np.sqrt(p["phi"])))
-    p = {"phi": 0.6, "gamma": 0.0, "vto": 0.0, "rd": p["rsh"], "rs": p["rsh"]} | p
+    p = _WITHOUT_DOPING | {"rd": p["rsh"], "rs": p["rsh"]} | p
     require(p["phi"] > 0, "phi is not positive")
     return p
 
@@ -71,11 +88,13 @@ class Heated:
 
 
 def at_temperature(p: Values, polarity: int, celsius: Array) -> Heated:
+    """The potentials in V [ngspice, eq. 1.4], and the factors on mobility [ngspice, eq. 1.5] and junction current."""
     kelvin, tnom = celsius + ZERO_CELSIUS, p["tnom"] + ZERO_CELSIUS
     ratio, thermal = kelvin / tnom, K_OVER_Q * kelvin
     gap, nominal_gap = band_gap(kelvin), band_gap(tnom)
 
     def scaled(potential: Array) -> Array:
+        """A potential in V, from tnom to the device's temperature."""
         return ratio * (potential - nominal_gap) + gap - 3 * thermal * np.log(ratio)
 
     phi = scaled(p["phi"])
@@ -83,18 +102,24 @@ def at_temperature(p: Values, polarity: int, celsius: Array) -> Heated:
     threshold = polarity * (p["vto"] + p["delvto"] + (nominal_gap - gap) / 2)
     built_in = threshold - p["gamma"] * np.sqrt(p["phi"]) + (phi - p["phi"]) / 2
     leakage = np.exp((ratio * nominal_gap - gap) / thermal)
-    return Heated(thermal, ratio**-1.5, phi, built_in, scaled(p["pb"]), leakage)
+    return Heated(thermal, ratio**_MOBILITY_POWER, phi, built_in, scaled(p["pb"]), leakage)
 
 
 def depletion_root(phi: Array, reverse_bias: Array) -> Array:
-    """sqrt(phi + reverse bias), continued under forward bias by a hyperbola that never reaches zero."""
+    """√(phi + reverse bias) in √V, continued under forward bias by a hyperbola that never reaches zero.
+
+    The depletion layer's width and charge are proportional to it [Vladimirescu, levels 2 and 3].
+    """
     return np.sqrt(phi + np.maximum(reverse_bias, 0.0)) / (1 - np.minimum(reverse_bias, 0.0) / (2 * phi))
 
 
 def depletion_coefficient(p: Values) -> Array:
-    """The depletion width at 1 V, in metres; zero without a doping."""
+    """Xd = √(2 εsi / q Nsub), the depletion width per `depletion_root`, in m/√V [Vladimirescu, levels 2 and 3].
+
+    It is zero without a doping.
+    """
     doped = p["nsub"] > 0
-    return doped * np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * np.where(doped, p["nsub"], 1.0)))
+    return doped * np.sqrt(2 * EPS_SILICON / (PER_CM3 * CHARGE * np.where(doped, p["nsub"], 1.0)))
 
 
 def assemble(
@@ -105,7 +130,10 @@ def assemble(
     points: BiasPoints,
     soft_reverse: bool,
 ) -> Transistor:
-    """A channel with its junctions and resistances. `soft_reverse` is level 3's cubic approach to saturation."""
+    """A channel, from Vgs, Vds and Vbs in V to amperes, with its junctions and resistances [ngspice, sec. 11.2.5].
+
+    `soft_reverse` is level 3's cubic approach to the saturation current [ngspice, sec. 7.3].
+    """
     drain_area, source_area = points.detail("ad"), points.detail("as")
     by_area = (p["js"] != 0) & (drain_area != 0) & (source_area != 0)
 
@@ -114,8 +142,8 @@ def assemble(
 
         def current(volts: Array) -> Array:
             x = volts / heated.thermal
-            reverse = -1 - (3 / (np.e * np.minimum(x, -3.0))) ** 3 if soft_reverse else -1.0
-            return saturation * np.where(x <= -3, reverse, np.expm1(np.minimum(x, 200.0)))
+            reverse = -1 - (_REVERSE_KNEE / (np.e * np.minimum(x, -_REVERSE_KNEE))) ** 3 if soft_reverse else -1.0
+            return saturation * np.where(x <= -_REVERSE_KNEE, reverse, np.expm1(np.minimum(x, SAFE_EXPONENT)))
 
         return current
 
@@ -125,7 +153,7 @@ def assemble(
 
 
 def _resistances(given: Values, points: BiasPoints) -> Iterator[Array]:
-    """Of the drain and the source, in ohms: `rd` and `rs` where the card has them, and else the diffusion's."""
+    """Of the drain and the source, in ohms: `rd` and `rs`, or else the diffusion's [ngspice, sec. 11.2.5]."""
     diffusions = diffusion_resistances(given.get("rsh", 0.0), points, usual_squares=1.0)
     for name, diffusion in zip(("rd", "rs"), diffusions, strict=True):
         if name in given:

@@ -1,4 +1,4 @@
-"""SPICE level 2: the bulk-charge model of Vladimirescu and Liu (1980)."""
+"""SPICE level 2: the bulk-charge model [Vladimirescu, level 2]."""
 
 from dataclasses import dataclass
 
@@ -9,12 +9,19 @@ from harness.simulation import BiasPoints
 from harness.twins import berkeley
 from harness.twins.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, depletion_root
 from harness.twins.quartic import least_positive_root
+from harness.twins.scales import CM2, PER_CM, PER_CM2
 from harness.twins.transistor import Transistor, Values
+
+# In V. At or below this Vds, ngspice's level 2 carries no current.
+_LEAST_VDS = 1e-10
+# In m. SPICE's length of punch-through for a card without a doping.
+_USUAL_PUNCH_THROUGH = 0.25e-6
 
 with_defaults = berkeley.with_defaults
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
+    """The card's transistor at each point's size and temperature [Vladimirescu, level 2]."""
     p = with_defaults(values, polarity)
     heated = berkeley.at_temperature(p, polarity, points.temp)
     cox = EPS_OXIDE / p["tox"]
@@ -25,6 +32,8 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
 
 @dataclass(frozen=True)
 class _Channel:
+    """Cox is in F/m², the effective sizes in m and `xd` in m/√V. `narrowing` is the edges' charge over Cox per volt."""
+
     p: Values
     heated: berkeley.Heated
     cox: Array
@@ -34,6 +43,11 @@ class _Channel:
     narrowing: Array
 
     def current(self, vgs: Array, vds: Array, vbs: Array) -> Array:
+        """Amperes, from biases in V [Vladimirescu, level 2].
+
+        It is the inversion charge integrated along the channel [Rykken, eq. 1], with a mobility that falls beyond the
+        field `ucrit` [Rykken, eqs. 7 and 8]. With `nfs`, an exponential tail continues it below threshold.
+        """
         p, phi, eta = self.p, self.heated.phi, 1 + self.narrowing
         source_root = depletion_root(phi, -vbs)
         gamma, gamma_slope = self._shared_body_factor(vds, vbs)
@@ -41,13 +55,13 @@ class _Channel:
 
         has_tail = p["nfs"] != 0
         depletion = gamma_slope * source_root + gamma * _root_slope(phi, -vbs) + self.narrowing
-        swing = self.heated.thermal * (1 + 1e4 * CHARGE * p["nfs"] / self.cox + depletion)
+        swing = self.heated.thermal * (1 + PER_CM2 * CHARGE * p["nfs"] / self.cox + depletion)
         turn_on = built_in + gamma * source_root + swing * has_tail
         gate = np.where(has_tail, np.maximum(vgs, turn_on), vgs) - built_in
 
-        critical = 100 * p["ucrit"] * EPS_SILICON / self.cox
+        critical = PER_CM * p["ucrit"] * EPS_SILICON / self.cox
         degradation = (critical / np.maximum(vgs - turn_on, critical)) ** p["uexp"]
-        mobility = 1e-4 * p["uo"] * degradation
+        mobility = CM2 * p["uo"] * degradation
         vdsat = self._saturation_voltage(gate / eta, gamma / eta, phi - vbs, source_root, mobility)
 
         drop = np.minimum(vds, vdsat)
@@ -55,11 +69,14 @@ class _Channel:
         beta = p["kp"] * self.heated.mobility_factor * degradation * self.width / self._shortened(vds, vdsat, mobility)
         strong = beta * ((gate - eta * drop / 2) * drop - bulk)
         tail = np.exp(np.minimum(vgs - turn_on, 0.0) / swing * has_tail)
-        conducts = np.where(has_tail, (vgs > turn_on) | (vdsat > 0), gate > 0) & (vds > 1e-10)
+        conducts = np.where(has_tail, (vgs > turn_on) | (vdsat > 0), gate > 0) & (vds > _LEAST_VDS)
         return np.where(conducts, strong * tail, 0.0)
 
     def _shared_body_factor(self, vds: Array, vbs: Array) -> tuple[Array, Array]:
-        """Gamma less the charge that source and drain deplete (Yau), and its slope with reverse body bias."""
+        """Gamma in √V less what source and drain deplete, and its slope with reverse body bias in 1/√V.
+
+        This is Yau's charge sharing [Vladimirescu, level 2].
+        """
         deep = self.p["xj"] > 0
         xj = np.where(deep, self.p["xj"], 1.0)
         share, slope = 0.0, 0.0
@@ -73,7 +90,15 @@ class _Channel:
     def _saturation_voltage(
         self, gate: Array, gamma: Array, source: Array, source_root: Array, mobility: Array
     ) -> Array:
-        """Pinch-off, or with `vmax` the voltage at which carriers reach that speed at the drain (Baum and Beneking)."""
+        """Vdsat in V. `gate` is Vgs - Vbi and `source` is phi - Vbs, in V; `mobility` is in m²/Vs.
+
+        Without `vmax` it is pinch-off [Rykken, eq. 3]. With it, it is the Vds at which carriers reach that speed at the
+        drain, which is Baum and Beneking's condition [Vladimirescu, level 2] and a quartic.
+
+        The model falls back on pinch-off unless the quartic has a positive root and invariants I > 0 and J <= 0 (see
+        `quartic`). In a conducting channel J turns positive once vmax L / mobility passes about 16 to 20 times `gate` +
+        `source`: so in long channels, and at low gate voltages. Vdsat jumps there.
+        """
         top, body = gate + source, np.maximum(gamma, 0.0)
         pinch_off = np.maximum(gate + body * (body / 2 - np.sqrt(body * body / 4 + np.maximum(top, 0.0))), 0.0)
         if not np.any(self.p["vmax"] > 0):
@@ -92,7 +117,10 @@ class _Channel:
         return np.where(found, x * x - source, pinch_off)
 
     def _shortened(self, vds: Array, vdsat: Array, mobility: Array) -> Array:
-        """The channel's length less the drain's depletion region, kept from punching through."""
+        """The channel's length in m less the drain's depletion region, kept from punching through.
+
+        The region follows from `lambda`, or else from the drain's field or from `vmax` [Rykken, eq. 9].
+        """
         p, excess = self.p, vds - vdsat
         by_field = self.xd * np.sqrt(excess / 4 + np.sqrt(1 + excess * excess / 16))
         xd = self.xd / np.sqrt(p["neff"])
@@ -101,11 +129,11 @@ class _Channel:
         derived = (p["nsub"] > 0) & (p["lambda"] <= 0)
         loss = np.where(derived, np.where(p["vmax"] > 0, by_velocity, by_field), p["lambda"] * vds * self.length)
         left, zero_bias = self.length - loss, self.xd * np.sqrt(self.heated.junction_potential)
-        least = np.where(p["nsub"] > 0, zero_bias, 0.25e-6)
+        least = np.where(p["nsub"] > 0, zero_bias, _USUAL_PUNCH_THROUGH)
         return np.where(left < least, least * least / (least + zero_bias - np.minimum(left, least)), left)
 
 
 def _root_slope(phi: Array, reverse_bias: Array) -> Array:
-    """The derivative of `depletion_root` with reverse bias."""
+    """The derivative of `depletion_root` with reverse bias, in 1/√V."""
     root = depletion_root(phi, reverse_bias)
     return np.where(reverse_bias >= 0, 0.5 / root, 0.5 * root * root / phi**1.5)

@@ -1,4 +1,4 @@
-"""BSIM3v3's DC currents, from the equations in appendix B of the BSIM3v3.3 manual (Berkeley, 2005)."""
+"""BSIM3v3's DC currents [BSIM3, app. B]."""
 
 from collections.abc import Callable
 from functools import partial
@@ -19,10 +19,12 @@ VERSIONS = ("3.1", "3.2", "3.3")
 # Version 3.1 ignores these, and their size terms.
 _SINCE_3_2 = {prefix + name for name in ("alpha1", "vfb") for prefix in ("", "l", "w", "p")}
 _SINCE_3_2 |= {"acm", "ijth", "toxm", "xl", "xw"}
-# Above this forward bias, in volts, the junctions of version 3.1 are resistors.
+# Above this forward bias, in volts, the junctions of ngspice's version 3.1 are resistors.
 _KNEE_OF_3_1 = 0.5
-# F/m
+# ngspice's default, in F/m.
 _USUAL_CJSW = 5e-10
+# The saturation current, in A, that ngspice gives a junction with neither area nor perimeter.
+_BARE_AMPS = 1e-14
 
 
 def lacks(values: Values, version: str | None = None) -> list[str]:
@@ -35,6 +37,7 @@ def lacks(values: Values, version: str | None = None) -> list[str]:
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
+    """The card's transistor at each point's size and temperature, as that version runs it [BSIM3, app. B]."""
     p = size(as_read_by(version, values), polarity, points.w, points.l, points.temp)
     channel: Callable[..., tuple[Array, ...]]
     if _is_3_1(version):
@@ -57,15 +60,18 @@ def as_read_by(version: str | None, values: Values) -> Values:
 
 
 def _saturation_current(p: Sized, area: Array, perimeter: Array) -> Array:
+    """Of a junction, in A, from its area in m² and its perimeter in m [BSIM3, ch. 9]."""
     by_size = bsim.junction_growth(p, p.xti, p.nj) * (area * np.maximum(p.js, 0.0) + perimeter * np.maximum(p.jsw, 0.0))
-    return np.where((area > 0) | (perimeter > 0), by_size, 1e-14)
+    return np.where((area > 0) | (perimeter > 0), by_size, _BARE_AMPS)
 
 
 def _junction(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:
+    """From the forward volts to the amperes of a junction of that area in m² and perimeter in m [BSIM3, ch. 9]."""
     return bsim.diode(_saturation_current(p, area, perimeter), p.nj * p.thermal, p.ijth)
 
 
 def _junction_of_3_1(p: Sized, area: Array, perimeter: Array) -> Callable[[Array], Array]:
+    """As `_junction`, but it turns into a resistor at a fixed voltage, not at the current `ijth`."""
     if getattr(p, "cjsw", _USUAL_CJSW) > 0 or getattr(p, "cjswg", 0.0) > 0:
         # So that the outer wall's capacitance is not negative, ngspice lengthens a perimeter to the gate's edge.
         perimeter = np.maximum(perimeter, p.weff)
@@ -74,6 +80,6 @@ def _junction_of_3_1(p: Sized, area: Array, perimeter: Array) -> Callable[[Array
 
 
 def _channel_of_3_1(p: Sized, vgs: Array, vds: Array, vbs: Array) -> Flows:
-    """Unlike the manual, ngspice's 3.1 draws the substrate current from the source."""
+    """As `channel_currents`, but ngspice's 3.1 draws the substrate current from the source."""
     channel, substrate = channel_currents(p, vgs, vds, vbs)
     return Flows(channel, 0.0, source_to_body=substrate)

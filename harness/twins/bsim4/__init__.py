@@ -1,4 +1,4 @@
-"""BSIM4's DC currents, from the equations in chapters 2 to 6 and 11 to 14 of the BSIM4.8 manual (Berkeley, 2013).
+"""BSIM4's DC currents [BSIM4, chs. 1 to 6 and 11 to 14].
 
 The gate's and the body's resistance networks are left out, since only leakage flows through them.
 """
@@ -57,6 +57,10 @@ def least_resistance(values: Values) -> float:
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints, version: str | None = None) -> Transistor:
+    """The card's transistor at each point's size, layout and temperature, as that version runs it.
+
+    A diffusion's resistance, in ohms, is `rsh` times its squares [BSIM4, ch. 12].
+    """
     revision = revision_of(version)
     p = size(as_read_by(revision, values), polarity, points, revision)
     # Unlike the older models, BSIM4 has no diffusion resistance at an end whose squares are not given.
@@ -74,12 +78,15 @@ def transistor(values: Values, polarity: int, points: BiasPoints, version: str |
 
 
 def _or_least(ohms: Array) -> Array:
+    """The ohms, or ngspice's least in place of none."""
     return np.where(ohms > 0, ohms, _LEAST_DIFFUSION)
 
 
 def _channel(p: Sized, points: BiasPoints) -> Callable[[Array, Array, Array], Flows]:
+    """From Vgs, Vds and Vbs in V to the amperes of the whole transistor."""
     return partial(_of_all_fingers, p, points.details["nf"]) if "nf" in points.details else partial(currents, p)
 
 
 def _of_all_fingers(p: Sized, fingers: np.ndarray, vgs: Array, vds: Array, vbs: Array) -> Flows:
+    """NF times one finger's amperes [BSIM4, eq. 5.49]."""
     return Flows(*(fingers * each for each in currents(p, vgs, vds, vbs)))

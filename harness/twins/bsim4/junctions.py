@@ -1,8 +1,4 @@
-"""BSIM4's junctions: their extent, their diode current and their trap-assisted current.
-
-Equations: BSIM4.8 manual (Berkeley, 2013), "Asymmetric MOS Junction Diode Models", "Layout-Dependent Parasitics
-Model" and "Temperature Dependence Model".
-"""
+"""BSIM4's junctions: their extent, their diode current and their trap-assisted current [BSIM4, chs. 11 to 13]."""
 
 from collections.abc import Callable
 
@@ -12,9 +8,16 @@ from harness.autodiff import Array
 from harness.simulation import BiasPoints
 from harness.twins import bsim
 from harness.twins.berkeley import band_gap
-from harness.twins.bsim import K_OVER_Q, LARGEST_EXPONENT, Sized
+from harness.twins.bsim import Sized
+from harness.twins.bsim.constants import (
+    K_OVER_Q,
+)
+from harness.twins.bsim.limiters import (
+    LARGEST_EXPONENT,
+    TINY_AMPS,
+)
 
-# For each `geomod`, the kind of the outermost source and drain diffusions.
+# For each `geomod`, the kind of the outermost source and drain diffusions [BSIM4, ch. 12].
 OUTER_DIFFUSIONS = {
     0: ("isolated", "isolated"),
     1: ("isolated", "shared"),
@@ -31,16 +34,19 @@ _BARE_AMPS = 1e-14
 # What ends the names of the trap parameters for the bottom, the outer wall and the wall beside the gate.
 _TRAP_PLACES = ("", "sw", "swg")
 _TRAP_DENSITIES = frozenset(f"jts{place}{side}" for place in _TRAP_PLACES for side in "sd")
-# A pure number, volts and a pure number: the defaults of njts, vtss and xtss, and of their like at the walls.
+# A pure number, volts and a pure number: ngspice's defaults of njts, vtss and xtss, and of their like at the walls.
 _TRAP_IDEALITY, _TRAP_VOLTS, _TRAP_HEATING = 20.0, 10.0, 0.02
-# How near, as a share, the forward bias may come to vtss, where the trap current's exponent has a pole.
+# How near, as a share, ngspice lets the forward bias come to vtss, where the trap current's exponent has a pole.
 _POLE_MARGIN = 1e-3
 
 Current = Callable[[Array], Array]
 
 
 def junction(p: Sized, side: str, points: BiasPoints) -> Current:
-    """From the body's voltage over that of the side, "s" or "d", to the amperes that flow from the body."""
+    """From the body's volts over those of the side, "s" or "d", to the amperes that flow from the body.
+
+    The diode is [BSIM4, eqs. 11.2 and 11.4], and with its traps [BSIM4, eq. 11.11].
+    """
 
     def of(name: str) -> Array:
         return _of_side(p, name, side)
@@ -52,7 +58,7 @@ def junction(p: Sized, side: str, points: BiasPoints) -> Current:
     saturation = nominal * bsim.junction_growth(p, of("xti{}"), of("nj{}"))
     if p.revision < 4.7:
         saturation = np.where(present, np.maximum(saturation, 0.0), _BARE_AMPS if p.revision < 4.6 else 0.0)
-    diode = bsim.diode(saturation, of("nj{}") * p.thermal, np.maximum(of("ijth{}fwd"), 1e-60))
+    diode = bsim.diode(saturation, of("nj{}") * p.thermal, np.maximum(of("ijth{}fwd"), TINY_AMPS))
     if _TRAP_DENSITIES.isdisjoint(vars(p)):
         return diode
     # A narrow transistor has more traps beside its gate for its width.
@@ -68,7 +74,10 @@ def _of_side(p: Sized, name: str, side: str, default: float | None = None) -> Ar
 
 
 def _extent(p: Sized, side: str, points: BiasPoints) -> tuple[Array, Array, Array]:
-    """The area in m², and in m the outer wall and the wall beside the gate. The instance's values come first."""
+    """The area in m², and in m the outer wall and the wall beside the gate [BSIM4, ch. 12].
+
+    The instance's values come first.
+    """
     area, perimeter, fingers = points.detail(f"a{side}"), points.detail(f"p{side}"), points.details.get("nf", 1.0)
     beside_gate = fingers * p.weff_junction
     # With an even count of fingers, both of the outermost diffusions are sources.
@@ -91,7 +100,10 @@ def _extent(p: Sized, side: str, points: BiasPoints) -> tuple[Array, Array, Arra
 
 
 def _trap_assisted(p: Sized, side: str, place: str, extent: Array) -> Current:
-    """Tunnelling and recombination through the traps of one place, whose `extent` is in m² or m."""
+    """From volts to amperes through the traps of one place, whose `extent` is in m² or m [BSIM4, eq. 11.11].
+
+    The ideality and the density follow the temperature [BSIM4, ch. 13].
+    """
 
     def ideality_term(name: str, default: float) -> Array:
         """Here the source's name has no letter for its side."""

@@ -4,16 +4,28 @@ import numpy as np
 
 from harness.autodiff import Array
 from harness.simulation import BiasPoints
-from harness.twins import bsim
-from harness.twins.bsim import CHARGE, EPS_SILICON, K_OVER_Q, Sized
-from harness.twins.bsim4 import leakage, stress
+from harness.twins import berkeley, bsim
+from harness.twins.bsim import Sized
+from harness.twins.bsim.constants import (
+    CHARGE,
+    EPS_SILICON,
+    K_OVER_Q,
+)
+from harness.twins.bsim4 import leakage, stress, temperature
 from harness.twins.bsim4.versions import LATEST
+from harness.twins.scales import PER_CM3, USUAL_TNOM
 from harness.twins.transistor import Values, require
 
+# In F/m: the default `epsrox` times the vacuum's permittivity as BSIM4 rounds it.
 EPS_OXIDE = 3.9 * 8.85418e-12
-# For gate depletion alone, ngspice takes its own constant.
-_GATE_CHARGE = 1.6021766208e-19
+# 1 / (2 q εsi) for a doping in cm⁻³: the doping over (gamma Cox)² [BSIM4, eq. 2.15].
+_DOPING_PER_CHARGE = 3.01248e22
+# In V. What the surface potential has beyond the Fermi potential [BSIM4, eq. 2.11].
+_PHI_OFFSET = 0.4
+# With paramchk=1, ngspice raises a2 to this.
+_LEAST_A2 = 0.01
 
+# ngspice's defaults, in a card's units [BSIM4, app. A].
 # fmt: off
 _SCALABLE = {
     "a0": 1.0, "a1": 0.0, "a2": 1.0, "agidl": 0.0, "ags": 0.0, "aigbacc": 1.36e-2, "aigbinv": 1.11e-2, "aigc": 1.36e-2,
@@ -49,22 +61,25 @@ _UNSCALED = {
 }
 _OUTER_RESISTANCES = {"rdw": 100.0, "rsw": 100.0, "rdwmin": 0.0, "rswmin": 0.0}
 _SOURCE_VELOCITY = {"xn": 3.0, "lc": 5e-9}
+_WITH_MOBMOD_1 = {"uc": -0.0465, "uc1": -0.056}
+_WITH_MOBMOD_2 = {"ua": 1e-15}
 # fmt: on
+# ngspice takes a doping above these to be in m⁻³.
 _PER_CUBIC_METRE = {prefix + "ndep": 1e20 for prefix in ("", "l", "w", "p")} | {
     prefix + name: 1e23 if prefix else 1.000001e24 for prefix in ("", "l", "w", "p") for name in ("ngate", "nsd")
 }
 
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
-    """Every parameter, with those that BSIM4 derives as they come out for a large device."""
-    large = _scaled(values, polarity, 1.0, 1.0, values.get("tnom", 27.0))
+    """Every parameter in a card's units, with those that BSIM4 derives as for a large device [BSIM4, app. A]."""
+    large = _scaled(values, polarity, 1.0, 1.0, values.get("tnom", USUAL_TNOM))
     _derive_electrostatics(large, values, polarity)
     derived = {"k1": large.k1, "k2": large.k2, "ndep": large.ndep, "vth0": polarity * large.vth0}
     return _card_defaults(values, polarity) | derived | dict(values)
 
 
 def size(values: Values, polarity: int, points: BiasPoints, revision: float = LATEST) -> Sized:
-    """The parameters of one finger."""
+    """The parameters of one finger at each point, with K1 in √V and K2 at `toxe` [BSIM4, eqs. 2.41 and 2.42]."""
     p = _scaled(values, polarity, points.finger_width, points.l, points.temp)
     p.revision = revision
     _check(p)
@@ -80,11 +95,12 @@ def size(values: Values, polarity: int, points: BiasPoints, revision: float = LA
 
 
 def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
+    """In a card's units, with those that follow the polarity, a switch or another parameter [BSIM4, app. A]."""
     defaults: dict[str, Array] = _SCALABLE | _UNSCALED | stress.DEFAULTS | (_P_CHANNEL if polarity < 0 else {})
     if values.get("mobmod") in (1, 5):
-        defaults |= {"uc": -0.0465, "uc1": -0.056}
+        defaults |= _WITH_MOBMOD_1
     elif values.get("mobmod") in (2, 6):
-        defaults["ua"] = 1e-15
+        defaults |= _WITH_MOBMOD_2
     if values.get("rdsmod"):
         defaults |= _OUTER_RESISTANCES
     if "vtl" in values:
@@ -103,11 +119,17 @@ def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
 
 
 def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
+    """The parameters at a finger's drawn width and length in m, and a temperature in °C.
+
+    The effective sizes are [BSIM4, eqs. 1.9, 1.11 and 1.17]. The length moves U0 by [BSIM4, eq. 5.9], and Voff by
+    [BSIM4, eq. 3.1].
+    """
     card = _card_defaults(values, polarity) | bsim.in_cubic_centimetres(values, _PER_CUBIC_METRE)
     ends_differ = not leakage.ONE_SIDED.isdisjoint(values)
     if ends_differ:
         card |= leakage.of_each_end(card, values)
-    p = Sized(**card, gate_charge=_GATE_CHARGE, polarity=polarity, states_partition="pigcd" in values)
+    # For gate depletion alone, ngspice takes its own value of the electron's charge.
+    p = Sized(**card, gate_charge=berkeley.CHARGE, polarity=polarity, states_partition="pigcd" in values)
     p.ends_differ, p.limits_source_velocity = ends_differ, values.get("vtl", 0.0) > 0
     w, l = w + p.xw, l + p.xl
     p.leff = l - 2 * (p.lint + bsim.size_offset(card, "l", w, l))
@@ -115,66 +137,36 @@ def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -
     p.weff_junction = w - 2 * (p.dwj + bsim.size_offset(card, "w", w, l, "c"))
     require(p.weff_junction > 0, "the effective junction width is not positive")
     bsim.add_size_terms(p, card, (*_SCALABLE, *(name for name in _SELDOM_SCALED if name in card)))
-    bsim.heat(p, celsius)
-
-    rise = p.kelvin - p.kelvin_nominal
-    _heat_degradation(p, rise)
-    _heat_resistances(p, rise)
+    temperature.heat(p, celsius)
     p.u0 = p.u0 * (1 - p.up * np.exp(-p.leff / p.lp))
-    # The thermal voltage of the pocket's barrier and of tunnelling.
-    p.barrier_thermal = p.thermal if p.tempmod < 2 else K_OVER_Q * p.kelvin_nominal
-    p.voff = p.voff * (1 + p.tvoff * rise) + p.voffl / p.leff
-    p.nfactor, p.eta0 = p.nfactor + p.tnfactor * p.warming, p.eta0 + p.teta0 * p.warming
-    p.vfbsdoff = p.vfbsdoff * (1 + p.tvfbsdoff * rise)
+    p.voff = p.voff + p.voffl / p.leff
     return p
 
 
-def _heat_degradation(p: Sized, rise: Array) -> None:
-    """ua, ub, uc, ud and vsat at `rise` kelvin above nominal, by the law of `tempmod`."""
-    if p.tempmod == 0:
-        bsim.add_temperature_terms(p)
-        p.ud = p.ud + p.ud1 * p.warming
-        return
-    for name in ("ua", "ub", "uc", "ud"):
-        coefficient = getattr(p, f"{name}1")
-        factor = (1 + p.warming) ** coefficient if p.tempmod == 3 else 1 + coefficient * rise
-        setattr(p, name, getattr(p, name) * factor)
-    p.vsat = p.vsat * (1 - p.at * rise)
-
-
-def _heat_resistances(p: Sized, rise: Array) -> None:
-    """The series resistances of one finger in ohms, each as a part that the gate modulates and a part that stays."""
-    per_width = np.exp(-p.wr * np.log(1e6 * p.weff_junction))
-
-    def ohms(of_unit_width: Array) -> Array:
-        return (of_unit_width * (1 + p.prt * rise) if p.tempmod else of_unit_width + p.prt * p.warming) * per_width
-
-    p.rds0, p.rds_least = ohms(p.rdsw), ohms(p.rdswmin)
-    if p.rdsmod:
-        p.rd0, p.rd_least, p.rs0, p.rs_least = (
-            np.maximum(ohms(each), 0.0) for each in (p.rdw, p.rdwmin, p.rsw, p.rswmin)
-        )
-
-
 def _check(p: Sized) -> None:
+    """Refuse what ngspice refuses, or does not mend for every transistor alike."""
     for name in ("toxe", "toxp", "toxm", "ndep", "nsub", "xj", "u0", "vsat", "pclm"):
         require(getattr(p, name) > 0, f"{name} is not positive at some size or temperature")
     for name in ("ngate", "dvt1", "dvt1w", "dsub", "drout", "delta", "fprout", "pdits", "pditsl"):
         require(getattr(p, name) >= 0, f"{name} is negative at some size")
     require((p.lpe0 >= -p.leff) & (p.lpeb >= -p.leff), "lpe0 or lpeb is below minus the effective length")
     if p.paramchk == 1:
-        within = (p.a2 >= 0.01) & (p.a2 <= 1) & (p.prwg >= 0) & (p.rdsw >= 0) & (p.rds0 >= 0) & (p.rds_least >= 0)
+        within = (p.a2 >= _LEAST_A2) & (p.a2 <= 1) & (p.prwg >= 0) & (p.rdsw >= 0) & (p.rds0 >= 0) & (p.rds_least >= 0)
         require(within, "a2, prwg, rdsw or rdswmin is out of range, which ngspice mends for one instance only")
 
 
 def _derive_electrostatics(p: Sized, given: Values, polarity: int) -> None:
+    """Cox in F/m², the depletion depth in m/√V [BSIM4, eq. 2.27], and the potentials in V.
+
+    Those are phi [BSIM4, eq. 2.11], Vbi - phi [BSIM4, eq. 2.24] and the overlap's flat band [BSIM4, eq. 4.18].
+    """
     p.cox = EPS_OXIDE / p.toxe
     if "gamma1" in given and "ndep" not in given:
-        p.ndep = 3.01248e22 * (p.gamma1 * p.cox) ** 2
+        p.ndep = _DOPING_PER_CHARGE * (p.gamma1 * p.cox) ** 2
     thermal, intrinsic = K_OVER_Q * p.kelvin_nominal, bsim.intrinsic_density(p.kelvin_nominal)
-    p.phi = thermal * np.log(p.ndep / intrinsic) + p.phin + 0.4
+    p.phi = thermal * np.log(p.ndep / intrinsic) + p.phin + _PHI_OFFSET
     p.root_phi = np.sqrt(p.phi)
     p.barrier = thermal * np.log(p.nsd * p.ndep / (intrinsic * intrinsic)) - p.phi
-    p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (1e6 * CHARGE * p.ndep))
+    p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (PER_CM3 * CHARGE * p.ndep))
     p.vfbsd = thermal * np.log(np.where(p.ngate > 0, p.ngate / p.nsd, 1.0))
     bsim.derive_threshold(p, given, polarity, p.ndep)

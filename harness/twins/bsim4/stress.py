@@ -1,7 +1,6 @@
-"""Layout stress: how the length of diffusion beside the gate moves BSIM4's parameters.
+"""Layout stress: how the length of diffusion beside the gate moves BSIM4's parameters [BSIM4, ch. 14].
 
-Equations: BSIM4.8 manual (Berkeley, 2013), chapter 14, "Stress Effect Model". Unlike the manual, ngspice leaves the
-mobility as it is, so `ku0` acts only on the saturation velocity, through `kvsat`.
+Unlike the manual, ngspice leaves the mobility as it is, so `ku0` acts only on the saturation velocity, through `kvsat`.
 """
 
 from dataclasses import replace
@@ -13,6 +12,7 @@ from harness.simulation import BiasPoints
 from harness.twins.bsim import Sized
 from harness.twins.transistor import require
 
+# ngspice's defaults, in SI units [BSIM4, app. A].
 # lkvth0, lku0 and their like look like size terms, but belong to `_size_divisor`.
 # fmt: off
 DEFAULTS = {
@@ -26,7 +26,7 @@ _DIVISOR_GUARD = 1e-9
 
 
 def edge_nearness(points: BiasPoints) -> np.ndarray:
-    """1/(SA + L/2) + 1/(SB + L/2) in 1/m, with the drawn L, as a mean over the fingers (chapter 14)."""
+    """1/(SA + L/2) + 1/(SB + L/2) in 1/m, with the drawn L, as a mean over the fingers [BSIM4, eq. 14.4]."""
     to_edges = [points.detail(name) + points.l / 2 for name in ("sa", "sb")]
     if "nf" not in points.details:
         return 1 / to_edges[0] + 1 / to_edges[1]
@@ -39,7 +39,10 @@ def edge_nearness(points: BiasPoints) -> np.ndarray:
 
 
 def add_stress(p: Sized, points: BiasPoints) -> None:
-    """Move vth0 (V), k2, eta0 and vsat (m/s) from the layout of `saref` and `sbref` to each point's (chapter 14)."""
+    """Move the parameters from the layout of `saref` and `sbref` to each point's.
+
+    They are vth0 in V, and like it k2 and eta0 [BSIM4, eq. 14.7], and vsat in m/s [BSIM4, eqs. 14.3 and 14.6].
+    """
     if "sa" not in points.details:
         return
     if p.dmcg:
@@ -69,5 +72,5 @@ def add_stress(p: Sized, points: BiasPoints) -> None:
 
 
 def _size_divisor(length_power: Array, width_power: Array, by_length: Array, by_width: Array, by_area: Array) -> Array:
-    """The manual's Kstress: what a stress coefficient is divided by at this size. Powers are of sizes in metres."""
+    """Kstress: what a stress coefficient is divided by at this size [BSIM4, eq. 14.9]. Powers are of sizes in m."""
     return 1 + by_length / length_power + by_width / width_power + by_area / (length_power * width_power)

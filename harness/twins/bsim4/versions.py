@@ -17,7 +17,7 @@ _BROUGHT = {
     4.7: ("dvtp2", "dvtp3", "dvtp4", "dvtp5", "tnfactor", "teta0", "gidlmod"),
 }
 # fmt: on
-# In m². Only 4.5 has Coulomb scattering without being asked.
+# In 1/m², ngspice's default. Only 4.5 has Coulomb scattering without being asked.
 _UD_OF_4_5 = 1e14
 
 
