@@ -1,7 +1,8 @@
-"""Brews's charge-sheet model (1978) as in Rykken, Meiser, Turner and Wang (1985), with their erratum and body bias.
+"""Brews's charge-sheet model [Rykken, Brews model], with the report's erratum and with body bias.
 
-The report iterates on the drain's surface potential, which cancels badly in weak inversion and in saturation. Solving
-for the logarithm of the drain's charge instead is the same model, and accurate everywhere.
+The report iterates on the drain's surface potential, and near saturation estimates it [Rykken, eq. 19]. That cancels
+badly in weak inversion and in saturation. Solving for the logarithm of the drain's charge instead is the same model,
+and accurate everywhere.
 """
 
 from dataclasses import dataclass
@@ -11,11 +12,18 @@ from numpy.typing import ArrayLike
 
 from harness.autodiff import Array
 from harness.reference.ihantola import overdrive
-from harness.reference.physics import THERMAL, any_orientation, root_between
+from harness.reference.physics import NANOVOLT, THERMAL, any_orientation, root_between
+
+# In thermal voltages above the onset of inversion. No gate voltage raises the surface potential this far.
+_HIGHEST_POTENTIAL = 60
+# The logarithm of the drain's charge over the source's is at most zero. Its search ends just above, for rounding.
+_JUST_ABOVE_ZERO = 1e-9
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """The report's P1 to P6, in SI units."""
+
     phi: Array
     """Twice the Fermi potential, V."""
     gamma: Array
@@ -33,7 +41,11 @@ class Parameters:
 def drain_current(
     p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1, pre_erratum: bool = False
 ) -> np.ndarray:
-    """Amperes into the drain. With `pre_erratum`, Vfb acts on mobility alone, as in the report's tables 7 and 8."""
+    """Amperes into the drain, by drift and diffusion of a sheet of charge [Rykken, Brews model].
+
+    Biases are in V, and arrays broadcast. `polarity` is 1 for n-channel and -1 for p-channel. With `pre_erratum`, Vfb
+    acts on mobility alone, as in the report's tables 7 and 8.
+    """
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
         vfb, gamma = polarity * p.vfb, p.gamma
@@ -42,11 +54,11 @@ def drain_current(
         onset = p.phi - vbs - THERMAL
         on = _source_balance(0.0, gate, gamma, onset) > 0
         gate = np.where(on, gate, 1.0)
-        top = np.minimum(_root_of_potential(0.0, gate, gamma) ** 2, onset + 60 * THERMAL) + 1e-9
+        top = np.minimum(_root_of_potential(0.0, gate, gamma) ** 2, onset + _HIGHEST_POTENTIAL * THERMAL) + NANOVOLT
         source = root_between(_source_balance, 0.0, top, gate, gamma, onset)
         a, electrons = np.sqrt(source), THERMAL * np.exp((source - onset) / THERMAL)
         q0 = gamma * electrons / (np.sqrt(source + electrons) + a)
-        x = root_between(_drain_balance, -vds / THERMAL - 1, 1e-9, q0, a, gamma, vds)
+        x = root_between(_drain_balance, -vds / THERMAL - 1, _JUST_ABOVE_ZERO, q0, a, gamma, vds)
         spent = -q0 * np.expm1(x)
         rise = _rise(spent, a, gamma)
         drift = (2 * q0 - spent) * (2 * a + rise) * rise / 2 - gamma * rise**3 / 6
@@ -57,19 +69,25 @@ def drain_current(
 
 
 def _source_balance(potential: Array, gate: Array, gamma: Array, onset: Array) -> Array:
+    """The gate's volts less those that this surface potential needs; zero at the source [Rykken, Brews model]."""
     return gate - potential - gamma * np.sqrt(potential + THERMAL * np.exp((potential - onset) / THERMAL))
 
 
 def _root_of_potential(charge: Array, gate: Array, gamma: Array) -> Array:
+    """The root of the surface potential, in √V, where the inversion charge over Cox is `charge` volts.
+
+    It solves charge = gate - ψ - gamma √ψ [Rykken, Brews model].
+    """
     return np.sqrt(gamma**2 / 4 + gate - charge) - gamma / 2
 
 
 def _rise(spent: Array, a: Array, gamma: Array) -> Array:
-    """How far the root of the surface potential rises from `a` where the inversion charge has fallen by `spent`."""
+    """How far the root of the surface potential rises from `a`, in √V, as the charge over Cox falls by `spent` V."""
     half = a + gamma / 2
     return spent / (half + np.sqrt(half * half + spent))
 
 
 def _drain_balance(x: Array, q0: Array, a: Array, gamma: Array, vds: Array) -> Array:
+    """In V, and zero where ψL - ψ0 = Vds + x kT/q, with x = ln(QL / Q0) [Rykken, Brews model]."""
     rise = _rise(-q0 * np.expm1(x), a, gamma)
     return rise * (2 * a + rise) - vds - THERMAL * x

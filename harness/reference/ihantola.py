@@ -1,4 +1,4 @@
-"""The Ihantola model as in Rykken, Meiser, Turner and Wang (1985), equations 1 to 5, with their misprints corrected."""
+"""The Ihantola model [Rykken, eqs. 1 to 4], with the report's misprints corrected."""
 
 from dataclasses import dataclass
 
@@ -11,6 +11,8 @@ from harness.reference.physics import any_orientation
 
 @dataclass(frozen=True)
 class Parameters:
+    """The report's P1 to P7, in SI units."""
+
     phi: Array
     """Surface potential in strong inversion, V."""
     gamma: Array
@@ -28,7 +30,11 @@ class Parameters:
 
 
 def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1) -> np.ndarray:
-    """Amperes into the drain; nan where length modulation would consume the channel. Arrays broadcast."""
+    """Amperes into the drain, below saturation [Rykken, eq. 1] and from there on [Rykken, eq. 2].
+
+    Biases are in V, and arrays broadcast. `polarity` is 1 for n-channel and -1 for p-channel. The current is nan where
+    length modulation would consume the channel.
+    """
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
         gate = vgs - polarity * p.vfb
@@ -43,15 +49,25 @@ def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike 
 
 
 def overdrive(phi: Array, gamma: Array, gate: Array) -> Array:
-    """Above the threshold at zero body bias. Here and below, `gate` is Vgs - Vfb."""
+    """The volts above the threshold at zero body bias, which lower the mobility [Rykken, eq. 4].
+
+    Here and below, `gate` is Vgs - Vfb. It and `phi` are in V, and `gamma` is in √V. The report omits Vfb.
+    """
     return np.maximum(gate - phi - gamma * np.sqrt(phi), 0.0)
 
 
 def saturation_voltage(phi: Array, gamma: Array, gate: Array, vbs: Array) -> Array:
+    """Vdsat in V, where the inversion charge at the drain comes to zero [Rykken, eq. 3].
+
+    Under the root stands Vgs - Vfb - Vbs. The printed form is right only at Vbs = 0.
+    """
     return np.maximum(gate - phi + gamma * (gamma / 2 - np.sqrt(gamma**2 / 4 + np.maximum(gate - vbs, 0.0))), 0.0)
 
 
 def charge_integral(phi: Array, gamma: Array, gate: Array, drop: Array, vbs: Array) -> Array:
-    """The inversion charge over Cox, integrated over the channel's voltage drop, in V²."""
+    """The inversion charge over Cox, integrated over the channel's `drop` in V; in V² [Rykken, eq. 1].
+
+    The last term has phi, where the report prints gamma.
+    """
     source = np.maximum(phi - vbs, 0.0)
     return (gate - phi - drop / 2) * drop - 2 / 3 * gamma * ((drop + source) ** 1.5 - source**1.5)

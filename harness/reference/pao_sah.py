@@ -1,10 +1,10 @@
-"""The double integral of Pao and Sah (1966): a long channel with uniform doping and constant mobility."""
+"""Pao and Sah's double integral: a long channel with uniform doping and constant mobility [Rykken, Pao-Sah model]."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from harness.autodiff import Array
-from harness.reference.physics import THERMAL, any_orientation
+from harness.reference.physics import NANOVOLT, THERMAL, any_orientation
 from harness.reference.surface import Parameters, electrons, field, integral, inversion_layer, surface_potential
 
 __all__ = ["Parameters", "drain_current"]
@@ -14,14 +14,18 @@ _CUTS = (-40.0, -12.0, -3.0, 3.0, 12.0, 32.0)
 
 
 def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1) -> np.ndarray:
-    """Amperes into the drain. Pierret-Shields gives the same, and far faster."""
+    """Amperes into the drain: µ Cox W/L ∫ dV γ/2 ∫ N/F dψ, along the channel and into it [Rykken, Pao-Sah model].
+
+    Biases are in V, and arrays broadcast. `polarity` is 1 for n-channel and -1 for p-channel. Pierret-Shields gives the
+    same, and far faster.
+    """
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
         above_flat_band = vgs - vbs - polarity * p.vfb
-        gate, gamma, source = np.maximum(above_flat_band, 1e-9), p.gamma, p.phi - vbs
+        gate, gamma, source = np.maximum(above_flat_band, NANOVOLT), p.gamma, p.phi - vbs
 
         def charge(onset: Array) -> Array:
-            """The inversion charge over Cox."""
+            """The inversion charge over Cox, in V."""
 
             def per_volt(potential: Array) -> Array:
                 density = electrons(potential, onset)

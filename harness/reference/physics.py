@@ -7,28 +7,41 @@ from numpy.typing import ArrayLike
 
 from harness.autodiff import Array
 
-CHARGE = 1.602176634e-19
-THERMAL = 1.380649e-23 * 300.0 / CHARGE
-EPS_SILICON = 11.7 * 8.8541878128e-12
-EPS_OXIDE = 3.9 * 8.8541878128e-12
+# In C and J/K, exact in the SI, and in F/m from CODATA 2018.
+CHARGE, _BOLTZMANN, _EPS_VACUUM = 1.602176634e-19, 1.380649e-23, 8.8541878128e-12
+_KELVIN = 300.0
+# kT/q, in V.
+THERMAL = _BOLTZMANN * _KELVIN / CHARGE
+# In F/m, and silicon's intrinsic density in m⁻³, with SPICE's values for the materials.
+EPS_SILICON = 11.7 * _EPS_VACUUM
+EPS_OXIDE = 3.9 * _EPS_VACUUM
 INTRINSIC = 1.45e16
+# In V. As in SPICE, no doping gives less.
+_LEAST_PHI = 0.1
+# It only keeps a divisor from zero, or a tolerance from ending a search before rounding does.
+TINY = 1e-300
+# In V. Far below any bias that matters, and far above rounding.
+NANOVOLT = 1e-9
 
 
 def inversion_potential(doping: Array) -> Array:
-    """Twice the Fermi potential (V), for a doping in m⁻³."""
+    """Twice the Fermi potential in V, 2 kT/q ln(Na / ni), for a doping in m⁻³ [Rykken, SPICE 2 model]."""
     return 2 * THERMAL * np.log(doping / INTRINSIC)
 
 
 def body_factor(doping: Array, cox: Array) -> Array:
-    """Gamma (√V), for a doping in m⁻³ and an oxide capacitance in F/m²."""
+    """Gamma in √V, √(2 εsi q Na) / Cox, for a doping in m⁻³ and a Cox in F/m² [BSIM4, eq. 2.2]."""
     return np.sqrt(2 * EPS_SILICON * CHARGE * doping) / cox
 
 
 def equivalent_values(tox: float, gamma: float, threshold: float, mobility: float) -> dict[str, float]:
-    """The uniformly doped n-channel device with this oxide, body factor, threshold and mobility, in SI units."""
+    """The uniformly doped n-channel device with this oxide (m), gamma (√V), threshold (V) and mobility (m²/Vs).
+
+    It solves [BSIM4, eqs. 2.2 and 2.4] for the doping and the flat band. All results are in SI units.
+    """
     cox = EPS_OXIDE / tox
     doping = (gamma * cox) ** 2 / (2 * EPS_SILICON * CHARGE)
-    phi = max(float(inversion_potential(doping)), 0.1)
+    phi = max(float(inversion_potential(doping)), _LEAST_PHI)
     vfb = threshold - phi - gamma * np.sqrt(phi)
     return {
         "tox": tox,
@@ -55,4 +68,4 @@ def root_between(function: Callable[..., Array], low: Array, high: Array, *argum
     """Elementwise, to rounding; nan where the function does not change sign."""
     from scipy.optimize.elementwise import find_root
 
-    return find_root(function, (low, high), args=arguments, tolerances={"xatol": 1e-300}).x
+    return find_root(function, (low, high), args=arguments, tolerances={"xatol": TINY}).x

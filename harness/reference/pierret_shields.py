@@ -1,24 +1,28 @@
-"""Pierret and Shields (1983): Pao and Sah's double integral reduced, exactly, to single ones.
+"""Pierret and Shields's model, the benchmark of [Arabas]: Pao and Sah's double integral reduced to single ones.
 
-The usual form subtracts two nearly equal integrals below threshold. Here their difference is taken under the integral.
+The reduction is exact, since ∂F/∂V = -N / 2F. The usual form subtracts two nearly equal integrals below threshold. Here
+their difference is taken under the integral.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from harness.autodiff import Array
-from harness.reference.physics import THERMAL, any_orientation
+from harness.reference.physics import NANOVOLT, THERMAL, any_orientation
 from harness.reference.surface import Parameters, electrons, field, integral, inversion_layer, surface_potential
 
 __all__ = ["Parameters", "drain_current"]
 
 
 def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike = 0.0, polarity: int = 1) -> np.ndarray:
-    """Amperes into the drain. Arrays broadcast."""
+    """Amperes into the drain, equal to those of [Rykken, Pao-Sah model].
+
+    Biases are in V, and arrays broadcast. `polarity` is 1 for n-channel and -1 for p-channel.
+    """
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
         above_flat_band = vgs - vbs - polarity * p.vfb
-        gate, gamma, source, vds = np.broadcast_arrays(np.maximum(above_flat_band, 1e-9), p.gamma, p.phi - vbs, vds)
+        gate, gamma, source, vds = np.broadcast_arrays(np.maximum(above_flat_band, NANOVOLT), p.gamma, p.phi - vbs, vds)
         at_source, at_drain = surface_potential(gate, gamma, np.stack([source, source + vds]))
 
         def diffusion(potential: Array) -> Array:

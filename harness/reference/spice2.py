@@ -1,4 +1,4 @@
-"""The SPICE 2 variant of Rykken, Meiser, Turner and Wang (1985), equations 6 to 9, with their misprints corrected."""
+"""The SPICE 2 variant [Rykken, eqs. 7 to 9], with the report's misprints corrected."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,9 +10,14 @@ from harness.autodiff import Array
 from harness.reference.ihantola import charge_integral, overdrive, saturation_voltage
 from harness.reference.physics import CHARGE, EPS_SILICON, any_orientation, inversion_potential
 
+# In √V. Punch-through leaves a channel of this times Xd [Rykken, SPICE 2 model].
+_LEAST_LENGTH = 0.8
+
 
 @dataclass(frozen=True)
 class Parameters:
+    """The report's P1 to P9, in SI units."""
+
     vfb: Array
     """Flat-band voltage, V, with the device's own sign."""
     doping: Array
@@ -22,6 +27,7 @@ class Parameters:
     ucrit: Array
     """The field at which mobility starts to fall, V/m."""
     uexp: Array
+    """The power of the field by which it falls."""
     length: Array
     """m"""
     width: Array
@@ -40,7 +46,11 @@ def drain_current(
     polarity: int = 1,
     length_formula: Literal["A", "B"] = "B",
 ) -> np.ndarray:
-    """Amperes into the drain. Formula A shortens the channel by the drain's field, and B by velocity saturation."""
+    """Amperes into the drain: Ihantola's charge, with the mobility of [Rykken, eqs. 7 and 8].
+
+    Biases are in V, and arrays broadcast. `polarity` is 1 for n-channel and -1 for p-channel. Formula A shortens the
+    channel by the drain's field, and B by velocity saturation; [Rykken, eq. 9] prints the two as one.
+    """
     if length_formula not in ("A", "B"):
         raise ValueError(f"length_formula is 'A' or 'B', not {length_formula!r}")
 
@@ -57,6 +67,6 @@ def drain_current(
         else:
             loss = xd * (np.sqrt(lead**2 + np.maximum(excess, 0.0)) - lead)
         charge = charge_integral(phi, p.gamma, gate, np.minimum(vds, vdsat), vbs)
-        return mobility * cox * p.width * charge / np.maximum(p.length - loss, 0.8 * xd)
+        return mobility * cox * p.width * charge / np.maximum(p.length - loss, _LEAST_LENGTH * xd)
 
     return any_orientation(forward, vgs, vds, vbs, polarity)

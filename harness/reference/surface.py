@@ -7,15 +7,20 @@ from itertools import pairwise
 import numpy as np
 
 from harness.autodiff import Array
-from harness.reference.physics import EPS_OXIDE, THERMAL, body_factor, inversion_potential, root_between
+from harness.reference.physics import EPS_OXIDE, THERMAL, TINY, body_factor, inversion_potential, root_between
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+# In thermal voltages above the onset of inversion. No gate voltage raises the surface potential this far.
+_HIGHEST_POTENTIAL = 40
+_NODES_PER_PIECE = 16
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES_PER_PIECE)
 # In thermal voltages below the surface potential. Electrons fall off by at least e to the half each, so 64 is all.
 _DEPTHS = (64.0, 24.0, 8.0, 0.0)
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """A uniformly doped long channel, in SI units."""
+
     tox: Array
     """m"""
     doping: Array
@@ -27,38 +32,46 @@ class Parameters:
 
     @property
     def cox(self) -> Array:
+        """The oxide's capacitance, F/m²."""
         return EPS_OXIDE / self.tox
 
     @property
     def gamma(self) -> Array:
+        """The body factor, √V."""
         return body_factor(self.doping, self.cox)
 
     @property
     def phi(self) -> Array:
+        """Twice the Fermi potential, V."""
         return inversion_potential(self.doping)
 
 
 def electrons(potential: Array, onset: Array) -> Array:
-    """The excess electron density over the doping. `onset` is phi plus the channel's quasi-Fermi potential."""
+    """N, the excess electron density over the doping, at a potential in V [Rykken, Pao-Sah model].
+
+    `onset` is phi plus the channel's quasi-Fermi potential, in V.
+    """
     return np.exp((potential - onset) / THERMAL) * -np.expm1(-potential / THERMAL)
 
 
 def field(potential: Array, density: Array) -> Array:
-    """The normalised field F, in √V, where the excess electron density is `density`."""
-    return np.sqrt(np.maximum(potential + THERMAL * (np.expm1(-potential / THERMAL) + density), 1e-300))
+    """F, the normalised field in √V, at a potential in V and the N that is `density` [Rykken, Pao-Sah model]."""
+    return np.sqrt(np.maximum(potential + THERMAL * (np.expm1(-potential / THERMAL) + density), TINY))
 
 
 def surface_potential(gate: Array, gamma: Array, onset: Array) -> Array:
-    """For a positive `gate`, which is Vgb - Vfb."""
+    """The ψ in V with gate = ψ + gamma F(ψ), for a positive `gate`, which is Vgb - Vfb [Rykken, Pao-Sah model]."""
 
     def balance(potential: Array, gate: Array, gamma: Array, onset: Array) -> Array:
         return potential + gamma * field(potential, electrons(potential, onset)) - gate
 
-    return root_between(balance, 0.0, np.minimum(gate, np.maximum(onset, 0.0) + 40 * THERMAL), gate, gamma, onset)
+    return root_between(
+        balance, 0.0, np.minimum(gate, np.maximum(onset, 0.0) + _HIGHEST_POTENTIAL * THERMAL), gate, gamma, onset
+    )
 
 
 def inversion_layer(surface: Array) -> list[Array]:
-    """Potentials that cut the layer of electrons into pieces that are each smooth enough for `integral`."""
+    """Potentials in V that cut the layer of electrons into pieces that are each smooth enough for `integral`."""
     return [np.maximum(surface - depth * THERMAL, 0.0) for depth in _DEPTHS]
 
 

@@ -1,5 +1,7 @@
-"""Direct extraction: Yener and Kuntman, "Algorithms on the Extraction of BSIM MOSFET Model Parameters via
-Measurement Data". Closed-form steps from thresholds and linear-region currents, with no simulation."""
+"""Direct extraction [Yener]: closed-form steps from thresholds and linear-region currents, with no simulation.
+
+A name in square brackets is a source in docs/bibliography.md.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,12 +17,25 @@ from harness.fitting.direct.observations import Observation, observe
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import Sweeps
 from harness.reference.physics import equivalent_values
+from harness.twins.scales import CM2, MICRON
 
+# The values below are this project's own, not the paper's.
+# In √V, where no body bias was measured.
 _USUAL_GAMMA = 0.5
+# The share of the least resistance that is first put down to each end.
+_END_SHARE = 0.1
+# A discrete part's resistance for its width starts at this many times that of one end.
+_ENDS_OF_A_PART = 4
+# Mobility is read above this share of the highest overdrive.
+_STRONG_SHARE = 0.25
+# The factor within which U0 must agree with the peak mobility.
+_MOST_U0_FACTOR = 2
 
 
 @dataclass(frozen=True)
 class DirectResult:
+    """What direct extraction found. `polarity` is 1 for n-channel and -1 for p-channel, and `tnom` is in °C."""
+
     parameters: Mapping[str, float]
     """What the data allowed, by BSIM3's names and units and as n-channel; `gamma`, `phi`, `mobility` and the like
     serve the simpler families."""
@@ -51,9 +66,11 @@ def extract(
     refine: bool = True,
     celsius: float | None = None,
 ) -> DirectResult:
-    """`refine` ends with a joint fit of the whole threshold equation, which restores the terms that the steps drop.
+    """The threshold's parameters [Yener, eq. 1] and the mobility's [Yener, mobility steps], in BSIM3's units.
 
-    `celsius` is the temperature at which the model will run, if that is not the measured one.
+    `tox`, in m, and `nch`, in cm⁻³, are estimated if absent. `refine` ends with a joint fit of the whole threshold
+    equation, which restores the terms that the steps drop. `celsius` is the temperature at which the model will run, if
+    that is not the measured one.
     """
     celsius = sweeps.tnom if celsius is None else celsius
     nominal = [device for device in sweeps.devices if device.temp == sweeps.tnom]
@@ -78,14 +95,14 @@ def extract(
     values = threshold.stepwise(table, stack)
     if refine:
         values = threshold.refined(table, stack, values)
-    values |= _mobility(sweeps, large, stack, 1e4 * gain / stack.cox) | {
+    values |= _mobility(sweeps, large, stack, gain / stack.cox / CM2) | {
         "tox": oxide,
         "resistance": _series_resistance(sweeps),
     }
     if sweeps.data.nominal_size:
         # Both ends of a discrete part, per µm of its made-up width. No usual value holds for that.
-        values["width_resistance"] = 4e6 * values["resistance"] * sizes.large_w
-    equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], 1e-4 * values["mobility"])
+        values["width_resistance"] = _ENDS_OF_A_PART * values["resistance"] * sizes.large_w / MICRON
+    equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], CM2 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
     values |= equivalent | ({} if gamma is None else {"nch": stack.nch})
@@ -96,24 +113,24 @@ def extract(
 
 
 def _series_resistance(sweeps: Sweeps) -> float:
-    """A first guess for each end: a tenth of the least resistance that one transistor shows."""
+    """A first guess for each end, in ohms: a share of the least resistance that one transistor shows."""
     usable = sweeps.usable
-    return float(
-        0.1
-        * (sweeps.points.as_parallel_fingers().m * sweeps.vds / np.where(usable, sweeps.current, np.nan))[usable].min()
-    )
+    ohms = sweeps.points.as_parallel_fingers().m * sweeps.vds / np.where(usable, sweeps.current, np.nan)
+    return float(_END_SHARE * ohms[usable].min())
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], stack: GateStack, peak: float) -> dict[str, float]:
+    """U0, UA, UB and UC of the large device [Yener, mobility steps]; or else its `peak` mobility, in cm²/Vs."""
     samples = []
     for each in large:
         if each.linear_rows is not None:
             rows = each.linear_rows
             # Well above threshold, where the inversion charge is Cox (Vgs - Vth).
-            rows = rows[sweeps.vgs[rows] - each.vth > 0.25 * (sweeps.vgs[rows].max() - each.vth) + each.vds]
+            rows = rows[sweeps.vgs[rows] - each.vth > _STRONG_SHARE * (sweeps.vgs[rows].max() - each.vth) + each.vds]
             points = sweeps.points[rows]
             per_square = sweeps.current[rows] * points.l / (points.w * points.m)
             samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, stack))
     solved = mobility.solve(np.hstack(samples)) if samples else {}
     # The steps amplify noise; a U0 far from the peak mobility shows that they failed.
-    return {"u0": peak, "mobility": peak} | (solved if 0.5 * peak < solved.get("u0", 0) < 2 * peak else {})
+    sound = peak / _MOST_U0_FACTOR < solved.get("u0", 0) < _MOST_U0_FACTOR * peak
+    return {"u0": peak, "mobility": peak} | (solved if sound else {})

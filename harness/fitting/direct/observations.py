@@ -8,14 +8,21 @@ from harness.measurements.characteristics import linear_transfer_curves, max_gm_
 from harness.measurements.noise import averaged
 from harness.measurements.sweeps import Curve, Device, Sweeps
 
+# The values below are this project's own, not the paper's.
 # Forward body bias beyond this leaves the threshold equation's range.
 _MAX_FORWARD_VOLTS = 0.25
-_GM_NOISE = 0.02
-_LEAST_STEPS = 25
+# Points are averaged until gm is good to this share, but a curve keeps at least that many steps.
+_GM_NOISE, _LEAST_STEPS = 0.02, 25
+# A curve is in the linear region below both this Vds in V, and this share of its highest overdrive.
+_MOST_LINEAR_VOLTS, _MOST_LINEAR_SHARE = 0.5, 0.5
+# In V, beyond any overdrive: it ranks the curves in weak inversion last, and the highest of them first.
+_WEAK_RANK = 1e3
 
 
 @dataclass(frozen=True)
 class Observation:
+    """One device at one body bias, as n-channel. Sizes are in m, and voltages in V."""
+
     w: float
     l: float
     vbs: float
@@ -28,6 +35,7 @@ class Observation:
 
 
 def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
+    """The device's thresholds and gains: from transfer curves [Yener, threshold step], or else output curves."""
     conducting = [curve for curve in linear_transfer_curves(sweeps, device) if sweeps.usable[curve.rows].sum() >= 3]
     found = [_from_transfer(sweeps, device, curve) for curve in conducting]
     if not found:
@@ -47,11 +55,12 @@ def _resolving_gm(sweeps: Sweeps, curve: Curve) -> tuple[np.ndarray, np.ndarray]
 
 
 def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
+    """Vth = Vgs - Id/gm - Vds/2 in V where gm peaks [Yener, threshold step], and the gain gm/Vds in A/V²."""
     vgs, current = _resolving_gm(sweeps, curve)
     current = current / device.parallel
     vds, vbs = float(sweeps.vds[curve.rows[0]]), round(float(sweeps.vbs[curve.rows[0]]), 3)
     vth = max_gm_threshold(vgs, current, vds)
-    if vds < min(0.5, 0.5 * (vgs[-1] - vth)):
+    if vds < min(_MOST_LINEAR_VOLTS, _MOST_LINEAR_SHARE * (vgs[-1] - vth)):
         return Observation(*device.size, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
     # In saturation it is the root of the current that rises linearly from the threshold.
     root = np.sqrt(np.maximum(current, 0.0))
@@ -59,7 +68,7 @@ def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
 
 
 def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[Observation]:
-    """The square law gives the overdrive as twice the saturation current over the initial conductance."""
+    """The square law [ngspice, sec. 11.2.1]: the overdrive in V is twice Idsat over the initial conductance."""
     estimates: dict[float, list[tuple[float, float, float]]] = {}
     for curve in curves:
         rows = curve.rows[sweeps.usable[curve.rows]]
@@ -67,7 +76,7 @@ def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[O
         conductance = (current / vds).max()
         overdrive = 2 * current[-1] / conductance
         # The lowest curve in strong inversion is the least bent by mobility degradation.
-        rank = overdrive if sweeps.strong[rows].any() else 1e3 - overdrive
+        rank = overdrive if sweeps.strong[rows].any() else _WEAK_RANK - overdrive
         estimate = (rank, sweeps.vgs[rows[0]] - overdrive, conductance / overdrive)
         estimates.setdefault(round(float(sweeps.vbs[rows[0]]), 3), []).append(estimate)
     return [Observation(*device.size, vbs, 0.0, *min(each)[1:]) for vbs, each in estimates.items()]
