@@ -9,6 +9,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.instances import DETAILS
 from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES
+from harness.measurements.places import at_row
 from harness.measurements.table import VOLTAGES
 
 Table = dict[str, np.ndarray]
@@ -54,7 +55,7 @@ def without_missing_readings(path: Path, table: Table) -> tuple[Table, np.ndarra
     # Rounded, so that a short sweep may lack one reading.
     if len(lines) > int(MOST_MISSING_SHARE * len(missing) + 0.5):
         raise InputError(
-            f"{path}:{lines[0]}: column id: no reading in {len(lines)} of {len(missing)} rows, first here. "
+            f"{at_row(path, lines[0])}: column id: no reading in {len(lines)} of {len(missing)} rows, first here. "
             f"At most {MOST_MISSING_SHARE:.0%} are left out. "
             "Remove those rows, or choose another column with --column id=."
         )
@@ -81,6 +82,6 @@ def _within_sweep(table: Table, apart_from: str) -> np.ndarray:
 
 def _blank_cell(path: Path, table: Table, name: str, row: int) -> InputError:
     return InputError(
-        f"{path}:{table['line'][row]}: {name} is blank here, and given in other rows. Fill in the column"
+        f"{at_row(path, table['line'][row])}: {name} is blank here, and given in other rows. Fill in the column"
         + ("." if name == "vs" else f", or give the value for its blanks with --set {name}=.")
     )

@@ -13,13 +13,16 @@ from harness.instances import LABELS
 from harness.measurements.columns import DESCRIPTIVE
 from harness.measurements.completion import PLAUSIBLE, check_plausible
 from harness.measurements.options import ReadOptions
+from harness.measurements.places import at_header, at_row
 from harness.measurements.readers import cells, keyed_rows
+from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.headers import understand
 from harness.measurements.table import Source
 from harness.measurements.temperature import question
 from harness.units import temperature_unit
 
 _FILE_HEADERS = ("file", "filename", "file name", "file_name", "path")
+_KEY_HEADERS = (*_FILE_HEADERS, "device")
 
 
 @dataclass(frozen=True)
@@ -31,33 +34,40 @@ class DeviceTable:
     unused: tuple[str, ...]
 
     @classmethod
-    def load(cls, path: Path) -> "DeviceTable":
-        (line, headers), body, semicolons = keyed_rows(path, read_bytes(path), (*_FILE_HEADERS, "device"))
+    def load(cls, source: Path | Frame) -> "DeviceTable":
+        if isinstance(source, Frame):
+            path, line, headers, body, semicolons = source.path, 0, source.headers, source.rows, False
+            if not body or not any(text.lower() in _KEY_HEADERS for text in headers):
+                raise InputError(f"{path}: no rows under a column called file or device. Name the columns: device, sa")
+        else:
+            path = source
+            (line, headers), body, semicolons = keyed_rows(path, read_bytes(path), _KEY_HEADERS)
+        place = at_header(path, line)
         lines, columns, unused = np.array([number for number, _ in body]), {}, []
         for index, text in enumerate(headers):
             column = [row[index] for _, row in body]
             meaning = understand(text, 0, ReadOptions())
             name = "file" if text.lower() in _FILE_HEADERS else meaning.name or ""
             if name in columns:
-                raise InputError(f"{path}:{line}: two columns could be {name}. Remove one.")
+                raise InputError(f"{place}: two columns could be {name}. Remove one.")
             if name == "file":
                 columns[name] = cells.labels([cell.replace("\\", "/").removeprefix("./").lower() for cell in column])
             elif name in LABELS:
                 columns[name] = cells.labels(column)
             elif name in DESCRIPTIVE:
                 values = cells.numbers(str(path), text, lines, column, name, meaning.unit, semicolons)
-                columns[name] = cells.to_si(f"{path}:{line}", name, meaning.unit, values)
+                columns[name] = cells.to_si(place, name, meaning.unit, values)
                 if name == "temp" and not meaning.unit:
                     bare = np.array([not temperature_unit(cell) for cell in column])
-                    question(values[bare], lambda: f"{path}:{line}", "Head the column temp (K) or temp (C).")
+                    question(values[bare], lambda: place, "Head the column temp (K) or temp (C).")
             elif text:
                 unused.append(text)
         rows = pd.DataFrame(columns, index=lines).drop_duplicates()
-        check_plausible(rows, PLAUSIBLE, lambda row: f"{path}:{rows.index[row]}")
+        check_plausible(rows, PLAUSIBLE, lambda row: at_row(path, rows.index[row]))
         keys = _keys(path, rows)
         if len(keys) == len(columns):
             raise InputError(
-                f"{path}:{line}: none of '{', '.join(headers)}' gives a value. Use some of: {', '.join(DESCRIPTIVE)}."
+                f"{place}: none of '{', '.join(headers)}' gives a value. Use some of: {', '.join(DESCRIPTIVE)}."
             )
         return cls(path, rows, keys, tuple(unused))
 
@@ -94,9 +104,13 @@ def _keys(path: Path, rows: pd.DataFrame) -> tuple[str, ...]:
     """`file` or `device`, and as many further labels as it takes to tell the rows apart."""
     names = [name for name in ("file", *LABELS) if name in rows]
     if (blank := rows[names[0]].isna()).any():
-        raise InputError(f"{path}:{rows.index[blank][0]}: the row names no {names[0]}. Fill it in, or remove the row.")
+        raise InputError(
+            f"{at_row(path, rows.index[blank][0])}: the row names no {names[0]}. Fill it in, or remove the row."
+        )
     for count in range(1, len(names) + 1):
         if not (repeated := rows.duplicated(names[:count])).any():
             return tuple(names[:count])
     line = rows.index[repeated][0]
-    raise InputError(f"{path}:{line}: '{rows[names[0]][line]}' has other values in an earlier row. Keep one of them.")
+    raise InputError(
+        f"{at_row(path, line)}: '{rows[names[0]][line]}' has other values in an earlier row. Keep one of them."
+    )

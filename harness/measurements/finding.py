@@ -9,12 +9,16 @@ from harness.errors import InputError
 from harness.files import read_bytes
 from harness.measurements.manifest import NAME, Manifest
 from harness.measurements.options import ReadOptions
+from harness.measurements.readers.frames import Frame
 
 
-def files(paths: Sequence[Path]) -> Iterator[tuple[Path, Path]]:
-    """Each file once, and the file or folder that the user named for it."""
-    seen, outright = set(), {path.resolve() for path in paths}
+def files(paths: Sequence[Path | Frame]) -> Iterator[tuple[Path, Path]]:
+    """Each file once, and the file or folder that the user named for it. A DataFrame's name stands for both."""
+    seen, outright = set(), {path.resolve() for path in paths if isinstance(path, Path)}
     for given in paths:
+        if isinstance(given, Frame):
+            yield given.path, given.path
+            continue
         given = given.parent if given.name.lower() == NAME and given.is_file() else given
         found = [given]
         if given.is_dir():

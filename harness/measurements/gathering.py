@@ -15,7 +15,9 @@ from harness.measurements.blanks import Table, hold_downwards, without_missing_r
 from harness.measurements.described import Described
 from harness.measurements.finding import Manifests, files
 from harness.measurements.options import ReadOptions
+from harness.measurements.places import at_row
 from harness.measurements.readers import read_file
+from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.mdm import is_mdm
 from harness.measurements.table import MAX_POINTS, NoSweepError, Skipped, Source
 
@@ -32,13 +34,18 @@ class File:
     is_mdm: bool
     is_tidy: bool
     looks_simulated: bool
+    frame: Frame | None = None
+    """The DataFrame that stands in a file's place."""
 
     def has_bare_temperatures(self) -> bool:
         """This reads the file again, so it is asked only where the answer matters."""
         stated = [table["temp"] for table in self.tables if "temp" in table]
         if not stated or self.is_mdm or self.looks_simulated:
             return False
-        return not temperature.states_unit(self.source.path, read_bytes(self.source.path), np.concatenate(stated))
+        if self.frame and self.is_tidy and "id_sim" in self.frame.headers:
+            return False  # A fit's own table, which is in Celsius.
+        content = self.frame.as_bytes() if self.frame else read_bytes(self.source.path)
+        return not temperature.states_unit(self.source.path, content, np.concatenate(stated))
 
 
 @dataclass
@@ -80,20 +87,21 @@ class Gathered:
         return pd.DataFrame(columns, copy=False)
 
 
-def gather(paths: Sequence[Path], options: ReadOptions) -> Gathered:
+def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
     found, manifests, points = Gathered(), Manifests(), 0
     held, missing, unmatched = dict[str, dict[str, None]](), list[str](), dict[Path, list[str]]()
+    frames = {each.path: each for each in paths if isinstance(each, Frame)}
     for path, given in files(paths):
-        content = read_bytes(path)
+        content = frame.as_bytes() if (frame := frames.get(path)) else read_bytes(path)
         if path != given and (kind := own_output.result_kind(content)):
             found.skipped.append(Skipped(path, f"it is {kind}, and no measurement."))
             continue
-        own, manifest, matched = manifests.about(path, given)
+        own, manifest, matched = (ReadOptions(), None, False) if frame else manifests.about(path, given)
         merged = ReadOptions.merged([options, own], options.needs_current)
         # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
         required = path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm")
         try:
-            read = read_file(path, content, merged)
+            read = frame.read(merged) if frame else read_file(path, content, merged)
             tables = [_with_values(path, table) for table in read.tables]
         except NoSweepError as reason:
             cause = f" No entry of {manifest.path} matches this file." if manifest and not matched else ""
@@ -104,7 +112,7 @@ def gather(paths: Sequence[Path], options: ReadOptions) -> Gathered:
                 held.setdefault(name, {})[path.name] = None
             if options.needs_current and "id" in table and "kind" not in table:
                 tables[index], lines = without_missing_readings(path, table)
-                missing += [f"{path.name}:{line}" for line in lines]
+                missing += [at_row(path.name, line) for line in lines]
         digest = hashlib.sha256(content).hexdigest()
         source = (
             Described(path, digest, manifest.path, matched, manifest.patterns) if manifest else Source(path, digest)
@@ -113,7 +121,8 @@ def gather(paths: Sequence[Path], options: ReadOptions) -> Gathered:
             unmatched.setdefault(manifest.path, []).append(str(path))
         tidy = own_output.is_tidy(content)
         simulated = tidy and own_output.looks_simulated(tables[0])
-        found.files.append(File(source, tables, own, required, is_mdm(decode(content[:20_000])), tidy, simulated))
+        mdm = is_mdm(decode(content[:20_000]))
+        found.files.append(File(source, tables, own, required, mdm, tidy, simulated, frame))
         found.notes += read.notes
         found.unused |= dict.fromkeys(read.unused)
         if (points := points + sum(len(table["line"]) for table in tables)) > MAX_POINTS:

@@ -1,4 +1,4 @@
-"""From files and folders to one tidy table."""
+"""From files, folders and DataFrames to one tidy table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,6 +16,8 @@ from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import fill, fill_from_table, name_devices
 from harness.measurements.gathering import Gathered, gather, some
 from harness.measurements.options import SETTABLE, ReadOptions
+from harness.measurements.places import at_row
+from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.tracer import STEADY
 from harness.measurements.structures import check_structures, incomplete
 from harness.measurements.table import VOLTAGES, Measurements, NoSweepError
@@ -27,14 +29,13 @@ _MOST_UNUSED_NAMED = 40
 _KELVIN_OR_CELSIUS = "Give --set temp=K for kelvin or --set temp=C for Celsius, or write the unit, as in 300K or 300C."
 
 
-def read_paths(paths: Sequence[Path], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
+def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
     found = gather(paths, options)
     if all("kind" in table for each in found.files for table in each.tables):
         first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
         first = " C-V and diode data is fitted only beside drain currents; add those." if found.files else first
-        raise InputError(
-            f"{some(list(map(str, paths)))}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}"
-        )
+        named = some([str(each.path if isinstance(each, Frame) else each) for each in paths])
+        raise InputError(f"{named}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}")
     rows = found.rows()
     _fill_in(rows, found, options, devices)
     rows = _without_own_output(rows, found)
@@ -99,7 +100,7 @@ def _settle_temperatures(
     asked = np.flatnonzero(bare & (units[source] == ""))
 
     def place() -> str:
-        return f"{found.files[source[asked[0]]].source.path}:{rows['line'].iloc[asked[0]]}"
+        return at_row(found.files[source[asked[0]]].source.path, rows["line"].iloc[asked[0]])
 
     found.notes += temperature.question(temp[asked], place, _KELVIN_OR_CELSIUS)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from harness.instances import INSTANCE_COLUMNS
 from harness.measurements.columns import STRUCTURE_KINDS, STRUCTURE_SIZES
 from harness.measurements.completion import check_plausible
+from harness.measurements.places import at_row
 from harness.measurements.table import LEAST_MARKER, Source
 
 
@@ -31,6 +32,6 @@ def check_structures(rows: pd.DataFrame, sources: Sequence[Source]) -> None:
         readings = part.assign(**{kind.title: part["value"].where(np.abs(part["value"]) < LEAST_MARKER)})
 
         def place(row: int, part: pd.DataFrame = part) -> str:
-            return f"{sources[part['source'].iloc[row]].path}:{part['line'].iloc[row]}"
+            return at_row(sources[part["source"].iloc[row]].path, part["line"].iloc[row])
 
         check_plausible(readings, limits, place)

@@ -169,6 +169,11 @@ def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
     return _arranged(data, bias_points(data.table), None, floor)
 
 
+def arranged_again(data: Measurements, polarity: int, floor: float) -> Sweeps:
+    """The sweeps that `data` was taken from. A result keeps only that."""
+    return _arranged(data, bias_points(data.table), polarity, floor)
+
+
 def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floor: float | None) -> Sweeps:
     measured = data.table["id"].to_numpy(dtype=float)
     keys = {name: getattr(points, name) for name in ("temp", *SIZE)}

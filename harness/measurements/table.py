@@ -10,6 +10,7 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.instances import LABELS
+from harness.measurements.places import at_row
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
 # Each is its terminal's voltage over the source's, times this sign.
@@ -76,7 +77,7 @@ class Measurements:
 
     def place(self, row: int) -> str:
         source, line = (int(self.origin[name].iloc[row]) for name in ("source", "line"))
-        return f"{self.sources[source].path}:{line}"
+        return at_row(self.sources[source].path, line)
 
     def digest(self) -> str:
         """Of the values alone. Curve numbers shift when other data is added, so only where curves end counts."""

@@ -12,7 +12,16 @@ from harness.quality.domain import Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_sized, check_spice_form, fastest_for
-from harness.workflows.inputs import Data, PathLike, as_measurements, as_sweeps, check_choice, domain_of, load_card
+from harness.workflows.inputs import (
+    Data,
+    PathLike,
+    Table,
+    as_measurements,
+    as_sweeps,
+    check_choice,
+    domain_of,
+    load_card,
+)
 from harness.workflows.outputs import write_page
 
 
@@ -20,7 +29,7 @@ def sensitivity(
     card: Card | PathLike,
     data: Data,
     *,
-    devices: PathLike | None = None,
+    devices: Table | None = None,
     parameters: Sequence[str] | None = None,
     report: PathLike | None = None,
     floor: float | None = None,

@@ -14,7 +14,6 @@ from harness.cards.resolving import check_plain, frozen
 from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
-from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import with_shared_devices
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import Measurements
@@ -37,13 +36,16 @@ from harness.workflows.inputs import (
     Data,
     PathLike,
     Progress,
+    Table,
     about,
     as_measurements,
     as_sweeps,
+    device_table,
     domain_of,
     kept_header,
     load_card,
     measured_mismatch,
+    one_or_many,
     quiet,
     read,
 )
@@ -58,8 +60,8 @@ def corners(
     spec: PathLike,
     *,
     out: PathLike | None = None,
-    guard_band: Sequence[Data] = (),
-    devices: PathLike | None = None,
+    guard_band: Data | Sequence[Data] = (),
+    devices: Table | None = None,
     subckt: str | Sequence[str] = (),
     scale: float | None = None,
     jobs: int | None = None,
@@ -78,10 +80,10 @@ def corners(
     mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
     family = next(iter(loaded.values())).definition
     specification = _suited(load_spec(Path(spec), list(loaded), family.sized), given)
-    enclosed = [as_measurements(each) for each in ([guard_band] if isinstance(guard_band, str | Path) else guard_band)]
+    enclosed = [as_measurements(each) for each in one_or_many(guard_band)]
     dies = {polarity: read(each.dies) for polarity, each in specification.devices.items() if each.dies}
     if devices is not None:
-        filled = with_shared_devices([*dies.values(), *enclosed], DeviceTable.load(Path(devices)))
+        filled = with_shared_devices([*dies.values(), *enclosed], device_table(devices))
         dies, enclosed = dict(zip(dies, filled, strict=False)), filled[len(dies) :]
     measured = [_screened(each, family, progress) for each in enclosed]
     if out is not None:

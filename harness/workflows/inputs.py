@@ -3,10 +3,10 @@
 import json
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -27,6 +27,8 @@ from harness.measurements.expressible import unfollowed
 from harness.measurements.filling import with_devices
 from harness.measurements.options import ReadOptions
 from harness.measurements.parts import as_part
+from harness.measurements.places import frame_name
+from harness.measurements.readers.frames import Frame
 from harness.measurements.reading import read_paths
 from harness.measurements.screening import screen
 from harness.measurements.sweeps import Sweeps
@@ -45,34 +47,64 @@ def quiet(_: str) -> None:
 
 
 def read(
-    paths: PathLike | Sequence[PathLike],
+    paths: Table | Sequence[Table],
     *,
     values: Mapping[str, float | str] | None = None,
     columns: Mapping[str, str] | None = None,
     where: str | None = None,
     needs_current: bool = True,
-    devices: PathLike | None = None,
+    devices: Table | None = None,
 ) -> Measurements:
-    """Read files and folders into one tidy table.
+    """Read files, folders and DataFrames into one tidy table, with a row for each bias point.
 
-    `values` fills what the files lack, `columns` says which header is which column, and `where` keeps some rows.
-    `devices` is a table of instance values for each file or device.
-    Without `needs_current`, a table of bias points alone is accepted, for `simulate`.
+    A DataFrame takes the header spellings and units of a file, such as "Vgs (V)" and "Id (mA)", and meets its checks.
+
+    Args:
+        paths: A DataFrame, a file or folder, or a list of those.
+        values: What the data lacks, in SI units and °C or as text, as in {"w": 10e-6, "temp": "77K"}. It is the
+            commands' --set. Default: none.
+        columns: Which header is which column, as in {"id": "IDRAIN"}. It is the commands' --column. Default: the
+            headers speak for themselves.
+        where: The rows to keep, as in "l >= 1u and temp == 27". Default: all.
+        needs_current: False accepts bias points without currents, for `simulate`. Default: True.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+
+    Returns:
+        The table, and notes on what was assumed. Every function that takes `data` takes it.
     """
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    listed = one_or_many(paths)
     if not listed:
         raise InputError("No measurements were given. Name at least one file or folder.")
     options = ReadOptions.checked(values or {}, columns or {}, needs_current)
-    data = read_paths(
-        [Path(path) for path in listed], options, None if devices is None else DeviceTable.load(Path(devices))
-    )
+    names = [f"DataFrame {index}" for index in range(len(listed))] if len(listed) > 1 else ["DataFrame"]
+    sources = [_source(each, name) for each, name in zip(listed, names, strict=True)]
+    data = read_paths(sources, options, None if devices is None else device_table(devices))
     return data if where is None else keep_where(data, where)
 
 
-def as_measurements(data: Data, devices: PathLike | None = None, needs_current: bool = True) -> Measurements:
+def one_or_many(given: Any) -> list[Any]:
+    """Text, a DataFrame and the like can be iterated over too, and yet are one thing."""
+    is_one = isinstance(given, str | bytes | Mapping | pd.DataFrame) or not isinstance(given, Iterable)
+    return [given] if is_one else list(given)
+
+
+def device_table(devices: Table) -> DeviceTable:
+    return DeviceTable.load(_source(devices, "DataFrame of devices"))
+
+
+def _source(given: object, name: str) -> Path | Frame:
+    if isinstance(given, pd.DataFrame):
+        return Frame.of(given, frame_name(name))
+    if isinstance(given, str | os.PathLike):
+        return Path(given)
+    fix = "Give its `table`." if isinstance(given, Measurements) else "Make one with pandas.DataFrame(...)."
+    raise InputError(f"Expected a path or a pandas DataFrame, not {type(given).__name__}. {fix}")
+
+
+def as_measurements(data: Data, devices: Table | None = None, needs_current: bool = True) -> Measurements:
     if not isinstance(data, Measurements):
         return read(data, needs_current=needs_current, devices=devices)
-    return data if devices is None else with_devices(data, DeviceTable.load(Path(devices)))
+    return data if devices is None else with_devices(data, device_table(devices))
 
 
 def as_sweeps(data: Data, family: Family, floor: float | None = None, keep_all: bool = False) -> Sweeps:

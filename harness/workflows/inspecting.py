@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,7 @@ from harness.measurements.screening import screen
 from harness.measurements.screening.devices import device_floor
 from harness.measurements.sweeps import describe
 from harness.measurements.table import Exclusion
-from harness.workflows.inputs import Data, PathLike, as_measurements
+from harness.workflows.inputs import Data, PathLike, Table, as_measurements, one_or_many
 from harness.workflows.outputs import write_page
 
 
@@ -39,8 +39,8 @@ class Inspection:
 
 def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, str]) -> Inspection:
     """Write a draft for one folder, with these values and columns in each entry."""
-    paths = [data] if isinstance(data, str | os.PathLike) else data
-    if not isinstance(paths, Sequence) or len(paths) != 1:
+    paths = one_or_many(data)
+    if len(paths) != 1 or not isinstance(paths[0], str | os.PathLike):
         raise InputError("--manifest describes one folder. Name just that.")
     path = write_draft(Path(paths[0]), ReadOptions.checked(values, columns, True))
     advice = f"Check its patterns and fill in its blanks. Then run: harness inspect {shlex.quote(str(path.parent))}"
@@ -50,7 +50,7 @@ def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, 
 def inspect(
     data: Data,
     *,
-    devices: PathLike | None = None,
+    devices: Table | None = None,
     report: PathLike | None = None,
     floor: float | None = None,
     manifest: bool = False,

@@ -8,6 +8,7 @@ import numpy as np
 from harness.errors import InputError
 from harness.files import printable
 from harness.measurements.columns import READINGS, UNITS
+from harness.measurements.places import at_row
 from harness.measurements.table import FORMULA_STARTS
 from harness.units import ZERO_CELSIUS, parse_number
 
@@ -80,7 +81,7 @@ def numbers(
             if cell and not (name in READINGS and cell.lower() in _NO_READING):
                 values[index] = _number(cell, name, unit)
         except ValueError as error:
-            raise InputError(f"{place}:{lines[index]}: column {header}: {error}. Correct the cell.") from None
+            raise InputError(f"{at_row(place, lines[index])}: column {header}: {error}. Correct the cell.") from None
     return values
 
 
@@ -107,7 +108,7 @@ def _without_decimal_commas(
     could_be_thousands = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", cells[index]) for index in with_comma)
     if any("." in cell for cell in cells) or (could_be_thousands and not semicolons):
         raise InputError(
-            f"{place}:{lines[with_comma[0]]}: column {header}: the comma in '{cells[with_comma[0]]}' may mark "
+            f"{at_row(place, lines[with_comma[0]])}: column {header}: the comma in '{cells[with_comma[0]]}' may mark "
             "decimals or thousands. Save the file with decimal points and no grouping."
         )
     return [cell.replace(",", ".") for cell in cells]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from harness.measurements.places import at_header
 from harness.measurements.readers.cells import Cells
 
 # A line's number, and its cells.
@@ -32,7 +33,7 @@ class Grid:
 
     @property
     def at_header(self) -> str:
-        return f"{self.place}:{self.header_line}"
+        return at_header(self.place, self.header_line)
 
 
 def shown(headers: Sequence[str]) -> str:

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from harness.measurements.options import ReadOptions
+from harness.measurements.places import is_frame
 from harness.measurements.readers.cells import is_number
 from harness.measurements.readers.grid import Row, panels
 from harness.measurements.readers.headers import understand
@@ -39,13 +40,15 @@ def without_summaries(place: str, headers: Sequence[str], body: list[Row]) -> tu
             body[index] = (line, kept + [""] * (len(headers) - len(kept)))
             lines.add(line)
     body = [row for row in body if any(row[1])] if lines else body
-    end = _start_of_footer(body)
+    # A gap in a DataFrame's index is no empty line.
+    end = len(body) if is_frame(place) else _start_of_footer(body)
     end -= _is_sum_of_the_rest(headers, body[:end])
     lines |= {line for line, _ in body[end:]}
     if not lines:
         return body, []
     more = f" and {len(lines) - 1} more" * (len(lines) > 1)
-    return body[:end], [f"{place}: line {min(lines)}{more} passed over as a summary, not a reading."]
+    word = "row" if is_frame(place) else "line"
+    return body[:end], [f"{place}: {word} {min(lines)}{more} passed over as a summary, not a reading."]
 
 
 def _spans(headers: Sequence[str], body: list[Row]) -> dict[int, range]:
