@@ -118,6 +118,8 @@ class Family:
     """The switches of the gate's and the body's resistance networks."""
     m_is_wrong: str
     """The condition under which ngspice's `m` is not that many transistors in parallel."""
+    widened: Mapping[str, int]
+    """If one wider transistor can then stand for them: the power of their number by which each parameter grows."""
     ignores_scale: bool
     """Whether its sizes stay in metres under `.option scale`."""
     type: str
@@ -222,6 +224,7 @@ def load_family(name: str) -> Family:
         floating=table.get("floating", False),
         oxide=table.get("oxide", "tox"),
         m_is_wrong=table.get("m_is_wrong", "0"),
+        widened=table.get("widened", {}),
         ignores_scale=table.get("ignores_scale", False),
         borrowed={
             group: Group(**row | {key: tuple(row[key].split()) for key in ("names", "needs")})

@@ -6,19 +6,23 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from harness.cards.card import Card
 from harness.resources import render_spice
+from harness.units import spice_number
+
+# For each bin, the expressions that stand in for some of its values.
+Formulas = Sequence[Mapping[str, str]]
 
 
-def render_card(card: Card, comments: Iterable[str] = (), expressions: Sequence[Mapping[str, str]] = ()) -> str:
-    """`.model` text in metres, under a header of comments. For each bin, `expressions` stand in for some values."""
+def render_card(card: Card, comments: Iterable[str] = (), formulas: Formulas = ()) -> str:
+    """`.model` text in metres, under a header of comments."""
     text = comment_block(comments)
     for number, parameters in enumerate(card.heeded().models, start=1):
+        given = {name: f"{{{each}}}" for name, each in (formulas[number - 1] if formulas else {}).items()}
         text += render_spice(
             f"modelcards/{card.family}/card.j2",
             name=f"{card.name}.{number}" if card.bins else card.name,
             channel="nmos" if card.polarity > 0 else "pmos",
             version=card.version or card.definition.version,
-            parameters=parameters,
-            expressions=expressions[number - 1] if expressions else {},
+            assignments=[f"{name}={given.get(name) or spice_number(value)}" for name, value in parameters.items()],
         )
     return text
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from harness.cards.card import Card, check_model_name
+from harness.cards.render import Formulas, render_card
 from harness.errors import InputError
 from harness.instances import INSTANCE_COLUMNS, takes
 from harness.resources import render_spice
@@ -72,7 +73,7 @@ class Wrapping:
         )
         if not takes(card.family, "sa"):
             yield f"{card.definition.title} has no layout stress, so sa, sb and sd have no effect."
-        if _multiplies_wrongly(card):
+        if _multiplies_wrongly(card) and not card.definition.widened:
             yield "ngspice's own m is wrong for this card, so sources copy one finger's currents, noise included."
 
 
@@ -94,17 +95,27 @@ def as_wrapped(card: Card, wrapping: Wrapping) -> Card:
 
 
 def render_subcircuit(
-    card: Card, wrapping: Wrapping, sigmas: Mapping[str, float] | None = None, local_model: str = ""
+    card: Card, wrapping: Wrapping, formulas: Formulas = (), sigmas: Mapping[str, float] | None = None
 ) -> str:
     """The subcircuit alone. `sigmas` are of `vth` and `beta` for a square metre of gate.
 
-    `local_model` is the text of a model, named like the wrapping's with `_local`, that follows `local_vth` and
-    `local_beta`.
+    `formulas` stand for some of each bin's values. They count where the subcircuit needs a model of its own, and there
+    they must follow `local_vth` and `local_beta`, unless the card `takes_mismatch`.
     """
-    line, copies = _line(card, wrapping), ""
-    if _multiplies_wrongly(card):
+    line, copies, local_model = _line(card, wrapping), "", ""
+    own = [dict(each) for each in formulas] or [{} for _ in card.models]
+    widened = card.definition.widened if _multiplies_wrongly(card) else {}
+    if widened:
+        line = {key: formula + _times(line["m"], INSTANCE_COLUMNS[key].over_fingers) for key, formula in line.items()}
+        count = line.pop("m")
+        for values, found in zip(card.models, own, strict=True):
+            for key in widened.keys() & values.keys():
+                found[key] = f"({found.get(key) or spice_number(values[key])}){_times(count, widened[key])}"
+    elif _multiplies_wrongly(card):
         copies = line.pop("m")
-    if sigmas and not local_model:
+    if widened or (sigmas and not takes_mismatch(card)):
+        local_model = render_card(replace(card, name=f"{card.name}_local"), formulas=own)
+    elif sigmas:
         line |= {"delvto": "local_vth", "mulu0": "1+local_beta"}
     assigned = {key: f"{{{formula}}}" for key, formula in line.items()}
     if card.bins and takes(card.family, "nf"):
@@ -144,12 +155,15 @@ def _line(card: Card, wrapping: Wrapping) -> dict[str, str]:
         # ngspice leaves these three in metres, whatever the scale. Without sd it would drop the stress of fingers.
         layout = {"sa": "sa", "sb": "sb", "sd": f"((sd>0) ? (sd) : ({length}))"}
         return line | {"nf": "nf", "m": "m"} | {name: formula + metres for name, formula in layout.items()}
-    each_finger = {1: "/nf", 0: "", -1: "*nf"}
-    line = {name: formula + each_finger[INSTANCE_COLUMNS[name].over_fingers] for name, formula in line.items()}
+    line = {name: formula + _times("nf", -INSTANCE_COLUMNS[name].over_fingers) for name, formula in line.items()}
     if card.definition.ignores_scale:
         powers = {"": 0, "m": 1, "m2": 2}
         line = {name: formula + metres * powers[INSTANCE_COLUMNS[name].unit] for name, formula in line.items()}
     return line | {"m": "m*nf"}
+
+
+def _times(factor: str, power: int) -> str:
+    return {1: f"*({factor})", 0: "", -1: f"/({factor})"}[power]
 
 
 def _multiplies_wrongly(card: Card) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.render import comment_block, render_card
+from harness.cards.render import Formulas, comment_block, render_card
 from harness.cards.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.quality.skews import skewed
 from harness.resources import render_spice
@@ -76,16 +76,15 @@ def render_section(process: Process, spread: Spread, name: str, cards: Mapping[i
             card, {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
         )
         text += _render_with(card, terms)
-        pelgrom, local = mismatch_of(process, polarity), ""
         if mismatches and not takes_mismatch(card):
             own = _terms(card, {"local_vth": {"flat_band": 0.01}, "local_beta": {"mobility": 0.01}}, per=0.01)
-            merged = [
+            terms = [
                 {key: shared.get(key, {}) | each.get(key, {}) for key in shared | each}
                 for shared, each in zip(terms, own, strict=True)
             ]
-            local = _render_with(replace(card, name=f"{card.name}_local"), merged)
+        pelgrom = mismatch_of(process, polarity)
         sigmas = {"vth": pelgrom.avt / np.sqrt(2), "beta": pelgrom.abeta / np.sqrt(2)} if mismatches else None
-        text += render_subcircuit(card, wrapping, sigmas, local)
+        text += render_subcircuit(card, wrapping, _formulas(card, terms), sigmas)
     return text
 
 
@@ -121,14 +120,14 @@ def _terms(card: Card, variables: Mapping[str, Mapping[str, float]], per: float 
 
 
 def _render_with(card: Card, terms: Terms) -> str:
-    expressions = [
+    return render_card(card, formulas=_formulas(card, terms))
+
+
+def _formulas(card: Card, terms: Terms) -> Formulas:
+    return [
         {
-            key: "{"
-            + spice_number(values[key])
-            + "".join(f"{slope:+.8g}*{name}" for name, slope in slopes.items())
-            + "}"
+            key: spice_number(values[key]) + "".join(f"{slope:+.8g}*{name}" for name, slope in slopes.items())
             for key, slopes in found.items()
         }
         for values, found in zip(card.models, terms, strict=True)
     ]
-    return render_card(card, expressions=expressions)
