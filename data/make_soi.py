@@ -32,7 +32,7 @@ def grid(name, temperatures=TEMPERATURES, gates=16, drains=31):
 
 
 def truth(engine, name, points, probe="d"):
-    return engine.load_text(card_file(name).read_text(), "dut", points, floating=True, probe=probe)[0]
+    return engine.load_text(card_file(name).read_text(), "dut", points, wiring="floating", probe=probe)[0]
 
 
 def measured(engine, name, points):

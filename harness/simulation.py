@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from harness.errors import SimulationError
-from harness.instances import DETAILS, takes
+from harness.instances import DETAILS, Wiring, takes
 
 if TYPE_CHECKING:
     from harness.cards.card import Card
@@ -21,8 +22,6 @@ CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {
     "cj": ("b", "ds"),
     "cgd": ("d", "g"),
 }
-# What a transistor's line looks like: four terminals, the last a body or a back gate; three; or three and thermal pins.
-Wiring = Literal["bulk", "floating", "part", "heated"]
 # Its voltage; impact ionisation, GIDL and gate tunnelling into it; and the two diodes' currents out.
 FLOATING_BODY = ("vbody", "iii", "igidl", "igb", "ibs", "ibd")
 # What a transient testbench gives; no engine is asked for it.
@@ -76,6 +75,14 @@ class BiasPoints:
         columns["curve"] = columns["curve"] + np.repeat(offsets[:-1], [len(part) for part in parts])
         names = dict.fromkeys(name for part in parts for name in part.details)
         return cls(**columns, details={name: np.concatenate([part.detail(name) for part in parts]) for name in names})
+
+    @cached_property
+    def plans(self) -> dict[tuple[Probe, Wiring], Any]:
+        """Where an engine keeps its testbenches for these points, which cost more to write than to run."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "plans"}
 
     def detail(self, name: str) -> np.ndarray:
         """An instance column, with its default where it was not given."""

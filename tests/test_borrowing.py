@@ -43,7 +43,7 @@ def test_a_fit_holds_what_it_borrows_and_says_so(cli, data, tmp_path):
 
 def test_borrowed_flicker_noise_is_the_lenders_in_another_family(data, tmp_path):
     def density(card):
-        deck = f"""t\n{render_card(card)}vg g 0 dc 1 ac 1\nvd d 0 1\nh1 o 0 vd 1k\nm1 d g 0 0 {card.name} w=10u l=2u
+        deck = f"""t\n{render_card(card)}vg g 0 dc 1 ac 1\nvd d 0 0.1\nh1 o 0 vd 1k\nm1 d g 0 0 {card.name} w=10u l=2u
 .control\nnoise v(o) vg dec 1 1 10\nsetplot noise1\nprint inoise_spectrum[0]\n.endc\n.end\n"""
         return float(re.search(r"\] = (\S+)", plain_ngspice(deck, tmp_path))[1])
 

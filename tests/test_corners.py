@@ -195,11 +195,7 @@ def test_the_guard_band_encloses_the_data(tmp_path, example_fit):
     band = library.guard_band
     assert band.enclosed_before < 0.99 and band.factor > 1.1
     assert f"{band.factor:.3g} times as wide" in (tmp_path / "a.html").read_text()
-    slow, fast = (
-        harness.simulate(parse_card(library.text.partition(f".lib {name}")[2].partition(".endl")[0]), EXAMPLE, jobs=1)[
-            "id"
-        ]
-        for name in ("ss", "ff")
-    )
+    # The bare models, since the data states no junction sizes and the subcircuit would add some.
+    slow, fast = (harness.simulate(f"{tmp_path}/a.lib:{name}:nch:nch", EXAMPLE, jobs=1)["id"] for name in ("ss", "ff"))
     counted, data = np.isfinite(example_fit.errors.corner_metric.errors), example_fit.simulated["id"]
     assert 0.99 <= data.between(slow, fast)[counted].mean() < 0.995

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from random_cards import random_foundry_card, random_points, with_random_layout
 from synthetic import known_card
-from test_native import NATIVE, assert_agree
+from test_twins import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card

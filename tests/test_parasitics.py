@@ -97,7 +97,10 @@ def test_recovers_oxide_overlap_and_junctions_unasked(ngspice, tmp_path, polarit
 
 
 def test_a_card_without_such_data_says_so(example_fit):
-    assert re.search(r"apacitances.* not measured", example_fit.files[0].read_text())
+    assert re.search(
+        r"overlap capacitance was not measured.*\n.*junction capacitance was not measured",
+        example_fit.files[0].read_text(),
+    )
 
 
 def test_level2_takes_what_it_has(ngspice, tmp_path):

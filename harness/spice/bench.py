@@ -12,8 +12,9 @@ from functools import partial
 import numpy as np
 
 from harness.cards.conditions import HEATED_CIRCUIT
+from harness.instances import Wiring
 from harness.resources import render_spice
-from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe, Wiring
+from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
@@ -63,6 +64,13 @@ class _Drive:
 
 def plan(points: BiasPoints, probe: Probe = "d", wiring: Wiring = "bulk") -> list[Bench]:
     """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
+    if (probe, wiring) not in points.plans:
+        points.plans[probe, wiring] = _planned(points, probe, wiring)
+    benches: list[Bench] = points.plans[probe, wiring]
+    return benches
+
+
+def _planned(points: BiasPoints, probe: Probe, wiring: Wiring) -> list[Bench]:
     if probe in CAPACITANCES:
         driven, sensed = CAPACITANCES[probe]
         return list(_small_signal_benches(points, driven, sensed, wiring))

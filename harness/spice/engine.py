@@ -10,8 +10,9 @@ from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.cards.resolving import points_for
 from harness.errors import HarnessError, SimulationError
+from harness.instances import Wiring
 from harness.ngspice_library import find_library
-from harness.simulation import BiasPoints, Outcome, Probe, Simulator, Wiring
+from harness.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
 from harness.spice.placing import placed

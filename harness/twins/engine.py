@@ -69,6 +69,7 @@ def with_defaults(card: Card) -> dict[str, float]:
 
 class TwinEngine:
     def prepare(self, points: BiasPoints, terminal: Probe = "d") -> Simulator:
+        """A function from cards to the current into that terminal at each point, in amperes."""
         if terminal not in TERMINALS:
             raise UnsupportedError("the twins give DC currents only")
 

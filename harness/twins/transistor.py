@@ -63,7 +63,10 @@ def require(condition: Array, problem: str) -> None:
 
 
 def diffusion_resistances(sheet: Array, points: BiasPoints, usual_squares: float) -> tuple[Array, Array]:
-    """Of the drain and the source in ohms, from ohms per square. `usual_squares` stands for an absent nrd or nrs."""
+    """Of the drain and the source in ohms, from ohms per square. `usual_squares` stands for an absent nrd or nrs.
+
+    [ngspice, sec. 11.2.5]
+    """
 
     def resistance(name: str) -> Array:
         if name in points.details:

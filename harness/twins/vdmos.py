@@ -1,7 +1,7 @@
 """ngspice's VDMOS: a square law with a soft turn-on, between two resistances, beside a body diode.
 
-The equations are those of the ngspice manual's chapter "Power MOSFET model (VDMOS)". Where release 39 departs from it,
-this follows the release. All is written as for n-channel, in volts, amperes, ohms and kelvin.
+[ngspice, sec. 11.3] describes the model without equations, so these state how release 39 behaves. The diode is that of
+[ngspice, sec. 7.3]. All is written as for n-channel, in volts, amperes, ohms and kelvin.
 """
 
 from collections.abc import Callable
@@ -30,10 +30,12 @@ _MOST_WARMING = 25.0
 
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
+    """With ngspice's defaults [ngspice, sec. 11.3]."""
     return {**dict.fromkeys(_ZERO_BY_DEFAULT.split(), 0.0), **_DEFAULTS, **values}
 
 
 def lacks(values: Values, version: str | None) -> list[str]:
+    """What of the card this twin does not follow."""
     # ngspice divides the source's conductance by these anew at each change of temperature.
     found = [name for name in ("trs1", "trs2") if values.get(name)]
     found += ["rq without rd"] * ("rq" in values and "vq" in values and not values.get("rd"))
@@ -41,6 +43,7 @@ def lacks(values: Values, version: str | None) -> list[str]:
 
 
 def least_resistance(values: Values) -> float:
+    """In ohms, of those in series with a terminal."""
     return min((values[name] for name in ("rd", "rs", "rb") if values.get(name)), default=np.inf)
 
 
@@ -81,7 +84,7 @@ class _Part:
         return (kelvin / (HEATED_CIRCUIT + ZERO_CELSIUS)) ** exponent if self.heated else 1.0
 
     def drain_resistance(self, kelvin: Array) -> Array:
-        """With the quasi-saturation of d'Alessandro, Frisina and Rinaldi (EPE 2001), as ngspice simplifies it."""
+        """In ohms, with the quasi-saturation that `rq` and `vq` add."""
         p, warming = self.p, self.warming(kelvin)
         law = self.power_law(kelvin, p["texp0"]) if "texp0" in p else 1 + (p["trd1"] + p["trd2"] * warming) * warming
         ohms = p["rd"] * law * self.again(kelvin, p.get("texp0", _USUAL_TEXP0))
