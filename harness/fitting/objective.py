@@ -22,6 +22,8 @@ _TINY_SHARE = 1e-3
 # A first guess of a leakage current can be wrong by many decades.
 _LEAKAGE_SOFTNESS = 1e-5
 
+CurveTerms = dict[tuple, tuple[Samples, list[Term]]]
+
 
 class Block(Protocol):
     """Residuals that depend on what `probe` reads at `points`."""
@@ -82,31 +84,25 @@ class MeasuredBlock:
         return self.share * residuals, self.share * softening * self.weight * slope
 
 
-@dataclass(frozen=True)
-class _Term:
-    """One target's residuals along one curve: `at` and the two ends of each difference are positions in the curve."""
-
-    target: str
-    at: np.ndarray
-    unit: np.ndarray
-    form: int
-
-
 def measured_blocks(
     sweeps: Sweeps,
     stage: Stage,
     weights: np.ndarray,
     factors: Mapping[str, np.ndarray] | None = None,
     model_error: float = 1.0,
+    known: CurveTerms | None = None,
 ) -> list[MeasuredBlock]:
     """The sum of all squared residuals is the mean over devices of their weighted mean squared errors.
 
     A residual counts for less where its noise exceeds `model_error`, the share by which the card misses the currents.
+    `known` keeps each curve's terms for later stages on the same sweeps.
     """
     largest = float(sweeps.current[weights > 0].max(initial=0.0))
     # Like devices share a block, so that a parameter which acts on few of them leaves whole blocks alone.
     ordered = sorted(sweeps.devices, key=lambda device: (device.temp != sweeps.tnom, device.l, device.w))
-    devices = [list(_curves(sweeps, stage, weights, device, largest)) for device in ordered]
+    devices = [
+        list(_curves(sweeps, stage, weights, device, largest, {} if known is None else known)) for device in ordered
+    ]
     devices = [curves for curves in devices if curves]
     by_target = {target: weights * (factors or {}).get(target, 1.0) for target in stage.targets}
     blocks, pending, size = [], [], 0
@@ -145,13 +141,18 @@ def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list
 
 
 def _curves(
-    sweeps: Sweeps, stage: Stage, weights: np.ndarray, device: Device, largest: float
+    sweeps: Sweeps, stage: Stage, weights: np.ndarray, device: Device, largest: float, known: CurveTerms
 ) -> Iterator[tuple[Samples, list[Term]]]:
+    targets = tuple(name for name, weight in stage.targets.items() if weight)
+    settings = (stage.points_per_curve, stage.by_noise, stage.residual, stage.cleak, targets)
     for number, curve in enumerate(device.curves):
-        if weights[curve.rows].any():
-            samples = Samples.of(sweeps, stage, curve, number)
-            if found := terms(sweeps, stage, weights[samples.curve.rows] > 0, samples, largest):
-                yield samples, found
+        if (chosen := weights[curve.rows] > 0).any():
+            key = (curve.rows[0], chosen.tobytes(), largest * (stage.residual == "absolute"), *settings)
+            if key not in known:
+                samples = Samples.of(sweeps, stage, curve, number)
+                known[key] = samples, terms(sweeps, stage, weights[samples.curve.rows] > 0, samples, largest)
+            if known[key][1]:
+                yield known[key]
 
 
 def _block(

@@ -1,4 +1,7 @@
-"""A least-squares problem over a card's parameters: residuals from the judge, Jacobians from the twin if it agrees."""
+"""A least-squares problem over a card's parameters: residuals from the judge, Jacobians from the twin if it agrees.
+
+The judge may be the twin itself. One pass then gives both.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -78,6 +81,7 @@ class Problem(Generic[S]):
         self.worst_drift = 0.0
         self._steps, self._last_breach = 0, np.array(-np.inf)
         self._step = _TWIN_STEP if isinstance(judge, TwinEngine) else _NGSPICE_STEP
+        self._twin_alone = use_twin and isinstance(judge, TwinEngine)
         sizes = [len(block.points) for block in objective.blocks]
         points = BiasPoints.joined([block.points for block in objective.blocks])
         self._simulate = prepare_mixed(judge, points, np.repeat([block.probe for block in objective.blocks], sizes))
@@ -87,17 +91,23 @@ class Problem(Generic[S]):
 
     def cost(self, x: np.ndarray) -> float:
         """Raises SimulationError if the trial cannot be simulated."""
-        return self._cost(x, unwrap(self._currents(x)))
+        return self._cost(x, self.misfit(x))
+
+    def cost_of_step(self, x: np.ndarray) -> float:
+        """The same, for a trial whose Jacobian will most likely be asked for next."""
+        return self._cost(x, self.data_normal(x).cost) if self._twin_alone else self.cost(x)
 
     def costs(self, population: np.ndarray) -> list[float | SimulationError]:
         outcomes = self._outcomes(population)
         return [
-            each if isinstance(each, SimulationError) else self._cost(x, each)
+            each if isinstance(each, SimulationError) else self._cost(x, self._misfit(each))
             for x, each in zip(population, outcomes, strict=True)
         ]
 
     def misfit(self, x: np.ndarray) -> float:
         """The sum of squared residuals, without penalties on parameters."""
+        if self._twin_alone and self._linearised and self._linearised[0] == x.tobytes():
+            return self._linearised[1].cost
         return self._misfit(unwrap(self._currents(x)))
 
     def normal(self, x: np.ndarray) -> Normal:
@@ -129,11 +139,32 @@ class Problem(Generic[S]):
 
     def data_normal(self, x: np.ndarray) -> Normal:
         if self._linearised is None or self._linearised[0] != x.tobytes():
-            currents = np.split(unwrap(self._currents(x)), self._splits)
-            parts = self._from_twin(x, currents) if self.use_twin else None
-            parts = parts or self._from_differences(x, currents)
+            parts = self._from_twin_alone(x) if self._twin_alone else self._beside_the_judge(x)
             self._linearised = (x.tobytes(), sum(parts[1:], parts[0]))
         return self._linearised[1]
+
+    def _from_twin_alone(self, x: np.ndarray) -> list[Normal]:
+        self.evaluations += 1
+        try:
+            return [normal for normal, _ in self._twin_normals(x, [None] * len(self.objective.blocks))]
+        except SimulationError:
+            self.rejected += 1
+            raise
+
+    def _beside_the_judge(self, x: np.ndarray) -> list[Normal]:
+        currents = np.split(unwrap(self._currents(x)), self._splits)
+        parts = self._from_twin(x, currents) if self.use_twin else None
+        return parts or self._from_differences(x, currents)
+
+    def _twin_normals(self, x: np.ndarray, judged: Sequence[np.ndarray | None]) -> list[tuple[Normal, float]]:
+        shared = self.objective.card_at(x), self.space, x
+        pairs = list(zip(self.objective.blocks, judged, strict=True))
+        if self.pool is None:
+            return _normals_of_blocks(*shared, pairs)
+        # One message for each worker. The sum is taken in the blocks' order, so it does not depend on their number.
+        shares = min(len(self.pool.workers), len(pairs))
+        hands = self.pool.map(_normals_of_blocks, [(*shared, pairs[share::shares]) for share in range(shares)])
+        return [hands[index % shares][index // shares] for index in range(len(pairs))]
 
     def _outcomes(self, population: Sequence[np.ndarray] | np.ndarray) -> list[Outcome]:
         outcomes = self._simulate([self.objective.card_at(x) for x in population])
@@ -153,12 +184,11 @@ class Problem(Generic[S]):
         parts = zip(self.objective.blocks, np.split(currents, self._splits), strict=True)
         return float(sum(np.square(block.residuals(part)).sum() for block, part in parts))
 
-    def _cost(self, x: np.ndarray, currents: np.ndarray) -> float:
+    def _cost(self, x: np.ndarray, misfit: float) -> float:
         penalties = self.objective.penalties
         violations = penalties.residuals(self.objective.card_at(x)) if penalties else np.zeros(0)
         self._last_breach = np.where(violations > 0, self._steps, self._last_breach)
         pulls, _ = self._prior(x)
-        misfit = self._misfit(currents)
         return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + np.square(violations).sum()))
 
     def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -167,10 +197,8 @@ class Problem(Generic[S]):
         return np.sqrt(self.objective.prior) * pulls, np.sqrt(self.objective.prior) * slopes
 
     def _from_twin(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
-        shared = self.objective.card_at(x), self.space, x
-        tasks = [(*shared, block, part) for block, part in zip(self.objective.blocks, currents, strict=True)]
         try:
-            answers = self.pool.map(_twin_normal, tasks) if self.pool else [_twin_normal(*task) for task in tasks]
+            answers = self._twin_normals(x, currents)
             drift = max(drift for _, drift in answers)
             self.worst_drift = max(self.worst_drift, drift)
             problem = f"differs from ngspice by {drift:.2%}" if drift > DRIFT_LIMIT else None
@@ -204,9 +232,19 @@ def _block_normal(block: Block, current: np.ndarray, slopes: np.ndarray) -> Norm
     return Normal.of(residuals, by_current @ slopes)
 
 
-def _twin_normal(
-    card: Card, space: Coordinates, x: np.ndarray, block: Block, judged: np.ndarray
-) -> tuple[Normal, float]:
-    current, slopes = derivatives(card, space.names, block.points, block.probe)
-    drift = np.abs(current - judged) / np.maximum(np.abs(judged), _DRIFT_FLOOR * block.points.m)
-    return _block_normal(block, judged, space.chain(x, slopes, block.points)), float(drift.max())
+def _normals_of_blocks(
+    card: Card, space: Coordinates, x: np.ndarray, blocks: Sequence[tuple[Block, np.ndarray | None]]
+) -> list[tuple[Normal, float]]:
+    """For each block, with the judge's currents if there are any: its normal equations, and the twin's drift."""
+    found = []
+    for block, judged in blocks:
+        current, slopes = derivatives(card, space.names, block.points, block.probe)
+        judged = current if judged is None else judged
+        normal = _block_normal(block, judged, space.chain(x, slopes, block.points))
+        found.append((normal, drift_of(current, judged, block.points)))
+    return found
+
+
+def drift_of(twin: np.ndarray, judged: np.ndarray, points: BiasPoints) -> float:
+    """The greatest relative difference between the twin's currents and the judge's."""
+    return float(np.max(np.abs(twin - judged) / np.maximum(np.abs(judged), _DRIFT_FLOOR * points.m)))

@@ -9,27 +9,29 @@ from itertools import product
 import numpy as np
 
 from harness.cards.bins import Grid
-from harness.errors import SimulationError
+from harness.errors import InputError, SimulationError
 from harness.fitting import selection
 from harness.fitting.bin_space import BinSpace
-from harness.fitting.objective import Block, measured_blocks, parasitic_blocks
+from harness.fitting.objective import Block, CurveTerms, measured_blocks, parasitic_blocks
 from harness.fitting.optimisers import GLOBAL, OPTIMISERS
 from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.plan import Recipe, Stage
-from harness.fitting.problem import Objective, Problem
+from harness.fitting.problem import DRIFT_LIMIT, Objective, Problem, drift_of
 from harness.fitting.regions import Regions
 from harness.fitting.space import Space
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
-from harness.simulation import TERMINALS, Engine
+from harness.simulation import TERMINALS, Engine, currents
 from harness.twins.engine import TwinEngine
 from harness.workers import Pool
 
 # A problem, where it starts, and the misfit to set its result against.
 _Posed = tuple[Problem, np.ndarray, float]
+# A problem, its optimum, the misfit before, and the evaluations of a search on the twin.
+_Solved = tuple[Problem, Optimum, float, int]
 _MUCH_WORSE = 1.3
 _ERROR_SAMPLES = 1500
 # A stage will end nearer than the greatest of these, however far off it starts.
@@ -48,7 +50,7 @@ class StageResult:
     stopped: str
     seconds: float
     twin_difference: float | None
-    """The greatest relative difference between the twin and ngspice over the stage's steps, if the twin was used."""
+    """The greatest relative difference between the twin and ngspice, if the twin was used."""
     kept: bool = True
     data: str = "id"
 
@@ -82,6 +84,7 @@ class Fitter:
     def __post_init__(self) -> None:
         self.card = self.start.card
         self.regions = Regions(self.sweeps, self.card.heated)
+        self._curve_terms: CurveTerms = {}
 
     def run(self, recipe: Recipe) -> None:
         """Every stage that is not binned, and whose kind of data was measured."""
@@ -142,10 +145,9 @@ class Fitter:
         weights = self.regions.weights(stage)
         if not (names := self._eligible(stage, weights)) or not (blocks := self._blocks(stage, weights)):
             return None
-        if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks)):
+        if not (solved := self._solve(stage, names, blocks)):
             return None
-        problem, x, before = posed
-        optimum, evaluations = self._optimise(problem, x, stage)
+        problem, optimum, before, evaluations = solved
         after = problem.misfit(optimum.x)
         if self._derailed(stage, problem, blocks, after):
             guessed = self._guesses(problem.space.names)
@@ -174,12 +176,34 @@ class Fitter:
             data=stage.data,
         )
 
+    def _solve(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
+        """On the twin, if ngspice then confirms the result at every measured point. Otherwise it judges each trial."""
+        quick = stage.data == "id" and stage.optimiser not in GLOBAL and self._twin_serves(blocks)
+        if quick and not isinstance(self.judge, TwinEngine):
+            with suppress(InputError, SimulationError):
+                if (solved := self._solve_with(TwinEngine(), stage, names, blocks)) is None:
+                    return None
+                problem, optimum, *_ = solved
+                card, points = problem.objective.card_at(optimum.x), self.sweeps.points
+                on_twin, judged = (currents(each, card, points) for each in (problem.judge, self.judge))
+                problem.worst_drift = drift_of(on_twin, judged, points)
+                if problem.worst_drift <= DRIFT_LIMIT:
+                    return solved
+        return self._solve_with(self.judge, stage, names, blocks)
+
+    def _solve_with(self, judge: Engine, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
+        if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks, judge)):
+            return None
+        problem, x, before = posed
+        optimum, evaluations = self._optimise(problem, x, stage)
+        return problem, optimum, before, evaluations
+
     def _derailed(self, stage: Stage, problem: Problem, blocks: Sequence[Block], after: float) -> bool:
         """Whether first guesses threw the stage so far off that it never got back to where the card stood."""
         if stage.binned or stage.min_gain or not self.fitted or not self._guesses(problem.space.names):
             return False
         try:
-            return after > _MUCH_WORSE**2 * self.problem(stage, [], blocks).misfit(np.zeros(0))
+            return after > _MUCH_WORSE**2 * self.problem(stage, [], blocks, problem.judge).misfit(np.zeros(0))
         except SimulationError:
             return False
 
@@ -200,7 +224,9 @@ class Fitter:
             spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
             weights = weights * np.nan_to_num(spread**-2)
         model_error = self._model_error(weights) if stage.by_noise and not stage.tries_oxides else _MODEL_ERRORS[1]
-        return measured_blocks(self.sweeps, stage, weights, self.regions.target_weights(stage), model_error)
+        return measured_blocks(
+            self.sweeps, stage, weights, self.regions.target_weights(stage), model_error, self._curve_terms
+        )
 
     def _model_error(self, weights: np.ndarray) -> float:
         """The typical share by which the card, as it stands, misses the region's currents."""
@@ -218,11 +244,11 @@ class Fitter:
     def _twin_serves(self, blocks: Sequence[Block]) -> bool:
         return self.use_twin and all(block.probe in TERMINALS for block in blocks)
 
-    def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Posed | None:
-        problem, baseline = self.problem(stage, names, blocks), None
+    def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block], judge: Engine) -> _Posed | None:
+        problem, baseline = self.problem(stage, names, blocks, judge), None
         if stage.min_gain or stage.only_above:
             # Against the card as it stands: the first guesses of new parameters would flatter the gain.
-            baseline = self.problem(stage, [], blocks).misfit(np.zeros(0))
+            baseline = self.problem(stage, [], blocks, judge).misfit(np.zeros(0))
             if baseline < stage.only_above**2:
                 return None
             local = stage.data == "id" and stage.optimiser not in GLOBAL
@@ -231,21 +257,21 @@ class Fitter:
         if (determined := selection.determined(problem, stage, self.fitted)) != names:
             if not determined:
                 return None
-            problem = self.problem(stage, determined, blocks)
+            problem = self.problem(stage, determined, blocks, judge)
         x = problem.space.locate(problem.objective.card)
         return problem, x, problem.misfit(x) if baseline is None else baseline
 
-    def _pose_bins(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Posed | None:
+    def _pose_bins(self, stage: Stage, names: list[str], blocks: Sequence[Block], judge: Engine) -> _Posed | None:
         fitted, table = self.fitted_to("id"), self.card.definition.parameters
         if self.grid is None or not (names := [name for name in names if name in fitted and f"l{name}" in table]):
             return None
         scalable = replace(self.card, bins=())
         space = BinSpace.of(names, scalable, self.grid, self.sweeps.points)
-        unbinned = Problem(Objective(scalable, space, blocks, None, 0.0), self.judge, False).misfit(
+        unbinned = Problem(Objective(scalable, space, blocks, None, 0.0), judge, False).misfit(
             np.zeros(len(space.lower))
         )
         objective = Objective(scalable, space, [*blocks, *self.guards], None, stage.prior, anchor=unbinned)
-        problem = Problem(objective, self.judge, self.use_twin, self.pool, self._warn)
+        problem = Problem(objective, judge, self.use_twin, self.pool, self._warn)
         x = np.zeros(len(space.lower)) if self.corrections is None else self.corrections
         return problem, x, problem.misfit(x)
 
@@ -270,13 +296,15 @@ class Fitter:
                 return optimum, search.evaluations
         return optimiser(problem, x, budget), search.evaluations
 
-    def problem(self, stage: Stage, names: Sequence[str], blocks: Sequence[Block]) -> Problem[Space]:
+    def problem(
+        self, stage: Stage, names: Sequence[str], blocks: Sequence[Block], judge: Engine | None = None
+    ) -> Problem[Space]:
         card = self.card.updated(self._guesses(names))
         space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
         objective = Objective(
             card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior
         )
-        return Problem(objective, self.judge, self._twin_serves(blocks), self.pool, self._warn)
+        return Problem(objective, judge or self.judge, self._twin_serves(blocks), self.pool, self._warn)
 
     def _warn(self, message: str) -> None:
         self.notes.append(message)

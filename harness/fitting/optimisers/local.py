@@ -40,7 +40,7 @@ class Optimum:
 
 def least_squares(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
     """SciPy's bounded trust-region method, begun anew whenever it nears a bound that it was not told of."""
-    history = [problem.cost(start)]
+    history = [problem.cost_of_step(start)]
     best = Optimum(start, history[0], _NEAR_BOUND)
     while best.stopped == _NEAR_BOUND:
         best = _trust_region(problem, best, history, budget)
@@ -61,7 +61,7 @@ def _trust_region(problem: Problem, best: Optimum, history: list[float], budget:
     def residuals(y: np.ndarray) -> np.ndarray:
         with suppress(SimulationError):
             if np.all((y + shift > lower - 1e-9) & (y + shift < upper + 1e-9)):
-                return compact_residuals(problem.cost(y + shift), len(y))
+                return compact_residuals(problem.cost_of_step(y + shift), len(y))
         return np.full(len(y) + 1, np.nan)  # SciPy answers with a shorter step.
 
     def watch(intermediate_result: optimize.OptimizeResult) -> None:
