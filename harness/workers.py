@@ -17,6 +17,8 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -160,6 +162,27 @@ class Pool:
             results.append(result)
         return results
 
+    def warm_up(self, *modules: str) -> None:
+        """Have the workers start and import, while the caller goes on with work that needs none of them."""
+        if len(self.workers) > 1:
+            self.attempts(_import, [modules] * len(self.workers))
+
+    def aside(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
+        """Begin a function that needs no isolation in one worker, if another is left.
+
+        Calling the result waits for it.
+        """
+        if len(self.workers) == 1:
+            return partial(function, *arguments)
+        answers = self.attempts(function, [arguments])
+
+        def result() -> T:
+            if isinstance(answer := next(answers), HarnessError):
+                raise answer
+            return answer
+
+        return result
+
     def close(self) -> None:
         self._closed = True
         self._threads.shutdown(wait=False, cancel_futures=True)
@@ -174,6 +197,11 @@ class Pool:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def _import(*modules: str) -> None:
+    for name in modules:
+        import_module(name)
 
 
 def serve(descriptor: int, parent: int) -> None:

@@ -12,7 +12,7 @@ from harness.measurements.sweeps import Device, Sweeps
 from harness.quality import misses
 from harness.quality.allowance import Excused
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict
-from harness.quality.metrics import Errors, score
+from harness.quality.metrics import Errors, rms, transfer_errors
 from harness.quality.misses import Miss
 
 # One size in this many may miss, if the card says so: large test chips hold sizes outside their own design rules.
@@ -143,10 +143,11 @@ def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, sla
 
 
 def _by_figure(sweeps: Sweeps, simulated: np.ndarray) -> dict[str, list[Miss]]:
-    scored = dict(zip(map(id, sweeps.devices), score(sweeps, simulated, beyond_sweeps=True).devices, strict=True))
+    magnitude = sweeps.polarity * simulated
+    scored = {id(each): transfer_errors(sweeps, each, magnitude, beyond_sweeps=True) for each in sweeps.devices}
 
     def miss(figure: str, device: Device) -> Miss | None:
-        return misses.at_device(device, scored[id(device)].figures[figure])
+        return misses.at_device(device, rms(np.array(scored[id(device)][figure])))
 
     return {name: misses.by_design(sweeps, partial(miss, figure)) for name, figure in _FIGURES.items()}
 

@@ -5,6 +5,7 @@ Neighbouring points cannot show it: a long device's current hardly changes betwe
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Plateau:
 
     def rise(self, current: np.ndarray) -> float:
         """Of a straight line from end to end, as a share of the mean current."""
-        return float(np.polyfit(self.x, current[self.rows], 1)[0] * self.span / max(current[self.rows].mean(), 1e-20))
+        offset, amps = self.x - self.x.mean(), current[self.rows]
+        return float(offset @ amps / (offset @ offset) * self.span / max(amps.mean(), 1e-20))
 
     @property
     def span(self) -> float:
@@ -69,4 +71,12 @@ def _window(sweeps: Sweeps, curve: Curve, top: float) -> Plateau | None:
     current = sweeps.current[rows]
     if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.knee[rows[0]], sweeps.floor):
         return None
-    return Plateau(rows, x, float(np.std(current - np.polynomial.Polynomial.fit(x, current, 2)(x)) / current.mean()))
+    return Plateau(rows, x, float(np.std(current - _parabola_fit(x.tobytes()) @ current) / current.mean()))
+
+
+@lru_cache(maxsize=64)
+def _parabola_fit(volts: bytes) -> np.ndarray:
+    """The matrix that turns readings at these voltages into their best parabola. Most curves share their voltages."""
+    x = np.frombuffer(volts)
+    basis, _ = np.linalg.qr(np.vander((x - x.mean()) / np.ptp(x), 3))
+    return basis @ basis.T

@@ -80,24 +80,32 @@ def resolves_slope(sweeps: Sweeps, rows: np.ndarray, x: np.ndarray) -> np.ndarra
     return np.gradient(current, x) * np.gradient(x) > np.maximum(1e-3 * current, sweeps.floor)
 
 
-def score(sweeps: Sweeps, simulated: np.ndarray, beyond_sweeps: bool = False) -> Errors:
-    """The errors of terminal currents that were simulated at the measured points.
+def transfer_errors(
+    sweeps: Sweeps, device: Device, magnitude: np.ndarray, beyond_sweeps: bool = False
+) -> dict[str, list[float]]:
+    """By figure, the errors along the device's transfer curves, from simulated currents signed as n-channel.
 
     With `beyond_sweeps`, a model that is already on where a sweep begins has its threshold's true shift, and not the
     sweep's whole length.
     """
+    errors: dict[str, list[float]] = defaultdict(list)
+    for curve in device.sweeping("vg"):
+        for name, values in _transfer_errors(sweeps, device, curve, magnitude, beyond_sweeps).items():
+            errors[name] += values
+    return errors
+
+
+def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
+    """The errors of terminal currents that were simulated at the measured points."""
     in_saturation, magnitude = saturated(sweeps), sweeps.polarity * simulated
     devices = []
     for device in sweeps.devices:
         strong = device.rows[sweeps.strong[device.rows]]
         percent = relative_error(sweeps, simulated, strong)
-        errors: dict[str, list[float]] = defaultdict(list)
+        errors = transfer_errors(sweeps, device, magnitude)
         errors["strong_pct"] += percent.tolist()
         errors["linear_pct"] += percent[~in_saturation[strong]].tolist()
         errors["saturation_pct"] += percent[in_saturation[strong]].tolist()
-        for curve in device.sweeping("vg"):
-            for name, values in _transfer_errors(sweeps, device, curve, magnitude, beyond_sweeps).items():
-                errors[name] += values
         for curve in device.sweeping("vd"):
             counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
             ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]

@@ -1,5 +1,6 @@
 """Self-contained pages of a card against measurements: the report of a fit, and the shorter one of `compare`."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -23,30 +24,37 @@ from harness.report.scatter_plots import scatter_figure
 from harness.report.summary_plots import error_figure, metric_figure, trend_figure
 
 
-def fit_page(result: FitResult, sweeps: Sweeps) -> str:
-    simulated = result.simulated["id_sim"].to_numpy()
-    family = result.card.definition
-    of_device = partial(device_plots, floating=family.floating) if family.sized else part_plots
-    of_kind = parasitic_plots if family.sized else data_sheet_plots
-    curves = [of_device(sweeps, device, simulated) for device in sweeps.devices]
+def fit_page(result: FitResult, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
+    """`plots` are those of `fit_plots`, if they are already drawn."""
     return render_page(
         "fit.html.j2",
         result=result,
         figures=FIGURES,
-        devices=list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
-        parasitics=[(KINDS[each.data.name].title, each.figures, of_kind(each)) for each in result.parasitics],
-        layout=layout_figure(sweeps, simulated),
         scatter=result.scatter,
         next_sizes=result.next_sizes,
-        scatter_image=result.scatter and scatter_figure(result.scatter, sweeps),
-        body_image=result.body and body_figure(result.body),
         gates=result.gates,
         sensitivity=result.sensitivity,
-        sensitivity_image=result.sensitivity and sensitivity_figure(result.sensitivity),
         check=result.check,
         groups=result.check and check_groups(result.check),
-        **_error_plots(sweeps, simulated, result.errors),
+        **(plots or fit_plots(result, sweeps)),
     )
+
+
+def fit_plots(result: FitResult, sweeps: Sweeps) -> dict[str, Any]:
+    """All that can be drawn before the gates have judged the card."""
+    simulated, family = result.simulated["id_sim"].to_numpy(), result.card.definition
+    of_device = partial(device_plots, floating=family.floating) if family.sized else part_plots
+    of_kind = parasitic_plots if family.sized else data_sheet_plots
+    curves = [of_device(sweeps, device, simulated) for device in sweeps.devices]
+    return {
+        "devices": list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
+        "parasitics": [(KINDS[each.data.name].title, each.figures, of_kind(each)) for each in result.parasitics],
+        "layout": layout_figure(sweeps, simulated),
+        "scatter_image": result.scatter and scatter_figure(result.scatter, sweeps),
+        "body_image": result.body and body_figure(result.body),
+        "sensitivity_image": result.sensitivity and sensitivity_figure(result.sensitivity),
+        **_error_plots(sweeps, simulated, result.errors),
+    }
 
 
 def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:

@@ -48,7 +48,7 @@ from harness.workflows.inputs import (
     load_card,
     quiet,
 )
-from harness.workflows.outputs import write_fit
+from harness.workflows.outputs import draw_fit, write_fit
 from harness.workflows.results.extending import returning
 from harness.workflows.results.fits import public_direct, public_fit
 
@@ -133,6 +133,7 @@ def fit(
     borrowed = None if borrow is None else borrowing.borrow(load_card(borrow), family, sweeps, held)
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
+        pool.warm_up("harness.fitting.optimisers.restarts", "harness.spice.session")
         restart = partial(
             starting_point,
             family=family,
@@ -165,15 +166,15 @@ def fit(
         result = replace(result, advice=(*uncovered, *[str(result.card.cold)] * bool(result.card.cold), *result.advice))
         if family.analytic:
             result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
+        plots = pool.aside(draw_fit, result, sweeps) if out is not None else dict
         result = with_gates(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
         if validate:
             left_out, unbinned = left_out_errors(fitter, stages, binning, restart)
             result = replace(result, left_out=left_out, left_out_unbinned=unbinned)
-    if out is None:
-        return result
-    progress("Writing the report")
-    result = write_fit(result, sweeps, Path(out))
-    Checkpoint.discard(Path(out))
+        if out is not None:
+            progress("Writing the report")
+            result = write_fit(result, sweeps, Path(out), plots)
+            Checkpoint.discard(Path(out))
     return result
 
 

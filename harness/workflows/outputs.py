@@ -1,9 +1,10 @@
 """Writing a fit's files so that a failed run never costs an earlier good result."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from harness.cards.render import render_card
 from harness.files import ensure_writable, write_atomically
@@ -13,12 +14,22 @@ from harness.measurements.table import to_csv
 from harness.workflows.inputs import PathLike
 
 
-def write_fit(result: FitResult, sweeps: Sweeps, folder: Path) -> FitResult:
+def draw_fit(result: FitResult, sweeps: Sweeps) -> dict[str, Any]:
+    """The report's plots. A worker runs it, so that the caller need not wait for matplotlib to load."""
+    from harness.report.fit_page import fit_plots
+
+    return fit_plots(result, sweeps)
+
+
+def write_fit(
+    result: FitResult, sweeps: Sweeps, folder: Path, plots: Callable[[], Mapping[str, Any]] = dict
+) -> FitResult:
+    """`plots` gives those of `draw_fit`, if they were begun earlier."""
     from harness.report.fit_page import fit_page
 
     contents = {
         "simulated.csv": to_csv(result.simulated),
-        "report.html": fit_page(result, sweeps),
+        "report.html": fit_page(result, sweeps, plots()),
         "fit.json": json.dumps(result.as_json(), indent=1, allow_nan=False) + "\n",
         "card.lib": render_card(result.spice_card, result.header()),
     }
