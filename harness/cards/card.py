@@ -1,20 +1,30 @@
 """A model card as names and finite numbers."""
 
+import hashlib
+import json
 import math
+import os
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from harness.cards.conditions import Cold
 from harness.cards.family import BIN_EDGES, Family, load_family
+from harness.cards.saving import header_lines, model_text, saved_header
 from harness.cards.sizing import Sizing
 from harness.errors import InputError, SimulationError, suggest
+from harness.files import ensure_writable, write_atomically
+from harness.instances import Wiring
 from harness.releases import loaded_release
-from harness.simulation import Wiring
+from harness.summaries import Brief, Summarised, counted, listed
 from harness.units import SAME_COLD, micrometres
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A part's name such as 2N7000 may start with a digit, as long as ngspice cannot read it as a number.
 _NAME = re.compile(r"(?:[A-Za-z]|\d{1,9}(?![eEdD]\d)[A-Za-z]{1,9}\d)[A-Za-z0-9_]{0,99}")
@@ -33,27 +43,40 @@ def check_model_name(name: str) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Card:
-    """One `.model`, or a set of bins. A bin holds its edges and what it sets beyond `parameters`."""
+@dataclass(frozen=True, repr=False)
+class Card(Summarised):
+    """A model card: one `.model`, or a set of bins, each of which serves a range of sizes.
+
+    Make one as in `Card("level1", 1, {"vto": 0.7})`, or get it from `load_card` or a fit.
+
+    Attributes:
+        family: The model, such as "level3" or "bsim4".
+        polarity: 1 for n-channel, -1 for p-channel.
+        parameters: The values by their SPICE names, in the units that ngspice takes. `to_frame` shows those.
+        name: The model's name in a netlist. Default: "dut".
+        bins: For each bin, its edges in metres and what it sets beyond `parameters`. Default: none.
+        version: The model's version, such as "3.2.4". Default: the family's own.
+        sizing: Its wrapper, and how its values follow the instance. With it, `parameters` and `bins` are those of a
+            typical instance. Default: none.
+        heated: Whether it is simulated with its thermal pins, and its case held at each point's temperature.
+            Default: False.
+        cold: For a cryogenic card, the measured temperature and the one to simulate at, in °C. Default: none.
+        notes: What its file holds that was passed over or assumed, each with its place. Default: none.
+        header: The comments of its file, or its fit.json, which may state its range. They never reach ngspice.
+            Default: none.
+    """
 
     family: str
     polarity: int
-    """+1 for n-channel, -1 for p-channel."""
     parameters: Mapping[str, float]
     name: str = "dut"
     bins: tuple[Mapping[str, float], ...] = ()
     version: str | None = None
-    """None stands for the family's own."""
-    sizing: Sizing | None = field(default=None, repr=False)
-    """Its wrapper, and how its values follow the instance. With it, `parameters` and `bins` are at a typical one."""
-    heated: bool = field(default=False, repr=False)
-    """Whether it is simulated with its thermal pins, and its case held at each point's temperature."""
-    cold: Cold | None = field(default=None, repr=False)
-    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
-    """What its file holds that was passed over or assumed, each with its place."""
-    header: str = field(default="", compare=False, repr=False)
-    """The comments of its file, or its fit.json, which may state its range. They never reach ngspice."""
+    sizing: Sizing | None = None
+    heated: bool = False
+    cold: Cold | None = None
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    header: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         check_model_name(self.name)
@@ -85,7 +108,76 @@ class Card:
         """The full parameters of each bin, or of the card itself."""
         return [{**self.parameters, **values} for values in self.bins or ({},)]
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each of `parameters`, with its value, unit and meaning."""
+        import pandas as pd  # Here, so that worker processes start without it.
+
+        known = self.definition.parameters
+        rows = [
+            (name, value, *((known[name].unit, known[name].meaning) if name in known else ("", "")))
+            for name, value in self.parameters.items()
+        ]
+        return pd.DataFrame(rows, columns=["name", "value", "unit", "meaning"]).set_index("name")
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write the card under its header, so that `load_card` gives it back with its range and conditions.
+
+        Args:
+            path: The file to write, such as nch.lib. An analytic model has no SPICE form, and needs a .json file.
+
+        Returns:
+            That path.
+        """
+        path, family = Path(path), self.definition
+        if self.sizing:
+            raise InputError(
+                f"{self.name} was read with a subcircuit, formulas or a scale, which a plain card would lose. Keep its "
+                "own file, or use `export`, or fit a plain card to its simulated curves."
+            )
+        if path.is_dir() or family.analytic != (path.suffix.lower() == ".json"):
+            form, ending = ("JSON", "json") if family.analytic else ("SPICE text", "lib")
+            raise InputError(
+                f"{path}: a {family.title} card is saved as {form}. Name a file like {self.name}.{ending}."
+            )
+        ensure_writable(path.parent)
+        write_atomically({path: self._as_json() if family.analytic else self._as_spice()})
+        return path
+
+    def _as_spice(self) -> str:
+        family, name = self.definition, self.name + ".{}" * bool(self.bins)
+        header = saved_header(self.header, self.name, None if family.sized else self.heated, self.cold)
+        return header + model_text(
+            self.family, name, self.polarity, self.version or family.version, self.heeded().models
+        )
+
+    def _as_json(self) -> str:
+        stated = json.loads(self.header) if self.header.lstrip().startswith("{") else {}
+        saved = {
+            "model": self.family,
+            "name": self.name,
+            "polarity": "n" if self.polarity > 0 else "p",
+            "parameters": {name: float(value) for name, value in self.parameters.items()},
+            "cold": self.cold and asdict(self.cold),
+            "valid": stated.get("valid"),
+            "header": header_lines(self.header, self.name),
+        }
+        return json.dumps(saved, indent=1) + "\n"
+
+    def _brief(self) -> Brief:
+        # Checkpoints and `fit_each` know a card by its repr, so that must change with any of its numbers.
+        whole = (dict(self.parameters), [dict(each) for each in self.bins], self.version, self.heated, self.cold)
+        digest = hashlib.sha256(repr(whole).encode()).hexdigest()[:16]
+        held = counted(len(self.parameters), "parameter") + f", {counted(len(self.bins), 'bin')}" * bool(self.bins)
+        title = f"Card {self.name}: {self.family}, {'n' if self.polarity > 0 else 'p'}-channel, {held}, digest {digest}"
+        lines = [listed(self.parameters)] * bool(self.parameters) + ["It heats itself."] * self.heated
+        return Brief(title, lines + [str(self.cold)] * bool(self.cold), {"Parameters": self.to_frame()})
+
     def updated(self, values: Mapping[str, float]) -> "Card":
+        """A copy with some parameters changed.
+
+        Args:
+            values: The new values by name, in the card's own units, as in {"vth0": 0.45}.
+        """
         sizing = self.sizing
         if sizing and not self.bins:
             formulas = {name: each for name, each in sizing.models[0].items() if name not in values}

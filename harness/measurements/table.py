@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from harness.errors import InputError
-from harness.instances import LABELS
+from harness.instances import IDENTITY, LABELS
 from harness.measurements.places import at_row
+from harness.summaries import Brief, Summarised, counted
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
 # Each is its terminal's voltage over the source's, times this sign.
@@ -52,11 +53,23 @@ class Exclusion:
         return f"Left out {self.points} points of {self.what}: {self.reason}."
 
 
-@dataclass(frozen=True)
-class Measurements:
+@dataclass(frozen=True, repr=False)
+class Measurements(Summarised):
     """The tidy table, and where it came from.
 
-    Row i of `origin` holds the `source` index and `line` of row i, and after screening its device's own `floor`.
+    Attributes:
+        table: A DataFrame with a row for each bias point, in metres, volts, amperes and °C.
+        origin: For each row, the index of its `source` and its `line`, and after screening its device's own `floor`.
+        sources: The files and DataFrames that were read, each with `path` and `sha256`.
+        skipped: The files of a folder that hold no sweep, each with `path` and `reason`.
+        notes: What was assumed, and which columns were not used.
+        structures: Readings of test structures, such as C-V: `value`, the column it came from as `kind`, `source`
+            and `line`.
+        screened: What screening left out, each with `what`, `reason` and `points`.
+        completed: Whether the table's blanks have been filled with defaults.
+        nominal_size: Whether W and L were made up, for a part of unknown size.
+        sizeless: Whether the model has no use for those either, so that they are never shown.
+        steady: Whether an instrument that is known to apply steady voltages, rather than pulses, took them.
     """
 
     table: pd.DataFrame
@@ -65,15 +78,26 @@ class Measurements:
     skipped: tuple[Skipped, ...] = ()
     notes: tuple[str, ...] = ()
     structures: pd.DataFrame | None = None
-    """Readings of test structures, such as C-V: `value`, the column it came from as `kind`, `source` and `line`."""
     screened: tuple[Exclusion, ...] = ()
     completed: bool = False
     nominal_size: bool = False
-    """Whether W and L were made up, for a part of unknown size."""
     sizeless: bool = False
-    """Whether the model has no use for those either, so that they are never shown."""
     steady: bool = False
-    """Whether an instrument that is known to apply steady voltages, rather than pulses, took them."""
+
+    def _brief(self) -> Brief:
+        table = self.table
+        devices = len(table[[name for name in IDENTITY if name in table]].drop_duplicates())
+        amounts = {"point": len(table), "device": devices, "source": len(self.sources)}
+        ranges = [
+            f"{name} {table[name].min():g} to {table[name].max():g}"
+            for name in ("w", "l", "temp", *VOLTAGES)
+            if name in table and table[name].notna().any() and not (self.sizeless and name in ("w", "l"))
+        ]
+        lines = [f"In m, °C and V: {', '.join(ranges)}"]
+        lines += [] if self.structures is None else [f"Also {counted(len(self.structures), 'C-V or diode point')}."]
+        lines += [f"Skipped {counted(len(self.skipped), 'file')} with no sweep."] * bool(self.skipped)
+        title = "Measurements: " + ", ".join(counted(count, noun) for noun, count in amounts.items())
+        return Brief(title, [*lines, *self.notes], {"The first rows of the table": table.head()})
 
     def place(self, row: int) -> str:
         source, line = (int(self.origin[name].iloc[row]) for name in ("source", "line"))
@@ -101,8 +125,19 @@ def _could_run(text: str) -> bool:
 
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which every number reads back exactly, and no name runs as a formula."""
-    safe = table.copy()
-    for name in safe.select_dtypes(exclude="number"):
-        formulas = {text: f"'{text}" for text in safe[name].unique() if _could_run(str(text))}
-        safe[name] = safe[name].replace(formulas)
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+    header = ",".join(map(_quoted, map(str, table.columns)))
+    columns = [_cells(table.iloc[:, index]) for index in range(table.shape[1])]
+    return "\n".join([header, *map(",".join, zip(*columns, strict=True))]) + "\n"
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Writing a value takes far longer than finding it again, and most columns repeat a few."""
+    places, values = pd.factorize(column)
+    texts = [_quoted("'" * _could_run(each) + each) if isinstance(each, str) else str(each) for each in values.tolist()]
+    # A missing value's place is -1.
+    cells: list[str] = np.array([*texts, ""], dtype=object)[places].tolist()
+    return cells
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"' if re.search(r'[",\r\n]', text) else text

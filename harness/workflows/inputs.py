@@ -17,6 +17,7 @@ from harness.cards.family import Family
 from harness.cards.library import Defined
 from harness.cards.parse import parse_card, parse_cards
 from harness.cards.saved import is_saved_fit, parse_saved_fit
+from harness.cards.saving import header_lines
 from harness.errors import InputError, suggest
 from harness.files import read_text
 from harness.fitting.pelgrom import stated_mismatch
@@ -127,9 +128,16 @@ def about(data: Measurements) -> list[str]:
 def load_card(
     source: Card | PathLike, *, include: PathLike | Sequence[PathLike] = (), define: Defined | None = None
 ) -> Card:
-    """The model in a card file, a fit.json or a fit's folder. Choose among several as `FILE:SECTION:NAME`.
+    """Read a model from a card, a library, a fit.json or a fit's folder.
 
-    `include` names files to read before it, and `define` gives values of `.param` names, which win over the files'.
+    Args:
+        source: The path. Choose among several models as "FILE:NAME" or "FILE:SECTION:NAME". A `Card` is returned as it
+            is.
+        include: A file, or a list of them, to read before the card, such as a PDK's switches. Default: none.
+        define: Values of `.param` names, which win over the files', as in {"mc_mm_switch": 0}. Default: none.
+
+    Returns:
+        The card, with the range that its header states, and `notes` on what was passed over.
     """
     if isinstance(source, Card):
         if include or define:
@@ -138,7 +146,7 @@ def load_card(
     path, choices = file_and_choices(source)
     text = read_text(path)
     if is_saved_fit(text):
-        return replace(parse_saved_fit(text, str(path)), header=text)
+        return replace(parse_saved_fit(text, str(path)), header=_with_range(text))
     return _with_header(parse_card(text, str(path), choices, as_paths(include), define), _comments(text))
 
 
@@ -176,15 +184,7 @@ def domain_of(source: Card | PathLike, card: Card) -> Domain:
 
 def kept_header(card: Card) -> list[str]:
     """What the card's own file says of it, such as its range and its credit, less how to write an M line."""
-    if not is_saved_fit(card.header):
-        first = re.split(r"(?im)^[ \t]*\.model", card.header)[0]
-        lines = [line[2:] for line in first.replace("\n*   ", " ").splitlines()]
-    else:
-        saved, stated = json.loads(card.header), Domain.stated(card.header)
-        header = saved.get("header")
-        lines = list(map(str, header)) if isinstance(header, list) else [f"Valid for {stated}."] * bool(stated)
-        lines += ["This card FAILED a gate of its fit."] * (saved.get("accepted") is False)
-    return [line for line in lines if " m1 d g s b " not in line]
+    return [line for line in header_lines(card.header, card.name) if " m1 d g s b " not in line]
 
 
 def measured_mismatch(source: Card | PathLike, card: Card) -> dict[str, float]:
@@ -209,6 +209,14 @@ def file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
 
 def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)]
+
+
+def _with_range(text: str) -> str:
+    """An older fit.json holds no comments for its card, which needs those to state its range when it is saved."""
+    saved, stated = json.loads(text), Domain.stated(text)
+    if isinstance(saved.get("header"), list) or not stated:
+        return text
+    return json.dumps(saved | {"header": [f"Valid for {stated}."]})
 
 
 def _with_header(card: Card, header: str) -> Card:

@@ -1,0 +1,61 @@
+"""The parts of a file that `Card.save` writes. They take plain values, since the card itself calls them."""
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+
+from harness.cards.conditions import Cold, about_pins
+from harness.resources import render_spice
+from harness.units import spice_number
+
+FAILED = "This card FAILED a gate of its fit."
+_SAVED = "Saved by mosfet-harness. Any comments below tell of the card as it was fitted or read."
+_CONDITIONS = ("Use it as: m1 d g s ", "Hold tc at the case temperature", "Simulate it at .temp ")
+
+
+def comment_block(comments: Iterable[str]) -> str:
+    """Comment lines that cannot run: ngspice executes `*#` lines, and splits lines at more than newlines."""
+    lines = []
+    for comment in comments:
+        plain = re.sub(r"[^ -~]|[`$;]", "?", comment.replace("µ", "u").replace("°", ""))
+        lines += textwrap.wrap(plain, 110, subsequent_indent="  ", break_on_hyphens=False) or [""]
+    return "".join(f"* {line}".rstrip() + "\n" for line in lines)
+
+
+def model_text(
+    family: str, name: str, polarity: int, version: str | None, models: Sequence[Mapping[str, float]]
+) -> str:
+    """`name` may hold {}, for each bin's number."""
+    return "".join(
+        render_spice(
+            f"modelcards/{family}/card.j2",
+            name=name.format(number),
+            channel="nmos" if polarity > 0 else "pmos",
+            version=version,
+            assignments=[f"{key}={spice_number(value)}" for key, value in parameters.items()],
+        )
+        for number, parameters in enumerate(models, start=1)
+    )
+
+
+def header_lines(header: str, name: str) -> list[str]:
+    """The comments of a card's `header`: those of its fit.json, or those above its model."""
+    if header.lstrip().startswith("{"):
+        saved = json.loads(header)
+        lines = saved.get("header")
+        return (list(map(str, lines)) if isinstance(lines, list) else []) + [FAILED] * (saved.get("accepted") is False)
+    parts = re.split(r"(?im)^[ \t]*\.model\s+([^\s.]*).*\n?", header)
+    own = next(
+        (above for above, model in zip(parts[::2], parts[1::2], strict=False) if model.lower() == name.lower()), ""
+    )
+    # Fitted cards that were joined in one file each have a header. In a library, that at the top holds for all.
+    text = own if "\n* Valid for " in f"\n{own}" else parts[0]
+    return [line[2:] for line in text.replace("\n*   ", " ").splitlines()]
+
+
+def saved_header(header: str, name: str, heated: bool | None, cold: Cold | None) -> str:
+    """With the conditions that the card has now. `heated` is None for a family without thermal pins."""
+    kept = [line for line in header_lines(header, name) if not line.startswith((_SAVED, *_CONDITIONS))]
+    pins = [] if heated is None else about_pins(name, heated)
+    return comment_block([_SAVED, *kept, *pins, *[str(cold)] * bool(cold)])
