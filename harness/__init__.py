@@ -5,8 +5,10 @@ from typing import Any
 
 __version__ = "0.1.0"
 
+# Editors and type checkers cannot follow __getattr__, so __init__.pyi repeats these as imports.
 _HOMES = {
     "cards.card": ["Card"],
+    "measurements.table": ["Measurements"],
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
     "workflows.analysing": ["sensitivity", "verify_against"],
     "workflows.corner_library": ["corners"],
@@ -16,6 +18,12 @@ _HOMES = {
     "workflows.inputs": ["load_card", "read"],
     "workflows.inspecting": ["inspect"],
     "workflows.libraries": ["check_all"],
+    "workflows.results.analyses": ["Departure", "Sensitivity"],
+    "workflows.results.checks": ["CheckResult", "LibraryResult", "Verification"],
+    "workflows.results.designs": ["CornerLibrary", "LookupTables"],
+    "workflows.results.errors": ["Errors"],
+    "workflows.results.fits": ["DirectResult", "FitResult"],
+    "workflows.results.inspection": ["Inspection"],
     "workflows.simulating": ["check", "compare", "simulate", "verify"],
     "workflows.tabulating": ["tables"],
 }

@@ -6,8 +6,8 @@ from dataclasses import replace
 from harness.cards.card import Card
 from harness.cards.family import family_names, load_family
 from harness.errors import InputError, suggest
-from harness.fitting.sensitivity import Sensitivity, analyse
-from harness.quality.departure import Departure, departure
+from harness.fitting.sensitivity import analyse
+from harness.quality.departure import departure
 from harness.quality.domain import Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
@@ -23,6 +23,8 @@ from harness.workflows.inputs import (
     load_card,
 )
 from harness.workflows.outputs import write_page
+from harness.workflows.results.analyses import Departure, Sensitivity
+from harness.workflows.results.extending import extended
 
 
 def sensitivity(
@@ -35,9 +37,19 @@ def sensitivity(
     floor: float | None = None,
     jobs: int | None = None,
 ) -> Sensitivity:
-    """Which of the card's parameters the data determines.
+    """Find which of a card's parameters the data determines.
 
-    By default, all that a recipe could fit and that are not zero.
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        parameters: The names to examine. Default: all that a recipe could fit and that are not zero.
+        report: The HTML page to write, with plots. Default: none.
+        floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
+        jobs: The number of worker processes. Default: one for each core.
+
+    Returns:
+        Each parameter's effect and standard error, their correlations, and what follows from them.
     """
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor)
@@ -59,7 +71,7 @@ def sensitivity(
         from harness.report.analysis_pages import sensitivity_page
 
         write_page(report, sensitivity_page(card, result))
-    return result
+    return extended(Sensitivity, result)
 
 
 def verify_against(
@@ -72,8 +84,20 @@ def verify_against(
     report: PathLike | None = None,
     jobs: int | None = None,
 ) -> Departure:
-    """The card's largest device in ngspice, against an analytic model with the card's oxide, doping, Vfb and
-    mobility."""
+    """Set the card's largest device against an analytic model with the same oxide, doping, Vfb and mobility.
+
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        model: The analytic model, such as "brews" or "pao-sah".
+        w: The least and the greatest width, in metres. Default: the range in the card's header, or else a usual one.
+        l: The least and the greatest length, in metres. Default: as for `w`.
+        vdd: The supply, in volts. Default: that in the card's header, or else what suits its oxide.
+        report: The HTML page to write, with plots. Default: none.
+        jobs: The number of worker processes. Default: one for each core.
+
+    Returns:
+        How far the card departs from the model, in each region of operation.
+    """
     check_choice("against", model, [name for name in family_names() if load_family(name).analytic])
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
@@ -86,4 +110,4 @@ def verify_against(
         from harness.report.analysis_pages import departure_page
 
         write_page(report, departure_page(result))
-    return result
+    return extended(Departure, result)

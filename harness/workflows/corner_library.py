@@ -27,7 +27,7 @@ from harness.variation.dies import die_covariance
 from harness.variation.guard_band import GuardBand, widen
 from harness.variation.library import MEASURED, mismatch_of, render_library
 from harness.variation.process import Process
-from harness.variation.result import CornerFigures, CornerLibrary
+from harness.variation.result import CornerFigures
 from harness.variation.spec import TABLES, Spec, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
 from harness.workers import Pool
@@ -50,6 +50,7 @@ from harness.workflows.inputs import (
     read,
 )
 from harness.workflows.outputs import store
+from harness.workflows.results.designs import CornerLibrary
 
 # In volts. A part's soft turn-on, and a corner, move the threshold current by less.
 _UNDER_THE_THRESHOLD = 5.0
@@ -67,9 +68,22 @@ def corners(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> CornerLibrary:
-    """Make and prove a library for one card, or for an n- and a p-channel one. `out` names the library's file.
+    """Make a library of process corners and Monte Carlo sections, and prove it in ngspice.
 
-    Each item of `guard_band` is data of one polarity, which the corners are widened to enclose.
+    Args:
+        cards: A `Card` or path, or a list of an n-channel and a p-channel one.
+        spec: The TOML file that states the spread, as targets, as skews or as measured dies.
+        out: The library's file, such as corners.lib. Its report goes beside it. Default: nothing is written.
+        guard_band: Data that the corners are widened to enclose: a DataFrame, a path or what `read` returns, or a list
+            of those, each of one polarity. Default: none.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        subckt: The name of each card's subcircuit, in the cards' order. Default: the models' names.
+        scale: The design's `.option scale`, such as 1e-6. Default: sizes are in metres.
+        jobs: The number of worker processes. Default: one for each core.
+        progress: Called with each note and line of progress, as `print` can be. Default: silence.
+
+    Returns:
+        The library and its proof. One that fails a gate is no error: see `CornerLibrary.accepted`.
     """
     sources = [cards] if isinstance(cards, Card | str | os.PathLike) else list(cards)
     given = [load_card(source) for source in sources]

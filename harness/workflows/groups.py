@@ -48,9 +48,21 @@ def fit_each(
     progress: Progress = quiet,
     **options: Any,
 ) -> pd.DataFrame:
-    """Fit each group into its own folder of `out`, and return the table that is also written as `summary.csv`.
+    """Fit a card to each die, or to each group of any other column.
 
-    `options` are those of `fit`. A group that is already fitted, from the same data and options, is not fitted again.
+    A group that fails stops no other. One that is already fitted, from the same data and options, is not fitted again.
+
+    Args:
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        column: What tells the groups apart: a column such as "die", or "file", "folder", "polarity" or "range".
+        out: The folder, in which each group gets one of its own.
+        scheduler: The address of a Dask scheduler to spread the groups over. Default: this machine's cores.
+        jobs: The number of worker processes. Default: one for each core.
+        progress: Called with each note and line of progress, as `print` can be. Default: silence.
+        **options: Any other keywords of `fit`, which hold for every group.
+
+    Returns:
+        A row for each group, with its status, errors and parameters. It is also written as summary.csv.
     """
     folder = Path(out)
     groups = dict(choosing.groups(as_measurements(data, options.pop("devices", None)), column))

@@ -3,9 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,22 +17,9 @@ from harness.measurements.options import ReadOptions
 from harness.measurements.screening import screen
 from harness.measurements.screening.devices import device_floor
 from harness.measurements.sweeps import describe
-from harness.measurements.table import Exclusion
 from harness.workflows.inputs import Data, PathLike, Table, as_measurements, one_or_many
 from harness.workflows.outputs import write_page
-
-
-@dataclass(frozen=True)
-class Inspection:
-    summary: str
-    devices: pd.DataFrame
-    findings: tuple[Exclusion, ...]
-    notes: tuple[str, ...]
-
-    def as_json(self) -> dict[str, Any]:
-        devices = self.devices.astype(object).where(self.devices.notna(), None).to_dict("records")
-        findings = [asdict(each) for each in self.findings]
-        return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
+from harness.workflows.results.inspection import Inspection
 
 
 def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, str]) -> Inspection:
@@ -55,9 +40,18 @@ def inspect(
     floor: float | None = None,
     manifest: bool = False,
 ) -> Inspection:
-    """What the data holds, and what screening would leave out of a fit.
+    """Show what the data holds, and what screening would leave out of a fit.
 
-    With `manifest`, `data` is a folder, which need not read yet, and a draft of its manifest.toml is written instead.
+    Args:
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        report: The HTML page to write, with plots. Default: none.
+        floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
+        manifest: Whether to write a draft of manifest.toml instead. `data` is then one folder, which need not read yet.
+            Default: False.
+
+    Returns:
+        A table of the devices, and the findings.
     """
     if manifest:
         return draft_manifest(data, {}, {})
@@ -82,7 +76,7 @@ def inspect(
     notes = [*sweeps.data.notes, *(f"Skipped {each.path}: {each.reason}" for each in data.skipped)]
     if others := [KINDS[name].title for name in parasitics_of(sweeps)]:
         notes.append(f"Also measured: {', '.join(others)}.")
-    result = Inspection(describe(sweeps), table, screening.findings, tuple(notes))
+    result = Inspection(describe(sweeps), table, screening.findings, tuple(notes), screening)
     if report is not None:
         from harness.report.inspection_page import inspection_page
 

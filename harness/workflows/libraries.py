@@ -14,7 +14,7 @@ from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable, read_text
 from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response
-from harness.quality.checks.library import LibraryResult, Transistor, corner_findings
+from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.unused import unused_findings
 from harness.quality.domain import Domain, Span
 from harness.spice.engine import NgspiceEngine
@@ -22,6 +22,8 @@ from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
 from harness.workflows.inputs import PathLike, Progress, as_paths, file_and_choices, quiet, transistors_of
 from harness.workflows.outputs import write_page
+from harness.workflows.results.checks import CheckResult, LibraryResult
+from harness.workflows.results.extending import extended
 
 _Ranges = tuple[Span | None, Span | None, Span | None, float | None]
 _MOSFET = re.compile(r"\.model\s+\S+\s+(?:ako:\s*\S+\s+)?[np]mos\b", re.IGNORECASE)
@@ -41,10 +43,25 @@ def check_all(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> LibraryResult:
-    """The physical checks of every transistor of `FILE:SECTION`, or of every section of `FILE`.
+    """Run the physical checks of `check` on every transistor of a library.
 
-    A transistor that cannot be read or simulated is listed with the reason, and stops no other.
-    `include` and `define` are those of `load_card`. A range that is given holds for every transistor.
+    A transistor that cannot be read or simulated is listed with the reason, and stops no other. A range that is given
+    holds for every transistor.
+
+    Args:
+        library: The path, for every section, or "FILE:SECTION" for one.
+        include: A file, or a list of them, to read before the card, such as a PDK's switches. Default: none.
+        define: Values of `.param` names, which win over the files', as in {"mc_mm_switch": 0}. Default: none.
+        w: The least and the greatest width, in metres. Default: the range in the card's header, or else a usual one.
+        l: The least and the greatest length, in metres. Default: as for `w`.
+        temp: The lowest and the highest temperature, in °C. Default: as for `w`.
+        vdd: The supply, in volts. Default: that in the card's header, or else what suits its oxide.
+        report: The HTML page to write, with plots. Default: none.
+        jobs: The number of worker processes. Default: one for each core.
+        progress: Called with each note and line of progress, as `print` can be. Default: silence.
+
+    Returns:
+        Each transistor's outcome, and what the sections show together.
     """
     # A mistake in these would otherwise show once for each transistor, or only after all the work.
     Domain((1, 1), (1, 1), (27, 27), 1, 1).changed(w, l, temp, vdd)
@@ -146,7 +163,8 @@ def _one(transistor: Transistor, ranges: _Ranges, alone: bool, engine: NgspiceEn
     try:
         check_spice_form(card, "check")
         domain = (Domain.stated(card.header) or Domain.usual(card)).changed(*ranges)
-        transistor = replace(transistor, result=check_card(card, domain, engine, strict=not domain.is_measured(card)))
+        result = check_card(card, domain, engine, strict=not domain.is_measured(card))
+        transistor = replace(transistor, result=extended(CheckResult, result))
     except (HarnessError, ArithmeticError, ValueError) as error:
         return replace(transistor, error=str(error) or type(error).__name__)
     with suppress(SimulationError):

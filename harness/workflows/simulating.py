@@ -14,11 +14,10 @@ from harness.measurements.completion import bias_points, complete, unwired
 from harness.measurements.expressible import unfollowed
 from harness.measurements.kinds import parasitics_of
 from harness.quality.checks import check_card
-from harness.quality.checks.findings import CheckResult
 from harness.quality.corner_metric import corner_metric
-from harness.quality.crosscheck import TOLERANCE, Verification, cross_check
+from harness.quality.crosscheck import TOLERANCE, cross_check
 from harness.quality.domain import Span
-from harness.quality.metrics import Errors, score
+from harness.quality.metrics import score
 from harness.quality.parasitic_errors import all_figures, compare_parasitics
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
@@ -41,6 +40,9 @@ from harness.workflows.inputs import (
     quiet,
 )
 from harness.workflows.outputs import write_page
+from harness.workflows.results.checks import CheckResult, Verification
+from harness.workflows.results.errors import Compared, Errors
+from harness.workflows.results.extending import extended
 
 
 def simulate(
@@ -53,7 +55,22 @@ def simulate(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> pd.DataFrame:
-    """The tidy table of `like`, rows in the same order, with `id` simulated from the card."""
+    """Simulate a card's drain current at the bias points of some data.
+
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        like: The sizes and biases: a DataFrame, a file or folder, a list of those, or what `read` returns. It needs no
+            currents.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        engine: "twin" (or "native") computes with the same model written in NumPy. Default: "ngspice".
+        self_heating: For a power part: True if the curves are steady, so that the die warms, and False if they are
+            pulsed. Default: as the card and the files show.
+        jobs: The number of worker processes. Default: one for each core.
+        progress: Called with each note and line of progress, as `print` can be. Default: silence.
+
+    Returns:
+        The tidy table of `like`, rows in the same order, with the card's `id` in amperes. It can be passed on as data.
+    """
     check_choice("engine", engine, ("ngspice", "twin", "native"))
     card = load_card(card)
     data = complete(
@@ -98,9 +115,25 @@ def compare(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> Errors:
-    """The card's errors against measurements, by device.
+    """Measure a card's errors against data, without fitting it.
 
-    The corner-normalised metric takes its spread from `skews` of the card itself, or of the card `spread_from`.
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        spread_from: The `Card` or path whose process spread the corner metric divides the errors by. Default: `card`.
+        skews: That spread: "l" and "w" in metres, "tox" and "doping" as fractions. Default: ordinary ones for the
+            smallest size.
+        report: The HTML page to write, with plots. Default: none.
+        floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
+        keep_all: Whether to keep the devices and points that screening would leave out. Default: False.
+        self_heating: For a power part: True if the curves are steady, so that the die warms, and False if they are
+            pulsed. Default: as the card and the files show.
+        jobs: The number of worker processes. Default: one for each core.
+        progress: Called with each note and line of progress, as `print` can be. Default: silence.
+
+    Returns:
+        The errors of each device, and their median and 90th percentile.
     """
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
@@ -121,7 +154,7 @@ def compare(
         from harness.report.fit_page import compare_page
 
         write_page(report, compare_page(card, sweeps, simulated, errors))
-    return errors
+    return extended(Errors, errors, _compared=Compared(sweeps.data, sweeps.polarity, simulated))
 
 
 def check(
@@ -134,7 +167,20 @@ def check(
     report: PathLike | None = None,
     jobs: int | None = None,
 ) -> CheckResult:
-    """The physical checks, in ngspice, over the card's range or the one given."""
+    """Check in ngspice that a card behaves as a transistor must, with no data.
+
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        w: The least and the greatest width, in metres. Default: the range in the card's header, or else a usual one.
+        l: The least and the greatest length, in metres. Default: as for `w`.
+        temp: The lowest and the highest temperature, in °C. Default: as for `w`.
+        vdd: The supply, in volts. Default: that in the card's header, or else what suits its oxide.
+        report: The HTML page to write, with plots. Default: none.
+        jobs: The number of worker processes. Default: one for each core.
+
+    Returns:
+        The failures and the advice. A card that fails is no error: see `CheckResult.passed`.
+    """
     loaded = load_card(card)
     check_spice_form(loaded, "check")
     with Pool(jobs) as pool:
@@ -144,7 +190,7 @@ def check(
         from harness.report.check_page import check_page
 
         write_page(report, check_page(loaded, result))
-    return result
+    return extended(CheckResult, result)
 
 
 def verify(
@@ -157,11 +203,27 @@ def verify(
     tolerance: float = TOLERANCE,
     jobs: int | None = None,
 ) -> Verification:
-    """ngspice against the twin, over the card's range or the one given."""
+    """Compare ngspice's currents and slopes with those of the twin, the same model written anew in NumPy.
+
+    Args:
+        card: A `Card`, or the path of a card, a fit.json or a fit's folder.
+        w: The least and the greatest width, in metres. Default: the range in the card's header, or else a usual one.
+        l: The least and the greatest length, in metres. Default: as for `w`.
+        temp: The lowest and the highest temperature, in °C. Default: as for `w`.
+        vdd: The supply, in volts. Default: that in the card's header, or else what suits its oxide.
+        tolerance: The relative difference that is allowed, as a fraction. Default: 1e-5.
+        jobs: The number of worker processes. Default: one for each core.
+
+    Returns:
+        The largest difference in each of id, gm, gds and gmb.
+
+    Raises:
+        UnsupportedError: The card uses something that the twin lacks.
+    """
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
     if reason := why_unsupported(loaded):
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
         domain = domain_of(card, loaded).changed(w, l, temp, vdd)
-        return cross_check(loaded, domain, NgspiceEngine(pool), TwinEngine(), tolerance)
+        return extended(Verification, cross_check(loaded, domain, NgspiceEngine(pool), TwinEngine(), tolerance))

@@ -14,7 +14,7 @@ from harness.cards.subcircuit import process_length
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable
 from harness.quality.domain import Span
-from harness.quality.lookup import Grid, LookupTables
+from harness.quality.lookup import Grid
 from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
 from harness.spice.filling import tabulate
@@ -26,6 +26,7 @@ from harness.workflows import table_grid
 from harness.workflows.engines import check_sized, check_spice_form
 from harness.workflows.inputs import PathLike, domain_of, load_card
 from harness.workflows.outputs import write_page
+from harness.workflows.results.designs import LookupTables
 from harness.workflows.table_notes import model_notes, range_notes
 
 _DIFFUSION_OVER_SHORTEST = 2
@@ -56,21 +57,25 @@ def tables(
 
     Voltages have the signs of an n-channel transistor, for p-channel too. Each axis needs two values or more.
 
-    card: a Card or a path. Its range is the one that its header states, or else a usual one.
-    out: the .mat file to write. Default: none.
-    width: of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
-    l: the shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
-    lengths: every length, in metres, in place of `l`. Default: steps of 12 %, and less where the threshold moves.
-    vgs: gate voltages, in volts. Default: up to the supply, in steps of 12.5 mV around the threshold.
-    vds: drain voltages, in volts. Default: about 25, from zero to the card's highest.
-    vsb: reverse body biases, in volts. Default: up to half the supply, in steps that follow the body effect.
-    vdd: the supply that those defaults follow, in volts. Default: the card's.
-    temp: in °C. Default: the nearest to 27 in the card's range.
-    diffusion: the length of drain and source, in metres, which gives the junctions' areas and perimeters. With 0
-        they are left to the card. Default: twice the shortest gate of the process.
-    report: the HTML page to write, with plots of gm/Id, gain and fT. Default: none.
-    jobs: the number of worker processes. Default: one for each core.
-    advance: called with the number of points done and their total, for a progress bar. Default: none.
+    Args:
+        card: A Card or a path. Its range is the one that its header states, or else a usual one.
+        out: The .mat file to write. Default: none.
+        width: The width of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
+        l: The shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
+        lengths: Every length, in metres, in place of `l`. Default: steps of 12 %, and less where the threshold moves.
+        vgs: Gate voltages, in volts. Default: up to the supply, in steps of 12.5 mV around the threshold.
+        vds: Drain voltages, in volts. Default: about 25, from zero to the card's highest.
+        vsb: Reverse body biases, in volts. Default: up to half the supply, in steps that follow the body effect.
+        vdd: The supply that those defaults follow, in volts. Default: the card's.
+        temp: The temperature, in °C. Default: the nearest to 27 in the card's range.
+        diffusion: The length of drain and source, in metres, which gives the junctions' areas and perimeters. With 0
+            they are left to the card. Default: twice the shortest gate of the process.
+        report: The HTML page to write, with plots of gm/Id, gain and fT. Default: none.
+        jobs: The number of worker processes. Default: one for each core.
+        advance: Called with the number of points done and their total, for a progress bar. Default: none.
+
+    Returns:
+        The tables, with their grid.
     """
     card = load_card(card)
     check_spice_form(card, "tables")
