@@ -19,6 +19,8 @@ cd "$work"
 "$root/.venv/bin/python" -m venv env
 env/bin/python -m pip install --quiet "$package"
 [ ! -d "$root/.venv/lib/ngspice" ] || cp -R "$root/.venv/lib/ngspice" env/lib/
+cp "$root/scripts/typed_use.py" .
+"$root/.venv/bin/mypy" --strict --python-executable env/bin/python typed_use.py
 env/bin/harness demo
 test -s out/demo/card.lib && test -s out/demo/report.html
 [ -z "$data" ] || env/bin/harness fit "$data" --model bsim3 --out out/data
