@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import json
 import re
 import shlex
 from graphlib import TopologicalSorter
@@ -36,11 +37,25 @@ def test_the_tutorial(cli, tmp_path):
     assert 1 < fs < sf < 2.3
 
 
-def test_the_python_examples(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    for code in blocks("api.md", "python"):
-        exec(code, {})
+def test_the_python_examples(monkeypatch, capsys, tmp_path):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(blocks("api.md", "python")), {})
     assert capsys.readouterr().out.startswith("True 0.")
+    assert (tmp_path / "out" / "nch.lib").exists()
+
+
+def test_the_notebook_is_stored_without_outputs_and_runs(monkeypatch, tmp_path):
+    (tmp_path / "data").symlink_to(ROOT / "data")
+    (tmp_path / "examples").mkdir()
+    monkeypatch.chdir(tmp_path / "examples")
+    cells, names = json.loads((ROOT / "examples" / "first_fit.ipynb").read_text())["cells"], {}
+    for cell in (each for each in cells if each["cell_type"] == "code"):
+        assert (cell["outputs"], cell["execution_count"]) == ([], None)
+        exec("".join(cell["source"]), names)
+    assert names["result"].accepted
+    assert names["shifted"].median["strong_pct"] > names["result"].errors.median["strong_pct"]
+    assert harness.load_card("out/nch.lib").parameters == names["result"].card.parameters
 
 
 def test_the_example_recipe_and_specifications(tmp_path):
