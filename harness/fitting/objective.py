@@ -1,9 +1,9 @@
-"""A stage's residuals as functions of simulated currents, in blocks small enough to stay in the cache."""
+"""A stage's residuals as functions of simulated currents, in blocks that workers take one at a time."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +16,10 @@ from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Device, Sweeps
 from harness.simulation import BiasPoints, Probe
 
+# Finite differences skip the blocks that a parameter does not reach, so they gain from small ones.
 _BLOCK_POINTS = 3000
+# A twin's pass costs some milliseconds at any size, so it gains from large ones, as long as two workers have one each.
+_TWIN_BLOCK_POINTS = (6000, 12500)
 # Far enough under the noise floor for the logarithm of any usable current to be one.
 _TINY_SHARE = 1e-3
 # A first guess of a leakage current can be wrong by many decades.
@@ -91,6 +94,7 @@ def measured_blocks(
     factors: Mapping[str, np.ndarray] | None = None,
     model_error: float = 1.0,
     known: CurveTerms | None = None,
+    for_twin: bool = False,
 ) -> list[MeasuredBlock]:
     """The sum of all squared residuals is the mean over devices of their weighted mean squared errors.
 
@@ -105,6 +109,11 @@ def measured_blocks(
     ]
     devices = [curves for curves in devices if curves]
     by_target = {target: weights * (factors or {}).get(target, 1.0) for target in stage.targets}
+    most = (
+        _twin_block(sum(len(samples.current) for curves in devices for samples, _ in curves))
+        if for_twin
+        else _BLOCK_POINTS
+    )
     blocks, pending, size = [], [], 0
     for curves in devices:
         counts = Counter[str]()
@@ -113,10 +122,16 @@ def measured_blocks(
         for samples, found in curves:
             pending.append((samples, found, [(counts[term.target] * len(devices)) ** -0.5 for term in found]))
             size += len(samples.current)
-            if size >= _BLOCK_POINTS:
+            if size >= most:
                 blocks.append(_block(sweeps, stage, by_target, pending, model_error))
                 pending, size = [], 0
     return [*blocks, _block(sweeps, stage, by_target, pending, model_error)] if pending else blocks
+
+
+def _twin_block(points: int) -> float:
+    """The size that makes one small block, or an even number of large ones."""
+    alone, largest = _TWIN_BLOCK_POINTS
+    return np.inf if points < alone else points / (2 * np.ceil(points / (2 * largest)))
 
 
 def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
@@ -163,25 +178,32 @@ def _block(
     model_error: float,
 ) -> MeasuredBlock:
     rows = np.concatenate([samples.curve.rows for samples, _, _ in curves])
-    per_residual, columns, factors, offset = [], [], [], 0
-    for samples, found, shares in curves:
-        for term, share in zip(found, shares, strict=True):
-            ones, weight = np.ones(len(term.unit)), stage.targets[term.target]
-            # A row's weight multiplies its squared residual.
-            shared = share * np.sqrt(weights[term.target][samples.curve.rows[term.positions[:, 0]]])
-            trusted = weight / np.hypot(1.0, weight * term.noise / model_error)
-            per_residual.append([term.unit, term.form * ones, trusted, shared, term.positions.shape[1] * ones])
-            columns.append(term.positions.ravel() + offset + len(rows) * term.of_logarithms)
-            factors.append(term.factors.ravel())
-        offset += len(samples.current)
-    unit, form, trusted, shared, counts = np.hstack(per_residual)
-    index = np.repeat(np.arange(len(unit)), counts.astype(int)), np.concatenate(columns)
+    found = [term for _, terms_of_curve, _ in curves for term in terms_of_curve]
+    starts = np.cumsum([0, *(len(samples.current) for samples, _, _ in curves)])
+    offsets = np.repeat(starts[:-1], [len(terms_of_curve) for _, terms_of_curve, _ in curves])
+    sizes = [len(term.unit) for term in found]
+
+    def by_residual(of_terms: Any) -> np.ndarray:
+        return np.repeat(of_terms, sizes)
+
+    unit, noise = (np.concatenate([getattr(term, name) for term in found]) for name in ("unit", "noise"))
+    form, counts = by_residual([term.form for term in found]), by_residual([term.positions.shape[1] for term in found])
+    weight = by_residual([stage.targets[term.target] for term in found])
+    trusted = weight / np.hypot(1.0, weight * noise / model_error)
+    # A row's weight multiplies its squared residual.
+    own = rows[np.concatenate([term.positions[:, 0] for term in found]) + by_residual(offsets)]
+    of_rows = np.array(list(weights.values()))[by_residual([list(weights).index(term.target) for term in found]), own]
+    shared = by_residual([share for _, _, shares in curves for share in shares]) * np.sqrt(of_rows)
+    shifts = by_residual(offsets + len(rows) * np.array([term.of_logarithms for term in found]))
+    columns = np.concatenate([term.positions.ravel() for term in found]) + np.repeat(shifts, counts)
+    factors = [term.factors.ravel() for term in found]
+    index = np.repeat(np.arange(len(unit)), counts), columns
     operator = sparse.csr_array((np.concatenate(factors), index), shape=(len(unit), 2 * len(rows)))
     current = np.concatenate([samples.current for samples, _, _ in curves])
     scale = sweeps.polarity * _TINY_SHARE * sweeps.floor
     measured = operator @ _with_logarithms(sweeps.polarity * current, scale)
     settings = trusted, shared, stage.loss, stage.loss_scale
-    return MeasuredBlock(sweeps.points[rows], operator, scale, measured, unit, form.astype(int), *settings)
+    return MeasuredBlock(sweeps.points[rows], operator, scale, measured, unit, form, *settings)
 
 
 def _with_logarithms(current: np.ndarray, scale: float) -> np.ndarray:

@@ -20,6 +20,7 @@ from harness.twins.bsim4.stress import edge_nearness
 class Regions:
     def __init__(self, sweeps: Sweeps, heated: bool = False) -> None:
         self.sweeps, self.heated = sweeps, heated
+        self._covered: dict[bytes, dict[str, Any]] = {}
 
     @cached_property
     def variables(self) -> dict[str, Any]:
@@ -97,6 +98,11 @@ class Regions:
         }
 
     def _channel_coverage(self, chosen: np.ndarray) -> dict[str, Any]:
+        if (key := chosen.tobytes()) not in self._covered:
+            self._covered[key] = self._counted_coverage(chosen)
+        return self._covered[key]
+
+    def _counted_coverage(self, chosen: np.ndarray) -> dict[str, Any]:
         sweeps, variables = self.sweeps, self.variables
         chosen = chosen & sweeps.above_leakage
         points = sweeps.points[chosen]

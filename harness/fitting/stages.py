@@ -24,7 +24,7 @@ from harness.fitting.space import Space
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
-from harness.simulation import TERMINALS, Engine, currents
+from harness.simulation import TERMINALS, BiasPoints, Engine, currents
 from harness.twins.engine import TwinEngine
 from harness.workers import Pool
 
@@ -178,14 +178,17 @@ class Fitter:
 
     def _solve(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
         """On the twin, if ngspice then confirms the result at every measured point. Otherwise it judges each trial."""
-        quick = stage.data == "id" and stage.optimiser not in GLOBAL and self._twin_serves(blocks)
+        quick = stage.optimiser not in GLOBAL and self._twin_serves(blocks)
         if quick and not isinstance(self.judge, TwinEngine):
             with suppress(InputError, SimulationError):
                 if (solved := self._solve_with(TwinEngine(), stage, names, blocks)) is None:
                     return None
                 problem, optimum, *_ = solved
-                card, points = problem.objective.card_at(optimum.x), self.sweeps.points
-                on_twin, judged = (currents(each, card, points) for each in (problem.judge, self.judge))
+                card, probe = problem.objective.card_at(optimum.x), blocks[0].probe
+                points = (
+                    self.sweeps.points if stage.data == "id" else BiasPoints.joined([each.points for each in blocks])
+                )
+                on_twin, judged = (currents(each, card, points, probe) for each in (problem.judge, self.judge))
                 problem.worst_drift = drift_of(on_twin, judged, points)
                 if problem.worst_drift <= DRIFT_LIMIT:
                     return solved
@@ -225,7 +228,13 @@ class Fitter:
             weights = weights * np.nan_to_num(spread**-2)
         model_error = self._model_error(weights) if stage.by_noise and not stage.tries_oxides else _MODEL_ERRORS[1]
         return measured_blocks(
-            self.sweeps, stage, weights, self.regions.target_weights(stage), model_error, self._curve_terms
+            self.sweeps,
+            stage,
+            weights,
+            self.regions.target_weights(stage),
+            model_error,
+            self._curve_terms,
+            self.use_twin,
         )
 
     def _model_error(self, weights: np.ndarray) -> float:

@@ -1,6 +1,7 @@
 """The noise of readings, and the current below which they say nothing about the transistor."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -13,6 +14,7 @@ _FLOOR_OVER_NOISE = 25
 # Of the absolute values of a normal distribution.
 SIGMA_PER_MEDIAN = 1.4826
 _ORDER, _LEAST_SAMPLES = 5, 6
+_DIFFERENCE = np.array([(-1.0) ** index * math.comb(_ORDER, index) for index in range(_ORDER + 1)])
 # Above this many times the absolute noise, that is under 0.1 % of the current.
 _CLEAR_OF_ABSOLUTE = 1000
 # The most that a window's chi-square may be, per degree of freedom.
@@ -44,11 +46,11 @@ def relative_noise(current: np.ndarray, absolute: float) -> float:
     if len(current) < _ORDER + _LEAST_SAMPLES:
         return np.nan
     # Differences of a high order remove the curve itself, and the median ignores the bends where they do not.
-    clear = np.lib.stride_tricks.sliding_window_view(current, _ORDER + 1).min(axis=1) > _CLEAR_OF_ABSOLUTE * absolute
+    clear = np.convolve(current > _CLEAR_OF_ABSOLUTE * absolute, np.ones(_ORDER + 1), "valid") > _ORDER
     if clear.sum() < _LEAST_SAMPLES:
         return np.nan
-    differences = np.diff(np.log(np.maximum(current, 1e-30)), n=_ORDER)[clear]
-    return SIGMA_PER_MEDIAN * float(np.median(np.abs(differences))) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
+    differences = np.abs(np.convolve(np.log(np.maximum(current, 1e-30)), _DIFFERENCE, "valid")[clear])
+    return SIGMA_PER_MEDIAN * statistics.median(differences.tolist()) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
 
 
 def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], floor: float) -> list[np.ndarray]:

@@ -132,7 +132,7 @@ def to_csv(table: pd.DataFrame) -> str:
 
 def _cells(column: pd.Series) -> list[str]:
     """Writing a value takes far longer than finding it again, and most columns repeat a few."""
-    places, values = pd.factorize(column)
+    places, values = pd.factorize(column + 0.0 if column.dtype == float else column)
     texts = [_quoted("'" * _could_run(each) + each) if isinstance(each, str) else str(each) for each in values.tolist()]
     # A missing value's place is -1.
     cells: list[str] = np.array([*texts, ""], dtype=object)[places].tolist()

@@ -28,8 +28,8 @@ TWINS: dict[str, ModuleType] = {
     "bsim4": bsim4,
     "vdmos": vdmos,
 }
-# Arrays of this many values stay in the processor's cache.
-_CHUNK = 8192
+# Arrays of this many values stay in the processor's cache, and still outweigh the cost of calling NumPy.
+_CHUNK = 24576
 
 
 def why_unsupported(card: Card) -> str | None:
