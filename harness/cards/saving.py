@@ -1,4 +1,4 @@
-"""The parts of a file that `Card.save` writes. They take plain values, since the card itself calls them."""
+"""The parts of a card's file. They take plain values, since the card itself calls them."""
 
 import json
 import re
@@ -24,16 +24,19 @@ def comment_block(comments: Iterable[str]) -> str:
 
 
 def model_text(
-    family: str, name: str, polarity: int, version: str | None, models: Sequence[Mapping[str, float]]
+    family: str, name: str, polarity: int, version: str | None, models: Sequence[Mapping[str, float | str]]
 ) -> str:
-    """`name` may hold {}, for each bin's number."""
+    """`name` may hold {}, for each bin's number. A value that is text is an expression."""
     return "".join(
         render_spice(
             f"modelcards/{family}/card.j2",
             name=name.format(number),
             channel="nmos" if polarity > 0 else "pmos",
             version=version,
-            assignments=[f"{key}={spice_number(value)}" for key, value in parameters.items()],
+            assignments=[
+                f"{key}={{{each}}}" if isinstance(each, str) else f"{key}={spice_number(each)}"
+                for key, each in parameters.items()
+            ],
         )
         for number, parameters in enumerate(models, start=1)
     )

@@ -1,3 +1,4 @@
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,17 +32,17 @@ def check(
     settings = {"report": report, "jobs": jobs, **options.ranges(w, l, temp, vdd)}
     if every:
         defined = options.pairs("define", define)
-        result = harness.check_all(card, include=include or (), define=defined, progress=say, **settings)
+        library = harness.check_all(card, include=include or (), define=defined, progress=say, **settings)
+        passed, shown, as_text = library.passed, library.as_json, partial(_print_library, library)
     else:
         result = harness.check(options.card(card, include, define), **settings)
+        passed, shown, as_text = result.passed, result.as_json, partial(_print_card, result)
     if as_json:
-        print_json(result.as_json())
-    elif every:
-        _print_library(result)
+        print_json(shown())
     else:
-        _print_card(result)
+        as_text()
     say(f"Report: {report}")
-    raise Exit(0 if result.passed else 1)
+    raise Exit(0 if passed else 1)
 
 
 def _print_card(result: "CheckResult") -> None:

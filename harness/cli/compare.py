@@ -1,5 +1,6 @@
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -45,7 +46,7 @@ def compare(
     skews = {name: options.number(f"skew {name}", text) for name, text in options.pairs("skew", skew).items()}
     first, *others = (options.card(each, include, define) for each in cards)
     model = options.card(spread_from, include, define) if spread_from else None
-    settings = {
+    settings: dict[str, Any] = {
         "spread_from": model,
         "skews": skews,
         "floor": least,
@@ -87,7 +88,7 @@ def _print_one(errors: "Errors") -> None:
     print_parasitics(errors)
 
 
-def _print_side_by_side(cards: list[str], results: list["Errors"]) -> None:
+def _print_side_by_side(cards: list[str], results: Sequence["Errors"]) -> None:
     rows = [
         [
             first.device,

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.render import Formulas, comment_block, render_card
+from harness.cards.render import Formulas, render_card
+from harness.cards.saving import comment_block
 from harness.cards.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.quality.skews import skewed
 from harness.resources import render_spice
