@@ -5,6 +5,7 @@ It rewrites the tables of docs/figures.md. Run it on an otherwise idle machine.
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -117,21 +118,47 @@ def yardstick_seconds(out, folder):
     )
 
 
+def timeline(scratch):
+    """Seconds of each part of one default fit, from when its lines of progress arrive."""
+    parts = {"Start, reading and screening": 0.0}
+    last, command = time.perf_counter(), [*HARNESS, "fit", data_folder(FOLDER), "--out", scratch]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as process:
+        for line in process.stderr:
+            if stage := re.match(r"(?:Stage \S+|Extra stage,) (.*?): \d+ param", line):
+                part = "Stage: " + stage[1]
+            elif line.startswith("Writing"):
+                part = "Errors, sensitivity and gates, while the plots are drawn"
+            else:
+                part = next(reversed(parts))
+            parts[part], last = parts.get(part, 0.0) + time.perf_counter() - last, time.perf_counter()
+    parts["Writing the files"] = time.perf_counter() - last
+    small = [name for name, spent in parts.items() if spent < 0.04 * sum(parts.values()) and name.startswith("Stage")]
+    return {name: spent for name, spent in parts.items() if name not in small} | {
+        f"The {len(small)} other stages": sum(map(parts.get, small))
+    }
+
+
 def whole_fit(scratch):
+    """Fits and runs of the yardstick take turns, since a machine's speed drifts."""
+    folder, rounds = data_folder(FOLDER), []
+    for _ in range(3):
+        parts = timeline(scratch)
+        rounds.append((sum(parts.values()) / (scoring := yardstick_seconds(scratch, folder)), parts, scoring))
+    ratio, parts, scoring = sorted(rounds, key=lambda each: each[0])[1]
+    whole = sum(parts.values())
+    rows = [[name, f"{spent:.1f}", f"{spent / whole:.0%}"] for name, spent in parts.items()]
+    publish("speed-parts", table(["Part", "Seconds", "Share"], rows))
+    what = "Default fit, from start to report"
+    return [[what, f"{whole:.1f} s", f"{scoring:.2f} s, one run of the yardstick", ratio, "≤ 10"]]
+
+
+def without_twin(scratch):
     folder = data_folder(FOLDER)
     ours, memory, errors = watched_fit(folder, scratch)
-    scoring = yardstick_seconds(scratch, folder)
     alone, _, errors_alone = watched_fit(folder, scratch, "--engine", "ngspice")
     both = [" / ".join(f"{value:.3g}" for value in list(each.values())[:5]) for each in (errors, errors_alone)]
     return [
-        [
-            "Default fit, from start to report",
-            f"{ours:.1f} s",
-            f"{scoring:.2f} s, one run of the yardstick",
-            ours / scoring,
-            "≤ 30",
-        ],
-        ["The same", "", f"{alone:.0f} s, with `--engine ngspice`", ours / alone, "≤ 0.1"],
+        ["Default fit", f"{ours:.1f} s", f"{alone:.0f} s, with `--engine ngspice`", ours / alone, "≤ 0.1"],
         ["Its five median errors", both[0], f"{both[1]}, with `--engine ngspice`", "", "no loss"],
         ["Its peak memory, all processes", f"{memory:.2f} GB", "", "", "< 1.5 GB"],
     ]
@@ -175,7 +202,7 @@ def scaling(scratch):
 
 
 if __name__ == "__main__":
-    sections = {"engines": engines, "fit": whole_fit, "bsim4": bsim4_fit, "scaling": scaling}
+    sections = {"engines": engines, "fit": whole_fit, "twin": without_twin, "bsim4": bsim4_fit, "scaling": scaling}
     for name in sys.argv[1:] or sections:
         with tempfile.TemporaryDirectory() as temporary:
             publish(f"speed-{name}", f"{table(HEADERS, sections[name](Path(temporary)))}\n\nOn {machine()}.")

@@ -4,6 +4,8 @@ multiprocessing's pools cannot kill one hung task, break whole when a worker cra
 again. ngspice both hangs and crashes, so each worker here is a plain subprocess that is replaced alone.
 """
 
+import ctypes
+import gc
 import os
 import queue
 import shutil
@@ -15,8 +17,9 @@ import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from importlib import import_module
 from multiprocessing.connection import Connection
@@ -27,8 +30,10 @@ from harness.errors import HarnessError
 
 T = TypeVar("T")
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# glibc otherwise hands NumPy's temporary arrays back to the system, and faulting them in again doubles a fit's time.
-_KEEP_HEAP = {"MALLOC_TRIM_THRESHOLD_": str(1 << 28), "MALLOC_MMAP_THRESHOLD_": str(1 << 25)}
+# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes.
+_KEEP_HEAP = {-1: 1 << 28, -3: 1 << 25}
+# New objects between searches for cycles. Python's 700 makes a fit search all of pandas and SciPy again and again.
+_COLLECT_EVERY = 100_000
 _STARTUP_SECONDS = 120.0
 # ngspice leaks a little at every load, so a worker is replaced after this many calls.
 _LIFETIME_CALLS = 4000
@@ -46,13 +51,22 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def tune_process() -> None:
+    """For a process that is this package's own: spend some memory to save much time."""
+    gc.set_threshold(_COLLECT_EVERY)
+    # glibc otherwise hands NumPy's temporary arrays back to the system, and faulting them in doubles a fit's time.
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option, size in _KEEP_HEAP.items():
+            mallopt(option, size)
+
+
 class Worker:
     """One process, started on first use, in a private folder."""
 
     def __init__(self) -> None:
         self._running: tuple[subprocess.Popen[bytes], Connection, str] | None = None
         self._lock = threading.Lock()
-        self._calls = 0
+        self._calls, self._is_ready = 0, False
 
     @property
     def pid(self) -> int | None:
@@ -90,9 +104,10 @@ class Worker:
             process.wait()
             shutil.rmtree(folder, ignore_errors=True)
 
-    def _connection(self) -> Connection:
-        if running := self._running:
-            return running[1]
+    def start(self, modules: Sequence[str] = ()) -> None:
+        """Begin without waiting, and import these modules first."""
+        if self._running:
+            return
         folder = tempfile.mkdtemp(prefix="harness-")
         # ngspice runs the .spiceinit of its working folder, or else the user's own.
         Path(folder, ".spiceinit").touch()
@@ -100,27 +115,58 @@ class Worker:
         search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
         with theirs:
             process = subprocess.Popen(
-                [sys.executable, "-c", f"import harness.workers as w; w.serve({theirs.fileno()}, {os.getpid()})"],
+                [
+                    sys.executable,
+                    "-c",
+                    f"import harness.workers as w; w.serve({theirs.fileno()}, {os.getpid()})",
+                    *modules,
+                ],
                 cwd=folder,
-                env={**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), **_KEEP_HEAP, "PYTHONPATH": search_path},
+                env={**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": search_path},
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
             )
-        connection = Connection(ours.detach())
-        self._running = (process, connection, folder)
-        if not connection.poll(_STARTUP_SECONDS):
-            raise WorkerLostError("the worker process did not start")
-        connection.recv()
-        return connection
+        self._running, self._is_ready = (process, Connection(ours.detach()), folder), False
+
+    def _connection(self) -> Connection:
+        self.start()
+        if (running := self._running) is None:
+            raise EOFError  # Another thread has just stopped it.
+        if not self._is_ready:
+            if not running[1].poll(_STARTUP_SECONDS):
+                raise WorkerLostError("the worker process did not start")
+            running[1].recv()
+            self._is_ready = True
+        return running[1]
+
+
+# Workers that the next pools take over.
+_started_early: list[Worker] = []
+
+
+@contextmanager
+def started_early(jobs: int | None, modules: Sequence[str]) -> Iterator[None]:
+    """Have the next pool's workers import now, on the cores that are idle while the caller reads its data."""
+    count = jobs or available_cores()
+    workers = [Worker() for _ in range(count - len(_started_early) if count > 1 else 0)]
+    for worker in workers:
+        worker.start(modules)
+    _started_early.extend(workers)
+    try:
+        yield
+    finally:
+        for worker in (each for each in workers if each in _started_early):
+            _started_early.remove(worker)
+            worker.stop()
 
 
 class Pool:
     """Several workers. Results come in the order of the tasks, so they do not depend on the count."""
 
     def __init__(self, jobs: int | None = None) -> None:
-        self.workers = [Worker() for _ in range(jobs or available_cores())]
+        self.workers = [_started_early.pop() if _started_early else Worker() for _ in range(jobs or available_cores())]
         # Last in, first out: a light load keeps to the workers that are already running.
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
         for worker in reversed(self.workers):
@@ -162,11 +208,6 @@ class Pool:
             results.append(result)
         return results
 
-    def warm_up(self, *modules: str) -> None:
-        """Have the workers start and import, while the caller goes on with work that needs none of them."""
-        if len(self.workers) > 1:
-            self.attempts(_import, [modules] * len(self.workers))
-
     def aside(self, function: Callable[..., T], *arguments: Any) -> Callable[[], T]:
         """Begin a function that needs no isolation in one worker, if another is left.
 
@@ -199,14 +240,10 @@ class Pool:
         self.close()
 
 
-def _import(*modules: str) -> None:
-    for name in modules:
-        import_module(name)
-
-
 def serve(descriptor: int, parent: int) -> None:
     """The worker's main loop."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    tune_process()
     folder = Path.cwd()
 
     def leave_with_parent() -> None:
@@ -219,6 +256,8 @@ def serve(descriptor: int, parent: int) -> None:
     threading.Thread(target=leave_with_parent).start()
     connection = Connection(descriptor)
     try:
+        for name in sys.argv[1:]:
+            import_module(name)
         connection.send("ready")
         while True:
             function, arguments = connection.recv()

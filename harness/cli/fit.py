@@ -7,6 +7,9 @@ import harness
 from harness.cli import options
 from harness.cli.printing import print_fit, print_table, say
 from harness.errors import InputError
+from harness.workers import started_early
+
+_WORKERS_NEED = ("harness.fitting.optimisers.restarts", "harness.report.fit_page")
 
 
 def fit(
@@ -71,13 +74,15 @@ def fit(
         "max_error": options.number("max-error", max_error),
         "floor": options.optional_number("floor", floor),
     }
-    data = options.measurements(paths, values, column, where, devices)
     if each is None:
-        result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
+        with started_early(jobs, _WORKERS_NEED):
+            data = options.measurements(paths, values, column, where, devices)
+            result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
         print_fit(result)
         raise Exit(0 if result.accepted else 1)
     from harness.quality.metrics import HEADLINE
 
+    data = options.measurements(paths, values, column, where, devices)
     table = harness.fit_each(data, each, out, scheduler=scheduler, jobs=jobs, progress=say, **settings)
     shown = table.reindex(columns=[each, "status", *HEADLINE]).astype(object)
     print_table(list(shown), shown.where(shown.notna(), None).to_numpy().tolist())

@@ -1,5 +1,7 @@
 """The `harness` command. Verbs import their work only when they run, which keeps `--help` quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -26,6 +28,7 @@ from harness.cli import (
 )
 from harness.cli.printing import escaped_output
 from harness.errors import HarnessError, SimulationError
+from harness.workers import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for verb in (
@@ -64,6 +67,9 @@ def options(
 
 
 def main() -> None:
+    tune_process()
+    # Searching every object for cycles on the way out takes a good part of a second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks µ must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -34,6 +35,7 @@ _Posed = tuple[Problem, np.ndarray, float]
 _Solved = tuple[Problem, Optimum, float, int]
 _MUCH_WORSE = 1.3
 _ERROR_SAMPLES = 1500
+_CONFIRMING_POINTS = 10_000
 # A stage will end nearer than the greatest of these, however far off it starts.
 _MODEL_ERRORS = (1e-3, 0.02)
 
@@ -177,7 +179,7 @@ class Fitter:
         )
 
     def _solve(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
-        """On the twin, if ngspice then confirms the result at every measured point. Otherwise it judges each trial."""
+        """On the twin, if ngspice then confirms the result. Otherwise ngspice judges each trial."""
         quick = stage.optimiser not in GLOBAL and self._twin_serves(blocks)
         if quick and not isinstance(self.judge, TwinEngine):
             with suppress(InputError, SimulationError):
@@ -185,14 +187,23 @@ class Fitter:
                     return None
                 problem, optimum, *_ = solved
                 card, probe = problem.objective.card_at(optimum.x), blocks[0].probe
-                points = (
-                    self.sweeps.points if stage.data == "id" else BiasPoints.joined([each.points for each in blocks])
-                )
+                points = self._witnesses if stage.data == "id" else BiasPoints.joined([each.points for each in blocks])
                 on_twin, judged = (currents(each, card, points, probe) for each in (problem.judge, self.judge))
                 problem.worst_drift = drift_of(on_twin, judged, points)
                 if problem.worst_drift <= DRIFT_LIMIT:
                     return solved
         return self._solve_with(self.judge, stage, names, blocks)
+
+    @cached_property
+    def _witnesses(self) -> BiasPoints:
+        """Where ngspice confirms a stage: all the points, or of many, some whole curves of every device."""
+        stride = len(self.sweeps.points) // _CONFIRMING_POINTS + 1
+        rows = [
+            curve.rows
+            for number, device in enumerate(self.sweeps.devices)
+            for curve in device.curves[number % min(stride, len(device.curves)) :: stride]
+        ]
+        return self.sweeps.points if stride == 1 else self.sweeps.points[np.concatenate(rows)]
 
     def _solve_with(self, judge: Engine, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
         if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks, judge)):

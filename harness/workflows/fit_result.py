@@ -1,7 +1,8 @@
 """From a finished fit to its result: its card, errors and sensitivity."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import metadata
 
 from harness import __version__
@@ -14,7 +15,7 @@ from harness.fitting.overlap import estimated_overlap
 from harness.fitting.plan import Recipe
 from harness.fitting.result import FitResult
 from harness.fitting.scatter import split_error
-from harness.fitting.sensitivity import analyse
+from harness.fitting.sensitivity import Sensitivity, analyse
 from harness.fitting.stages import Fitter
 from harness.measurements.completion import unwired
 from harness.measurements.kind import OnStructure
@@ -52,7 +53,10 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
     by_channel = fitter.fitted_to("id")
     known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *start.held)]
     examined = [key for key in values if key in by_channel or (key in known and origins[key] != "start")]
-    sensitivity = analyse(replace(card, bins=()), sweeps, examined, fastest, known) if examined else None
+    analysed: Callable[[], Sensitivity | None]
+    analysed = partial(analyse, replace(card, bins=()), sweeps, examined, fastest, known) if examined else lambda: None
+    if examined and isinstance(fastest, TwinEngine):
+        analysed = ngspice.pool.aside(analysed)
     measured = [
         each
         for kind, each in fitter.regions.parasitics.items()
@@ -60,6 +64,10 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
     ]
     parasitics = compare_parasitics(ngspice, card, measured)
     errors = replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {}))
+    sized = card.definition.sized
+    scatter = split_error(card, sweeps, fastest) if sized else None
+    next_sizes = suggest_sizes(card, sweeps, by_channel) if fitter.use_twin and sized else None
+    sensitivity = analysed()
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
     libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
     return FitResult(
@@ -77,8 +85,8 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
         excluded=_exclusions(sweeps, parasitics),
         notes=(*notes, *fitter.notes),
         advice=(*layout_hint(sweeps), *[_POWER_PART] * (card.definition.sized and looks_like_power_part(sweeps))),
-        scatter=split_error(card, sweeps, fastest) if card.definition.sized else None,
-        next_sizes=suggest_sizes(card, sweeps, by_channel) if fitter.use_twin and card.definition.sized else None,
+        scatter=scatter,
+        next_sizes=next_sizes,
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=fitter.seed,
     )

@@ -133,7 +133,6 @@ def fit(
     borrowed = None if borrow is None else borrowing.borrow(load_card(borrow), family, sweeps, held)
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
-        pool.warm_up("harness.fitting.optimisers.restarts", "harness.spice.session")
         restart = partial(
             starting_point,
             family=family,
