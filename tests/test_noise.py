@@ -15,7 +15,7 @@ from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.noise import averaged
 from harness.measurements.sweeps import arrange
-from harness.quality.metrics import score
+from harness.quality.metrics import score, transfer_errors
 from harness.simulation import currents
 
 
@@ -87,7 +87,8 @@ def test_a_threshold_just_before_the_sweep_is_no_miss_by_the_whole_sweep(ngspice
     sweeps = arrange(harness.read(save(measured(ngspice, known_card("bsim3", vth0=0.04), points), tmp_path / "a.csv")))
     simulated = currents(ngspice, known_card("bsim3", vth0=-0.06), sweeps.points)
     assert score(sweeps, simulated).median["vth_mv"] > 1000
-    assert score(sweeps, simulated, beyond_sweeps=True).median["vth_mv"] == pytest.approx(100, rel=0.15)
+    shifts = transfer_errors(sweeps, sweeps.devices[0], simulated, beyond_sweeps=True)["vth_mv"]
+    assert np.sqrt(np.mean(np.square(shifts))) == pytest.approx(100, rel=0.15)
 
 
 def test_a_stage_that_its_first_guess_derails_is_run_again_without_it(ngspice, tmp_path):

@@ -201,7 +201,7 @@ class Problem(Generic[S]):
             answers = self._twin_normals(x, currents)
             drift = max(drift for _, drift in answers)
             self.worst_drift = max(self.worst_drift, drift)
-            problem = f"differs from ngspice by {drift:.2%}" if drift > DRIFT_LIMIT else None
+            problem = f"differs from ngspice by {drift:.2%}" if is_too_far(drift) else None
         except SimulationError as error:
             problem = f"failed ({error})"
         if problem is None:
@@ -243,6 +243,11 @@ def _normals_of_blocks(
         normal = _block_normal(block, judged, space.chain(x, slopes, block.points))
         found.append((normal, drift_of(current, judged, block.points)))
     return found
+
+
+def is_too_far(drift: float) -> bool:
+    """Whether the twin differs from ngspice by so much that it must not guide a fit."""
+    return not drift <= DRIFT_LIMIT
 
 
 def drift_of(twin: np.ndarray, judged: np.ndarray, points: BiasPoints) -> float:

@@ -19,7 +19,7 @@ from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.plan import Recipe, Stage
-from harness.fitting.problem import DRIFT_LIMIT, Objective, Problem, drift_of
+from harness.fitting.problem import Objective, Problem, drift_of, is_too_far
 from harness.fitting.regions import Regions
 from harness.fitting.space import Space
 from harness.fitting.start import Start
@@ -190,7 +190,7 @@ class Fitter:
                 points = self._witnesses if stage.data == "id" else BiasPoints.joined([each.points for each in blocks])
                 on_twin, judged = (currents(each, card, points, probe) for each in (problem.judge, self.judge))
                 problem.worst_drift = drift_of(on_twin, judged, points)
-                if problem.worst_drift <= DRIFT_LIMIT:
+                if not is_too_far(problem.worst_drift):
                     return solved
         return self._solve_with(self.judge, stage, names, blocks)
 
