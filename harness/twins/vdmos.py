@@ -182,12 +182,14 @@ def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> Array:
         stray = HEATED_CIRCUIT / device.p["rthca"]
         return kelvin - case - device.p["rthjc"] * (_flow(device, untraced, kelvin)[1] + stray)
 
-    kelvin = case
-    for _ in range(_STEPS // 4):
+    kelvin, too_cool, too_hot = case, case - _MOST_WARMING, np.full(len(case), np.inf)
+    for _ in range(_STEPS // 2):
         value = excess(untraced, kelvin)
         slope = (excess(untraced, kelvin + 1e-3) - value) / 1e-3
-        if (np.abs(value) < 1e-6).all():
+        if (settled := np.abs(value) < 1e-6).all():
             is_traced = any(type(each) is Traced for each in part.p.values())
             return kelvin - (excess(part, kelvin) if is_traced else value) / slope
-        kelvin = kelvin - np.clip(value / np.maximum(slope, 0.05), -_MOST_WARMING, _MOST_WARMING)
+        too_cool, too_hot = np.where(value < 0, kelvin, too_cool), np.where(value > 0, kelvin, too_hot)
+        moved = kelvin - np.clip(value / np.maximum(slope, 1e-3), -_MOST_WARMING, _MOST_WARMING)
+        kelvin = np.where(settled | ((too_cool < moved) & (moved < too_hot)), moved, (too_cool + too_hot) / 2)
     raise SimulationError("twin: the die's temperature runs away")
