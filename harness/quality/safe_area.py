@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.conditions import HEATED_CIRCUIT
 from harness.quality.domain import Domain
 from harness.simulation import BiasPoints, Engine, currents
+
+# The share of its thermal resistance at which a die stays at the temperature of its case.
+_TIED = 1e-5
 
 
 def within_ratings(card: Card, domain: Domain, engine: Engine) -> BiasPoints:
@@ -20,9 +22,11 @@ def within_ratings(card: Card, domain: Domain, engine: Engine) -> BiasPoints:
     points = BiasPoints.of(w=0, l=0, temp=temps, vg=sign * gates, vd=sign * drains)
     if not card.heated:
         return points
-    # With the die's temperature rising by less than that power brings, a balance lies between these two.
-    warmest = replace(points, temp=points.temp + die_heating(card, part.watts) + HEATED_CIRCUIT)
-    watts = [np.abs(currents(engine, replace(card, heated=False), each) * each.vd) for each in (points, warmest)]
+    # With the die's temperature rising by less than that power brings, a balance lies between these two. The thermal
+    # pins stay in use, with the die tied to the case, because ngspice's temperature laws differ without them.
+    warmest = replace(points, temp=points.temp + die_heating(card, part.watts))
+    tied = card.scaled(card.definition.physics["thermal_resistance"], _TIED)
+    watts = [np.abs(currents(engine, tied, each) * each.vd) for each in (points, warmest)]
     return points[np.maximum(*watts) < part.watts / 2]
 
 

@@ -120,7 +120,9 @@ def _voltages(points: BiasPoints, lanes: np.ndarray, wiring: Wiring) -> dict[str
 def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wiring: Wiring) -> Bench:
     voltages, hidden = _voltages(points, lanes, wiring), probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
-    solves = _SOLVES_AFTER_JUMP if jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE else 1
+    # A part's absolute tolerance is so loose that its small currents look converged after any step.
+    unsettled = jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE or wiring in _PARTS
+    solves = _SOLVES_AFTER_JUMP if unsettled else 1
     shared: dict[bytes, _Drive] = {}
 
     def shared_node(volts: np.ndarray) -> str:
