@@ -41,7 +41,8 @@ def about_pins(name: str, heated: bool) -> Iterator[str]:
     yield (
         "Hold tc at the case temperature, as in vtc tc 0 50, or lead it there through a heat sink. Leave .temp at "
         f"{HEATED_CIRCUIT:g}, for ngspice 39 adds it to the pins' temperature. For the same reason, a line without the "
-        f"thermal pins needs dtemp={HEATED_CIRCUIT:g}, and is then only near."
+        f"thermal pins needs dtemp={HEATED_CIRCUIT:g}, and is then only near. If an operating point does not converge, "
+        "add .nodeset v(tj)=50."
     )
 
 

@@ -16,6 +16,8 @@ _LEAST_POINTS = 3
 # In percent. Capacitances are measured with the part off, so they foretell its gate charge only roughly.
 _CHARGE_OFF = 25.0
 _DIODE_OFF = 30.0
+# An output curve is a resistor's where its current rises as this power of the drain voltage, or a higher one.
+_OHMIC = 0.7
 
 
 def order_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
@@ -47,10 +49,18 @@ def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Itera
             guess = f"rthjc cannot be told from the temperature coefficients. Only their product is known: {guess}, "
             guess += "and so is the die's. Measure a second one, or give the data sheet's with --param rthjc="
         yield f"Only {min(temperatures):g} °C was measured, so {guess}."
-    on, threshold = sweeps.strong, threshold_of(card)
-    if not (sweeps.vds[on] < (sweeps.vgs[on] - threshold) / 2).any():
+    if not _shows_on_resistance(sweeps, threshold_of(card)):
         yield "No point lies well inside the linear region, so the on-resistance is a guess."
     if (off := figures.get("body_diode_pct", 0.0)) > _DIODE_OFF:
         yield f"The reverse current is off by {off:.0f} % at a given voltage. The model's body diode ignores the gate."
     if abs(off := figures.get("gate_charge_pct", 0.0)) > _CHARGE_OFF:
         yield f"The gate charge is off by {off:.0f} %, so switching times and losses are too."
+
+
+def _shows_on_resistance(sweeps: Sweeps, threshold: float) -> bool:
+    """The channel of a high-voltage part is linear far beyond its overdrive, since the drift region drops the rest."""
+    on = sweeps.strong
+    outputs = (curve.rows[on[curve.rows]] for device in sweeps.devices for curve in device.sweeping("vd"))
+    rises = (np.diff(np.log([sweeps.vds[rows], sweeps.current[rows]])) for rows in outputs)
+    ohmic = any((amps > _OHMIC * volts).any() for volts, amps in rises)
+    return ohmic or bool((sweeps.vds[on] < (sweeps.vgs[on] - threshold) / 2).any())

@@ -20,6 +20,8 @@ _FAILURE = re.compile(
 )
 _UNKNOWN_VERSION = "unrecognized parameter (version) - ignored"
 _NOTEWORTHY = re.compile(r"warning|ignored|clamped|is set to", re.IGNORECASE)
+# These are about the way to an operating point, not about the card. Where that way fails, the analysis is aborted.
+_SOLVER_AID = re.compile(r"gmin (?:step|increment)|source step", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -103,8 +105,8 @@ class Session:
         with self.holding(models, run.circuit):
             self.command(run.analysis)
             values = self.read(run.vectors, run.points)
-            warnings = tuple(dict.fromkeys(line.strip() for line in self.messages if _NOTEWORTHY.search(line)))
-        return Result(values, warnings)
+            said = [line.strip() for line in self.messages if _NOTEWORTHY.search(line) and not _SOLVER_AID.search(line)]
+        return Result(values, tuple(dict.fromkeys(said)))
 
     @contextmanager
     def holding(self, models: str, circuit: str) -> Iterator[None]:
