@@ -30,6 +30,8 @@ class Grid:
     """Further columns by their headers, made from the file's settings. The table's own take precedence."""
     semicolons: bool = False
     notes: Sequence[str] = ()
+    understood: Sequence[str] = ()
+    """The headers of columns that the reader has dealt with itself, so that they are not named as unused."""
 
     @property
     def at_header(self) -> str:

@@ -67,7 +67,7 @@ def _unused(grid: Grid, layout: Layout, groups: list[list[int]], options: ReadOp
     used = {index for group in groups for index in group}
     if any(layout.meanings[index].name == "id" for index in used):
         used = {index for index in used if tidy_column(layout.meanings[index].name) in COLUMNS}
-    repeats = {grid.headers[index] for index in used | layout.captions} - {""}
+    repeats = {grid.headers[index] for index in used | layout.captions} - {""} | set(grid.understood)
     # One name stands for a whole numbered family, such as GM(1) to GM(9).
     unused = [
         re.sub(r"\(\d+\)$", "", text) or f"column {index + 1}"

@@ -15,6 +15,7 @@ from harness.measurements.readers.sheet import find_grid
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.
 _MEANINGS = {"psu1 voltage measurement": "vd", "psu1 current measurement": "id", "psu2 voltage measurement": "vg"}
+_SETTING_OR_STATE = re.compile("nominal|limiter|heaterblock")
 # The note that every such file brings, by which the readings are known to be steady ones.
 STEADY = "In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."
 
@@ -39,4 +40,5 @@ def grid(path: Path, text: str) -> Grid:
         celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()
         elsewhere["temp"] = np.full(len(found.lines), celsius)
         notes.append("Its temperature is the median of the heater block's, to the degree.")
-    return replace(found, elsewhere=elsewhere, notes=[*found.notes, *notes])
+    understood = [name for name in names if _SETTING_OR_STATE.search(name)]
+    return replace(found, elsewhere=elsewhere, notes=[*found.notes, *notes], understood=understood)
