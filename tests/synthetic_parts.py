@@ -18,6 +18,15 @@ PARTS = {
     "1 kV": (1, {"vto": 4.2, "kp": 2, "ksubthres": 0.25, "lambda": 1e-4, "rs": 0.1, "rd": 9, "tcvth": 0.006,
                  "mu": -0.7, "rthjc": 1}, (3.2, 4.4), 900, 25, 1e-5),
 }
+# Parts that follow another law than VDMOS's: see `other_law`. Then as above.
+STRANGERS = {
+    "lateral": ({"vt": 0.3, "gain": 1.1, "slope": 0.08, "theta": 0.12, "rs": 0.15, "rd": 0.8, "dibl": 0.003,
+                 "drift": 8e-4, "rth": 1.5}, (0, 5), 40, 60, 1e-3),
+    "TO-92": ({"vt": 2.0, "gain": 0.25, "slope": 0.06, "theta": 0.15, "rs": 0.5, "rd": 1.5, "dibl": 0.002,
+               "drift": 3e-3, "rth": 130}, (1.8, 3.6), 15, 0.5, 1e-4),
+    "near runaway": ({"vt": 3.2, "gain": 60, "slope": 0.07, "theta": 0.05, "rs": 0.004, "rd": 0.01, "dibl": 0.001,
+                      "drift": 6e-3, "rth": 1.5}, (2.6, 3.5), 25, 50, 1e-3),
+}
 # fmt: on
 _COLUMNS = ("PSU1 voltage measurement (V)", "PSU1 current measurement (I)", "PSU2 voltage measurement (V)")
 
@@ -36,7 +45,33 @@ def trace(engine, name, path, temp=30):
     loads = [np.abs(currents(engine, cool, each := BiasPoints.of(**grid, temp=t)) * each.vd) for t in (temp, hottest)]
     points = BiasPoints.of(**grid, temp=temp)[np.maximum(*loads) < watts]
     amps = currents(engine, card, points) * np.random.default_rng(0).normal(1, 2e-3, len(points))
-    rows = zip(points.vd, np.round(amps / step) * step, points.vg, strict=True)
+    return _saved(path, zip(points.vd, np.round(amps / step) * step, points.vg, strict=True), temp)
+
+
+def other_law(vg, vd, celsius, most_amps, vt, gain, slope, theta, rs, rd, dibl, drift, rth):
+    """The least current that a charge-based channel with barrier lowering carries as its die warms, or infinity."""
+    amps = most_amps * np.linspace(0, 1, 20_001) ** 2
+    warmth = (celsius + 273.15 + rth * amps * vd) / 300.15
+    drop = np.maximum(vd - amps * (rs + rd * warmth**2.2), 0)
+    drive, softness = vg - amps * rs - vt + drift * 300.15 * (warmth - 1) + dibl * drop, 2 * slope * warmth
+    source, drain = (softness * np.logaddexp(0, volts / softness) for volts in (drive, drive - drop))
+    excess = amps - gain * warmth**-1.5 / 2 * (source**2 - drain**2) / (1 + theta * source)
+    first = np.argmax(excess > 0)
+    return np.interp(0, excess[first - 1 : first + 1], amps[first - 1 : first + 1]) if first else np.inf
+
+
+def trace_stranger(name, path, temp=30):
+    law, gates, drain, watts, step = STRANGERS[name]
+    rows = []
+    for vg in np.linspace(*gates, 10):
+        for vd in np.linspace(0, drain, 21)[1:]:
+            if np.isinf(amps := other_law(vg, vd, temp, watts / vd, **law)):
+                break
+            rows.append((vd, round(amps / step) * step, vg))
+    return _saved(path, rows, temp)
+
+
+def _saved(path, rows, temp):
     header = "".join(f"% Column {n}: {text}\n" for n, text in enumerate([*_COLUMNS, "Heaterblock temperature"], 1))
     path.write_text("% synthetic\n" + header + "".join(f"{vd:g} {i:.6g} {vg:g} {temp}\n" for vd, i, vg in rows))
     return path

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES, ROOT, plain_ngspice, public_data
-from synthetic_parts import PARTS, part_card, plain_error, trace
+from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, trace_stranger
 
 import harness
 from harness.cards.render import render_card
@@ -54,6 +54,24 @@ def test_a_tracers_file_needs_only_the_model(name, ngspice, tmp_path):
     for stored in (result.files[0], tmp_path / "out"):
         again = harness.compare(stored, tmp_path / "part.dat", jobs=1)
         assert again.median["strong_pct"] == pytest.approx(result.errors.median["strong_pct"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", STRANGERS)
+def test_a_part_that_follows_another_law(name, tmp_path):
+    result = harness.fit(trace_stranger(name, tmp_path / "part.dat"), model="vdmos", jobs=1)
+    assert result.accepted, result.gates
+    table = result.simulated[result.simulated["id"] > 0.02 * result.simulated["id"].max()]
+    assert np.sqrt(np.mean((table["id_sim"] / table["id"] - 1) ** 2)) < 0.02
+    assert ("on-resistance is a guess" in " ".join(result.caveats)) == (name == "near runaway")
+    assert not any("Not used" in note for note in result.notes)
+
+
+def test_the_test_points_of_a_part_whose_gain_rises_with_heat_do_not_run_away(ngspice):
+    values = {"vto": 3.8, "kp": 1.2, "ksubthres": 0.7, "lambda": 0.05, "rs": 0.001, "rd": 0.07, "tnom": 77}
+    card = harness.Card(
+        "vdmos", 1, values | {"tcvth": -0.005, "mu": 1.25, "tksubthres1": 0.0048, "rthjc": 2.5}, heated=True
+    )
+    assert cross_check(card, Domain.of_part(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice, TwinEngine()).passed
 
 
 def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path):

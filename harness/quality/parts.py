@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from harness.cards.card import Card
-from harness.measurements.sweeps import Sweeps
+from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.quality.domain import threshold_of
 from harness.quality.gates import Gate
 
@@ -60,7 +60,9 @@ def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Itera
 def _shows_on_resistance(sweeps: Sweeps, threshold: float) -> bool:
     """The channel of a high-voltage part is linear far beyond its overdrive, since the drift region drops the rest."""
     on = sweeps.strong
-    outputs = (curve.rows[on[curve.rows]] for device in sweeps.devices for curve in device.sweeping("vd"))
-    rises = (np.diff(np.log([sweeps.vds[rows], sweeps.current[rows]])) for rows in outputs)
+    # Only a curve's first step counts, since heat can make the later ones as steep.
+    outputs = (curve.rows for device in sweeps.devices for curve in device.sweeping("vd"))
+    firsts = (rows[sweeps.vds[rows] >= MIN_VDS][:2] for rows in outputs)
+    rises = (np.diff(np.log([sweeps.vds[rows], sweeps.current[rows]])) for rows in firsts if on[rows].all())
     ohmic = any((amps > _OHMIC * volts).any() for volts, amps in rises)
     return ohmic or bool((sweeps.vds[on] < (sweeps.vgs[on] - threshold) / 2).any())
