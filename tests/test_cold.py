@@ -47,6 +47,14 @@ def test_a_swing_that_stops_falling(kelvin, like, stands_in, ngspice, tmp_path):
     assert bool(result.card.cold) == stands_in
 
 
+def test_a_card_at_77_kelvin_is_never_run_at_room_temperature(tmp_path):
+    # At 27 °C the default of `at` takes this card's saturation velocity below zero, which is fatal in ngspice.
+    card = known_card("bsim3", tnom=-196, vsat=6e4, at=3.3e4, vth0=0.8)
+    assert "convergence" not in {each.rule for each in harness.check(card, temp=(-196, -196), jobs=1).violations}
+    (tmp_path / "spec.toml").write_text('vdd = 3.3\n[nmos]\nw = "10u"\nl = "1u"\nvth = 0.03\nidsat = 0.1\n')
+    assert harness.corners(card, tmp_path / "spec.toml", jobs=1).accepted
+
+
 def test_room_and_cold_data_in_one_folder(ngspice, tmp_path):
     warm = measured(ngspice, known_card("bsim3"), sweeps_of([(10, 2)], steps=20))
     path = save(pd.concat([warm, cold_table(ngspice, 4, -190)]), tmp_path / "a.csv")

@@ -19,6 +19,7 @@ from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.instances import takes
 from harness.measurements.kinds import KINDS
+from harness.measurements.ranges import COLD
 from harness.measurements.table import Exclusion, Measurements
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
@@ -108,7 +109,7 @@ class FitResult:
                 else []
             ),
             *(about_pins(self.card.name, self.card.heated) if self.domain.part else []),
-            *([str(self.card.cold)] if self.card.cold else []),
+            *self._about_cold(),
             *self._about_layout(),
             f"Median RMS errors over {len(self.errors.devices)} devices and temperatures: {figures}.",
             *self._about_parasitics(),
@@ -131,6 +132,12 @@ class FitResult:
                 f"Not determined by the data, and left at default or start values: {' '.join(self.undetermined)}."
             )
         return lines
+
+    def _about_cold(self) -> Iterator[str]:
+        if self.card.cold:
+            yield str(self.card.cold)
+        elif self.domain.nominal < COLD:
+            yield f"Simulate it at .temp {self.domain.nominal:g}, since it is wrong at ngspice's default of 27."
 
     def _about_bins(self) -> Iterator[str]:
         yield f"It has {len(self.card.bins)} bins, continuous across every edge."

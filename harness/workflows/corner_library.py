@@ -15,6 +15,7 @@ from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
 from harness.measurements.filling import with_shared_devices
+from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import Measurements
 from harness.quality.domain import threshold_of
@@ -140,10 +141,14 @@ def _by_polarity(given: list[Card]) -> dict[int, Card]:
 
 
 def _suited(spec: Spec, cards: list[Card]) -> Spec:
-    """Reaching a depletion-mode part's threshold, and at the temperature that stands for a cold card's."""
+    """Reaching a depletion-mode part's threshold, and at the temperature at which a cold card is simulated."""
     if not cards[0].definition.sized:
         spec = replace(spec, lowest_gate=min(map(threshold_of, cards)) - _UNDER_THE_THRESHOLD)
-    return replace(spec, temp=cards[0].cold.effective) if cards[0].cold else spec
+    if cards[0].cold:
+        return replace(spec, temp=cards[0].cold.effective)
+    # A cold card holds at the temperature of its fit alone, which is its tnom.
+    tnom = cards[0].parameters.get("tnom", spec.temp)
+    return replace(spec, temp=tnom) if tnom < COLD <= spec.temp else spec
 
 
 def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> dict[int, Wrapping]:

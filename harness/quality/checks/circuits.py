@@ -74,7 +74,8 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
 def symmetry(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
     """Gummel's test: with Vd = x and Vs = -x, the current's second derivative must pass through zero smoothly."""
     (w, l), x = _few_sizes(card, domain)[0], _SYMMETRY_STEP * np.arange(-20, 21)
-    points = BiasPoints.of(w=w, l=l, vg=card.polarity * domain.vdd, vd=card.polarity * x, vs=-card.polarity * x)
+    volts = {"vg": card.polarity * domain.vdd, "vd": card.polarity * x, "vs": -card.polarity * x}
+    points = BiasPoints.of(w=w, l=l, temp=domain.nominal, **volts)
     current = card.polarity * currents(engine, card, points)
     conductance = max((current[21] - current[19]) / (2 * _SYMMETRY_STEP), 1e-30)
     curvature = np.diff(current, n=2) / _SYMMETRY_STEP**2 / conductance
@@ -108,7 +109,8 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
 
 def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
     sizes, on = _few_sizes(card, domain), card.polarity * domain.vdd
-    drive = np.abs(currents(engine, card, BiasPoints.of(w=sizes[:, :1], l=sizes[:, 1:], vg=on, vd=on)))
+    fully_on = BiasPoints.of(w=sizes[:, :1], l=sizes[:, 1:], temp=domain.nominal, vg=on, vd=on)
+    drive = np.abs(currents(engine, card, fully_on))
     for (w, l), amps in zip(sizes.tolist(), drive.tolist(), strict=True):
         for temp in sorted({*domain.temp}):
             try:

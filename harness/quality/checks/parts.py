@@ -90,7 +90,8 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     """With the part off, none is negative, and the gate-drain one does not rise with the drain voltage."""
     part = domain.ratings
     drains, off = np.linspace(0, part.drain, 12), part.gate[0] - _BELOW_THE_RANGE
-    points = BiasPoints.of(w=0, l=0, m=np.ones((3, 1)), vg=card.polarity * off, vd=card.polarity * drains)
+    volts = {"vg": card.polarity * off, "vd": card.polarity * drains}
+    points = BiasPoints.of(w=0, l=0, m=np.ones((3, 1)), temp=domain.nominal, **volts)
     simulate = prepare_mixed(engine, points, np.repeat(["cgg", "cdd", "cgd"], len(drains)))
     farads = unwrap(simulate([card])[0]).reshape(3, -1)
     scale = max(np.abs(farads).max(), 1e-15)
