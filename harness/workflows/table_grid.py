@@ -19,12 +19,12 @@ from harness.units import micrometres
 
 _USUAL_WIDTH = 10e-6
 # fT falls as 1/L², so its error is 3/4 of the square of the relative step.
-_LENGTH_RATIO = 1.12
+_LENGTH_RATIO = 1.1
 _LONGEST_OVER_SHORTEST = 20
 # Up to this many times the card's shortest length, the threshold moves fast, so steps are halved.
 _ROLL_OFF = 2
 # Below threshold the current is exponential, with a scale of 35 mV or so whatever the supply.
-_FINE_GATE_STEP = 0.0125
+_FINE_GATE_STEP = 0.01
 _SLOW_GATE_STEP = 0.02
 _NEAR_THRESHOLD = 0.1
 _AROUND_THRESHOLD = 0.3
