@@ -21,7 +21,7 @@ from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workers import Pool
-from harness.workflows.inputs import domain_of, sections_of, transistors_of
+from harness.workflows.inputs import domain_of, transistors_of
 
 CASES = ROOT / "tests" / "cases" / "cards"
 BIAS = BiasPoints.of(w=10e-6, l=1e-6, vg=3, vd=3)
@@ -276,13 +276,12 @@ def test_one_bad_model_stops_no_other(tmp_path):
     (tmp_path / "a.lib").write_text(".lib tt\n.model a nmos vto={x}\n.model b pmos\n.endl\n.lib ff\n.endl\n")
     found = transistors_of(f"{tmp_path}/a.lib:tt")
     assert [type(each) for each in found.values()] == [InputError, harness.Card]
-    assert sections_of(f"{tmp_path}/a.lib:tt") == ["tt", "ff"]
     assert list(parse_cards((CASES / "local_names.lib").read_text(), "card")) == ["part_a", "part_b"]
 
 
 def test_a_loaded_card_keeps_its_stated_range():
     card = load_card(ROOT / "tests" / "release" / "11c3911" / "scalable" / "card.lib")
-    assert domain_of(card, card).w == pytest.approx((2e-6, 8e-6))
+    assert domain_of(card).w == pytest.approx((2e-6, 8e-6))
 
 
 @pytest.mark.parametrize(

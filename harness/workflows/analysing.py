@@ -103,9 +103,7 @@ def verify_against(
     check_spice_form(loaded, "verify")
     check_sized(loaded, "verify --against")
     with Pool(jobs) as pool:
-        result = departure(
-            loaded, load_family(model), domain_of(card, loaded).changed(w, l, None, vdd), NgspiceEngine(pool)
-        )
+        result = departure(loaded, load_family(model), domain_of(loaded).changed(w, l, None, vdd), NgspiceEngine(pool))
     if report is not None:
         from harness.report.analysis_pages import departure_page
 

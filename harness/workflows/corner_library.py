@@ -14,6 +14,7 @@ from harness.cards.resolving import check_plain, frozen
 from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.files import ensure_writable
+from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.filling import with_shared_devices
 from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
@@ -45,7 +46,6 @@ from harness.workflows.inputs import (
     domain_of,
     kept_header,
     load_card,
-    measured_mismatch,
     one_or_many,
     quiet,
     read,
@@ -92,7 +92,7 @@ def corners(
     wrappings = _wrappings(given, [subckt] if isinstance(subckt, str) else subckt, scale)
     for note in (note for card in given for note in card.notes):
         progress(note)
-    mismatch = {card.polarity: measured_mismatch(source, card) for source, card in zip(sources, given, strict=True)}
+    mismatch = {card.polarity: stated_mismatch(card.header, card.name) for card in given}
     family = next(iter(loaded.values())).definition
     specification = _suited(load_spec(Path(spec), list(loaded), family.sized), given)
     enclosed = [as_measurements(each) for each in one_or_many(guard_band)]
@@ -155,7 +155,7 @@ def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> 
     if names and len(names) != len(cards):
         raise InputError(f"--subckt: give one name for each card, in the cards' order. There are {len(cards)}.")
     found = [
-        Wrapping.of(card, name, scale, domain_of(card, card).l[0])
+        Wrapping.of(card, name, scale, domain_of(card).l[0])
         for card, name in zip(cards, names or [card.name for card in cards], strict=True)
     ]
     if len({each.name.lower() for each in found}) < len(found):

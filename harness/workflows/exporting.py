@@ -44,7 +44,7 @@ def export(
     check_plain(loaded, "export")
     if out is not None and not isinstance(card, Card):
         check_is_new(out, card)
-    domain = domain_of(card, loaded)
+    domain = domain_of(loaded)
     wrapping = Wrapping.of(loaded, subckt, scale, domain.l[0])
     model = as_wrapped(frozen(loaded), wrapping)
     comments = [

@@ -12,7 +12,6 @@ import pandas as pd
 
 from harness.cards.card import Card
 from harness.cards.conditions import stated_cold, states_heating
-from harness.cards.deck import Deck
 from harness.cards.family import Family
 from harness.cards.library import Defined
 from harness.cards.parse import parse_card, parse_cards
@@ -20,7 +19,6 @@ from harness.cards.saved import is_saved_fit, parse_saved_fit
 from harness.cards.saving import header_lines
 from harness.errors import InputError, suggest
 from harness.files import read_text
-from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.choosing import keep_where
 from harness.measurements.completion import wired
 from harness.measurements.device_table import DeviceTable
@@ -163,20 +161,13 @@ def transistors_of(
     return {name: _with_header(each, header) if isinstance(each, Card) else each for name, each in cards.items()}
 
 
-def sections_of(source: PathLike) -> list[str]:
-    """The names of the file's `.lib` sections, in lower case, whichever of them `source` chooses."""
-    path, _ = file_and_choices(source)
-    text = read_text(path)
-    return [] if is_saved_fit(text) else Deck(text, str(path)).sections
-
-
 def is_card(source: PathLike) -> bool:
     path, _ = file_and_choices(source)
     text = read_text(path) if path.is_file() else ""
     return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
 
-def domain_of(source: Card | PathLike, card: Card) -> Domain:
+def domain_of(card: Card) -> Domain:
     """The range that the card's header states, or else a usual one."""
     stated = Domain.stated(card.header)
     return stated if stated and card.definition.sized != bool(stated.part) else Domain.usual(card)
@@ -185,11 +176,6 @@ def domain_of(source: Card | PathLike, card: Card) -> Domain:
 def kept_header(card: Card) -> list[str]:
     """What the card's own file says of it, such as its range and its credit, less how to write an M line."""
     return [line for line in header_lines(card.header, card.name) if " m1 d g s b " not in line]
-
-
-def measured_mismatch(source: Card | PathLike, card: Card) -> dict[str, float]:
-    """Those of Pelgrom's coefficients that the card's header or fit.json states."""
-    return stated_mismatch(card.header, card.name)
 
 
 def check_choice(option: str, value: str, known: Sequence[str]) -> None:

@@ -184,7 +184,7 @@ def check(
     loaded = load_card(card)
     check_spice_form(loaded, "check")
     with Pool(jobs) as pool:
-        domain = domain_of(card, loaded).changed(w, l, temp, vdd)
+        domain = domain_of(loaded).changed(w, l, temp, vdd)
         result = check_card(loaded, domain, NgspiceEngine(pool), strict=not domain.is_measured(loaded))
     if report is not None:
         from harness.report.check_page import check_page
@@ -225,5 +225,5 @@ def verify(
     if reason := why_unsupported(loaded):
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
-        domain = domain_of(card, loaded).changed(w, l, temp, vdd)
+        domain = domain_of(loaded).changed(w, l, temp, vdd)
         return extended(Verification, cross_check(loaded, domain, NgspiceEngine(pool), TwinEngine(), tolerance))

@@ -82,7 +82,7 @@ def tables(
     check_sized(card, "tables")
     if l is not None and lengths is not None:
         raise InputError("--l gives a range and --lengths gives every length. Keep one.")
-    own = domain_of(card, card)
+    own = domain_of(card)
     domain = own.changed(None, l, None if temp is None else (temp, temp), vdd)
     width = table_grid.usual_width(domain) if width is None else width
     diffusion = _DIFFUSION_OVER_SHORTEST * process_length(card, own.l[0]) if diffusion is None else diffusion
