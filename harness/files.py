@@ -93,13 +93,13 @@ def _remove_orphaned_drafts(folder: Path) -> None:
                 continue
 
 
-def write_atomically(contents: Mapping[Path, str]) -> None:
+def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
     """Write every file beside its target first, then rename them in order, so a failure leaves the old ones."""
     drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in contents}
     try:
         for path, draft in drafts.items():
-            with draft.open("w", encoding="utf-8", newline="\n") as stream:
-                stream.write(contents[path])
+            with draft.open("wb") as stream:
+                stream.write(content.encode() if isinstance(content := contents[path], str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
         for path, draft in drafts.items():

@@ -1,7 +1,6 @@
 """The verb that makes gm/Id look-up tables."""
 
 import math
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from harness.cards.card import Card
 from harness.cards.resolving import dropped
 from harness.cards.subcircuit import process_length
 from harness.errors import HarnessError, InputError, SimulationError
-from harness.files import ensure_writable
+from harness.files import ensure_writable, write_atomically
 from harness.quality.domain import Span
 from harness.quality.lookup import Grid
 from harness.simulation import BiasPoints
@@ -159,18 +158,7 @@ def _check_places(out: PathLike | None, report: PathLike | None) -> None:
 
 def _written(result: LookupTables, out: PathLike | None, report: PathLike | None) -> LookupTables:
     if out is not None:
-        path = Path(out)
-        # Beside its target first, so that a failure leaves the old tables.
-        draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-        try:
-            draft.write_bytes(result.as_mat())
-            draft.replace(path)
-        except OSError as error:
-            raise InputError(
-                f"{path}: cannot write it ({error.strerror}). Free space or choose another --out."
-            ) from None
-        finally:
-            draft.unlink(missing_ok=True)
+        write_atomically({Path(out): result.as_mat()})
     if report is not None:
         from harness.report.sizing_page import sizing_page
 
