@@ -7,6 +7,12 @@ EPS_OXIDE = 3.453e-11
 OPERATING_FIELD = 4.6e8
 # Pelgrom's coefficient is about 1 mV·µm for each nanometre of oxide, and so 2 mV·µm for each volt of supply.
 AVT_PER_VOLT = 2.2e-9
+# That of the gain is about 1 %·µm in any process.
+ABETA = 1e-8
+# The shortest gate that a process can print is about this many oxides long.
+GATE_IN_OXIDES = 45
+# A contacted diffusion is about this many of the shortest gates long: 0.29 µm beside 0.15 µm in SKY130.
+DIFFUSION_IN_GATES = 2
 # Silicon dioxide fails at about this field, in V/m. About a volt of the gate's drive falls outside the oxide.
 _BREAKDOWN_FIELD, _VOLTS_OUTSIDE_THE_OXIDE = 1.1e9, 1.0
 

@@ -8,13 +8,10 @@ from harness.cards.render import Formulas, render_card
 from harness.errors import InputError
 from harness.instances import INSTANCE_COLUMNS, takes
 from harness.resources import render_spice
+from harness.silicon import DIFFUSION_IN_GATES, GATE_IN_OXIDES
 from harness.units import micrometres, spice_number
 
 PARAMETERS = "w l nf m mult ad as pd ps nrd nrs sa sb sd"
-# A contacted diffusion is about this many of the shortest gates long: 0.29 µm beside 0.15 µm in SKY130.
-_DIFFUSION_IN_GATES = 2
-# The shortest gate that a process can print is about this many oxides long.
-_GATE_IN_OXIDES = 45
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Wrapping:
         model = card.name if name == card.name else f"{name}__model"
         if not card.definition.sized:
             return cls(name, model, 1.0, 0.0, card.heated)
-        return cls(name, model, scale or 1.0, _DIFFUSION_IN_GATES * process_length(card, shortest))
+        return cls(name, model, scale or 1.0, DIFFUSION_IN_GATES * process_length(card, shortest))
 
     @property
     def transistor(self) -> str:
@@ -81,7 +78,7 @@ def process_length(card: Card, shortest: float) -> float:
     """The shortest gate of the process, in metres. Long test devices say nothing of it, but their oxide does."""
     oxide = card.definition.oxide
     tox = card.models[0].get(oxide) or card.definition.parameters[oxide].default
-    return float(f"{min(shortest, _GATE_IN_OXIDES * tox):.2g}")
+    return float(f"{min(shortest, GATE_IN_OXIDES * tox):.2g}")
 
 
 def takes_mismatch(card: Card) -> bool:

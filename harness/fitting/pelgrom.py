@@ -16,12 +16,10 @@ from harness.cards.saved import is_saved_fit
 from harness.fitting.area_law import Usual, area_law, freedom
 from harness.fitting.tangents import Tangent, tangents
 from harness.measurements.sweeps import Sweeps
-from harness.silicon import AVT_PER_VOLT
+from harness.silicon import ABETA, AVT_PER_VOLT
 
 # For each coefficient: the factor from SI to the customary unit, and that unit.
 UNITS = {"avt": (1e9, "mV·µm"), "abeta": (1e8, "%·µm")}
-# The rule of thumb for the gain: 1 %·µm.
-_ABETA = 1e-8
 # An estimate that is less certain than this share of itself is no better than the rule of thumb.
 _WORST_UNCERTAINTY = 0.4
 # Fewer degrees of freedom cannot reach that.
@@ -95,7 +93,7 @@ class Pelgrom:
 
 def usual_scatter(vdd: float) -> dict[str, Usual]:
     """Besides the rules of thumb: a die varies by some 3 mV and 1 %, and sizes and strays differ by 50 mV and 10 %."""
-    return {"avt": Usual(AVT_PER_VOLT * vdd, 3e-3, 0.05, 0.05), "abeta": Usual(_ABETA, 0.01, 0.1, 0.1)}
+    return {"avt": Usual(AVT_PER_VOLT * vdd, 3e-3, 0.05, 0.05), "abeta": Usual(ABETA, 0.01, 0.1, 0.1)}
 
 
 def estimate_pelgrom(sweeps: Sweeps) -> Pelgrom:

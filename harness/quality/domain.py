@@ -15,6 +15,7 @@ from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
 from harness.quality import ratings
 from harness.quality.ratings import Ratings
+from harness.silicon import GATE_IN_OXIDES
 from harness.simulation import BiasPoints
 from harness.twins.engine import with_defaults
 from harness.units import micrometres, parse_number
@@ -31,7 +32,8 @@ _SAME_SUPPLY = 1.15
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
 _LARGEST_UNSTATED = 20e-6
-_OPERATING_FIELD = 4.5e8
+# In V/m. A little under the usual field, so that a card is not failed at a supply that its process never had.
+_ASSUMED_FIELD = 4.5e8
 _SUPPLY_OVER_THRESHOLD = 1.5
 # Oxides stopped thinning while gates went on shrinking. Below each thickness, the gate length that goes with it.
 _THIN_OXIDE_NODES = ((1.5e-9, 45e-9), (1.95e-9, 65e-9))
@@ -143,10 +145,10 @@ class Domain:
             return cls.of_part(Ratings.usual(card), (-40.0, 125.0))
         models = card.models
         tox = models[0].get(card.definition.oxide) or card.definition.parameters[card.definition.oxide].default
-        by_oxide = float(np.clip(round(tox * _OPERATING_FIELD, 1), 1.0, 5.0))
+        by_oxide = float(np.clip(round(tox * _ASSUMED_FIELD, 1), 1.0, 5.0))
         vdd = max(by_oxide, round(_SUPPLY_OVER_THRESHOLD * threshold_of(card), 1))
         node = next((length for thickest, length in _THIN_OXIDE_NODES if tox < thickest), None)
-        shortest = node or float(f"{min(max(45 * tox, 0.09e-6), 2e-6):.2g}")
+        shortest = node or float(f"{min(max(GATE_IN_OXIDES * tox, 0.09e-6), 2e-6):.2g}")
         w, l = _limits(models, "w", 2.5 * shortest), _limits(models, "l", shortest)
         return cls(w, l, (-40.0, 125.0), vdd, by_oxide)
 

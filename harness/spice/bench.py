@@ -26,7 +26,7 @@ _SHORTEST_CURVE = 4
 _STRUNG_LANE = 32
 # ngspice limits how far a transistor's voltages move in one iteration. After a jump, one that is still off then looks
 # converged, with the wrong current. So after more than this step, each point is solved several times over.
-_JUMP_VOLTS = 0.3
+JUMP_VOLTS = 0.3
 _SOLVES_AFTER_JUMP = 4
 # Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
 _HERTZ = 1e4
@@ -35,7 +35,7 @@ _FLOATING_HERTZ = 1e12
 _SMALL_SIGNAL_LANES = 60
 # A floating body may not converge from a cold start at a high drain voltage, and a part that heats itself may find
 # a second, hotter solution. So the drain is led there in these steps.
-_LEAD_IN = 8
+LEAD_IN = 8
 _PARTS = ("part", "heated")
 # BSIMPD's debug nodes, which show currents as volts.
 _DEBUG_NODES = {"vbody": "body", "igb": "ig"}
@@ -111,9 +111,9 @@ def _voltages(points: BiasPoints, lanes: np.ndarray, wiring: Wiring) -> dict[str
     """For each terminal, a row per lane. A lead-in may come before the lane's own points."""
     volts = {name: getattr(points, f"v{name}")[lanes] for name in "dgsb"}
     source, drain = volts["s"][:, :1], volts["d"][:, :1]
-    if wiring in ("floating", "heated") and np.abs(drain - source).max() > _JUMP_VOLTS:
-        volts = {name: np.pad(each, ((0, 0), (_LEAD_IN, 0)), mode="edge") for name, each in volts.items()}
-        volts["d"][:, :_LEAD_IN] = source + (drain - source) * np.arange(_LEAD_IN) / _LEAD_IN
+    if wiring in ("floating", "heated") and np.abs(drain - source).max() > JUMP_VOLTS:
+        volts = {name: np.pad(each, ((0, 0), (LEAD_IN, 0)), mode="edge") for name, each in volts.items()}
+        volts["d"][:, :LEAD_IN] = source + (drain - source) * np.arange(LEAD_IN) / LEAD_IN
     return volts
 
 
@@ -121,7 +121,7 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wir
     voltages, hidden = _voltages(points, lanes, wiring), probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
     # A part's absolute tolerance is so loose that its small currents look converged after any step.
-    unsettled = jump > _JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE or wiring in _PARTS
+    unsettled = jump > JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE or wiring in _PARTS
     solves = _SOLVES_AFTER_JUMP if unsettled else 1
     shared: dict[bytes, _Drive] = {}
 

@@ -12,15 +12,12 @@ import numpy as np
 from harness.cards.card import Card
 from harness.resources import render_spice
 from harness.spice import session
-from harness.spice.bench import MODEL
+from harness.spice.bench import JUMP_VOLTS, LEAD_IN, MODEL
 from harness.spice.engine import with_models
 
 # A forward difference over this is under 0.1 % high in weak inversion. A smaller one would be lost in rounding sooner.
 _NUDGE_VOLTS = 5e-5
 _LANES_PER_CIRCUIT = 64
-# After a larger step, a transistor that is off can look converged too soon, and a floating body may not converge.
-_JUMP_VOLTS = 0.3
-_LEAD_IN = 8
 _SETTLING_SOLVES = 3
 
 
@@ -81,10 +78,10 @@ def _drain_path(drains: np.ndarray) -> tuple[np.ndarray, list[int]]:
     """A way up from zero through these voltages, and where on it each one is."""
     path, stops = [0.0], []
     for volts in drains:
-        if (step := volts - path[-1]) > _JUMP_VOLTS:
-            count = min(int(np.ceil(step / _JUMP_VOLTS)), _LEAD_IN)
+        if (step := volts - path[-1]) > JUMP_VOLTS:
+            count = min(int(np.ceil(step / JUMP_VOLTS)), LEAD_IN)
             path += np.linspace(path[-1], volts, count + 1)[1:-1].tolist()
-            path += [volts] * _SETTLING_SOLVES * int(step / count > _JUMP_VOLTS)
+            path += [volts] * _SETTLING_SOLVES * int(step / count > JUMP_VOLTS)
         path.append(volts)
         stops.append(len(path) - 1)
     return np.array(path), stops

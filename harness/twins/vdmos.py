@@ -14,11 +14,11 @@ from harness.cards.conditions import HEATED_CIRCUIT
 from harness.errors import SimulationError
 from harness.releases import TESTED, loaded_release
 from harness.simulation import BiasPoints
+from harness.twins.berkeley import K_OVER_Q
+from harness.twins.scales import SAFE_EXPONENT
 from harness.twins.transistor import GMIN, Currents, Values
 from harness.units import ZERO_CELSIUS
 
-# Boltzmann's constant over the electron's charge, in V/K, from ngspice's CODATA 2014 values.
-_K_OVER_Q = 1.38064852e-23 / 1.6021766208e-19
 _DEFAULTS = {"kp": 1.0, "ksubthres": 0.1, "mtriode": 1.0, "mu": -1.5, "texp1": 0.3, "tnom": 27.0, "rds": 1e15}
 _DEFAULTS |= {"is": 1e-14, "n": 1.0, "eg": 1.11, "xti": 3.0, "ibv": 1e-10, "nbv": 1.0, "rthca": 1000.0}
 _ZERO_BY_DEFAULT = "vto lambda theta rd rs rb subshift tcvth trd1 trd2 trb1 trb2 tksubthres1 tksubthres2"
@@ -117,16 +117,16 @@ class _Part:
 
     def diode(self, kelvin: Array) -> Callable[[Array], Array]:
         """From the forward voltage over the junction, to its current."""
-        p, thermal = self.p, _K_OVER_Q * kelvin
+        p, thermal = self.p, K_OVER_Q * kelvin
         ratio, slope = kelvin / (p["tnom"] + ZERO_CELSIUS), p["n"] * thermal
         saturation = p["is"] * np.exp((ratio - 1) * p["eg"] / slope) * ratio ** (p["xti"] / p["n"])
         knee = _breakdown_knee(p, saturation, thermal) if "bv" in p else None
 
         def amps(volts: Array) -> Array:
-            forward = np.expm1(np.minimum(volts / slope, 200.0))
+            forward = np.expm1(np.minimum(volts / slope, SAFE_EXPONENT))
             share = np.where(volts >= -3 * slope, forward, -1 - (3 * slope / (np.e * np.minimum(volts, -slope))) ** 3)
             if knee is not None:
-                beyond = np.minimum(-(knee + volts) / (p["nbv"] * thermal), 200.0)
+                beyond = np.minimum(-(knee + volts) / (p["nbv"] * thermal), SAFE_EXPONENT)
                 share = np.where(volts < -knee, -np.exp(beyond), share)
             return saturation * share + GMIN * volts
 

@@ -11,6 +11,7 @@ from harness.cards.saving import comment_block
 from harness.cards.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.quality.skews import skewed
 from harness.resources import render_spice
+from harness.silicon import ABETA
 from harness.units import spice_number
 from harness.variation.process import Process
 from harness.variation.spread import CORNERS, Spread
@@ -18,9 +19,8 @@ from harness.variation.spread import CORNERS, Spread
 # Whether each statistical section varies the process, and each instance.
 STATISTICAL = {"mc_process": (True, False), "mc_mismatch": (False, True), "mc": (True, True)}
 SECTIONS = (*CORNERS, *STATISTICAL)
-# Rules of thumb: 1 mV·µm for each nanometre of oxide, and 1 %·µm.
+# The rule of thumb: 1 mV·µm for each nanometre of oxide.
 _AVT_PER_OXIDE = 1.0
-_ABETA = 1e-8
 SPECIFIED, MEASURED, ASSUMED = "as specified", "as measured in the card's fit", "by rule of thumb"
 
 # For each bin and parameter: how far one unit of each named random variable moves it.
@@ -51,7 +51,7 @@ def mismatch_of(process: Process, polarity: int) -> Mismatch:
         return (measured[name], MEASURED) if name in measured else (usual, ASSUMED)
 
     avt, avt_source = chosen("avt", device.avt, _AVT_PER_OXIDE * card.models[0].get(card.definition.oxide, 1e-8))
-    abeta, abeta_source = chosen("abeta", device.abeta, _ABETA)
+    abeta, abeta_source = chosen("abeta", device.abeta, ABETA)
     return Mismatch(avt, abeta, (avt_source, abeta_source))
 
 

@@ -14,6 +14,7 @@ from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable, write_atomically
 from harness.quality.domain import Span
 from harness.quality.lookup import Grid
+from harness.silicon import DIFFUSION_IN_GATES
 from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
 from harness.spice.filling import tabulate
@@ -28,7 +29,6 @@ from harness.workflows.outputs import write_page
 from harness.workflows.results.designs import LookupTables
 from harness.workflows.table_notes import model_notes, range_notes
 
-_DIFFUSION_OVER_SHORTEST = 2
 # Only to end a hang. A floating body takes milliseconds a point.
 _BASE_SECONDS = 20.0
 _SECONDS_PER_POINT = 0.1
@@ -84,7 +84,7 @@ def tables(
     own = domain_of(card)
     domain = own.changed(None, l, None if temp is None else (temp, temp), vdd)
     width = table_grid.usual_width(domain) if width is None else width
-    diffusion = _DIFFUSION_OVER_SHORTEST * process_length(card, own.l[0]) if diffusion is None else diffusion
+    diffusion = DIFFUSION_IN_GATES * process_length(card, own.l[0]) if diffusion is None else diffusion
     table_grid.check_size("width", width)
     if diffusion:
         table_grid.check_size("diffusion", diffusion)
