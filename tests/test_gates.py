@@ -19,12 +19,11 @@ from harness.quality.allowance import excused
 from harness.quality.coverage import gaps
 from harness.quality.crosscheck import resolved_amps
 from harness.quality.domain import Domain
-from harness.quality.lengths import lengths_gate
 from harness.quality.metrics import score
 from harness.quality.mobility import mobility_verdict
 from harness.quality.repeatability import repeatability_gates
+from harness.quality.stated_sizes import lengths_gate, widths_gate
 from harness.quality.warming import warming_gate
-from harness.quality.widths import widths_gate
 from harness.simulation import BiasPoints, currents
 from harness.twins import level1
 from harness.twins.engine import TwinEngine

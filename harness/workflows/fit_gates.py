@@ -17,13 +17,12 @@ from harness.quality.checks.findings import CheckResult, Violation, by_rule
 from harness.quality.coverage import gaps, noise_advice
 from harness.quality.crosscheck import Verification, cross_check
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
-from harness.quality.lengths import lengths_gate
 from harness.quality.mobility import mobility_verdict
 from harness.quality.parts import order_gate, part_gaps
 from harness.quality.remedies import with_remedies
 from harness.quality.repeatability import repeatability_gates
+from harness.quality.stated_sizes import lengths_gate, widths_gate
 from harness.quality.warming import warming_gate
-from harness.quality.widths import widths_gate
 from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported

@@ -1,4 +1,4 @@
-"""Whether the stated widths agree: what its edges do to a transistor's gain must fade as it widens."""
+"""Whether the stated widths and lengths agree with each other, judged by the gain per square."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,16 +12,16 @@ from harness.quality.mobility import gain_per_square
 
 _LIMIT_PERCENT = 25
 # In metres. In a shorter device, series resistance and the scatter of its length move the gain as much.
-LONG = 0.99e-6
+_LONG = 0.99e-6
 # A device shows what edges do only beside one that is this many times as wide.
 _WIDER = 2
 
 
 def widths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
-    """If a long size has both a wider and a narrower one to be held against."""
+    """What its edges do to a transistor's gain must fade as it widens. It takes a wider and a narrower size."""
     departures, excess = _departures(sweeps), {}
     for (w, l), departure in departures.items():
-        if l >= LONG and (narrower := [each for (other, _), each in departures.items() if other < w]):
+        if l >= _LONG and (narrower := [each for (other, _), each in departures.items() if other < w]):
             excess[w, l] = max(departure - max(narrower), 0.0)
     if excess:
         size, limit = max(excess, key=excess.__getitem__), slack * _LIMIT_PERCENT
@@ -32,7 +32,24 @@ def widths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
         yield Gate("widths", excess[size] <= limit, detail)
 
 
-def log_gains(sweeps: Sweeps) -> dict[tuple[float, float], float]:
+def lengths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
+    """A long transistor's gain must lie near those of the next shorter and longer one of its width."""
+    gains, excess = _log_gains(sweeps), {}
+    for (w, l), gain in gains.items():
+        row = sorted(length for width, length in gains if width == w)
+        if l >= _LONG and row[0] < l < row[-1]:
+            low, high = sorted(gains[w, row[row.index(l) + step]] for step in (-1, 1))
+            excess[w, l] = 100 * max(gain - high, low - gain, 0.0)
+    if excess:
+        size, limit = max(excess, key=excess.__getitem__), slack * _LIMIT_PERCENT
+        detail = (
+            f"the gain per square at {size_in_words(size)} lies {excess[size]:.3g} % outside those of the next "
+            f"shorter and longer device, limit {limit:.3g}"
+        )
+        yield Gate("lengths", excess[size] <= limit, detail)
+
+
+def _log_gains(sweeps: Sweeps) -> dict[tuple[float, float], float]:
     """By size, the median logarithm of the gain per square at the nominal temperature."""
     gains = defaultdict(list)
     for device in sweeps.devices:
@@ -43,6 +60,6 @@ def log_gains(sweeps: Sweeps) -> dict[tuple[float, float], float]:
 
 def _departures(sweeps: Sweeps) -> dict[tuple[float, float], float]:
     """By size, how far the gain per square is from that of the widest device of the same length, in percent."""
-    gains = log_gains(sweeps)
+    gains = _log_gains(sweeps)
     widest = {l: w for w, l in sorted(gains)}
     return {(w, l): 100 * abs(gain - gains[widest[l], l]) for (w, l), gain in gains.items() if widest[l] >= _WIDER * w}
