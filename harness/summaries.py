@@ -57,6 +57,10 @@ def listed(values: Mapping[str, float | None], digits: int = 4) -> str:
     return ", ".join(f"{name} {value:.{digits}g}" for name, value in values.items() if value is not None)
 
 
+def some(names: Sequence[str], most: int = 5) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 

@@ -20,8 +20,7 @@ from harness.measurements.readers import read_file
 from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.mdm import is_mdm
 from harness.measurements.table import MAX_POINTS, NoSweepError, Skipped, Source
-
-_MOST_NAMED = 5
+from harness.summaries import some
 
 
 @dataclass(frozen=True)
@@ -137,10 +136,6 @@ def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
     ]
     found.notes += [f"Left out the points without a reading of id, at {some(missing)}."] * bool(missing)
     return found
-
-
-def some(names: Sequence[str], most: int = _MOST_NAMED) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def _with_values(path: Path, table: Table) -> Table:

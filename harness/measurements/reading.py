@@ -14,13 +14,14 @@ from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STR
 from harness.measurements.curves import number_curves
 from harness.measurements.device_table import DeviceTable
 from harness.measurements.filling import fill, fill_from_table, name_devices
-from harness.measurements.gathering import Gathered, gather, some
+from harness.measurements.gathering import Gathered, gather
 from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.places import at_row
 from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.tracer import STEADY
 from harness.measurements.structures import check_structures, incomplete
 from harness.measurements.table import VOLTAGES, Measurements, NoSweepError
+from harness.summaries import some
 from harness.units import ZERO_CELSIUS
 
 _OF_STRUCTURES = ("kind", "value", "polarity")

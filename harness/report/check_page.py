@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from harness.cards.card import Card
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
@@ -60,18 +61,15 @@ def _figure(violations: Sequence[Violation]) -> str | None:
     with style():
         figure, grid = panels(len(shown))
         for axes, (place, sketch) in zip(grid, shown, strict=True):
-            axes.plot(sketch.x, sketch.y, color=colour(0), linewidth=1.2, marker="." if len(sketch.x) < 30 else None)
-            axes.plot(sketch.x[sketch.at], sketch.y[sketch.at], "o", color=colour(1), fillstyle="none", markersize=11)
-            title = str(place).partition(", Vgs")[0]
-            label(
-                axes,
-                title,
-                sketch.x_label,
-                sketch.y_label,
-                sketch.log_x,
-                prefixes=sketch.y_label[-3:] in ("(A)", "(S)", "(F)"),
-            )
+            draw_sketch(axes, sketch, str(place).partition(", Vgs")[0])
         return data_url(figure)
+
+
+def draw_sketch(axes: Axes, sketch: Sketch, title: str) -> None:
+    axes.plot(sketch.x, sketch.y, color=colour(0), linewidth=1.2, marker="." if len(sketch.x) < 30 else None)
+    axes.plot(sketch.x[sketch.at], sketch.y[sketch.at], "o", color=colour(1), fillstyle="none", markersize=11)
+    prefixes = sketch.y_label.endswith(("(A)", "(S)", "(F)"))
+    label(axes, title, sketch.x_label, sketch.y_label, sketch.log_x, prefixes=prefixes)
 
 
 def _thumbnail(sketch: Sketch) -> dict[str, Any]:

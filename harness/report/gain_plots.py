@@ -5,6 +5,7 @@ import numpy as np
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.early import Plateau, plateaus
 from harness.report.drawing import colour, data_url, label, panels, style
+from harness.thinning import evenly
 from harness.units import micrometres
 
 _MOST_LENGTHS = 12
@@ -25,7 +26,7 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     if not by_length:
         return None
     every = list(by_length.values())
-    shown = [every[index] for index in np.unique(np.linspace(0, len(every) - 1, _MOST_LENGTHS).round().astype(int))]
+    shown = [every[index] for index in evenly(len(every), _MOST_LENGTHS)]
     with style():
         figure, grid = panels(len(shown))
         for axes, (device, points) in zip(grid, shown, strict=True):

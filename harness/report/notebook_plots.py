@@ -6,17 +6,14 @@ from harness.fitting.sensitivity import Sensitivity
 from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.lookup import LookupTables
 from harness.quality.metrics import Errors
+from harness.report.check_page import draw_sketch
 from harness.report.drawing import colour, label, style
 from harness.report.notebook import Plot, new_plot
-from harness.units import micrometres
+from harness.report.sizing_page import draw_sizing, sizing_curves
 from harness.variation.result import CornerLibrary
 
-_PREFIXED = ("(A)", "(S)", "(F)")
 _MOST_RULES = 9
 _MOST_PARAMETERS = 16
-_LENGTHS_SHOWN = 6
-# Leakage rules below this share of a curve's highest current.
-_LEAST_CURRENT = 1e-7
 
 
 def errors_plot(errors: Errors) -> Plot:
@@ -36,13 +33,9 @@ def check_plot(result: CheckResult) -> Plot:
     with style():
         figure, grid = new_plot(max(-(-len(worst) // 3), 1), min(max(len(worst), 1), 3))
         for axes, each in zip(grid, worst, strict=False):
-            sketch = each.sketch
-            assert sketch
-            axes.plot(sketch.x, sketch.y, color=colour(0), linewidth=1.2, marker="." if len(sketch.x) < 30 else None)
-            axes.plot(sketch.x[sketch.at], sketch.y[sketch.at], "o", color=colour(1), fillstyle="none", markersize=11)
+            assert each.sketch
             place = str(each.place or "").partition(", Vgs")[0]
-            title = f"{'Advice' if each.advice else 'FAILED'}: {each.rule}\n{place}"
-            label(axes, title, sketch.x_label, sketch.y_label, sketch.log_x, prefixes=sketch.y_label[-3:] in _PREFIXED)
+            draw_sketch(axes, each.sketch, f"{'Advice' if each.advice else 'FAILED'}: {each.rule}\n{place}")
         for axes in grid[len(worst) :]:
             axes.set_axis_off()
         if not worst:
@@ -93,28 +86,9 @@ def sensitivity_plot(found: Sensitivity) -> Plot:
 
 
 def tables_plot(tables: LookupTables) -> Plot:
-    grid = tables.grid
-    drain = int(np.abs(np.where(grid.vds > 0, grid.vds, np.inf) - grid.vds[-1] / 2).argmin())
-    body = int(np.abs(grid.vsb).argmin())
-    efficiency, density, gain, ft = (
-        each[:, :, drain, body]
-        for each in (tables.gm_over_id, tables.values["ID"] / (1e6 * grid.width), tables.gain, tables.ft)
-    )
-    shown = {"Id/W (A/µm)": density, "gm/gds": gain, "fT (Hz)": ft}
+    curves, bias = sizing_curves(tables)
     with style():
-        figure, (first, *others) = new_plot(2, 2)
-        lengths = np.unique(np.linspace(0, len(grid.lengths) - 1, _LENGTHS_SHOWN).round().astype(int))
-        for index, row in enumerate(lengths):
-            on = np.flatnonzero((density[row] > _LEAST_CURRENT * density[row].max()) & (efficiency[row] > 0))
-            # Only from its peak upwards does gm/Id tell the bias.
-            on = on[efficiency[row, on].argmax() :] if len(on) else on
-            name = f"L {micrometres(grid.lengths[row])} µm"
-            first.plot(grid.vgs[on], efficiency[row, on], color=colour(index), linewidth=1.3, label=name)
-            for axes, values in zip(others, shown.values(), strict=True):
-                axes.plot(efficiency[row, on], values[row, on], color=colour(index), linewidth=1.3)
-        label(first, "", "Vgs (V)", "gm/Id (1/V)")
-        first.legend()
-        for axes, (name, values) in zip(others, shown.items(), strict=True):
-            label(axes, "", "gm/Id (1/V)", name, log_y=bool((values > 0).any()))
-        figure.suptitle(f"{tables.card.name} at Vds {grid.vds[drain]:.3g} V and Vsb {grid.vsb[body]:.3g} V")
+        figure, grid = new_plot(2, 2)
+        draw_sizing(grid, curves)
+        figure.suptitle(f"{tables.card.name} at Vds {bias['vds']:.3g} V and Vsb {bias['vsb']:.3g} V")
     return figure

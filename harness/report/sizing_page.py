@@ -1,10 +1,14 @@
 """Plots of gm/Id, gain and fT from look-up tables."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from matplotlib.axes import Axes
 
 from harness.quality.lookup import LookupTables
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
+from harness.thinning import evenly
 from harness.units import micrometres
 
 _LENGTHS_SHOWN = 6
@@ -12,8 +16,27 @@ _LENGTHS_SHOWN = 6
 _LEAST_CURRENT = 1e-7
 _LISTED_GM_OVER_ID = (5, 10, 15, 20)
 
+# By length in µm, each quantity along the gate voltage.
+_Curves = dict[str, dict[str, np.ndarray]]
+
 
 def sizing_page(tables: LookupTables) -> str:
+    curves, bias = sizing_curves(tables)
+    rows = [
+        (length, efficiency, point)
+        for length, curve in curves.items()
+        for efficiency in _LISTED_GM_OVER_ID
+        if (point := _at(curve, efficiency))
+    ]
+    with style():
+        figure, grid = panels(4, columns=2)
+        draw_sizing(grid, curves)
+        image = data_url(figure)
+    return render_page("sizing.html.j2", tables=tables, image=image, rows=rows, **bias)
+
+
+def sizing_curves(tables: LookupTables) -> tuple[_Curves, dict[str, float]]:
+    """Of a few lengths, with the bias at which they are taken: half the drain's range, and the least on the body."""
     grid = tables.grid
     drain = int(np.abs(np.where(grid.vds > 0, grid.vds, np.inf) - grid.vds[-1] / 2).argmin())
     body = int(np.abs(grid.vsb).argmin())
@@ -26,16 +49,9 @@ def sizing_page(tables: LookupTables) -> str:
     }
     curves = {
         micrometres(grid.lengths[row]): _useful({name: each[row, :, drain, body] for name, each in quantities.items()})
-        for row in np.unique(np.linspace(0, len(grid.lengths) - 1, _LENGTHS_SHOWN).round().astype(int))
+        for row in evenly(len(grid.lengths), _LENGTHS_SHOWN)
     }
-    rows = [
-        (length, efficiency, point)
-        for length, curve in curves.items()
-        for efficiency in _LISTED_GM_OVER_ID
-        if (point := _at(curve, efficiency))
-    ]
-    bias = {"vds": grid.vds[drain], "vsb": grid.vsb[body]}
-    return render_page("sizing.html.j2", tables=tables, image=_figure(curves), rows=rows, **bias)
+    return curves, {"vds": grid.vds[drain], "vsb": grid.vsb[body]}
 
 
 def _useful(curve: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -56,19 +72,16 @@ def _at(curve: dict[str, np.ndarray], efficiency: float) -> dict[str, float | No
     return {name: float(value) if np.isfinite(value) else None for name, value in values.items()}
 
 
-def _figure(curves: dict[str, dict[str, np.ndarray]]) -> str:
+def draw_sizing(grid: Sequence[Axes], curves: _Curves) -> None:
     plots = (
         ("gm/Id", "vgs", "Vgs (V)", "efficiency", "gm/Id (1/V)"),
         ("Current density", "efficiency", "gm/Id (1/V)", "density", "Id/W (A/µm)"),
         ("Intrinsic gain", "efficiency", "gm/Id (1/V)", "gain", "gm/gds"),
         ("Transit frequency", "efficiency", "gm/Id (1/V)", "ft", "fT (Hz)"),
     )
-    with style():
-        figure, grid = panels(len(plots), columns=2)
-        for axes, (title, x, x_label, y, y_label) in zip(grid, plots, strict=True):
-            for index, (length, curve) in enumerate(curves.items()):
-                axes.plot(curve[x], curve[y], color=colour(index), linewidth=1.3, label=f"L {length} µm")
-            positive = any((curve[y] > 0).any() for curve in curves.values())
-            label(axes, title, x_label, y_label, log_y=y != "efficiency" and positive)
-        grid[0].legend()
-        return data_url(figure)
+    for axes, (title, x, x_label, y, y_label) in zip(grid, plots, strict=True):
+        for index, (length, curve) in enumerate(curves.items()):
+            axes.plot(curve[x], curve[y], color=colour(index), linewidth=1.3, label=f"L {length} µm")
+        positive = any((curve[y] > 0).any() for curve in curves.values())
+        label(axes, title, x_label, y_label, log_y=y != "efficiency" and positive)
+    grid[0].legend()

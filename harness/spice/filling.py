@@ -17,6 +17,7 @@ from harness.cards.card import Card
 from harness.spice.operating import Outputs
 from harness.spice.small_signal import QUANTITIES, Sheet, small_signal
 from harness.spice.sweeping import Block, conductances, currents
+from harness.thinning import evenly
 
 # The step of Vgs - Vt at the threshold, and what each volt away from it adds to that.
 _OVERDRIVE_STEP = 0.025
@@ -125,7 +126,7 @@ def _others(axis: np.ndarray, taken: np.ndarray) -> np.ndarray:
 
 
 def _spread(indices: np.ndarray, count: int) -> np.ndarray:
-    return indices[np.unique(np.linspace(0, len(indices) - 1, count).round().astype(int))]
+    return indices[evenly(len(indices), count)]
 
 
 def _thinned(axis: np.ndarray, widest: Callable[[float], float]) -> list[int]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.measurements.places import at_header
 from harness.measurements.readers.cells import Cells
+from harness.summaries import some
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]
@@ -43,8 +44,7 @@ def shown(headers: Sequence[str]) -> str:
     if all(text == str(number) for number, text in enumerate(headers, start=1)):
         return f"{len(headers)} columns without headers"
     named = [f"{number} '{text[:40]}'" for number, text in enumerate(headers, start=1) if text]
-    more = len(named) - _MOST_SHOWN
-    return "the headers " + ", ".join(named[:_MOST_SHOWN]) + f" and {more} more" * (more > 0)
+    return f"the headers {some(named, _MOST_SHOWN)}"
 
 
 def panels(occupied: Sequence[bool]) -> list[range]:

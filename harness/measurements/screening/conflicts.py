@@ -11,6 +11,7 @@ import numpy as np
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps, held_biases
 from harness.measurements.table import VOLTAGES
+from harness.summaries import some
 
 # Warming and trapping move a current by a few percent between sweeps. Where sweeps only cross, there are few points to
 # go by, and the two ways of sweeping heat a device differently.
@@ -127,9 +128,7 @@ def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
         )
     folders = sorted({path.parent for path in files})
     by, parts = ("folder", folders) if len(folders) > 1 else ("file", files)
-    names = ", ".join(str(path) for path in files[:_MOST_NAMED]) + f" and {len(files) - _MOST_NAMED} more" * (
-        len(files) > _MOST_NAMED
-    )
+    names = some([str(path) for path in files], _MOST_NAMED)
     return (
         f"{first}: {len(files)} files are taken for one device, but {facts}: {names}. {cause} Fit each by adding "
         f"--each {by}, or one alone as in `harness fit {shlex.quote(str(parts[0]))}` with your other options. "

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
+from harness.summaries import some
 from harness.units import ZERO_CELSIUS
 
 # Of the devices that are off the trend, those within this factor of one another are a group.
@@ -64,8 +65,7 @@ class Populations:
 
 
 def _listed(devices: Sequence[Device]) -> str:
-    more = len(devices) - _MOST_LISTED
-    return ", ".join(device.name for device in devices[:_MOST_LISTED]) + f" and {more} more" * (more > 0)
+    return some([device.name for device in devices], _MOST_LISTED)
 
 
 def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:

@@ -17,6 +17,7 @@ from harness.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.spice.bench import plan
 from harness.spice.circuits import long_sweep
 from harness.spice.engine import NgspiceEngine, with_models
+from harness.thinning import evenly
 from harness.twins.engine import with_defaults
 
 _CAPACITANCE_LIMIT = 0.02
@@ -128,4 +129,4 @@ def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
 
 def _few_sizes(card: Card, domain: Domain) -> np.ndarray:
     sizes = np.array(domain.sizes(card, 2))
-    return sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_SIZES).round().astype(int))]
+    return sizes[evenly(len(sizes), _MOST_SIZES)]

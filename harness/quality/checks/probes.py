@@ -9,6 +9,7 @@ from harness.cards.card import Card
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.domain import Domain
 from harness.simulation import BiasPoints
+from harness.thinning import evenly
 
 LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6
@@ -48,11 +49,7 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
     nominal = domain.nominal
     bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
     sizes = domain.transistors(card, _SIZES_PER_SIDE)
-    few = (
-        sizes[np.unique(np.linspace(0, len(sizes) - 1, 4).round().astype(int))]
-        if card.bins
-        else domain.transistors(card, 2)
-    )
+    few = sizes[evenly(len(sizes), 4)] if card.bins else domain.transistors(card, 2)
     ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, domain.drain, 31)
     # Off the round numbers, at which a model's corner could hide between two equal steps.
     fine, fine_drain = (np.linspace(0.0113, top, min(int(top / _FINE_VOLTS), 2500)) for top in (vdd, domain.drain))
