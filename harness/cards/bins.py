@@ -13,7 +13,6 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.errors import InputError
-from harness.expressions import evaluate, names_in
 from harness.units import micrometres, parse_number
 
 # The outermost bins are open-ended, as the scalable card is.
@@ -73,11 +72,7 @@ class Axis:
 
     def reciprocals(self, card: Card, sizes: np.ndarray) -> np.ndarray:
         """What the card's size terms are multiplied by."""
-        expression = card.definition.derived[f"{self.side}eff"]
-        known = (
-            dict.fromkeys(names_in(expression), 0.0) | dict(card.parameters) | {"w": 1.0, "l": 1.0, self.side: sizes}
-        )
-        return (1e-6 if card.parameters.get("binunit", 1) == 1 else 1.0) / evaluate(expression, known, card.family)
+        return card.definition.reciprocal(self.side, {**card.parameters, "w": 1.0, "l": 1.0, self.side: sizes})
 
     def lines(self, card: Card) -> tuple[np.ndarray, np.ndarray]:
         """With a row per cell and a column per node: each node's share of the cell's offset, and of its slope."""

@@ -161,6 +161,12 @@ class Family:
         known = dict.fromkeys(names_in(expression), 0.0) | dict(self.switches) | dict(values)
         return float(evaluate(expression, known, self.name))
 
+    def reciprocal(self, side: str, values: Mapping[str, Any]) -> Any:
+        """What the size terms of "w" or "l" are multiplied by. `values` has both sizes, which may be arrays."""
+        expression = self.derived[f"{side}eff"]
+        known = dict.fromkeys(names_in(expression), 0.0) | dict(self.switches) | dict(values)
+        return (1e-6 if values.get("binunit", 1) == 1 else 1.0) / evaluate(expression, known, self.name)
+
     def moves(self, skew: str, version: str | None) -> Mapping[str, str]:
         """Expressions for the parameters that a physical skew moves."""
         older = self.older_skews.get(skew)

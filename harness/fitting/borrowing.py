@@ -87,10 +87,7 @@ def _at_size(card: Card, w: float, l: float, temp: float) -> dict[str, float]:
     family = card.definition
     if not any(row.base for row in family.parameters.values()):
         return values
-    unit = 1e-6 if values.get("binunit", 1) == 1 else 1.0
-    by_length, by_width = (
-        unit / family.value(family.derived[name], values | {"w": w, "l": l}) for name in ("leff", "weff")
-    )
+    by_length, by_width = (family.reciprocal(side, values | {"w": w, "l": l}) for side in "lw")
     terms = {"l": by_length, "w": by_width, "p": by_length * by_width}
     scalable = {name for name in values if all(prefix + name in family.accepted for prefix in terms)}
     return values | {

@@ -6,7 +6,6 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES
-from harness.expressions import evaluate, names_in
 from harness.quality.checks.findings import Violation
 from harness.quality.domain import Domain
 
@@ -55,9 +54,5 @@ def _with_size_terms(card: Card, model: Mapping[str, float], name: str, w: np.nd
     by_l, by_w, by_both = (model.get(prefix + name, 0.0) for prefix in SIZE_PREFIXES)
     if not (by_l or by_w or by_both):
         return np.array([model[name]])
-    unit = 1e-6 if model.get("binunit", 1) == 1 else 1.0
-    x, y = (
-        unit / evaluate(text, dict.fromkeys(names_in(text), 0.0) | dict(model) | {"w": w, "l": l}, family.name)
-        for text in (family.derived["leff"], family.derived["weff"])
-    )
+    x, y = (family.reciprocal(side, {**model, "w": w, "l": l}) for side in "lw")
     return model[name] + by_l * x + by_w * y + by_both * x * y
