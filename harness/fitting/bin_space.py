@@ -1,8 +1,8 @@
 """The optimiser's coordinates for bins: smooth corrections to a scalable card.
 
 Measured sizes do not fill a grid, and each transistor has its own mismatch. So the nodes are not free. A parameter's
-correction is drawn from a Gaussian process over log L and log W, in which what a whole row or column of sizes shares is
-cheap, and what one size alone shows is dear. The coordinates are that process's independent components.
+correction is drawn from a Gaussian process over log L and log W. That lets a whole row or column of sizes move
+together, and holds back a single size. The coordinates are that process's independent components.
 """
 
 from collections.abc import Sequence
