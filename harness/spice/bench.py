@@ -75,7 +75,7 @@ def _planned(points: BiasPoints, probe: Probe, wiring: Wiring) -> list[Bench]:
         driven, sensed = CAPACITANCES[probe]
         return list(_small_signal_benches(points, driven, sensed, wiring))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
-    for rows in _lanes(points):
+    for rows in _lanes(points, strings=wiring != "heated"):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
         _bench(points, part, temp, probe, wiring)
@@ -84,12 +84,13 @@ def _planned(points: BiasPoints, probe: Probe, wiring: Wiring) -> list[Bench]:
     ]
 
 
-def _lanes(points: BiasPoints) -> Iterator[np.ndarray]:
+def _lanes(points: BiasPoints, strings: bool) -> Iterator[np.ndarray]:
+    """With `strings`, short curves share a lane. A die that heats itself may not survive the jump between two."""
     instance = np.nan_to_num(np.column_stack([points.temp, points.w, points.l, *points.details.values()]), nan=-1.0)
     breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
     scattered: dict[bytes, list[int]] = defaultdict(list)
     for rows in np.split(np.arange(len(points)), breaks):
-        if len(rows) < _SHORTEST_CURVE:
+        if strings and len(rows) < _SHORTEST_CURVE:
             scattered[instance[rows[0]].tobytes()] += rows.tolist()
         else:
             yield from np.array_split(rows, -(-len(rows) // _LONGEST_LANE))
