@@ -74,6 +74,20 @@ def test_the_test_points_of_a_part_whose_gain_rises_with_heat_do_not_run_away(ng
     assert cross_check(card, Domain.of_part(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice, TwinEngine()).passed
 
 
+def test_a_hot_die_is_not_thrown_from_one_short_curve_to_the_next(ngspice):
+    values = {"vto": 3.3726312, "kp": 226.36672, "ksubthres": 0.17729194, "lambda": 0.010812838, "rs": 0.013815797}
+    values |= {"rd": 0.038184409, "rb": 0.019092204, "tcvth": 0.0025939869, "mu": -0.84620451, "texp0": 1, "tnom": 57}
+    card = harness.Card("vdmos", 1, values | {"rthjc": 2.998038, "tksubthres1": 0.003743514}, heated=True)
+    gates, drains = np.array([[3.6], [3.7], [3.8]]), [-0.0025, 1.25, 2.5]
+    points = BiasPoints.of(w=0, l=0, temp=30, vg=gates, vd=drains)
+    assert currents(ngspice, card, points) == pytest.approx(currents(TwinEngine(), card, points), rel=1e-5)
+
+
+@pytest.mark.parametrize(("name", "floor"), [("lateral", 0.01), ("TO-92", 0.001)])
+def test_a_tracers_floor_is_ten_counts_of_its_meter(name, floor, tmp_path):
+    assert as_sweeps(trace_stranger(name, tmp_path / "a.dat"), part_card("1 kV").definition).floor == floor
+
+
 def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path):
     path = trace(ngspice, "p-channel", tmp_path / "part.dat")
     ran = cli("fit", path, "--model", "vdmos", "--no-self-heating", "--name", "2SJ162", "--jobs", 1)

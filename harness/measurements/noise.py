@@ -11,6 +11,8 @@ import numpy as np
 LOWEST_FLOOR = 1e-11
 # At the floor, noise is 4 % of the current.
 _FLOOR_OVER_NOISE = 25
+# A bench supply's meter is off by a count or two. Its floor is so many counts, or that share of the highest current.
+_FLOOR_IN_COUNTS, _MOST_FLOOR_SHARE = 10, 0.01
 # Of the absolute values of a normal distribution.
 SIGMA_PER_MEDIAN = 1.4826
 _ORDER, _LEAST_SAMPLES = 5, 6
@@ -22,11 +24,21 @@ _GOOD_FIT = 1.8
 _ROUND_VALUES = np.array([float(f"{digit}e{power}") for power in range(-11, 2) for digit in (1, 2, 5)])
 
 
-def noise_floor(devices: Sequence[Sequence[np.ndarray]]) -> float:
-    """The floor of a data set, from each device's transfer curves, rounded to 1, 2 or 5 times a power of ten."""
+def noise_floor(devices: Sequence[Sequence[np.ndarray]], count: float = 0.0) -> float:
+    """The floor of a data set, from each device's transfer curves, rounded to 1, 2 or 5 times a power of ten.
+
+    `count` is the meter's resolution in amperes, if that is known.
+    """
     noise = float(np.median([off_state_noise(curves) for curves in devices if curves] or [0.0]))
-    floor = max(_FLOOR_OVER_NOISE * noise, LOWEST_FLOOR)
+    floor = max(_FLOOR_OVER_NOISE * noise, _FLOOR_IN_COUNTS * count, LOWEST_FLOOR)
     return float(_ROUND_VALUES[np.abs(np.log(_ROUND_VALUES / floor)).argmin()])
+
+
+def meter_count(current: np.ndarray) -> float:
+    """The power of ten that every reading is a multiple of, but never so much that the floor would hide the curves."""
+    counts = (10.0**-digits for digits in range(2, 8))
+    found = next((each for each in counts if np.allclose(current / each, np.round(current / each), 0, 1e-3)), 0.0)
+    return min(found, _MOST_FLOOR_SHARE / _FLOOR_IN_COUNTS * float(np.abs(current).max()))
 
 
 def off_state_noise(curves: Sequence[np.ndarray]) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from harness.errors import InputError
 from harness.instances import DETAILS, IDENTITY, LABELS, SIZE
 from harness.measurements.completion import bias_points, complete
-from harness.measurements.noise import device_noise, noise_floor
+from harness.measurements.noise import device_noise, meter_count, noise_floor
 from harness.measurements.polarity import CHANNEL_NAMES, find_polarity, oriented
 from harness.measurements.regrouping import regrouped
 from harness.measurements.table import KNEE_AMPS, VOLTAGES, Measurements
@@ -186,7 +186,9 @@ def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floo
     vgs, vds, vbs = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
     current = polarity * measured
     if floor is None:
-        floor = noise_floor([[current[curve.rows] for curve in device.sweeping("vg")] for device in devices])
+        transfer = [[current[curve.rows] for curve in device.sweeping("vg")] for device in devices]
+        # A curve tracer has no transfer curves to show its noise, and its coarse meter sets the floor.
+        floor = noise_floor(transfer, meter_count(current) if data.steady else 0.0)
     sweeps = Sweeps(data, points, polarity, floor, devices, vgs, vds, vbs, current)
     if sweeps.usable.sum() < 3:
         raise InputError(
