@@ -34,7 +34,7 @@ _THRESHOLD_STEP = 0.018
 # A jump at the edge of a bin is no smaller for being divided.
 _MOST_PARTS = 5
 _MOST_LENGTHS = 64
-_MOST_BODIES = 24
+_MOST_BODIES = 40
 # The gain bends most where saturation sets in, and then in proportion to Vds.
 _FINE_DRAIN_STEP = 0.05
 _DRAIN_SHARE = 0.14
@@ -103,13 +103,14 @@ def following(card: Card, grid: Grid, thresholds: np.ndarray, vdd: float, given:
         return grid if "vgs" in given else replace(grid, vgs=usual_gates(vdd, thresholds, _SLOW_GATE_STEP))
     if "vgs" not in given:
         grid = replace(grid, vgs=usual_gates(vdd, thresholds))
-    if "vsb" not in given:
-        bodies = _divided(grid.vsb, np.moveaxis(thresholds, 1, 0), _MOST_BODIES)
-        grid = replace(grid, vsb=np.union1d(grid.vsb, np.round(bodies, 3)))
     if "lengths" not in given:
         added = [float(f"{each:.3g}") for each in _divided(grid.lengths, thresholds, _MOST_LENGTHS)]
         covered = [l for l in added if not _why_uncovered(card, grid.width, l, grid.temp)]
         grid = replace(grid, lengths=np.union1d(grid.lengths, covered))
+    if "vsb" not in given:
+        room = MOST_POINTS // (len(grid.lengths) * len(grid.vgs) * len(grid.vds))
+        bodies = _divided(grid.vsb, np.moveaxis(thresholds, 1, 0), min(_MOST_BODIES, room))
+        grid = replace(grid, vsb=np.union1d(grid.vsb, np.round(bodies, 3)))
     return grid
 
 
