@@ -84,8 +84,9 @@ class _Test:
         detail = f"worst {worst.value:.3g} {limits.unit} at {worst.place}, limit {self.worst_limit:.3g}"
         detail += f"; {count} of {len(self.found)} devices are over it" * (count > 1)
         if limits.median is None:
-            return Gate(self.name, not count, detail)
-        detail = f"median {self.median:.3g} {limits.unit}, limit {limits.median:.3g}; {detail}"
+            return Gate(self.name, not count, f"beyond noise and mismatch, {detail}")
+        typical = f"median {self.median:.3g} {limits.unit}, limit {limits.median:.3g}"
+        detail = f"beyond noise, {typical}; beyond mismatch too, {detail}"
         return Gate(self.name, not count and self.median <= limits.median, detail)
 
 
