@@ -3,6 +3,7 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
@@ -50,6 +51,7 @@ BROKEN = {
     "swing": GOOD.updated({"cit": 0.016, "vth0": 1.0, "voff": -0.6, "nch": 5e17}),
     "length_trend": GOOD.updated({"lvsat": -2.2e4, "at": 0}),
     "width_trend": GOOD.updated({"wr": -1, "rdsw": 500}),
+    "body_trend": GOOD.updated({"keta": -0.3, "a0": 2, "ags": 0, "k2": 0.1}),
     "threshold_trend": GOOD.updated({"lvth0": -0.1, "nlx": 0, "dvt0": -12, "dvt1": 0.4}),
     "temperature_trend": GOOD.updated({"kt1": 0.3}),
     "capacitance": GOOD.updated({"cgso": -3e-9}),
@@ -256,3 +258,12 @@ def test_a_corner_that_ignores_temperature_is_named():
     flat, bare = (each.message for each in corner_findings(corners))
     assert flat.startswith("ss:n ignores temperature: its current moves by 1.0%")
     assert bare == "fs:n ignores temperature: it sets none of ute, which tt sets"
+
+
+def test_body_bias_measured_only_in_the_linear_region_does_not_bend_saturation():
+    result = harness.fit(harness.read(EXAMPLE, where="l == 10u and w == 10u and temp == 27"), jobs=1)
+    bias = pd.DataFrame({"w": 1e-5, "l": 1e-5, "vg": 3.3, "vd": 3.3, "vb": [0, -3]})
+    unbiased, biased = harness.simulate(result.card, bias, jobs=1)["id"]
+    # The synthetic transistor's own equations give 0.743.
+    assert result.accepted and biased / unbiased == pytest.approx(0.743, rel=0.1)
+    assert any("effect in saturation is a guess" in line for line in result.caveats)

@@ -12,7 +12,7 @@ from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
-from harness.measurements.sweeps import Sweeps
+from harness.measurements.sweeps import HIGH_VDS, Sweeps
 from harness.simulation import BiasPoints
 from harness.twins.bsim4.stress import edge_nearness
 
@@ -122,8 +122,9 @@ class Regions:
             "gates": _distinct(sweeps.vgs[chosen & sweeps.strong], 0.02),
             "drains": _distinct(sweeps.vds[chosen], 0.02),
             "bodies": _distinct(sweeps.vbs[chosen], 0.05),
+            "saturated_bodies": _distinct(sweeps.vbs[chosen & (sweeps.vds > HIGH_VDS)], 0.05),
             "weak": bool((chosen & (sweeps.current < 0.25 * sweeps.knee)).any()),
-            "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > 0.3,
+            "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > HIGH_VDS,
             "output": bool((in_saturation & variables["output"]).any()),
         }
 

@@ -19,6 +19,8 @@ from harness.units import micrometres
 
 # Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
 MIN_VDS = 0.045
+# Up to this drain voltage, a sweep is one of the linear region, and says little of saturation.
+HIGH_VDS = 0.3
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from harness.measurements.ranges import COLD
-from harness.measurements.sweeps import Sweeps
+from harness.measurements.sweeps import HIGH_VDS, Sweeps
 from harness.quality.domain import Domain
 from harness.quality.early import plateaus
 from harness.units import micrometres
@@ -29,6 +29,8 @@ def gaps(sweeps: Sweeps, domain: Domain, has_body: bool) -> Iterator[str]:
         yield from _corner(widths, lengths)
     if has_body and np.ptp(sweeps.vbs) < 0.05:
         yield "The body bias was not varied, so the body effect is a guess."
+    elif has_body and (high := sweeps.vds > HIGH_VDS).any() and np.ptp(sweeps.vbs[high]) < 0.05:
+        yield "The body bias was varied only at a low drain voltage, so its effect in saturation is a guess."
     if domain.temp[0] == domain.temp[1]:
         others = "the card is wrong at any other" if sweeps.tnom < COLD else "other temperatures are a guess"
         yield f"Only {domain.temp[0]:g} °C was measured, so {others}."

@@ -77,6 +77,10 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
             "fine output", fine_drain, few, np.array([nominal]), "vd", vg=vdd * np.array([0.5, 1.0]), vb=np.zeros(1)
         ),
     ]
+    if domain.vbb and not card.definition.floating:
+        biases = np.linspace(0, domain.vbb, 5)
+        by_body = curves("body", -biases, few, np.array([nominal]), "vb", vg=np.array([vdd]), vd=drains)
+        found.append(replace(by_body, x=biases))
     return [*found, *_trends(card, domain, nominal)]
 
 

@@ -202,6 +202,16 @@ RULES = (
         0.005,
     ),
     Rule(
+        "body_trend",
+        "body",
+        lambda _, current: current / np.maximum(current[..., :1], 1e-20) - 1,
+        0.05,
+        "Id rises by {:.1%} with reverse body bias",
+        _current,
+        ("|Vbs| (V)", "|Id| (A)"),
+        0.02,
+    ),
+    Rule(
         "threshold_trend",
         "threshold by length",
         lambda *given: _valley(thresholds(*given)),
