@@ -20,9 +20,12 @@ def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
     )
     directions = ((np.sign(steps) * moving).astype(int) @ 3 ** np.arange(volts.shape[1])).tolist()
     same_group = (groups[1:] == groups[:-1]).tolist()
+    # A lone step of several terminals leads from one sweep to the next, as after a reading at a supply's limit.
+    repeated = np.append(np.diff(directions) == 0, True)[: len(directions)]
+    may_begin = ((moving.sum(axis=1) == 1) | repeated).tolist()
     numbers, direction = [0], None
-    for step, continues in zip(directions, same_group, strict=True):
-        if continues and step != 0 and direction in (None, step):
+    for step, continues, begins in zip(directions, same_group, may_begin, strict=True):
+        if continues and step != 0 and (direction == step or (direction is None and begins)):
             numbers.append(numbers[-1])
             direction = step
         else:
