@@ -41,6 +41,7 @@ def verify(
             print_json(found.as_json())
         else:
             print_table(["region", "points", "median departure %", "worst %", "where"], rows)
+        say("A departure is no failure. Below threshold, a tenth of a volt makes thousands of percent.")
         say(f"Report: {report}")
         return
     limit = options.number("tolerance", tolerance)

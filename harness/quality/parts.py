@@ -49,7 +49,8 @@ def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Itera
             guess = f"rthjc cannot be told from the temperature coefficients. Only their product is known: {guess}, "
             guess += "and so is the die's. Measure a second one, or give the data sheet's with --param rthjc="
         yield f"Only {min(temperatures):g} °C was measured, so {guess}."
-    if not _shows_on_resistance(sweeps, threshold_of(card)):
+    on = sweeps.strong
+    if not (has_ohmic_curve(sweeps) or (sweeps.vds[on] < (sweeps.vgs[on] - threshold_of(card)) / 2).any()):
         yield "No point lies well inside the linear region, so the on-resistance is a guess."
     if (off := figures.get("body_diode_pct", 0.0)) > _DIODE_OFF:
         yield f"The reverse current is off by {off:.0f} % at a given voltage. The model's body diode ignores the gate."
@@ -57,12 +58,11 @@ def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Itera
         yield f"The gate charge is off by {off:.0f} %, so switching times and losses are too."
 
 
-def _shows_on_resistance(sweeps: Sweeps, threshold: float) -> bool:
-    """The channel of a high-voltage part is linear far beyond its overdrive, since the drift region drops the rest."""
+def has_ohmic_curve(sweeps: Sweeps) -> bool:
+    """Whether an output curve begins as a resistor's. That of a high-voltage part does so far beyond its overdrive."""
     on = sweeps.strong
     # Only a curve's first step counts, since heat can make the later ones as steep.
     outputs = (curve.rows for device in sweeps.devices for curve in device.sweeping("vd"))
     firsts = (rows[sweeps.vds[rows] >= MIN_VDS][:2] for rows in outputs)
     rises = (np.diff(np.log([sweeps.vds[rows], sweeps.current[rows]])) for rows in firsts if on[rows].all())
-    ohmic = any((amps > _OHMIC * volts).any() for volts, amps in rises)
-    return ohmic or bool((sweeps.vds[on] < (sweeps.vgs[on] - threshold) / 2).any())
+    return any((amps > _OHMIC * volts).any() for volts, amps in rises)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from typing import Any
 
 import matplotlib as mpl
@@ -29,6 +30,7 @@ _STYLE: Any = {
     "legend.labelspacing": 0.2,
     "text.parse_math": False,
 }
+_MOST_HELD_LISTED = 6
 _PANEL_INCHES = (4.2, 3.1)
 
 
@@ -65,6 +67,14 @@ def label(
             axis.set_major_formatter("{x:g}")
         elif logarithmic or (prefixes and axis is axes.yaxis):
             axis.set_major_formatter(EngFormatter())
+
+
+def held_at(name: str, volts: Iterable[float]) -> str:
+    """For a legend: the values of the voltage that tells curves of one colour apart."""
+    values = sorted({round(float(each), 2) + 0.0 for each in volts})
+    if len(values) > _MOST_HELD_LISTED:
+        return f"{name} {values[0]:g} to {values[-1]:g} V"
+    return f"{name} {', '.join(f'{each:g}' for each in values)} V"
 
 
 def colour(index: int) -> str:

@@ -34,8 +34,8 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
             axes.plot(*points[:, 1].T, ".-", color=colour(1), linewidth=1, markersize=3, label="simulated")
             size = f"L {micrometres(device.l)} µm, W {micrometres(device.finger_width)} µm"
             label(axes, size, "gm/Id (1/V)", "gm/gds")
-            axes.set_xlim(left=0)
-            axes.set_ylim(bottom=0)
+            right, top = 1.1 * np.nanmax(points, axis=(0, 1))
+            axes.set(xlim=(0, right), ylim=(0, top))
         grid[0].legend()
         return data_url(figure)
 

@@ -38,8 +38,10 @@ def _curve_plots(screening: Screening, device: Device) -> list[dict[str, Any]]:
         ]
         rows = np.concatenate([np.zeros(0, dtype=int), *curves])
         x, current, left_out = volts[rows], sweeps.current[rows], screening.left_out[rows]
+        # At no drain voltage there is only noise, which would take up most of a logarithmic axis.
+        flows = (current != 0) & (sweeps.vds[rows] != 0)
         for log_y in (False, True) if len(rows) else ():
-            amps = np.where(current != 0, np.abs(current), np.nan) if log_y else current
+            amps = np.where(flows, np.abs(current), np.nan) if log_y else current
             series = [
                 Series(colour(index), name, [(x[chosen], amps[chosen])], [])
                 for index, name in enumerate(("kept", "left out"))

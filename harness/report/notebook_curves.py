@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from harness.measurements.sweeps import Device, Sweeps
-from harness.report.drawing import colour, label, style
+from harness.report.drawing import colour, held_at, label, style
 from harness.report.notebook import Plot, new_plot
 
 _MOST_DOTS = 60
@@ -31,7 +31,10 @@ def curves_plot(
                 if not axes.lines:
                     axes.set_axis_off()
                 elif not log_y and len(axes.get_legend_handles_labels()[1]) <= _MOST_BIASES_NAMED:
-                    axes.legend(loc="upper left")
+                    other, held = (drain, sweeps.vds) if terminal == "vg" else (gate, sweeps.vgs)
+                    steps = [held[curve.rows].mean() for curve in device.sweeping(terminal)]
+                    caption = held_at(other.split()[0], steps) if steps else None
+                    axes.legend(loc="upper left", title=caption, title_fontsize="small", alignment="left")
         if simulated is not None:
             figure.suptitle("Dots are measured, and lines are the card's")
     return figure

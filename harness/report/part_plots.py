@@ -8,6 +8,7 @@ import numpy as np
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.parasitic_errors import Comparison
+from harness.quality.parts import has_ohmic_curve
 from harness.report.drawing import colour
 from harness.report.svg import Series, plot
 from harness.simulation import CAPACITANCES, GATE_CHARGE
@@ -24,11 +25,12 @@ def part_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[di
     lowest = np.nanmin(ohms[0][device.rows], initial=np.inf)
     # Further into saturation it is no on-resistance.
     ohms = [np.where(ohms[0] < 3 * lowest, each, np.nan) for each in ohms]
+    ohmic = outputs if has_ohmic_curve(sweeps) else {}
     gate = "Vgs (V)" if sweeps.polarity > 0 else "Vsg (V)"
     kinds = [
         ("Output", outputs, (sweeps.vds, sweeps.vds), (measured, model), "|Vds| (V)", "|Id| (A)", False),
         ("Output, logarithmic", outputs, (sweeps.vds, sweeps.vds), (measured, model), "|Vds| (V)", "|Id| (A)", True),
-        ("On-resistance", outputs, (measured, model), ohms, "|Id| (A)", "Vds / Id (Ω)", False),
+        ("On-resistance", ohmic, (measured, model), ohms, "|Id| (A)", "Vds / Id (Ω)", False),
         ("Transfer", transfers, (sweeps.vgs, sweeps.vgs), (measured, model), gate, "|Id| (A)", False),
         ("Transfer, logarithmic", transfers, (sweeps.vgs, sweeps.vgs), (measured, model), gate, "|Id| (A)", True),
     ]

@@ -87,6 +87,9 @@ def error_figure(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
             spread = np.linspace(-0.25, 0.25, len(values) + 2)[1:-1]
             by_region.plot(index + spread, values, "o", color=colour(index), markersize=3)
         label(by_region, "Error of each device, by region", "", "RMS error (%)")
+        # The error of gds is often a hundred times that of the current.
+        by_region.set_yscale("symlog", linthresh=1)
+        by_region.yaxis.set_major_formatter("{x:g}")
         by_region.set_xticks(range(len(regions)), list(regions))
         by_region.set_ylim(bottom=0)
 
