@@ -40,9 +40,9 @@ def about_pins(name: str, heated: bool) -> Iterator[str]:
     yield f"Use it as: m1 d g s tj tc {name} thermal"
     yield (
         "Hold tc at the case temperature, as in vtc tc 0 50, or lead it there through a heat sink. Leave .temp at "
-        f"{HEATED_CIRCUIT:g}, for ngspice 39 adds it to the pins' temperature. For the same reason, a line without the "
-        f"thermal pins needs dtemp={HEATED_CIRCUIT:g}, and is then only near. If an operating point does not converge, "
-        "add .nodeset v(tj)=50."
+        f"{HEATED_CIRCUIT:g}, for ngspice 39 adds it to the pins' temperature; tnom allows for that. If an operating "
+        "point does not converge, add .nodeset v(tj)=50. Without the thermal pins the die does not warm: then add "
+        f"dtemp={HEATED_CIRCUIT:g}, and set .temp to the die's temperature."
     )
 
 
