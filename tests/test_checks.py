@@ -65,7 +65,8 @@ BROKEN = {
 @pytest.mark.parametrize("rule", BROKEN)
 def test_each_rule_finds_its_own_fault(ngspice, rule):
     failures = check_card(BROKEN[rule], DOMAIN, ngspice).failures
-    assert {each.rule for each in failures} == {rule}
+    # That level-2 card conducts again once body bias has taken it below its threshold.
+    assert {each.rule for each in failures} == {rule, *["body_trend"] * (rule == "convergence")}
     assert all(each.magnitude > each.limit and each.place for each in failures)
 
 
@@ -264,6 +265,6 @@ def test_body_bias_measured_only_in_the_linear_region_does_not_bend_saturation()
     result = harness.fit(harness.read(EXAMPLE, where="l == 10u and w == 10u and temp == 27"), jobs=1)
     bias = pd.DataFrame({"w": 1e-5, "l": 1e-5, "vg": 3.3, "vd": 3.3, "vb": [0, -3]})
     unbiased, biased = harness.simulate(result.card, bias, jobs=1)["id"]
-    # The synthetic transistor's own equations give 0.743.
-    assert result.accepted and biased / unbiased == pytest.approx(0.743, rel=0.1)
+    # The synthetic transistor's own equations give 0.744.
+    assert result.accepted and biased / unbiased == pytest.approx(0.744, rel=0.1)
     assert any("effect in saturation is a guess" in line for line in result.caveats)
