@@ -55,11 +55,11 @@ def terminal_currents(values: Values, polarity: int, points: BiasPoints, heated:
         _Part(with_defaults(each, polarity), polarity, vgs, vds, heated)
         for each in (values, {name: plain(value) for name, value in values.items()})
     )
-    kelvin = points.temp + ZERO_CELSIUS
+    kelvin, near = points.temp + ZERO_CELSIUS, None
     if heated:
         # Release 39 adds the circuit's temperature to that of the thermal pins.
-        kelvin = _balanced(part, untraced, kelvin + HEATED_CIRCUIT)
-    amps, _ = _flow(part, untraced, kelvin)
+        kelvin, near = _balanced(part, untraced, kelvin + HEATED_CIRCUIT)
+    amps, _ = _flow(part, untraced, kelvin, near)
     return Currents(polarity * points.m * amps, 0.0 * vds, 0.0 * vds)
 
 
@@ -141,26 +141,33 @@ def _breakdown_knee(p: Values, saturation: Array, thermal: Array) -> Array:
     return np.where(p["ibv"] < saturation * rated / thermal, rated, knee)
 
 
-def _flow(part: _Part, untraced: _Part, kelvin: Array) -> tuple[Array, Array]:
-    """The drain current, and the watts that heat the die. ngspice leaves out those of rs and rds."""
+def _flow(part: _Part, untraced: _Part, kelvin: Array, near: np.ndarray | None = None) -> tuple[Array, Array]:
+    """The drain current, and the watts that heat the die. ngspice leaves out those of rs and rds.
+
+    `near` is a guess of the current, which saves steps.
+    """
     cool, vds = plain(kelvin), part.vds
     channel, plain_channel = part.channel(kelvin), untraced.channel(cool)
     # The resistances cannot drop more than the drain voltage. Both limits have room for rounding.
     most, ohms = plain_channel(0.0 * vds), untraced.drain_resistance(cool) + untraced.p["rs"]
     most = np.sign(vds) * np.minimum(1.5 * np.abs(most), 1.001 * np.abs(vds) / np.maximum(ohms, 1e-30))
-    amps = _root(lambda i: i - channel(i), lambda i: i - plain_channel(i), most)
+    amps = _root(lambda i: i - channel(i), lambda i: i - plain_channel(i), most, near)
     ohms, plain_ohms = part.diode_resistance(kelvin), untraced.diode_resistance(cool)
     diode, plain_diode = part.diode(kelvin), untraced.diode(cool)
-    volts = _root(lambda v: v + ohms * diode(v) + vds, lambda v: v + plain_ohms * plain_diode(v) + vds, -vds + 0 * most)
+    whole = -vds + 0 * most
+    blocking = np.where(whole < 0, whole, whole / 2)
+    volts = _root(lambda v: v + ohms * diode(v) + vds, lambda v: v + plain_ohms * plain_diode(v) + vds, whole, blocking)
     through_diode = diode(volts)
     leak = vds / np.where(part.p["rds"] > 0, part.p["rds"], _DEFAULTS["rds"])
     return amps - through_diode + leak, amps * (vds - amps * part.p["rs"]) - vds * through_diode
 
 
-def _root(traced: Callable[[Array], Array], rising: Callable[[Array], Array], far: np.ndarray) -> Array:
+def _root(
+    traced: Callable[[Array], Array], rising: Callable[[Array], Array], far: np.ndarray, near: np.ndarray | None
+) -> Array:
     """Where a rising function is zero, between zero and `far`: Newton's method, with bisection where that strays."""
     low, high = np.minimum(far, 0.0), np.maximum(far, 0.0)
-    x, last = far / 2, np.abs(far)
+    x, last = far / 2 if near is None else np.clip(near, low, high), np.abs(far)
     for _ in range(_STEPS):
         value, nudge = rising(x), 1e-7 * np.abs(x) + 1e-300
         slope = np.maximum((rising(x + nudge) - value) / nudge, 1e-3)
@@ -174,21 +181,22 @@ def _root(traced: Callable[[Array], Array], rising: Callable[[Array], Array], fa
     raise SimulationError("twin: the currents behind the series resistances did not converge")
 
 
-def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> Array:
-    """The die's temperature at which rthjc carries off its heat."""
+def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> tuple[Array, np.ndarray]:
+    """The die's temperature at which rthjc carries off its heat, and about what current then flows."""
 
-    def excess(device: _Part, kelvin: Array) -> Array:
+    def excess(device: _Part, kelvin: Array, near: np.ndarray | None) -> tuple[Array, Array]:
         # Release 39 leads the ambient's temperature, in °C, through rthca into the die as if that were heat.
         stray = HEATED_CIRCUIT / device.p["rthca"]
-        return kelvin - case - device.p["rthjc"] * (_flow(device, untraced, kelvin)[1] + stray)
+        amps, watts = _flow(device, untraced, kelvin, near)
+        return kelvin - case - device.p["rthjc"] * (watts + stray), amps
 
-    kelvin, too_cool, too_hot = case, case - _MOST_WARMING, np.full(len(case), np.inf)
+    kelvin, too_cool, too_hot, amps = case, case - _MOST_WARMING, np.full(len(case), np.inf), None
     for _ in range(_STEPS // 2):
-        value = excess(untraced, kelvin)
-        slope = (excess(untraced, kelvin + 1e-3) - value) / 1e-3
+        value, amps = excess(untraced, kelvin, amps)
+        slope = (excess(untraced, kelvin + 1e-3, amps)[0] - value) / 1e-3
         if (settled := np.abs(value) < 1e-6).all():
             is_traced = any(type(each) is Traced for each in part.p.values())
-            return kelvin - (excess(part, kelvin) if is_traced else value) / slope
+            return kelvin - (excess(part, kelvin, amps)[0] if is_traced else value) / slope, amps
         too_cool, too_hot = np.where(value < 0, kelvin, too_cool), np.where(value > 0, kelvin, too_hot)
         moved = kelvin - np.clip(value / np.maximum(slope, 1e-3), -_MOST_WARMING, _MOST_WARMING)
         kelvin = np.where(settled | ((too_cool < moved) & (moved < too_hot)), moved, (too_cool + too_hot) / 2)
