@@ -69,7 +69,8 @@ function tour() {
   seen.everything = wide.look();
 
   const still = visit("still");
-  seen.stillLink = still.follow(still.page.querySelector("#device-table a[href='#device2']"));
+  const closed = still.all("#device-table a").find((each) => !still.page.querySelector(each.hash).checkVisibility());
+  seen.stillLink = still.follow(closed);
 
   const odd = visit("odd");
   seen.injected = odd.all("blink").length;
