@@ -8,6 +8,8 @@ demo: ngspice
 	$(BIN)/harness demo
 
 test: .venv/dev ngspice
+	@# The tests start hundreds of worker processes, which must not each compile the source again.
+	@$(BIN)/python -m compileall -q harness
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/dev
