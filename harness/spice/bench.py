@@ -27,6 +27,8 @@ _STRUNG_LANE = 32
 # ngspice limits how far a transistor's voltages move in one iteration. After a jump, one that is still off then looks
 # converged, with the wrong current. So after more than this step, each point is solved several times over.
 JUMP_VOLTS = 0.3
+# A part's absolute tolerance is so loose that its smallest currents look converged after a much smaller step.
+_PART_JUMP_VOLTS = 0.035
 _SOLVES_AFTER_JUMP = 4
 # Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
 _HERTZ = 1e4
@@ -121,8 +123,7 @@ def _voltages(points: BiasPoints, lanes: np.ndarray, wiring: Wiring) -> dict[str
 def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wiring: Wiring) -> Bench:
     voltages, hidden = _voltages(points, lanes, wiring), probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
-    # A part's absolute tolerance is so loose that its small currents look converged after any step.
-    unsettled = jump > JUMP_VOLTS or lanes.shape[1] < _SHORTEST_CURVE or wiring in _PARTS
+    unsettled = jump > (_PART_JUMP_VOLTS if wiring in _PARTS else JUMP_VOLTS) or lanes.shape[1] < _SHORTEST_CURVE
     solves = _SOLVES_AFTER_JUMP if unsettled else 1
     shared: dict[bytes, _Drive] = {}
 
