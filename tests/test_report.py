@@ -2,6 +2,7 @@
 
 import html
 import json
+import pickle
 import re
 import shutil
 import subprocess
@@ -159,3 +160,9 @@ def test_a_cold_card_is_in_kelvin_and_says_where_to_simulate(seen):
 def test_names_from_files_stay_text(seen):
     assert seen["injected"] == 0
     assert seen["odd"]["rows"][0][:4] == [f"{MARKUP} die {MARKUP}", "0.6", "0.35", "×2"]
+
+
+def test_three_devices_start_open_when_a_worker_drew_the_plots(example_fit):
+    sweeps = arrange(example_fit.data)
+    page = fit_page.fit_page(example_fit, sweeps, pickle.loads(pickle.dumps(fit_page.fit_plots(example_fit, sweeps))))
+    assert len(re.findall(r'<details class="device"[^>]* open>', page)) == 3
