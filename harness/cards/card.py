@@ -14,7 +14,7 @@ import numpy as np
 
 from harness.cards.conditions import Cold
 from harness.cards.family import BIN_EDGES, Family, load_family
-from harness.cards.saving import header_lines, model_text, saved_header
+from harness.cards.saving import header_lines, is_saved_fit, model_text, saved_header
 from harness.cards.sizing import Sizing
 from harness.errors import InputError, SimulationError, suggest
 from harness.files import ensure_writable, write_atomically
@@ -62,7 +62,7 @@ class Card(Summarised):
             Default: False.
         cold: For a cryogenic card, the measured temperature and the one to simulate at, in °C. Default: none.
         notes: What its file holds that was passed over or assumed, each with its place. Default: none.
-        header: The comments of its file, or its fit.json, which may state its range. They never reach ngspice.
+        header: Its own comments in its file, or its fit.json, which may state its range. They never reach ngspice.
             Default: none.
     """
 
@@ -151,7 +151,7 @@ class Card(Summarised):
         )
 
     def _as_json(self) -> str:
-        stated = json.loads(self.header) if self.header.lstrip().startswith("{") else {}
+        stated = json.loads(self.header) if is_saved_fit(self.header) else {}
         saved = {
             "model": self.family,
             "name": self.name,
@@ -159,7 +159,7 @@ class Card(Summarised):
             "parameters": {name: float(value) for name, value in self.parameters.items()},
             "cold": self.cold and asdict(self.cold),
             "valid": stated.get("valid"),
-            "header": header_lines(self.header, self.name),
+            "header": header_lines(self.header),
         }
         return json.dumps(saved, indent=1) + "\n"
 

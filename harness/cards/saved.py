@@ -10,10 +10,6 @@ from harness.errors import InputError
 FORMAT = 1
 
 
-def is_saved_fit(text: str) -> bool:
-    return text.lstrip().startswith("{")
-
-
 def parse_saved_fit(text: str, place: str) -> Card:
     """Only `model`, `polarity` and `parameters` are needed, and a parameter may be a bare number."""
     try:

@@ -11,6 +11,11 @@ from harness.units import spice_number
 
 FAILED = "This card FAILED a gate of its fit."
 _SAVED = "Saved by mosfet-harness. Any comments below tell of the card as it was fitted or read."
+# What ends the name of the model inside a subcircuit of ours.
+WRAPPED = "__model"
+_HEADER_LINES = 10_000
+# A corner library quotes its cards' headers after a dash.
+_OF_ONE_CARD = re.compile(r"^\* (?![- ]).*(?:fitted|exported|Saved) by mosfet-harness", re.MULTILINE)
 _CONDITIONS = ("Use it as: m1 d g s ", "Hold tc at the case temperature", "Simulate it at .temp ")
 
 
@@ -42,23 +47,34 @@ def model_text(
     )
 
 
-def header_lines(header: str, name: str) -> list[str]:
-    """The comments of a card's `header`: those of its fit.json, or those above its model."""
-    if header.lstrip().startswith("{"):
+def is_saved_fit(text: str) -> bool:
+    return text.lstrip().startswith("{")
+
+
+def own_comments(text: str, name: str) -> str:
+    """The comments of a file that speak of one model or exported subcircuit.
+
+    Cards that were joined in one file each have a header. In a library, that at the top holds for all.
+    """
+    parts = re.split(r"(?im)^[ \t]*\.model\s+([^\s.]*).*\n?", text)
+    above = ["".join(re.findall(r"(?m)^\* .*\n?", part)[:_HEADER_LINES]) for part in parts[::2]]
+    models = [model.lower().removesuffix(WRAPPED) for model in parts[1::2]]
+    own = above[models.index(name.lower())] if name.lower() in models else above[0]
+    stands_alone = "\n* Valid for " in f"\n{own}" or _OF_ONE_CARD.search(own) or _OF_ONE_CARD.search(above[0])
+    return own if stands_alone else above[0]
+
+
+def header_lines(header: str) -> list[str]:
+    """The comments of a card's `header`, which may be its fit.json."""
+    if is_saved_fit(header):
         saved = json.loads(header)
         lines = saved.get("header")
         return (list(map(str, lines)) if isinstance(lines, list) else []) + [FAILED] * (saved.get("accepted") is False)
-    parts = re.split(r"(?im)^[ \t]*\.model\s+([^\s.]*).*\n?", header)
-    own = next(
-        (above for above, model in zip(parts[::2], parts[1::2], strict=False) if model.lower() == name.lower()), ""
-    )
-    # Fitted cards that were joined in one file each have a header. In a library, that at the top holds for all.
-    text = own if "\n* Valid for " in f"\n{own}" else parts[0]
-    return [line[2:] for line in text.replace("\n*   ", " ").splitlines()]
+    return [line[2:] for line in header.replace("\n*   ", " ").splitlines()]
 
 
 def saved_header(header: str, name: str, heated: bool | None, cold: Cold | None) -> str:
     """With the conditions that the card has now. `heated` is None for a family without thermal pins."""
-    kept = [line for line in header_lines(header, name) if not line.startswith((_SAVED, *_CONDITIONS))]
+    kept = [line for line in header_lines(header) if not line.startswith((_SAVED, *_CONDITIONS))]
     pins = [] if heated is None else about_pins(name, heated)
     return comment_block([_SAVED, *kept, *pins, *[str(cold)] * bool(cold)])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from harness.cards.card import Card, check_model_name
 from harness.cards.render import Formulas, render_card
+from harness.cards.saving import WRAPPED
 from harness.errors import InputError
 from harness.instances import INSTANCE_COLUMNS, takes
 from harness.resources import render_spice
@@ -34,7 +35,7 @@ class Wrapping:
             raise InputError(f"--scale {scale:g}: give the design's `.option scale`, such as 1u, or leave it out.")
         check_model_name(name := name or card.name)
         # ngspice takes the first of two models of one name, so each subcircuit's has a name of its own.
-        model = card.name if name == card.name else f"{name}__model"
+        model = card.name if name == card.name else name + WRAPPED
         if not card.definition.sized:
             return cls(name, model, 1.0, 0.0, card.heated)
         return cls(name, model, scale or 1.0, DIFFUSION_IN_GATES * process_length(card, shortest))

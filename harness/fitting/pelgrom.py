@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.cards.saved import is_saved_fit
+from harness.cards.saving import is_saved_fit
 from harness.fitting.area_law import Usual, area_law, freedom
 from harness.fitting.tangents import Tangent, tangents
 from harness.measurements.sweeps import Sweeps
@@ -112,16 +112,13 @@ def estimate_pelgrom(sweeps: Sweeps) -> Pelgrom:
     return next((each for each in estimates if each.avt and each.avt.value), estimates[0])
 
 
-def stated_mismatch(text: str, model: str) -> dict[str, float]:
-    """The coefficients in a fit.json, or in the header that `fit` wrote above this model."""
+def stated_mismatch(header: str) -> dict[str, float]:
+    """The coefficients in a card's `header`, which may be its fit.json."""
     try:
-        if is_saved_fit(text):
-            saved = json.loads(text)["scatter"]["pelgrom"]
+        if is_saved_fit(header):
+            saved = json.loads(header)["scatter"]["pelgrom"]
             values = {name: float(saved[name]["value"] or 0) for name in UNITS if saved.get(name)}
         else:
-            # A file may hold several cards, each under its own header.
-            own, *_ = re.split(rf"(?im)^\s*\.model\s+{re.escape(model)}[\s.]", text, maxsplit=1)
-            header = re.split(r"(?im)^\s*\.model\s", own)[-1]
             values = {name: float(number) / UNITS[name][0] for name, number in _STATEMENT.findall(header)}
     except (AttributeError, LookupError, TypeError, ValueError):
         return {}

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES
-from harness.cards.saved import is_saved_fit
+from harness.cards.saving import is_saved_fit
 from harness.errors import InputError
 from harness.expressions import evaluate, names_in
 from harness.instances import takes

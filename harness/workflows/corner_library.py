@@ -92,7 +92,7 @@ def corners(
     wrappings = _wrappings(given, [subckt] if isinstance(subckt, str) else subckt, scale)
     for note in (note for card in given for note in card.notes):
         progress(note)
-    mismatch = {card.polarity: stated_mismatch(card.header, card.name) for card in given}
+    mismatch = {card.polarity: stated_mismatch(card.header) for card in given}
     family = next(iter(loaded.values())).definition
     specification = _suited(load_spec(Path(spec), list(loaded), family.sized), given)
     enclosed = [as_measurements(each) for each in one_or_many(guard_band)]

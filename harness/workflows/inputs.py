@@ -15,8 +15,8 @@ from harness.cards.conditions import stated_cold, states_heating
 from harness.cards.family import Family
 from harness.cards.library import Defined
 from harness.cards.parse import parse_card, parse_cards
-from harness.cards.saved import is_saved_fit, parse_saved_fit
-from harness.cards.saving import header_lines
+from harness.cards.saved import parse_saved_fit
+from harness.cards.saving import header_lines, is_saved_fit, own_comments
 from harness.errors import InputError, suggest
 from harness.files import read_text
 from harness.measurements.choosing import keep_where
@@ -38,7 +38,6 @@ PathLike = str | os.PathLike[str]
 Table: TypeAlias = PathLike | pd.DataFrame
 Data: TypeAlias = Measurements | Table | Sequence[Table]
 Progress = Callable[[str], None]
-_HEADER_LINES = 10_000
 
 
 def quiet(_: str) -> None:
@@ -145,7 +144,7 @@ def load_card(
     text = read_text(path)
     if is_saved_fit(text):
         return replace(parse_saved_fit(text, str(path)), header=_with_range(text))
-    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), _comments(text))
+    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), text)
 
 
 def transistors_of(
@@ -157,8 +156,8 @@ def transistors_of(
     if is_saved_fit(text):
         card = load_card(source)
         return {card.name: card}
-    cards, header = parse_cards(text, str(path), choices, as_paths(include), define), _comments(text)
-    return {name: _with_header(each, header) if isinstance(each, Card) else each for name, each in cards.items()}
+    cards = parse_cards(text, str(path), choices, as_paths(include), define)
+    return {name: _with_header(each, text) if isinstance(each, Card) else each for name, each in cards.items()}
 
 
 def is_card(source: PathLike) -> bool:
@@ -175,7 +174,7 @@ def domain_of(card: Card) -> Domain:
 
 def kept_header(card: Card) -> list[str]:
     """What the card's own file says of it, such as its range and its credit, less how to write an M line."""
-    return [line for line in header_lines(card.header, card.name) if " m1 d g s b " not in line]
+    return [line for line in header_lines(card.header) if " m1 d g s b " not in line]
 
 
 def check_choice(option: str, value: str, known: Sequence[str]) -> None:
@@ -205,11 +204,7 @@ def _with_range(text: str) -> str:
     return json.dumps(saved | {"header": [f"Valid for {stated}."]})
 
 
-def _with_header(card: Card, header: str) -> Card:
+def _with_header(card: Card, text: str) -> Card:
+    header = own_comments(text, card.name)
     heated = states_heating(header) and not card.definition.sized
     return replace(card, header=header, heated=heated, cold=stated_cold(header))
-
-
-def _comments(text: str) -> str:
-    """With the first line of each `.model`, which tells whose header they are."""
-    return "".join(re.findall(r"(?im)^(?:\* .*|[ \t]*\.model\s.*)\n?", text)[:_HEADER_LINES])

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from harness.cards.card import Card
 from harness.cards.deck import Deck, Statement
-from harness.cards.saved import is_saved_fit
+from harness.cards.saving import is_saved_fit
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable, read_text
 from harness.quality.checks import check_card
