@@ -126,6 +126,16 @@ def test_check_finds_what_is_wrong_with_a_part(change, rule, tmp_path):
     assert rule in {each.rule for each in harness.check(tmp_path / "a.lib", jobs=1).failures}
 
 
+def test_check_all_finds_the_parts_in_sections(tmp_path):
+    card = replace(part_card("1 kV"), heated=False)
+    sections = {"sound": card, "leaky": card.updated({"is": 0.01})}
+    (tmp_path / "a.lib").write_text(
+        "".join(f".lib {key}\n{render_card(each)}.endl\n" for key, each in sections.items())
+    )
+    found = harness.check_all(tmp_path / "a.lib", jobs=1).transistors
+    assert [(each.section, each.outcome) for each in found] == [("sound", "passed"), ("leaky", "failed")]
+
+
 def test_verbs_for_sized_transistors_refuse_a_part():
     for verb in (harness.export, harness.tables):
         with pytest.raises(harness.InputError, match="a width and a length"):

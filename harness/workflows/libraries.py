@@ -9,6 +9,7 @@ from pathlib import Path
 
 from harness.cards.card import Card
 from harness.cards.deck import Deck, Statement
+from harness.cards.definitions import Definitions
 from harness.cards.saving import is_saved_fit
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.files import ensure_writable, read_text
@@ -20,13 +21,12 @@ from harness.quality.domain import Domain, Span
 from harness.spice.engine import NgspiceEngine
 from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
-from harness.workflows.inputs import PathLike, Progress, as_paths, file_and_choices, quiet, transistors_of
+from harness.workflows.inputs import PathLike, Progress, as_paths, domain_of, file_and_choices, quiet, transistors_of
 from harness.workflows.outputs import write_page
 from harness.workflows.results.checks import CheckResult, LibraryResult
 from harness.workflows.results.extending import extended
 
 _Ranges = tuple[Span | None, Span | None, Span | None, float | None]
-_MOSFET = re.compile(r"\.model\s+\S+\s+(?:ako:\s*\S+\s+)?[np]mos\b", re.IGNORECASE)
 _CALLED_SECTION = re.compile(r"^[ \t]*\.lib[ \t]+\S+[ \t]+(\w+)", re.IGNORECASE | re.MULTILINE)
 
 
@@ -108,11 +108,7 @@ def _of_every_section(
     """Without the sections that are parts of others, since a part lacks the values that its corner gives it."""
     called = {name.lower() for name in _CALLED_SECTION.findall(text)}
     # Those that cannot be expanded stay, so that their error is shown.
-    wanted = [
-        section
-        for section in deck.sections
-        if section not in statements or any(_MOSFET.match(each.text) for each in statements[section])
-    ]
+    wanted = [section for section in deck.sections if section not in statements or _has_mosfet(statements[section])]
     listed, parts = [], []
     for section in wanted:
         try:
@@ -126,6 +122,11 @@ def _of_every_section(
     if not listed:
         raise InputError(f"{path}: no section has a `.model NAME nmos` or `pmos` statement. Give a MOSFET library.")
     return listed, [f"Checked only within the sections that use them: {', '.join(parts)}."] * bool(parts)
+
+
+def _has_mosfet(statements: list[Statement]) -> bool:
+    models = Definitions.of([each for each in statements if each.keyword == ".model"]).models
+    return any(each.is_mosfet for each in models)
 
 
 def _adds_nothing(cards: Mapping[str, Card | InputError]) -> bool:
@@ -162,7 +163,7 @@ def _one(transistor: Transistor, ranges: _Ranges, alone: bool, engine: NgspiceEn
     card = transistor.card if alone else replace(transistor.card, header="")
     try:
         check_spice_form(card, "check")
-        domain = (Domain.stated(card.header) or Domain.usual(card)).changed(*ranges)
+        domain = domain_of(card).changed(*ranges)
         result = check_card(card, domain, engine, strict=not domain.is_measured(card))
         transistor = replace(transistor, result=extended(CheckResult, result))
     except (HarnessError, ArithmeticError, ValueError) as error:
