@@ -61,8 +61,8 @@ def tables(
         out: The .mat file to write. Default: none.
         width: The width of the one finger, in metres. Default: the nearest to 10 µm in the card's range.
         l: The shortest and the longest length, in metres. Default: the card's shortest, and up to 20 times that.
-        lengths: Every length, in metres, in place of `l`. Default: steps of 12 %, and less where the threshold moves.
-        vgs: Gate voltages, in volts. Default: up to the supply, in steps of 12.5 mV around the threshold.
+        lengths: Every length, in metres, in place of `l`. Default: steps of 10 %, and less where the threshold moves.
+        vgs: Gate voltages, in volts. Default: up to the supply, in steps of 10 mV around the threshold.
         vds: Drain voltages, in volts. Default: about 25, from zero to the card's highest.
         vsb: Reverse body biases, in volts. Default: up to half the supply, in steps that follow the body effect.
         vdd: The supply that those defaults follow, in volts. Default: the card's.
