@@ -1,5 +1,7 @@
 """Rules of thumb for silicon processes, for judging data. Each simulator's model has its own exact constants."""
 
+from harness.units import ZERO_CELSIUS
+
 # In V/K and F/m.
 K_OVER_Q = 8.617333e-5
 EPS_OXIDE = 3.453e-11
@@ -15,6 +17,12 @@ GATE_IN_OXIDES = 45
 DIFFUSION_IN_GATES = 2
 # Silicon dioxide fails at about this field, in V/m. About a volt of the gate's drive falls outside the oxide.
 _BREAKDOWN_FIELD, _VOLTS_OUTSIDE_THE_OXIDE = 1.1e9, 1.0
+_MOST_GAIN_FROM_COLD = 15.0
+
+
+def mobility_gain_from_cold(celsius: float) -> float:
+    """Over the mobility at room temperature. Phonon scattering falls as T^1.5, until impurities take over."""
+    return min(max(300 / max(celsius + ZERO_CELSIUS, 1.0), 1.0) ** 1.5, _MOST_GAIN_FROM_COLD)
 
 
 def thinnest_oxide(gate_volts: float) -> float:

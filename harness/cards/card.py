@@ -5,8 +5,9 @@ import json
 import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -207,6 +208,10 @@ class Card(Summarised):
             for each in (self.parameters, *self.bins)
         )
         return replace(self, parameters=first, bins=tuple(bins))
+
+    def switched_off(self, names: Iterable[str]) -> "Card":
+        """With these parameters at zero, wherever they are given."""
+        return reduce(lambda card, name: card.scaled(name, 0.0), names, self)
 
     def covering(self, w: np.ndarray, l: np.ndarray) -> "Card":
         """Without the bins that these sizes do not use."""

@@ -167,6 +167,14 @@ class Family:
         known = dict.fromkeys(names_in(expression), 0.0) | dict(self.switches) | dict(values)
         return (1e-6 if values.get("binunit", 1) == 1 else 1.0) / evaluate(expression, known, self.name)
 
+    def at_size(self, name: str, model: Mapping[str, float], w: Any, l: Any) -> Any:
+        """A parameter with its size terms added. The sizes are in metres, and may be arrays."""
+        by_l, by_w, by_both = (model.get(prefix + name, 0.0) for prefix in SIZE_PREFIXES)
+        if not (by_l or by_w or by_both):
+            return model[name]
+        x, y = (self.reciprocal(side, {**model, "w": w, "l": l}) for side in "lw")
+        return model[name] + by_l * x + by_w * y + by_both * x * y
+
     def moves(self, skew: str, version: str | None) -> Mapping[str, str]:
         """Expressions for the parameters that a physical skew moves."""
         older = self.older_skews.get(skew)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import Family
+from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.resolving import resolve
 from harness.errors import InputError, SimulationError
 from harness.expressions import names_in
@@ -85,15 +85,8 @@ def _at_size(card: Card, w: float, l: float, temp: float) -> dict[str, float]:
     else:
         values = card.models[int(card.bin_of(np.array([w]), np.array([l]))[0])]
     family = card.definition
-    if not any(row.base for row in family.parameters.values()):
-        return values
-    by_length, by_width = (family.reciprocal(side, values | {"w": w, "l": l}) for side in "lw")
-    terms = {"l": by_length, "w": by_width, "p": by_length * by_width}
-    scalable = {name for name in values if all(prefix + name in family.accepted for prefix in terms)}
-    return values | {
-        name: values[name] + sum(values.get(prefix + name, 0.0) * share for prefix, share in terms.items())
-        for name in scalable
-    }
+    scalable = (name for name in values if all(prefix + name in family.accepted for prefix in SIZE_PREFIXES))
+    return values | {name: family.at_size(name, values, w, l) for name in scalable}
 
 
 def _translated(stated: Mapping[str, float], lender: Family, family: Family, group: str) -> dict[str, float]:

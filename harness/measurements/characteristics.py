@@ -3,6 +3,7 @@
 import numpy as np
 
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+from harness.measurements.table import KNEE_OVER_THRESHOLD
 from harness.silicon import K_OVER_Q
 from harness.units import ZERO_CELSIUS
 
@@ -24,7 +25,7 @@ def constant_current_threshold(vg: np.ndarray, current: np.ndarray, level: float
 
 def threshold_level(sweeps: Sweeps, device: Device) -> float:
     """The current that defines the constant-current threshold."""
-    return max(sweeps.knee[device.rows[0]] / 20, sweeps.floor)
+    return max(sweeps.knee[device.rows[0]] / KNEE_OVER_THRESHOLD, sweeps.floor)
 
 
 def max_gm_threshold(vgs: np.ndarray, current: np.ndarray, vds: float) -> float:

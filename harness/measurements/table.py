@@ -23,6 +23,8 @@ DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 LEAST_MARKER = 1e20
 # Where strong inversion begins, per square of channel, for each polarity.
 KNEE_AMPS = {1: 2e-6, -1: 0.5e-6}
+# The constant-current threshold lies where the current is this many times under the knee.
+KNEE_OVER_THRESHOLD = 20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t")
 

@@ -100,10 +100,9 @@ def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
     used = [name for name in card.definition.networks if any(values.get(name) for values in card.models)]
     if not used:
         return card, ()
-    for name in used:
-        card = card.scaled(name, 0.0)
     switches = " and ".join(f"{name}=0" for name in used)
-    return card, (f"Compared with {switches} in both engines: only leakage flows through a resistance network at DC.",)
+    note = f"Compared with {switches} in both engines: only leakage flows through a resistance network at DC."
+    return card.switched_off(used), (note,)
 
 
 def _grid(card: Card, domain: Domain) -> BiasPoints:

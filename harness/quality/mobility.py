@@ -13,14 +13,11 @@ from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.gates import Gate, Verdict
 from harness.quality.misses import size_in_words
 from harness.reference.physics import EPS_OXIDE
-from harness.silicon import OPERATING_FIELD, thinnest_oxide
-from harness.units import ZERO_CELSIUS
+from harness.silicon import OPERATING_FIELD, mobility_gain_from_cold, thinnest_oxide
 
 # In cm²/Vs at 300 K, by polarity: the peak of a usual channel, more than a plain one shows, and more than strain and a
 # short effective length could make of that. Pure bulk silicon has 1400 and 470.
 _USUAL, _DOUBTFUL, _MOST = {1: 400.0, -1: 120.0}, {1: 900.0, -1: 350.0}, {1: 1100.0, -1: 700.0}
-# Phonon scattering falls as T^1.5, until impurities and roughness take over.
-_MOST_GAIN_FROM_COLD = 15
 _LOW_UNDER_USUAL = 15
 # In metres of SiO2: the thinnest gate stack made, and the thinnest that is usual.
 _THINNEST, _THINNEST_USUAL = 0.7e-9, 1.2e-9
@@ -42,7 +39,7 @@ class _Gain:
 
     @property
     def from_cold(self) -> float:
-        return float(np.clip((300 / max(self.device.temp + ZERO_CELSIUS, 1.0)) ** 1.5, 1, _MOST_GAIN_FROM_COLD))
+        return mobility_gain_from_cold(self.device.temp)
 
     @property
     def possible(self) -> float:

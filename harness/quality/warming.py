@@ -7,7 +7,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.gates import Gate
 from harness.quality.misses import size_in_words
 from harness.simulation import BiasPoints, Engine, currents
@@ -32,7 +32,9 @@ def warming_gate(sweeps: Sweeps, card: Card, engine: Engine, slack: float) -> It
     simulated = sign * currents(engine, card, BiasPoints.joined(curves)).reshape(-1, 2, _STEPS)
     slopes = []
     for (w, l), pair in zip(sweeps.sizes, simulated, strict=True):
-        cool, warm = (constant_current_threshold(vgs, each, KNEE_AMPS[sign] * w / l / 20) for each in pair)
+        cool, warm = (
+            constant_current_threshold(vgs, each, KNEE_AMPS[sign] * w / l / KNEE_OVER_THRESHOLD) for each in pair
+        )
         if np.isfinite(warm - cool):
             slopes.append((1e3 * (warm - cool) / span, size_in_words((w, l))))
     if len(slopes) > 1:

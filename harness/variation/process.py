@@ -11,7 +11,7 @@ from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError
 from harness.expressions import names_in
 from harness.measurements.characteristics import constant_current_threshold
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.simulation import BiasPoints, Simulator, unwrap
 from harness.spice.engine import NgspiceEngine
@@ -48,7 +48,7 @@ def probe_points(spec: Spec, polarity: int) -> BiasPoints:
 
 def vth_and_idsat(points: BiasPoints, current: np.ndarray, polarity: int) -> np.ndarray:
     """|Vth| and |Idsat|, from the currents at `probe_points`."""
-    level = KNEE_AMPS[polarity] / 20 * points.w[0] / points.l[0]
+    level = KNEE_AMPS[polarity] / KNEE_OVER_THRESHOLD * points.w[0] / points.l[0]
     return np.array(
         [constant_current_threshold(polarity * points.vg[:-1], polarity * current[:-1], level), polarity * current[-1]]
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, UNITS
 from harness.settings import Section, open_settings
 
@@ -70,7 +70,7 @@ def _methods(device: DeviceSpec, shared_skews: bool) -> list[str]:
 
 def _part_size(polarity: int) -> tuple[float, float]:
     """A size that reaches no simulator, and puts the threshold at the current that data sheets take."""
-    return 20 * _PART_THRESHOLD_AMPS / KNEE_AMPS[polarity] * 1e-6, 1e-6
+    return KNEE_OVER_THRESHOLD * _PART_THRESHOLD_AMPS / KNEE_AMPS[polarity] * 1e-6, 1e-6
 
 
 def _device(section: Section, size: tuple[float, float] | None) -> DeviceSpec:

@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
+from harness.silicon import mobility_gain_from_cold
 from harness.summaries import some
-from harness.units import ZERO_CELSIUS
 
 # Of the devices that are off the trend, those within this factor of one another are a group.
 _ALIKE = 1.3
@@ -74,6 +74,6 @@ def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:
             # A high quantile of gm stands in for its peak, which noise would raise.
             gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
             gain = gm / vds * device.l / (device.w * device.m)
-            cold = min(max(300 / (device.temp + ZERO_CELSIUS), 1.0) ** 1.5, 15)
+            cold = mobility_gain_from_cold(device.temp)
             return float(gain * sweeps.vdd / (_MOST_GAIN_VOLTS[sweeps.polarity] * cold))
     return np.nan

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -93,7 +92,7 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=domain.nominal, **volts)
     probes = np.tile(np.repeat(["cdd", "cgg", "css", "cbb"], 2 * len(gates)), len(sizes))
     # Behind a gate resistance, gm lags. At the terminals that looks like a negative capacitance, and is none.
-    direct = reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.networks, card)
+    direct = card.switched_off(card.definition.networks)
     farads = unwrap(prepare_mixed(engine, points, probes)([direct])[0]).reshape(len(sizes), -1)
     tox = with_defaults(Card(card.family, card.polarity, card.models[0]))[card.definition.oxide]
     deficits = -farads / (EPS_OXIDE / tox * sizes.prod(axis=1))[:, None]

@@ -1,7 +1,6 @@
 """The curves on which a card is checked, over its whole range."""
 
 from dataclasses import dataclass, replace
-from functools import reduce
 
 import numpy as np
 
@@ -86,7 +85,7 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
 
 def sealed(card: Card) -> Card:
     """The rules are about the channel. Through a thin oxide, gate current rightly flows at Vds = 0 and against Id."""
-    return reduce(lambda each, switch: each.scaled(switch, 0.0), card.definition.tunnelling, card)
+    return card.switched_off(card.definition.tunnelling)
 
 
 def spaced(span: tuple[float, float], count: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.measurements.table import KNEE_OVER_THRESHOLD
 from harness.quality.checks.probes import Curves
 from harness.silicon import K_OVER_Q
 from harness.units import ZERO_CELSIUS
@@ -117,7 +118,7 @@ def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
 def thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The constant-current threshold of each short gate sweep, held within the sweep."""
     shape = (*current.shape[:-1], len(curves.x), -1)
-    level = np.log(np.maximum(current / curves.knee * 20, 1e-30)).reshape(shape)
+    level = np.log(np.maximum(current / curves.knee * KNEE_OVER_THRESHOLD, 1e-30)).reshape(shape)
     gate = curves.polarity * curves.points.vg[: level.shape[-1]]
     level = np.minimum.accumulate(level[..., ::-1], axis=-1)[..., ::-1]
     # The share of each step that lies below the level.

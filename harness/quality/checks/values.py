@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.family import SIZE_PREFIXES
 from harness.quality.checks.findings import Violation
 from harness.quality.domain import Domain
 
@@ -38,21 +37,12 @@ def _of_model(card: Card, model: Mapping[str, float], w: np.ndarray, l: np.ndarr
             continue
         highest, natural = _HIGHEST[row.unit]
         limit = max(highest, row.bounds[1])
+        # In a bin the plain value may be anything, since only the sum has a meaning.
         with np.errstate(all="ignore"):
-            value = family.in_table_units({name: float(np.median(_with_size_terms(card, model, name, w, l)))})[name]
+            value = family.in_table_units({name: float(np.median(family.at_size(name, model, w, l)))})[name]
         if limit < value < np.inf:
             message = f"{name} is {value:.4g} {row.unit}, where {natural}"
             yield name, Violation("values", message, value / limit, 1, None)
     if (tox := model.get(family.oxide, 0.0)) > 0 and not _THINNEST_OXIDE <= tox <= _THICKEST_OXIDE:
         message = f"{family.oxide} is {tox:.4g} m, where gate oxides are 1e-9 to 1e-6 m thick"
         yield family.oxide, Violation("values", message, max(_THINNEST_OXIDE / tox, tox / _THICKEST_OXIDE), 1, None)
-
-
-def _with_size_terms(card: Card, model: Mapping[str, float], name: str, w: np.ndarray, l: np.ndarray) -> np.ndarray:
-    """In a bin the plain value may be anything, since only the sum has a meaning."""
-    family = card.definition
-    by_l, by_w, by_both = (model.get(prefix + name, 0.0) for prefix in SIZE_PREFIXES)
-    if not (by_l or by_w or by_both):
-        return np.array([model[name]])
-    x, y = (family.reciprocal(side, {**model, "w": w, "l": l}) for side in "lw")
-    return model[name] + by_l * x + by_w * y + by_both * x * y
