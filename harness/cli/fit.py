@@ -63,8 +63,6 @@ def fit(
         "bins": bins,
         "engine": engine,
         "seed": seed,
-    }
-    settings |= {
         "validate": validate,
         "keep_all": keep_all,
         "discrete": discrete,

@@ -9,7 +9,7 @@ from harness.measurements.sweeps import Device, Sweeps
 INDEPENDENT_POINTS = 12
 # In the logarithm of the current, cards miss weak inversion by about seven times what they miss strong inversion by.
 _WEAK_WEIGHT = 0.14
-_GOLDEN = (np.sqrt(5) - 1) / 2
+GOLDEN = (np.sqrt(5) - 1) / 2
 # In volts: small against the thermal voltage, and large against ngspice's tolerances.
 GATE_STEP = 1e-3
 
@@ -17,7 +17,7 @@ GATE_STEP = 1e-3
 def sampled_rows(sweeps: Sweeps, device: Device, most: int) -> np.ndarray:
     """Of those that show the channel current. Steps of the golden ratio cannot fall in with the period of a sweep."""
     rows = device.rows[sweeps.above_leakage[device.rows]]
-    return rows[np.sort(np.argsort(np.arange(len(rows)) * _GOLDEN % 1)[:most])]
+    return rows[np.sort(np.argsort(np.arange(len(rows)) * GOLDEN % 1)[:most])]
 
 
 def log_weights(strong: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.errors import SimulationError
 from harness.fitting.identifiability import Identifiability, identify
+from harness.fitting.sampling import GOLDEN
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics import rms
 from harness.simulation import BiasPoints, Engine, Simulator, unwrap
@@ -131,7 +132,7 @@ def _sample(sweeps: Sweeps) -> list[tuple[Device, Curve]]:
     ]
     share = _MOST_POINTS / sum(len(curve.rows) for _, curve in curves)
     # Steps of the golden ratio cannot fall in with the period of the biases.
-    return [each for index, each in enumerate(curves) if index * 0.6180339887 % 1 < share]
+    return [each for index, each in enumerate(curves) if index * GOLDEN % 1 < share]
 
 
 def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, on_twin: bool) -> np.ndarray:

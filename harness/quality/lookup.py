@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
-from scipy.constants import zero_Celsius
 from scipy.io import savemat
 
 from harness import __version__
 from harness.cards.card import Card
+from harness.units import ZERO_CELSIUS
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
@@ -75,7 +75,7 @@ class LookupTables:
             # MATLAB and Octave read other characters in different ways.
             "INFO": info.replace("µ", "u").encode("ascii", "replace").decode(),
             "CORNER": self.card.name,
-            "TEMP": grid.temp + zero_Celsius,
+            "TEMP": grid.temp + ZERO_CELSIUS,
             "NFING": 1.0,
             "W": _in_micrometres(grid.width),
             "L": _in_micrometres(grid.lengths),

@@ -29,15 +29,13 @@ def order_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
             shared = low[(sweeps.vds[low] >= sweeps.vds[high[0]]) & (sweeps.vds[low] <= sweeps.vds[high[-1]])]
             if len(shared) >= _LEAST_POINTS:
                 above = np.interp(sweeps.vds[shared], sweeps.vds[high], sweeps.current[high])
-                gates = (sweeps.polarity * sweeps.vgs[rows].mean() for rows in (high, low))
-                place = "at {:g} °C, Vgs {:.3g} V carries {} than {:.3g} V".format(
-                    device.temp, next(gates), "{}", *gates
-                )
-                found.append((100 * (1 - float(np.median(above / sweeps.current[shared]))), place))
+                less = 100 * (1 - float(np.median(above / sweeps.current[shared])))
+                found.append((less, device.temp, *(sweeps.polarity * sweeps.vgs[rows].mean() for rows in (high, low))))
     if found:
-        (less, place), limit = max(found), slack * _MOST_CROSSING
+        (less, temp, higher, lower), limit = max(found), slack * _MOST_CROSSING
         amount = f"{abs(less):.3g} % {'less' if less > 0 else 'more'}"
-        yield Gate("order", less <= limit, f"{place.format(amount)}, limit {limit:g} % less")
+        detail = f"at {temp:g} °C, Vgs {higher:.3g} V carries {amount} than {lower:.3g} V, limit {limit:g} % less"
+        yield Gate("order", less <= limit, detail)
 
 
 def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harness.measurements.sweeps import Curve, Device, Sweeps
-from harness.report.drawing import colour, held_at
+from harness.report.drawing import colour, held_at, terminal_labels
 from harness.report.svg import Series, plot
 
 _MOST_DOTS = 45
@@ -18,7 +18,7 @@ _Quantity = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 def device_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray, floating: bool = False) -> list[dict[str, Any]]:
     """Id-Vg both ways, gm, Id-Vd, gds and gm/Id, as far as the device was swept. `simulated` is for the whole table."""
-    gate, drain, amps = ("Vgs (V)", "Vds (V)", "Id (A)") if sweeps.polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
+    gate, drain, amps = terminal_labels(sweeps.polarity)
 
     def body_bias(curve: Curve) -> float:
         return round(float(sweeps.polarity * sweeps.vbs[curve.rows].mean()), 2) + 0.0

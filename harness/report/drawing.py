@@ -69,6 +69,11 @@ def label(
             axis.set_major_formatter(EngFormatter())
 
 
+def terminal_labels(polarity: int) -> tuple[str, str, str]:
+    """For the axes of the gate's voltage, the drain's and its current, which are drawn as positive."""
+    return ("Vgs (V)", "Vds (V)", "Id (A)") if polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
+
+
 def held_at(name: str, volts: Iterable[float]) -> str:
     """For a legend: the values of the voltage that tells curves of one colour apart."""
     values = sorted({round(float(each), 2) + 0.0 for each in volts})

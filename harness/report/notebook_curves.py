@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from harness.measurements.sweeps import Device, Sweeps
-from harness.report.drawing import colour, held_at, label, style
+from harness.report.drawing import colour, held_at, label, style, terminal_labels
 from harness.report.notebook import Plot, new_plot
 
 _MOST_DOTS = 60
@@ -19,7 +19,7 @@ def curves_plot(
     """A row for each device. `simulated` and `left_out` are for the whole table."""
     swept = {each for device in devices for each in _swept(sweeps, device)}
     kinds = [(terminal, log_y) for terminal in ("vg", "vd") if terminal in swept for log_y in (False, True)][:3]
-    gate, drain, amps = ("Vgs (V)", "Vds (V)", "Id (A)") if sweeps.polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
+    gate, drain, amps = terminal_labels(sweeps.polarity)
     with style():
         figure, grid = new_plot(len(devices), len(kinds))
         for row, device in enumerate(devices):

@@ -9,7 +9,7 @@ from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.parasitic_errors import Comparison
 from harness.quality.parts import has_ohmic_curve
-from harness.report.drawing import colour
+from harness.report.drawing import colour, terminal_labels
 from harness.report.svg import Series, plot
 from harness.simulation import CAPACITANCES, GATE_CHARGE
 
@@ -26,7 +26,7 @@ def part_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[di
     # Further into saturation it is no on-resistance.
     ohms = [np.where(ohms[0] < 3 * lowest, each, np.nan) for each in ohms]
     ohmic = outputs if has_ohmic_curve(sweeps) else {}
-    gate = "Vgs (V)" if sweeps.polarity > 0 else "Vsg (V)"
+    gate, *_ = terminal_labels(sweeps.polarity)
     kinds = [
         ("Output", outputs, (sweeps.vds, sweeps.vds), (measured, model), "|Vds| (V)", "|Id| (A)", False),
         ("Output, logarithmic", outputs, (sweeps.vds, sweeps.vds), (measured, model), "|Vds| (V)", "|Id| (A)", True),

@@ -50,7 +50,7 @@ class _Scope:
 
 def unused_findings(chosen: Iterable[list[Statement]], others: Iterable[list[Statement]]) -> Iterator[LibraryFinding]:
     """Of the statements of the `chosen` sections. What one of the `others` uses counts as used."""
-    outer, seen = _Scope(), set[int]()
+    outer, seen = _Scope(), set[str]()
     wrappers = [each for statements in chosen for each in _subcircuits(statements, outer, seen)]
     drawn = dict(outer.drawn)
     for each in wrappers + [each for statements in others for each in _subcircuits(statements, outer, seen)]:
@@ -66,11 +66,11 @@ def unused_findings(chosen: Iterable[list[Statement]], others: Iterable[list[Sta
         yield LibraryFinding("unused_random", f"{name} is drawn at random and never used ({drawn[name]})")
 
 
-def _subcircuits(statements: list[Statement], outer: _Scope, seen: set[int]) -> Iterator[_Scope]:
+def _subcircuits(statements: list[Statement], outer: _Scope, seen: set[str]) -> Iterator[_Scope]:
     """Adds all else to `outer`. Sections share most of their statements, and each is read once."""
     nested: list[_Scope] = []
     for statement in statements:
-        if (key := hash((statement.file, statement.lines[0][0]))) in seen:
+        if (key := statement.at) in seen:
             continue
         seen.add(key)
         if statement.keyword == ".subckt":
