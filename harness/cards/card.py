@@ -209,10 +209,6 @@ class Card(Summarised):
         )
         return replace(self, parameters=first, bins=tuple(bins))
 
-    def switched_off(self, names: Iterable[str]) -> "Card":
-        """With these parameters at zero, wherever they are given."""
-        return reduce(lambda card, name: card.scaled(name, 0.0), names, self)
-
     def covering(self, w: np.ndarray, l: np.ndarray) -> "Card":
         """Without the bins that these sizes do not use."""
         if not self.bins or self.sizing:
@@ -231,3 +227,8 @@ class Card(Summarised):
             row = index.argmin()
             raise SimulationError(f"no bin of {self.name} covers W/L = {micrometres(w[row])}/{micrometres(l[row])} µm")
         return index
+
+
+def switched_off(card: Card, names: Iterable[str]) -> Card:
+    """With these parameters at zero, wherever they are given."""
+    return reduce(lambda each, name: each.scaled(name, 0.0), names, card)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness.cards.card import Card
+from harness.cards.card import Card, switched_off
 from harness.quality.domain import Domain, Place
 from harness.quality.safe_area import within_ratings
 from harness.simulation import BiasPoints, Engine, currents
@@ -102,7 +102,7 @@ def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
         return card, ()
     switches = " and ".join(f"{name}=0" for name in used)
     note = f"Compared with {switches} in both engines: only leakage flows through a resistance network at DC."
-    return card.switched_off(used), (note,)
+    return switched_off(card, used), (note,)
 
 
 def _grid(card: Card, domain: Domain) -> BiasPoints:

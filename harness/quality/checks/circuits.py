@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from harness.cards.card import Card
+from harness.cards.card import Card, switched_off
 from harness.errors import SimulationError
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.domain import Domain, Place
@@ -92,7 +92,7 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
     points = BiasPoints.of(w=w, l=l, m=np.ones((4, 1, 1)), temp=domain.nominal, **volts)
     probes = np.tile(np.repeat(["cdd", "cgg", "css", "cbb"], 2 * len(gates)), len(sizes))
     # Behind a gate resistance, gm lags. At the terminals that looks like a negative capacitance, and is none.
-    direct = card.switched_off(card.definition.networks)
+    direct = switched_off(card, card.definition.networks)
     farads = unwrap(prepare_mixed(engine, points, probes)([direct])[0]).reshape(len(sizes), -1)
     tox = with_defaults(Card(card.family, card.polarity, card.models[0]))[card.definition.oxide]
     deficits = -farads / (EPS_OXIDE / tox * sizes.prod(axis=1))[:, None]

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness.cards.card import Card
+from harness.cards.card import Card, switched_off
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.domain import Domain
 from harness.simulation import BiasPoints
@@ -85,7 +85,7 @@ def probes(card: Card, domain: Domain) -> list[Curves]:
 
 def sealed(card: Card) -> Card:
     """The rules are about the channel. Through a thin oxide, gate current rightly flows at Vds = 0 and against Id."""
-    return card.switched_off(card.definition.tunnelling)
+    return switched_off(card, card.definition.tunnelling)
 
 
 def spaced(span: tuple[float, float], count: int) -> np.ndarray:
