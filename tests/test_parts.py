@@ -126,6 +126,7 @@ def test_check_finds_what_is_wrong_with_a_part(change, rule, tmp_path):
     assert rule in {each.rule for each in harness.check(tmp_path / "a.lib", jobs=1).failures}
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_check_all_finds_the_parts_in_sections(tmp_path):
     card = replace(part_card("1 kV"), heated=False)
     sections = {"sound": card, "leaky": card.updated({"is": 0.01})}

@@ -81,7 +81,12 @@ def rediagnosed(card: Card, domain: Domain, engine: Engine, found: list[Violatio
 
 
 def temperature_response(card: Card, domain: Domain, engine: Engine) -> float:
-    """The most that ln Id of the largest device moves over the temperatures, wherever it conducts."""
+    """The most that ln Id of the largest device moves over the temperatures, wherever it conducts.
+
+    It is nan for a discrete part, which has no size to set the current from which it conducts.
+    """
+    if domain.part:
+        return np.nan
     size = (float(spaced(domain.w, 3)[-1]), float(spaced(domain.l, 3)[-1]))
     curves, (current,) = _by_temperature(card, domain, engine, [size], LINEAR_VDS)
     conducting = current[:, current.min(axis=0) > 0.01 * curves.knee[0, 0]]
