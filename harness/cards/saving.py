@@ -3,7 +3,7 @@
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from harness.cards.conditions import Cold, about_pins
 from harness.resources import render_spice
@@ -51,17 +51,19 @@ def is_saved_fit(text: str) -> bool:
     return text.lstrip().startswith("{")
 
 
-def own_comments(text: str, name: str) -> str:
-    """The comments of a file that speak of one model or exported subcircuit.
+def headers_in(text: str) -> Callable[[str], str]:
+    """From the name of a model or an exported subcircuit, to those of the file's comments that speak of it.
 
     Cards that were joined in one file each have a header. In a library, that at the top holds for all.
     """
     parts = re.split(r"(?im)^[ \t]*\.model\s+([^\s.]*).*\n?", text)
     above = ["".join(re.findall(r"(?m)^\* .*\n?", part)[:_HEADER_LINES]) for part in parts[::2]]
-    models = [model.lower().removesuffix(WRAPPED) for model in parts[1::2]]
-    own = above[models.index(name.lower())] if name.lower() in models else above[0]
-    stands_alone = "\n* Valid for " in f"\n{own}" or _OF_ONE_CARD.search(own) or _OF_ONE_CARD.search(above[0])
-    return own if stands_alone else above[0]
+    top, headers = above[0], dict[str, str]()
+    is_joined = _OF_ONE_CARD.search(top)
+    for model, own in zip(parts[1::2], above, strict=False):
+        stands_alone = is_joined or _OF_ONE_CARD.search(own) or "\n* Valid for " in f"\n{own}"
+        headers.setdefault(model.lower().removesuffix(WRAPPED), own if stands_alone else top)
+    return lambda name: headers.get(name.lower(), top)
 
 
 def header_lines(header: str) -> list[str]:

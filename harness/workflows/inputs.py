@@ -16,7 +16,7 @@ from harness.cards.family import Family
 from harness.cards.library import Defined
 from harness.cards.parse import parse_card, parse_cards
 from harness.cards.saved import parse_saved_fit
-from harness.cards.saving import header_lines, is_saved_fit, own_comments
+from harness.cards.saving import header_lines, headers_in, is_saved_fit
 from harness.errors import InputError, suggest
 from harness.files import read_text
 from harness.measurements.choosing import keep_where
@@ -144,7 +144,7 @@ def load_card(
     text = read_text(path)
     if is_saved_fit(text):
         return replace(parse_saved_fit(text, str(path)), header=_with_range(text))
-    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), text)
+    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), headers_in(text))
 
 
 def transistors_of(
@@ -156,8 +156,8 @@ def transistors_of(
     if is_saved_fit(text):
         card = load_card(source)
         return {card.name: card}
-    cards = parse_cards(text, str(path), choices, as_paths(include), define)
-    return {name: _with_header(each, text) if isinstance(each, Card) else each for name, each in cards.items()}
+    cards, header_of = parse_cards(text, str(path), choices, as_paths(include), define), headers_in(text)
+    return {name: _with_header(each, header_of) if isinstance(each, Card) else each for name, each in cards.items()}
 
 
 def is_card(source: PathLike) -> bool:
@@ -204,7 +204,7 @@ def _with_range(text: str) -> str:
     return json.dumps(saved | {"header": [f"Valid for {stated}."]})
 
 
-def _with_header(card: Card, text: str) -> Card:
-    header = own_comments(text, card.name)
+def _with_header(card: Card, header_of: Callable[[str], str]) -> Card:
+    header = header_of(card.name)
     heated = states_heating(header) and not card.definition.sized
     return replace(card, header=header, heated=heated, cold=stated_cold(header))
