@@ -35,7 +35,7 @@ def test_joined_exports_keep_their_own_ranges(tmp_path):
         (tmp_path / "one.lib").write_text(fitted("nch", vdd))
         text += harness.export(tmp_path / "one.lib", subckt=name)
     (path := tmp_path / "all.lib").write_text(text)
-    assert supplies(path, "a", "b") == [3.3, 1.8]
+    assert supplies(path, "a", "b") == supplies(path, "a:a__model", "b:b__model") == [3.3, 1.8]
 
 
 @pytest.mark.parametrize("order", [1, -1])

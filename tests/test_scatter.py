@@ -148,9 +148,8 @@ def test_corners_takes_measured_mismatch_unless_it_is_specified(tmp_path, form, 
 
 
 def test_a_header_speaks_only_for_the_model_below_it(tmp_path):
-    header = ["BSIM3 card a, fitted by mosfet-harness 0.1.0.", *STATED.header()]
     path = tmp_path / "both.lib"
-    path.write_text(render_card(replace(CARD, name="a"), header) + render_card(replace(CARD, name="b")))
+    path.write_text(render_card(replace(CARD, name="a"), STATED.header()) + render_card(replace(CARD, name="b")))
     found = [stated_mismatch(harness.load_card(f"{path}:{name}").header) for name in "ab"]
     assert found == [{"avt": pytest.approx(12e-9)}, {}]
     assert stated_mismatch('{"scatter": null}') == {}

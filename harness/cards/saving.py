@@ -15,7 +15,9 @@ _SAVED = "Saved by mosfet-harness. Any comments below tell of the card as it was
 WRAPPED = "__model"
 _HEADER_LINES = 10_000
 # A corner library quotes its cards' headers after a dash.
-_OF_ONE_CARD = re.compile(r"^\* (?![- ]).*(?:fitted|exported|Saved) by mosfet-harness", re.MULTILINE)
+_OF_ONE_CARD = re.compile(
+    r"^\* (?:Measured mismatch |(?![- ]).*(?:fitted|exported|Saved) by mosfet-harness)", re.MULTILINE
+)
 _CONDITIONS = ("Use it as: m1 d g s ", "Hold tc at the case temperature", "Simulate it at .temp ")
 
 
@@ -63,7 +65,7 @@ def headers_in(text: str) -> Callable[[str], str]:
     for model, own in zip(parts[1::2], above, strict=False):
         stands_alone = is_joined or _OF_ONE_CARD.search(own) or "\n* Valid for " in f"\n{own}"
         headers.setdefault(model.lower().removesuffix(WRAPPED), own if stands_alone else top)
-    return lambda name: headers.get(name.lower(), top)
+    return lambda name: headers.get(name.lower().removesuffix(WRAPPED), top)
 
 
 def header_lines(header: str) -> list[str]:
