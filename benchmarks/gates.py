@@ -15,9 +15,9 @@ import pandas as pd
 from common import ROOT, publish, table
 
 import harness
-from harness.simulation import BiasPoints, currents
+from harness._util.workers import Pool
+from harness.core.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 sys.path.insert(0, str(ROOT / "tests"))
 from synthetic import known_card, measured, save, sweeps_of

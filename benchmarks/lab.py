@@ -10,8 +10,8 @@ from pathlib import Path
 from common import ROOT, SHARED, publish, table
 
 import harness
+from harness._util.workers import Pool
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 sys.path.insert(0, str(ROOT / "tests"))
 from synthetic import PROCESSES, process_data, save

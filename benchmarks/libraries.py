@@ -16,14 +16,14 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.deck import Deck
 from harness.cards.definitions import Definitions
+from harness.core.simulation import BiasPoints, currents
 from harness.errors import HarnessError
 from harness.quality.domain import Domain
-from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 from harness.workflows.inputs import transistors_of
 
 TOLERANCE = 1e-4

@@ -11,6 +11,7 @@ from common import ROOT, data_folder, publish, table
 from threadpoolctl import threadpool_limits
 
 import harness
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting.objective import measured_blocks
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.optimisers.local import Budget
@@ -21,7 +22,6 @@ from harness.fitting.space import Space
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import arrange
 from harness.quality.metrics import relative_error, rms
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine
 
 PAGE = ROOT / "docs" / "papers.md"

@@ -17,15 +17,15 @@ from common import ROOT, SHARED, machine, publish, table
 from threadpoolctl import threadpool_limits
 
 import harness
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting.next_sizes import suggest_sizes
 from harness.fitting.pelgrom import Coefficient, estimate_pelgrom
 from harness.fitting.result import FitResult
 from harness.quality.skews import skewed
-from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 from harness.workflows.inputs import as_sweeps, load_card
 
 YARDSTICK = SHARED / "yardstick"

@@ -9,9 +9,9 @@ import numpy as np
 from common import ROOT, machine, publish, table
 
 import harness
-from harness.simulation import currents
+from harness._util.workers import Pool
+from harness.core.simulation import currents
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 sys.path.insert(0, str(ROOT / "data"))
 from make_soi import DEVICES, TEMPERATURES, grid, measured, truth

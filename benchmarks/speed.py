@@ -18,13 +18,13 @@ import psutil
 from common import HARNESS, ROOT, data_folder, machine, publish, seconds, table, yardstick_command
 
 import harness
+from harness._util.workers import Pool
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.measurements.sweeps import arrange
 from harness.measurements.table import to_csv
-from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, derivatives
-from harness.workers import Pool
 
 FOLDER = "ihp-sg13g2/nmos_hv"
 CARD = ROOT / "modelcards" / "ihp-sg13g2" / "nmos_hv.lib"

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.workers import Pool
+from harness.core.simulation import BiasPoints
 from harness.measurements.table import to_csv
-from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 # Polarity, length, and the thicknesses that a user would know.
 DEVICES = {

@@ -4,7 +4,7 @@ set -eu
 venv=$(cd "$1" && pwd)
 
 found() {
-    "$venv/bin/python" -c 'from harness.ngspice_library import find_library; find_library()' 2>/dev/null
+    "$venv/bin/python" -c 'from harness.core.ngspice_library import find_library; find_library()' 2>/dev/null
 }
 
 through_apt() {
@@ -38,7 +38,7 @@ elif command -v apt-get >/dev/null; then
 fi
 found || exec "$venv/bin/python" -c '
 import sys
-from harness.ngspice_library import find_library
+from harness.core.ngspice_library import find_library
 try:
     find_library()
 except Exception as error:

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import harness
+from harness._util.workers import Pool
 from harness.cli.main import main
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.simulation import BiasPoints
+from harness.core.simulation import BiasPoints
 
 # fmt: off
 BERKELEY = {

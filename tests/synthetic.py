@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, currents
 from harness.measurements.table import to_csv
-from harness.simulation import BiasPoints, currents
 
 # fmt: off
 BSIM3 = {

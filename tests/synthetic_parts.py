@@ -6,7 +6,7 @@ import numpy as np
 from conftest import plain_ngspice
 
 from harness.cards.card import Card
-from harness.simulation import BiasPoints, currents
+from harness.core.simulation import BiasPoints, currents
 
 # For each: the polarity, the card, the gate voltages, the highest drain voltage and power, and the meter's resolution.
 # fmt: off

@@ -10,8 +10,8 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine
 
 IHANTOLA = ihantola.Parameters(0.7, 0.8, 0.06, 0.05, 7e-4, 0.02, -0.8)

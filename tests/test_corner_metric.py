@@ -7,11 +7,11 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import currents
 from harness.measurements.characteristics import threshold
 from harness.measurements.sweeps import arrange
 from harness.quality.corner_metric import corner_metric, corner_spread, metric_skews
 from harness.quality.skews import pinned, skewed
-from harness.simulation import currents
 
 CARDS = {
     "bsim3": known_card("bsim3", -1),

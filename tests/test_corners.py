@@ -11,7 +11,7 @@ from synthetic import known_card, measured, save
 
 import harness
 from harness.cards.parse import parse_card
-from harness.simulation import BiasPoints
+from harness.core.simulation import BiasPoints
 from harness.twins.engine import TwinEngine
 
 SHIPPED = ROOT / "modelcards" / "ihp-sg13g2"

@@ -10,8 +10,8 @@ from synthetic import known_card
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.quality.gates import reload_gates
-from harness.simulation import BiasPoints, currents
 
 DESIGNS = CASES / "designs"
 SHIPPED = ROOT / "modelcards"

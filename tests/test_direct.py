@@ -9,11 +9,11 @@ from synthetic import measured, save
 
 import harness
 from harness.cards.parse import parse_card
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting.direct import mobility, threshold
 from harness.fitting.direct.gate_stack import GateStack
 from harness.measurements.characteristics import max_gm_threshold
 from harness.measurements.sizes import SizeClasses
-from harness.simulation import BiasPoints, currents
 from harness.twins.bsim3 import channel, sizing
 
 THRESHOLD = {

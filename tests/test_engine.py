@@ -10,10 +10,10 @@ from conftest import EXAMPLE, plain_ngspice
 from synthetic import known_card, sweeps_of
 
 from harness import Card, SimulationError
+from harness._util.workers import Pool, WorkerLostError
 from harness.cards.render import render_card
-from harness.simulation import BiasPoints, currents
+from harness.core.simulation import BiasPoints, currents
 from harness.spice import engine, session
-from harness.workers import Pool, WorkerLostError
 
 SQUARE_LAW = Card("level1", 1, {"vto": 1.0, "kp": 1e-4})
 POINT = BiasPoints.of(w=2e-6, l=1e-6, vg=2, vd=3)

@@ -14,10 +14,10 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints
 from harness.fitting import problem
 from harness.quality.gates import reload_gates
 from harness.quality.metrics import HEADLINE
-from harness.simulation import BiasPoints
 
 ONE_DEVICE = "w == 10u and l == 10u and temp == 27"
 

@@ -12,8 +12,8 @@ from test_twins import NATIVE, assert_agree
 import harness
 from harness.cards.card import Card
 from harness.cards.render import render_card
-from harness.releases import Release
-from harness.simulation import BiasPoints, currents
+from harness.core.releases import Release
+from harness.core.simulation import BiasPoints, currents
 from harness.twins import bsim3
 from harness.twins.bsim4 import leakage
 from harness.twins.bsim4.versions import as_read_by, revision_of

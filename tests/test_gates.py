@@ -10,6 +10,7 @@ from conftest import CASES, ROOT, SHARED, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting import procedure
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.recipe import load_recipe
@@ -24,7 +25,6 @@ from harness.quality.mobility import mobility_verdict
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.stated_sizes import lengths_gate, widths_gate
 from harness.quality.warming import warming_gate
-from harness.simulation import BiasPoints, currents
 from harness.twins import level1
 from harness.twins.engine import TwinEngine
 

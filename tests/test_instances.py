@@ -15,10 +15,10 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.render import render_card
 from harness.cards.settling import settled
+from harness.core.simulation import BiasPoints, currents
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.expressible import without_fingers
 from harness.quality.gates import reload_gates
-from harness.simulation import BiasPoints, currents
 
 STRESS = {"kvth0": 2e-8, "stk2": 2e-9, "saref": 2e-6, "sbref": 2e-6}
 TWO_POINTS = "w,l,vg,vd,id\n10u,1u,1,1,1m\n10u,1u,2,1,2m\n"

@@ -8,7 +8,7 @@ from test_twins import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
-from harness.simulation import BiasPoints, currents
+from harness.core.simulation import BiasPoints, currents
 from harness.twins import bsim4
 from harness.twins.bsim4 import stress
 from harness.twins.engine import derivatives

@@ -12,15 +12,16 @@ import pytest
 from conftest import ROOT, plain_ngspice, public_data
 
 import harness
-from harness import InputError, load_card, releases
+from harness import InputError, load_card
+from harness._util.workers import Pool
 from harness.cards.parse import parse_card, parse_cards
 from harness.cards.render import render_card
 from harness.cards.resolving import check_plain, frozen
+from harness.core import releases
+from harness.core.simulation import BiasPoints, currents
 from harness.quality.gates import reload_gates
-from harness.simulation import BiasPoints, currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
-from harness.workers import Pool
 from harness.workflows.inputs import domain_of, transistors_of
 
 CASES = ROOT / "tests" / "cases" / "cards"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from conftest import public_data
 
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS, InstanceColumn
 from harness.errors import InputError
-from harness.instances import DETAILS, INSTANCE_COLUMNS, InstanceColumn
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.mdm import read_mdm
 from harness.measurements.table import NoSweepError

@@ -9,6 +9,7 @@ from synthetic import known_card, measured, process_data, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
+from harness.core.simulation import currents
 from harness.fitting.objective import measured_blocks
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
@@ -16,7 +17,6 @@ from harness.fitting.start import starting_point
 from harness.measurements.noise import averaged
 from harness.measurements.sweeps import arrange
 from harness.quality.metrics import score, transfer_errors
-from harness.simulation import currents
 
 
 def noisy(ngspice, path, steps, relative, absolute=0.0, sizes=((10, 5),)):

@@ -4,12 +4,12 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
+from harness.core.simulation import BiasPoints
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.recipe import Recipe, Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.sweeps import arrange
-from harness.simulation import BiasPoints
 from harness.twins.engine import TwinEngine
 
 

@@ -11,9 +11,9 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.sweeps import arrange
-from harness.simulation import BiasPoints, currents
 
 # fmt: off
 JUNCTION = {

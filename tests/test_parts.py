@@ -11,11 +11,11 @@ from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, tra
 
 import harness
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain
 from harness.quality.parts import order_gate
 from harness.quality.ratings import Ratings
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine, derivatives
 from harness.workflows.inputs import as_sweeps
 

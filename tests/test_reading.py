@@ -11,9 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import harness
+from harness._util.units import parse_number
 from harness.measurements.sweeps import arrange
 from harness.measurements.table import to_csv
-from harness.units import parse_number
 
 MDM = """! synthetic
 BEGIN_HEADER

@@ -14,6 +14,7 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.parse import parse_card
 from harness.cards.render import render_card
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting.area_law import Usual, area_law
 from harness.fitting.next_sizes import suggest_sizes
 from harness.fitting.pelgrom import Coefficient, Pelgrom, estimate_pelgrom, stated_mismatch
@@ -23,7 +24,6 @@ from harness.quality.metrics import score
 from harness.quality.skews import pinned, skewed
 from harness.report.pages import render_page
 from harness.report.scatter_plots import scatter_figure
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine
 
 AVT, ABETA = 12e-9, 2e-8

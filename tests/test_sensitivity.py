@@ -8,8 +8,8 @@ from conftest import EXAMPLE
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.core.simulation import BiasPoints, currents
 from harness.fitting.identifiability import identify
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine
 
 NAMES = {

@@ -9,10 +9,10 @@ import pytest
 from conftest import EXAMPLE, ROOT, plain_ngspice
 
 import harness
+from harness._util.expressions import evaluate
 from harness.cards.render import render_card
-from harness.expressions import evaluate
+from harness.core.simulation import BiasPoints, currents
 from harness.quality.floating_body import body_state
-from harness.simulation import BiasPoints, currents
 
 sys.path.insert(0, str(ROOT / "data"))
 from make_soi import DEVICES, card_file, grid, measured

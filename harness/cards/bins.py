@@ -11,9 +11,9 @@ from itertools import product
 
 import numpy as np
 
+from harness._util.units import micrometres, parse_number
 from harness.cards.card import Card
 from harness.errors import InputError
-from harness.units import micrometres, parse_number
 
 # The outermost bins are open-ended, as the scalable card is.
 _LARGEST = 1.0

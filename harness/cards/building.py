@@ -12,8 +12,8 @@ from harness.cards.library import Library
 from harness.cards.models import Reading, legal_name, read_models
 from harness.cards.sizing import Formula, Sizing
 from harness.cards.wrapper import Wrapper
+from harness.core.instances import DETAILS, takes
 from harness.errors import InputError
-from harness.instances import DETAILS, takes
 
 # What changes nothing, even on a transistor that has no such parameter.
 NEUTRAL = {"m": 1.0, "nf": 1.0, "mult": 1.0, "mulu0": 1.0} | dict.fromkeys(("delvto", "dtemp", "sa", "sb", "sd"), 0.0)

@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from harness._util.files import ensure_writable, write_atomically
+from harness._util.summaries import Brief, Summarised, counted, listed
+from harness._util.units import SAME_COLD, micrometres
 from harness.cards.conditions import Cold
 from harness.cards.family import BIN_EDGES, Family, load_family
 from harness.cards.saving import header_lines, is_saved_fit, model_text, saved_header
 from harness.cards.sizing import Sizing
+from harness.core.instances import Wiring
+from harness.core.releases import loaded_release
 from harness.errors import InputError, SimulationError, suggest
-from harness.files import ensure_writable, write_atomically
-from harness.instances import Wiring
-from harness.releases import loaded_release
-from harness.summaries import Brief, Summarised, counted, listed
-from harness.units import SAME_COLD, micrometres
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from harness.units import ZERO_CELSIUS, celsius
+from harness._util.units import ZERO_CELSIUS, celsius
 
 # The circuit's temperature while a part heats itself, in °C. ngspice 39 adds it to that of the thermal pins.
 HEATED_CIRCUIT = 27.0

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from harness._util.files import read_text
 from harness.errors import InputError, suggest
-from harness.files import read_text
 
 MAX_INCLUDE_DEPTH = 32
 MAX_LINES = 5_000_000

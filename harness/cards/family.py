@@ -8,10 +8,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
+from harness._util.expressions import evaluate, names_in
+from harness._util.resources import resource
+from harness.core.releases import newer_parameters
 from harness.errors import InputError, suggest
-from harness.expressions import evaluate, names_in
-from harness.releases import newer_parameters
-from harness.resources import resource
 
 SIZE_PREFIXES = {"l": "length", "w": "width", "p": "area"}
 BIN_EDGES = ("lmin", "lmax", "wmin", "wmax")

@@ -11,8 +11,8 @@ from harness.cards.assignments import Settings, Written
 from harness.cards.definitions import Conditions, Definitions, Model, Subcircuit
 from harness.cards.scope import Scope
 from harness.cards.syntax import Tree
+from harness.core.instances import DETAILS
 from harness.errors import InputError, suggest
-from harness.instances import DETAILS
 
 Defined = Mapping[str, float | str]
 # The columns of a table that a wrapper is given if it declares them. `m` multiplies the whole wrapper instead.

@@ -13,8 +13,8 @@ from harness.cards.library import Library
 from harness.cards.scope import Scope
 from harness.cards.sizing import Formula
 from harness.cards.syntax import Tree, leading_number
+from harness.core.releases import loaded_release, newer_parameters
 from harness.errors import InputError
-from harness.releases import loaded_release, newer_parameters
 
 # BSIM3's levels in PSpice and in HSPICE.
 _OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}

@@ -4,11 +4,11 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from harness._util.files import read_text
 from harness.cards.assignments import Settings
 from harness.cards.deck import Deck
 from harness.cards.definitions import Definitions
 from harness.errors import InputError
-from harness.files import read_text
 
 _MOST_FILES = 300
 _MOST_BYTES = 30_000_000

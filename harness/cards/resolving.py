@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.units import micrometres
 from harness.cards.arithmetic import evaluate
 from harness.cards.card import Card
 from harness.cards.sizing import Formula, Sizing
+from harness.core.instances import DETAILS, takes
+from harness.core.simulation import BiasPoints
 from harness.errors import InputError, SimulationError
-from harness.instances import DETAILS, takes
-from harness.simulation import BiasPoints
-from harness.units import micrometres
 
 # The power of `.option scale` in each value that it acts on. It leaves sa, sb and sd in metres.
 _SCALED = {"w": 1, "l": 1, "pd": 1, "ps": 1, "ad": 2, "as": 2}

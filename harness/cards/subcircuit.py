@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from harness._util.resources import render_spice
+from harness._util.units import micrometres, spice_number
 from harness.cards.card import Card, check_model_name
 from harness.cards.render import Formulas, render_card
 from harness.cards.saving import WRAPPED
+from harness.core.instances import INSTANCE_COLUMNS, takes
+from harness.core.silicon import DIFFUSION_IN_GATES, GATE_IN_OXIDES
 from harness.errors import InputError
-from harness.instances import INSTANCE_COLUMNS, takes
-from harness.resources import render_spice
-from harness.silicon import DIFFUSION_IN_GATES, GATE_IN_OXIDES
-from harness.units import micrometres, spice_number
 
 PARAMETERS = "w l nf m mult ad as pd ps nrd nrs sa sb sd"
 

@@ -8,8 +8,8 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from harness.releases import loaded_release
-from harness.units import parse_number
+from harness._util.units import parse_number
+from harness.core.releases import loaded_release
 
 MAX_LENGTH = 20_000
 # A number, or an operation and its operands. A name is ("name", text), and a call is ("call", text, *arguments).

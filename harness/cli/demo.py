@@ -4,8 +4,8 @@ from typing import Annotated
 from typer import Exit, Option
 
 import harness
+from harness._util.resources import resource
 from harness.cli.printing import print_fit, say
-from harness.resources import resource
 
 
 def demo(out: Annotated[Path, Option(metavar="DIR", help="Where the card and report go.")] = Path("out/demo")) -> None:

@@ -4,10 +4,10 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 import harness
+from harness._util.workers import started_early
 from harness.cli import options
 from harness.cli.printing import print_fit, print_table, say
 from harness.errors import InputError
-from harness.workers import started_early
 
 _WORKERS_NEED = ("harness.fitting.optimisers.restarts", "harness.report.fit_page")
 

@@ -4,10 +4,10 @@ from typing import Annotated
 from typer import Option
 
 import harness
+from harness._util.units import micrometres
 from harness.cli import options
 from harness.cli.printing import print_json, print_table, say
-from harness.instances import DETAILS, INSTANCE_COLUMNS, SIZE
-from harness.units import micrometres
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS, SIZE
 
 
 def inspect(

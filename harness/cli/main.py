@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from harness import __version__
+from harness._util.workers import tune_process
 from harness.cli import (
     check,
     compare,
@@ -28,7 +29,6 @@ from harness.cli import (
 )
 from harness.cli.printing import escaped_output
 from harness.errors import HarnessError, SimulationError
-from harness.workers import tune_process
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for verb in (

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import harness
+from harness._util.units import parse_number, parse_temperature
 from harness.cli.printing import say
 from harness.errors import InputError
-from harness.units import parse_number, parse_temperature
 
 if TYPE_CHECKING:
     from harness.cards.card import Card

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import TYPE_CHECKING, Any, TextIO
 
-from harness.files import printable
+from harness._util.files import printable
 
 if TYPE_CHECKING:
     from harness.fitting.result import FitResult

@@ -12,7 +12,7 @@ import numpy as np
 
 from harness.cards.bins import Grid
 from harness.cards.card import Card
-from harness.simulation import BiasPoints
+from harness.core.simulation import BiasPoints
 
 # Corrections are alike over about this much of the natural logarithm of a size.
 _REACH = 0.5

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from harness import __version__
+from harness._util.files import write_atomically
 from harness.errors import InputError
-from harness.files import write_atomically
 from harness.fitting.plan import Recipe
 from harness.fitting.stages import Fitter, StageResult
 from harness.fitting.start import Start

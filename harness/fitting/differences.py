@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import Engine, unwrap
 from harness.errors import SimulationError
 from harness.fitting.objective import Block
 from harness.fitting.space import with_followers
-from harness.simulation import Engine, unwrap
 
 # A parameter is taken not to reach a block on which it has under this share of its greatest effect.
 _NEGLIGIBLE = 1e-3

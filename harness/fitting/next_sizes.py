@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.units import micrometres
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, currents
 from harness.errors import SimulationError
 from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
 from harness.fitting.space import Space
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import KNEE_AMPS
-from harness.simulation import BiasPoints, currents
 from harness.twins.engine import TwinEngine, derivatives, is_differentiable, with_defaults
-from harness.units import micrometres
 
 _MOST_SIZES = 3
 # A further size is named only if it takes this share off the predicted error.

@@ -8,13 +8,13 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from harness.core.simulation import BiasPoints, Probe
 from harness.fitting.losses import robust
 from harness.fitting.plan import Stage
 from harness.fitting.targets import DIFFERENCE, LOGARITHM, Samples, Term, terms
 from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Device, Sweeps
-from harness.simulation import BiasPoints, Probe
 
 # Finite differences skip the blocks that a parameter does not reach, so they gain from small ones.
 _BLOCK_POINTS = 3000

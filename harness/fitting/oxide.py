@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.workers import Pool
 from harness.cards.family import Family, load_family
+from harness.core.silicon import OPERATING_FIELD
+from harness.core.simulation import Engine
 from harness.errors import HarnessError
 from harness.fitting.direct.gate_stack import HIGHEST_FIELD
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
 from harness.measurements.sweeps import Sweeps
-from harness.silicon import OPERATING_FIELD
-from harness.simulation import Engine
 from harness.twins.engine import TwinEngine
-from harness.workers import Pool
 
 _RATIO = 1.6
 _MOST_TRIALS = 6

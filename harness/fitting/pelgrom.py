@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from harness.cards.saving import is_saved_fit
+from harness.core.silicon import ABETA, AVT_PER_VOLT
 from harness.fitting.area_law import Usual, area_law, freedom
 from harness.fitting.tangents import Tangent, tangents
 from harness.measurements.sweeps import Sweeps
-from harness.silicon import ABETA, AVT_PER_VOLT
 
 # For each coefficient: the factor from SI to the customary unit, and that unit.
 UNITS = {"avt": (1e9, "mV·µm"), "abeta": (1e8, "%·µm")}

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from harness.autodiff import Array, differentiate
+from harness._util.expressions import evaluate, names_in, number
 from harness.cards.card import Card
 from harness.cards.family import Family
-from harness.expressions import evaluate, names_in, number
+from harness.core.autodiff import Array, differentiate
 from harness.fitting.plan import Penalty
 from harness.measurements.characteristics import most_watts
 from harness.measurements.ranges import COLD

@@ -10,16 +10,16 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from harness._util.workers import Pool
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, Outcome, prepare_mixed, unwrap
 from harness.errors import SimulationError
 from harness.fitting.differences import Differences
 from harness.fitting.losses import robust
 from harness.fitting.objective import Block
 from harness.fitting.penalties import ParameterPenalties
 from harness.fitting.space import Coordinates, Space
-from harness.simulation import BiasPoints, Engine, Outcome, prepare_mixed, unwrap
 from harness.twins.engine import TwinEngine, derivatives
-from harness.workers import Pool
 
 # In leeways. Smaller steps drown in the simulator's tolerances, or in rounding.
 _NGSPICE_STEP = 1e-4

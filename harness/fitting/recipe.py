@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from harness._util.files import read_text
+from harness._util.toml_reader import Section, open_settings
 from harness.cards.family import Family
 from harness.cards.parse import parse_card
-from harness.files import read_text
 from harness.fitting.losses import LOSSES, RESIDUALS
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.plan import Penalty, Recipe, Stage
 from harness.measurements.kinds import KINDS
 from harness.quality.corner_metric import METRIC_SKEWS
-from harness.settings import Section, open_settings
 
 FORMAT = 1
 TARGETS = ("all", "id", "weak", "gm", "gds", "early", "rout")

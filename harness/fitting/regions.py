@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.expressions import number, select
+from harness._util.expressions import number, select
+from harness.core.simulation import BiasPoints
 from harness.fitting.plan import Stage
 from harness.measurements.characteristics import saturated
 from harness.measurements.kind import Parasitic
@@ -13,7 +14,6 @@ from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
-from harness.simulation import BiasPoints
 from harness.twins.bsim4.stress import edge_nearness
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from harness.core.simulation import BiasPoints, Engine, Probe, currents
 from harness.errors import InputError, SimulationError
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
@@ -14,7 +15,6 @@ from harness.quality.checks.probes import Curves
 from harness.quality.checks.shapes import RULES
 from harness.quality.domain import Domain
 from harness.quality.metrics import rms
-from harness.simulation import BiasPoints, Engine, Probe, currents
 from harness.twins.engine import TwinEngine
 
 _ROUNDS, _MOST_UNDONE = 5, 2

@@ -11,13 +11,13 @@ from harness import __version__
 from harness.cards.card import Card
 from harness.cards.conditions import about_pins
 from harness.cards.saved import FORMAT
+from harness.core.instances import takes
 from harness.fitting.borrowing import TITLES, Borrowed
 from harness.fitting.estimates import Estimate
 from harness.fitting.next_sizes import NextSizes
 from harness.fitting.scatter import Scatter
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
-from harness.instances import takes
 from harness.measurements.kinds import KINDS
 from harness.measurements.ranges import COLD
 from harness.measurements.table import Exclusion, Measurements

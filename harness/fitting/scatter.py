@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, currents
 from harness.errors import SimulationError
 from harness.fitting.pelgrom import Pelgrom, estimate_pelgrom
 from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
 from harness.measurements.noise import SIGMA_PER_MEDIAN
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.skews import typical_skews
-from harness.simulation import BiasPoints, Engine, currents
 
 _POINTS_PER_DEVICE = 150
 _STEPS = 4

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.expressions import evaluate
 from harness.cards.card import Card
 from harness.errors import InputError, SimulationError
-from harness.expressions import evaluate
 from harness.fitting.optimisers import GLOBAL
 from harness.fitting.plan import Stage
 from harness.fitting.problem import Problem

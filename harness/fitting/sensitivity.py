@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, Simulator, unwrap
 from harness.errors import SimulationError
 from harness.fitting.identifiability import Identifiability, identify
 from harness.fitting.sampling import GOLDEN
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics import rms
-from harness.simulation import BiasPoints, Engine, Simulator, unwrap
 from harness.twins.engine import TwinEngine, derivatives, is_differentiable
 
 # More points than this add time but no knowledge. Whole curves are taken, from all devices.

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from harness.cards.card import Card
-from harness.simulation import BiasPoints
+from harness.core.simulation import BiasPoints
 
 # How large a size term is expected to be at the smallest size, as a share of its parameter's leeway.
 _SIZE_TERM_SHARE = 0.2

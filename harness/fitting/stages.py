@@ -9,7 +9,9 @@ from itertools import product
 
 import numpy as np
 
+from harness._util.workers import Pool
 from harness.cards.bins import Grid
+from harness.core.simulation import TERMINALS, BiasPoints, Engine, currents
 from harness.errors import InputError, SimulationError
 from harness.fitting import selection
 from harness.fitting.bin_space import BinSpace
@@ -25,9 +27,7 @@ from harness.fitting.space import Space
 from harness.fitting.start import Start
 from harness.measurements.sweeps import Sweeps
 from harness.quality.corner_metric import corner_spread, metric_skews
-from harness.simulation import TERMINALS, BiasPoints, Engine, currents
 from harness.twins.engine import TwinEngine
-from harness.workers import Pool
 
 # A problem, where it starts, and the misfit to set its result against.
 _Posed = tuple[Problem, np.ndarray, float]

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.expressions import evaluate
+from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.resolving import check_plain, frozen
 from harness.errors import InputError, suggest
-from harness.expressions import evaluate
 from harness.fitting.cold import effective_temperature
 from harness.fitting.direct import DirectResult, extract
 from harness.fitting.direct.gate_stack import measured_oxide
@@ -18,7 +19,6 @@ from harness.measurements.characteristics import ideality
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
 from harness.twins.engine import with_defaults
-from harness.units import ZERO_CELSIUS
 
 
 @dataclass(frozen=True)

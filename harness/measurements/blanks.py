@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness.core.instances import DETAILS
 from harness.errors import InputError
-from harness.instances import DETAILS
 from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES
 from harness.measurements.places import at_row
 from harness.measurements.table import VOLTAGES

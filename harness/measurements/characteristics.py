@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from harness._util.units import ZERO_CELSIUS
+from harness.core.silicon import K_OVER_Q
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
 from harness.measurements.table import KNEE_OVER_THRESHOLD
-from harness.silicon import K_OVER_Q
-from harness.units import ZERO_CELSIUS
 
 
 def slope(curve: Curve, current: np.ndarray) -> np.ndarray:

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.expressions import conditions_of, names_in, select
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS
 from harness.errors import InputError, suggest
-from harness.expressions import conditions_of, names_in, select
-from harness.instances import DETAILS, INSTANCE_COLUMNS
 from harness.measurements.columns import STRUCTURE_KINDS
 from harness.measurements.polarity import polarities
 from harness.measurements.ranges import WARM, range_labels

@@ -1,6 +1,6 @@
 """Every column that a file or an option can give, gathered from the instance columns and the kinds of measurement."""
 
-from harness.instances import DETAILS, INSTANCE_COLUMNS
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
 from harness.measurements.table import REFERRED, VOLTAGES

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from harness._util.units import ZERO_CELSIUS
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS, SIZE
+from harness.core.simulation import BiasPoints
 from harness.errors import InputError
-from harness.instances import DETAILS, INSTANCE_COLUMNS, SIZE
 from harness.measurements.described import Described
 from harness.measurements.table import DEFAULTS, KNEE_AMPS, VOLTAGES, Measurements
-from harness.simulation import BiasPoints
-from harness.units import ZERO_CELSIUS
 
 _REQUIRED = {
     "w": ("channel width", "10u"),

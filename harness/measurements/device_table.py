@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.files import read_bytes
+from harness._util.units import temperature_unit
+from harness.core.instances import LABELS
 from harness.errors import InputError
-from harness.files import read_bytes
-from harness.instances import LABELS
 from harness.measurements.columns import DESCRIPTIVE
 from harness.measurements.completion import PLAUSIBLE, check_plausible
 from harness.measurements.options import ReadOptions
@@ -19,7 +20,6 @@ from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.headers import understand
 from harness.measurements.table import Source
 from harness.measurements.temperature import question
-from harness.units import temperature_unit
 
 _FILE_HEADERS = ("file", "filename", "file name", "file_name", "path")
 _KEY_HEADERS = (*_FILE_HEADERS, "device")

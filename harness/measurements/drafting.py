@@ -6,8 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from harness._util.files import read_bytes
+from harness._util.summaries import some
 from harness.errors import InputError
-from harness.files import read_bytes
 from harness.measurements import own_output
 from harness.measurements.columns import COLUMNS
 from harness.measurements.finding import files, manifest_in
@@ -15,7 +16,6 @@ from harness.measurements.manifest import FORMAT, NAME
 from harness.measurements.name_patterns import NamePattern, pattern_of
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import read_file
-from harness.summaries import some
 
 # A file that does not read may still be a measurement if it is named like one.
 _DATA_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".mdm", ".plt", ".raw", ".out", ".lvm", ".asc")

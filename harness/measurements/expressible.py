@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import digamma
 
-from harness.instances import DETAILS, INSTANCE_COLUMNS, takes
+from harness.core.instances import DETAILS, INSTANCE_COLUMNS, takes
+from harness.core.simulation import BiasPoints
 from harness.measurements.table import Measurements
-from harness.simulation import BiasPoints
 
 
 def unfollowed(points: BiasPoints, family: str) -> Iterator[str]:

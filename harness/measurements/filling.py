@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from harness._util.units import micrometres
+from harness.core.instances import DETAILS, IDENTITY, SIZE
 from harness.errors import InputError
-from harness.instances import DETAILS, IDENTITY, SIZE
 from harness.measurements.device_table import DeviceTable
 from harness.measurements.table import LABEL_COLUMNS, Measurements, Source
-from harness.units import micrometres
 
 
 def fill(rows: pd.DataFrame, values: pd.DataFrame, giver: str) -> list[str]:

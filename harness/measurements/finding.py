@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness._util.files import read_bytes
 from harness.errors import InputError
-from harness.files import read_bytes
 from harness.measurements.manifest import NAME, Manifest
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.frames import Frame

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.files import decode, read_bytes
+from harness._util.summaries import some
 from harness.errors import InputError
-from harness.files import decode, read_bytes
 from harness.measurements import own_output, temperature
 from harness.measurements.blanks import Table, hold_downwards, without_missing_readings
 from harness.measurements.described import Described
@@ -20,7 +21,6 @@ from harness.measurements.readers import read_file
 from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.mdm import is_mdm
 from harness.measurements.table import MAX_POINTS, NoSweepError, Skipped, Source
-from harness.summaries import some
 
 
 @dataclass(frozen=True)

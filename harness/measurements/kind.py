@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from harness.instances import InstanceColumn
+from harness.core.instances import InstanceColumn
+from harness.core.simulation import BiasPoints, Probe
 from harness.measurements.completion import bias_points
 from harness.measurements.sweeps import Sweeps
-from harness.simulation import BiasPoints, Probe
 
 # Inversion is taken to be complete from this share of a curve's highest gate voltage.
 _INVERTED = 0.6

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness._util.toml_reader import Section, open_settings
 from harness.errors import InputError
 from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.table import LABEL_COLUMNS, VOLTAGES
-from harness.settings import Section, open_settings
 
 FORMAT = 1
 NAME = "manifest.toml"

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.core.instances import IDENTITY
 from harness.errors import InputError
-from harness.instances import IDENTITY
 from harness.measurements.table import Measurements
 
 CHANNEL_NAMES = {1: "n-channel", -1: "p-channel"}

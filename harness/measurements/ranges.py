@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.units import SAME_COLD, ZERO_CELSIUS
+from harness._util.units import SAME_COLD, ZERO_CELSIUS
 
 # In °C. Below this the models' temperature laws, which are straight lines through room temperature, no longer hold.
 COLD = -100.0

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import some
+from harness._util.units import ZERO_CELSIUS
+from harness.core.instances import IDENTITY
 from harness.errors import InputError
-from harness.instances import IDENTITY
 from harness.measurements import own_output, temperature
 from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES
 from harness.measurements.curves import number_curves
@@ -21,8 +23,6 @@ from harness.measurements.readers.frames import Frame
 from harness.measurements.readers.tracer import STEADY
 from harness.measurements.structures import check_structures, incomplete
 from harness.measurements.table import VOLTAGES, Measurements, NoSweepError
-from harness.summaries import some
-from harness.units import ZERO_CELSIUS
 
 _OF_STRUCTURES = ("kind", "value", "polarity")
 _PLACE = ("source", "part", "line")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from harness.instances import IDENTITY
+from harness.core.instances import IDENTITY
 from harness.measurements.curves import JITTER_VOLTS
 from harness.measurements.table import VOLTAGES, Measurements
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from harness.instances import INSTANCE_COLUMNS
+from harness.core.instances import INSTANCE_COLUMNS
 from harness.measurements.columns import STRUCTURE_KINDS, STRUCTURE_SIZES
 from harness.measurements.completion import check_plausible
 from harness.measurements.places import at_row

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted
+from harness.core.instances import IDENTITY, LABELS
 from harness.errors import InputError
-from harness.instances import IDENTITY, LABELS
 from harness.measurements.places import at_row
-from harness.summaries import Brief, Summarised, counted
 
 VOLTAGES = ("vg", "vd", "vs", "vb")
 # Each is its terminal's voltage over the source's, times this sign.

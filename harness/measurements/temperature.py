@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.files import decode
+from harness._util.units import ZERO_CELSIUS
 from harness.errors import InputError
-from harness.files import decode
 from harness.measurements.readers import workbook
-from harness.units import ZERO_CELSIUS
 
 _ROOM_CELSIUS = (18.0, 30.0)
 _ROOM_KELVIN = (273.0, 310.0)

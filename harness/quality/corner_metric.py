@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import Engine, currents, unwrap
 from harness.errors import InputError, SimulationError, suggest
 from harness.measurements.sweeps import Sweeps
 from harness.quality.domain import Place
 from harness.quality.skews import FASTER, pinned, skewed, typical_skews
-from harness.simulation import Engine, currents, unwrap
 
 METRIC_SKEWS = ("l", "w", "tox", "doping")
 # Where no skew moves the current by this much, the model is showing leakage and not its channel.

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness._util.units import micrometres
 from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
 from harness.quality.domain import Domain
 from harness.quality.early import plateaus
-from harness.units import micrometres
 
 # Ratios of neighbouring sizes. The threshold moves fast just above the least length, and less so above the least width.
 _GAP_NEAR_LEAST, _GAP_ELSEWHERE = {"length": 2.2, "width": 3.0}, 5.0

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card, switched_off
+from harness.core.simulation import BiasPoints, Engine, currents
 from harness.quality.domain import Domain, Place
 from harness.quality.safe_area import within_ratings
-from harness.simulation import BiasPoints, Engine, currents
 from harness.twins.engine import TWINS
 
 TOLERANCE = 1e-5

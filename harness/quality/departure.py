@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.expressions import evaluate
 from harness.cards.card import Card
 from harness.cards.family import Family
+from harness.core.simulation import BiasPoints, Engine, currents
 from harness.errors import InputError
-from harness.expressions import evaluate
 from harness.quality.domain import Domain, Place
 from harness.reference.physics import equivalent_values
-from harness.simulation import BiasPoints, Engine, currents
 from harness.twins.engine import TwinEngine, with_defaults
 
 # Moderate inversion, in volts from the threshold.

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.expressions import evaluate, names_in
+from harness._util.units import micrometres, parse_number
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES
 from harness.cards.saving import is_saved_fit
+from harness.core.instances import takes
+from harness.core.silicon import GATE_IN_OXIDES
+from harness.core.simulation import BiasPoints
 from harness.errors import InputError
-from harness.expressions import evaluate, names_in
-from harness.instances import takes
 from harness.measurements.sweeps import Sweeps
 from harness.quality import ratings
 from harness.quality.ratings import Ratings
-from harness.silicon import GATE_IN_OXIDES
-from harness.simulation import BiasPoints
 from harness.twins.engine import with_defaults
-from harness.units import micrometres, parse_number
 
 Span = tuple[float, float]
 _STATEMENT = re.compile(

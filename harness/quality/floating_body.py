@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import FLOATING_BODY, BiasPoints, Engine, currents
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Sweeps
-from harness.simulation import FLOATING_BODY, BiasPoints, Engine, currents
 
 # ngspice shows these as magnitudes with this much added.
 _MAGNITUDES, _ADDED = ("iii", "ibs", "ibd"), 1e-14

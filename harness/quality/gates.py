@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.core.instances import Wiring
+from harness.core.simulation import BiasPoints
 from harness.errors import SimulationError
-from harness.instances import Wiring
 from harness.quality.crosscheck import Verification, resolved_amps
 from harness.quality.metrics import Errors
-from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
 from harness.spice.modes import MODES, enter, included
 

@@ -11,8 +11,8 @@ import numpy as np
 from scipy.io import savemat
 
 from harness import __version__
+from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
-from harness.units import ZERO_CELSIUS
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15

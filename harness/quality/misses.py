@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
+from harness._util.units import micrometres
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.early import Plateau, plateaus
 from harness.quality.metrics import rms
-from harness.units import micrometres
 
 _LEAST_POINTS = 3
 # Nearer to the knee, a curve's error is that of the threshold, which has its own gate.

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from harness.core.silicon import OPERATING_FIELD, mobility_gain_from_cold, thinnest_oxide
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.gates import Gate, Verdict
 from harness.quality.misses import size_in_words
 from harness.reference.physics import EPS_OXIDE
-from harness.silicon import OPERATING_FIELD, mobility_gain_from_cold, thinnest_oxide
 
 # In cm²/Vs at 300 K, by polarity: the peak of a usual channel, more than a plain one shows, and more than strain and a
 # short effective length could make of that. Pure bulk silicon has 1400 and 470.

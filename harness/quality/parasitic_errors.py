@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import GATE_CHARGE, Engine, prepare_mixed, unwrap
 from harness.errors import SimulationError
 from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import KINDS
 from harness.quality.metrics import rms
-from harness.simulation import GATE_CHARGE, Engine, prepare_mixed, unwrap
 from harness.spice.engine import NgspiceEngine
 from harness.spice.power import gate_charge
 

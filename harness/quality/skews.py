@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from harness._util.expressions import evaluate
 from harness.cards.card import Card
-from harness.expressions import evaluate
 from harness.twins.engine import with_defaults
 
 # Both polarities are made in the same steps of these three.

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, currents
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.gates import Gate
 from harness.quality.misses import size_in_words
-from harness.simulation import BiasPoints, Engine, currents
 
 _MV_PER_KELVIN, _SHARE_OF_STEEPEST = 0.5, 0.6
 # Below this, in °C, the threshold is no longer linear in temperature. Over a lesser span, mismatch hides its slope.

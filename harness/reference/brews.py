@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.reference.ihantola import overdrive
 from harness.reference.physics import NANOVOLT, THERMAL, any_orientation, root_between
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.reference.physics import any_orientation
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.reference.physics import NANOVOLT, THERMAL, any_orientation
 from harness.reference.surface import Parameters, electrons, field, integral, inversion_layer, surface_potential
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 
 # In C and J/K, exact in the SI, and in F/m from CODATA 2018.
 CHARGE, _BOLTZMANN, _EPS_VACUUM = 1.602176634e-19, 1.380649e-23, 8.8541878128e-12

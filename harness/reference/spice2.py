@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.reference.ihantola import charge_integral, overdrive, saturation_voltage
 from harness.reference.physics import CHARGE, EPS_SILICON, any_orientation, inversion_potential
 

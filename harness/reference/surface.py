@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.reference.physics import EPS_OXIDE, THERMAL, TINY, body_factor, inversion_potential, root_between
 
 # In thermal voltages above the onset of inversion. No gate voltage raises the surface potential this far.

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from harness.units import micrometres
+from harness._util.units import micrometres
 
 if TYPE_CHECKING:
     from harness.fitting.result import FitResult

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from harness._util.subsample import evenly
+from harness._util.units import micrometres
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.early import Plateau, plateaus
 from harness.report.drawing import colour, data_url, label, panels, style
-from harness.thinning import evenly
-from harness.units import micrometres
 
 _MOST_LENGTHS = 12
 # A measured gds is drawn if it is this many times its standard error.

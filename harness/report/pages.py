@@ -4,9 +4,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from harness._util.units import ZERO_CELSIUS, micrometres
 from harness.cards.conditions import about_pins
 from harness.report import explanations
-from harness.units import ZERO_CELSIUS, micrometres
 
 
 def render_page(template: str, **values: object) -> str:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from harness.core.simulation import CAPACITANCES, GATE_CHARGE
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.parasitic_errors import Comparison
 from harness.quality.parts import has_ohmic_curve
 from harness.report.drawing import colour, terminal_labels
 from harness.report.svg import Series, plot
-from harness.simulation import CAPACITANCES, GATE_CHARGE
 
 _MOST_LEGEND_ROWS = 16
 

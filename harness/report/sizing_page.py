@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from harness._util.subsample import evenly
+from harness._util.units import micrometres
 from harness.quality.lookup import LookupTables
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
-from harness.thinning import evenly
-from harness.units import micrometres
 
 _LENGTHS_SHOWN = 6
 # Leakage rules below this share of a curve's highest current.

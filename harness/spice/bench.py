@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
+from harness._util.resources import render_spice
 from harness.cards.conditions import HEATED_CIRCUIT
-from harness.instances import Wiring
-from harness.resources import render_spice
-from harness.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
+from harness.core.instances import Wiring
+from harness.core.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.

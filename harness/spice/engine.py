@@ -6,17 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness._util.workers import Pool, WorkerLostError
 from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.cards.resolving import points_for
+from harness.core.instances import Wiring
+from harness.core.ngspice_library import find_library
+from harness.core.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.errors import HarnessError, SimulationError
-from harness.instances import Wiring
-from harness.ngspice_library import find_library
-from harness.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
 from harness.spice.placing import placed
-from harness.workers import Pool, WorkerLostError
 
 # A healthy point takes microseconds; these only have to end a hang.
 _BASE_SECONDS = 20.0

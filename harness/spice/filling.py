@@ -13,11 +13,11 @@ from functools import partial
 
 import numpy as np
 
+from harness._util.subsample import evenly
 from harness.cards.card import Card
 from harness.spice.operating import Outputs
 from harness.spice.small_signal import QUANTITIES, Sheet, small_signal
 from harness.spice.sweeping import Block, conductances, currents
-from harness.thinning import evenly
 
 # The step of Vgs - Vt at the threshold, and what each volt away from it adds to that.
 _OVERDRIVE_STEP = 0.025

@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from harness._util.workers import Pool
 from harness.spice import session
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 
 # The values of `set ngbehavior` for HSPICE, PSpice and LTspice.
 MODES = ("hsa", "ps", "lt")

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints
 from harness.errors import SimulationError
-from harness.simulation import BiasPoints
 from harness.spice.bench import plan
 from harness.spice.engine import NgspiceEngine, with_models
 

@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
+from harness._util.units import spice_number
 from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.cards.resolving import resolve
 from harness.cards.sizing import TERMINALS
 from harness.spice.bench import MODEL
-from harness.units import spice_number
 
 # These match what the templates of netlists/ write, and never a user's text.
 _TRANSISTOR = re.compile(rf"^(m\w+) (.*) {MODEL}(.*)$", re.MULTILINE)

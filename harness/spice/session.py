@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.workers import WorkerLostError
+from harness.core.ngspice_library import find_library
 from harness.errors import SimulationError
-from harness.ngspice_library import find_library
-from harness.workers import WorkerLostError
 
 _FAILURE = re.compile(
     r"fatal|\berror\b|aborted|unrecognized parameter|can't find|could not find|unknown", re.IGNORECASE

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness._util.resources import render_spice
+from harness._util.units import spice_number
 from harness.cards.card import Card
 from harness.errors import SimulationError
-from harness.resources import render_spice
 from harness.spice import session
 from harness.spice.bench import MODEL
 from harness.spice.engine import with_models
-from harness.units import spice_number
 
 # Each quantity's terminal of the current, its terminal of the signal, and its sign. None depends on the polarity.
 _CONDUCTANCES = {"GM": ("d", "g", 1), "GMB": ("d", "b", 1), "GDS": ("d", "d", 1)}

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness._util.resources import render_spice
 from harness.cards.card import Card
-from harness.resources import render_spice
 from harness.spice import session
 from harness.spice.bench import JUMP_VOLTS, LEAD_IN, MODEL
 from harness.spice.engine import with_models

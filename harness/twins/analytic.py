@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from types import ModuleType
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
-from harness.simulation import BiasPoints
 from harness.twins.transistor import Values
 
 Evaluator = Callable[[Values, int, BiasPoints], Array]

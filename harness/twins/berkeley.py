@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness._util.units import ZERO_CELSIUS
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins.scales import CM2, PER_CM2, PER_CM3, SAFE_EXPONENT, USUAL_TNOM
 from harness.twins.transistor import Transistor, Values, diffusion_resistances, require
-from harness.units import ZERO_CELSIUS
 
 # In C and V/K: the CODATA 2014 values, which ngspice 39 has.
 CHARGE = 1.6021766208e-19

@@ -6,12 +6,12 @@ from types import ModuleType
 
 import numpy as np
 
-from harness.autodiff import Array, differentiate
+from harness._util.expressions import evaluate
 from harness.cards.card import Card
 from harness.cards.resolving import points_for
+from harness.core.autodiff import Array, differentiate
+from harness.core.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 from harness.errors import SimulationError, UnsupportedError
-from harness.expressions import evaluate
-from harness.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 from harness.twins import bsim3, bsim4, level1, level2, level3, vdmos
 from harness.twins.analytic import ANALYTIC
 from harness.twins.instances import beyond_the_twins, by_instance

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array, plain
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array, plain
+from harness.core.simulation import BiasPoints
 from harness.twins import berkeley
 from harness.twins.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, depletion_root
 from harness.twins.quartic import least_positive_root

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness._util.units import ZERO_CELSIUS
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins import berkeley
 from harness.twins.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q
 from harness.twins.scales import CM2, PER_CM2, USUAL_TNOM
 from harness.twins.transistor import Transistor, Values, require
-from harness.units import ZERO_CELSIUS
 
 # In K. Level 3 alone scales the intrinsic density, from this temperature to tnom.
 _ROOM_KELVIN = 300.0

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.autodiff import Array, Traced, plain
+from harness.core.autodiff import Array, Traced, plain
+from harness.core.simulation import BiasPoints
 from harness.errors import SimulationError
-from harness.simulation import BiasPoints
 
 # The conductance that netlists/options.j2 puts across each junction.
 GMIN = 1e-18

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array, Traced, plain
+from harness._util.units import ZERO_CELSIUS
 from harness.cards.conditions import HEATED_CIRCUIT
+from harness.core.autodiff import Array, Traced, plain
+from harness.core.releases import TESTED, loaded_release
+from harness.core.simulation import BiasPoints
 from harness.errors import SimulationError
-from harness.releases import TESTED, loaded_release
-from harness.simulation import BiasPoints
 from harness.twins.berkeley import K_OVER_Q
 from harness.twins.scales import SAFE_EXPONENT
 from harness.twins.transistor import GMIN, Currents, Values
-from harness.units import ZERO_CELSIUS
 
 _DEFAULTS = {"kp": 1.0, "ksubthres": 0.1, "mtriode": 1.0, "mu": -1.5, "texp1": 0.3, "tnom": 27.0, "rds": 1e15}
 _DEFAULTS |= {"is": 1e-14, "n": 1.0, "eg": 1.11, "xti": 3.0, "ibv": 1e-10, "nbv": 1.0, "rthca": 1000.0}

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from harness._util.units import micrometres
 from harness.errors import InputError
 from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.sweeps import Sweeps
-from harness.units import micrometres
 from harness.variation.spec import DeviceSpec, Spec
 
 # A sigma from ten dies is already uncertain by a quarter.

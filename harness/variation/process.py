@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from harness._util.expressions import names_in
 from harness.cards.card import Card
 from harness.cards.subcircuit import Wrapping
+from harness.core.simulation import BiasPoints, Simulator, unwrap
 from harness.errors import InputError
-from harness.expressions import names_in
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
-from harness.simulation import BiasPoints, Simulator, unwrap
 from harness.spice.engine import NgspiceEngine
 from harness.variation.spec import TABLES, Spec
 

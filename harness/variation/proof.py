@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.resources import render_spice
+from harness._util.workers import Pool
 from harness.cards.conditions import HEATED_CIRCUIT
 from harness.errors import SimulationError
 from harness.quality.gates import Gate
 from harness.reference.physics import EPS_OXIDE
-from harness.resources import render_spice
 from harness.spice.engine import NgspiceEngine
 from harness.spice.session import Result, Run
 from harness.variation.library import SECTIONS, render_section
 from harness.variation.process import THRESHOLD_VDS, Process, probe_points, vth_and_idsat
 from harness.variation.spec import TABLES
 from harness.variation.spread import CORNERS, Spread, speed
-from harness.workers import Pool
 
 RING_STAGES = 5
 _CLOUD_RUNS = 300

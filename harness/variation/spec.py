@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness._util.toml_reader import Section, open_settings
 from harness.errors import InputError
 from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, UNITS
-from harness.settings import Section, open_settings
 
 FORMAT = 1
 TABLES = {1: "nmos", -1: "pmos"}

@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from harness import __version__
+from harness._util.files import ensure_writable
+from harness._util.units import micrometres
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.cards.resolving import check_plain, frozen
 from harness.cards.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
-from harness.files import ensure_writable
 from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.filling import with_shared_devices
 from harness.measurements.ranges import COLD
@@ -23,7 +25,6 @@ from harness.quality.domain import threshold_of
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned
 from harness.spice.engine import NgspiceEngine
-from harness.units import micrometres
 from harness.variation import proof
 from harness.variation.dies import die_covariance
 from harness.variation.guard_band import GuardBand, widen
@@ -32,7 +33,6 @@ from harness.variation.process import Process
 from harness.variation.result import CornerFigures
 from harness.variation.spec import TABLES, Spec, load_spec
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
-from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
 from harness.workflows.inputs import (
     Data,

@@ -1,13 +1,13 @@
 """Choosing the engine for a card."""
 
+from harness._util.workers import Pool
 from harness.cards.card import Card
+from harness.core.simulation import Engine
 from harness.errors import InputError
 from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
-from harness.simulation import Engine
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
-from harness.workers import Pool
 
 
 def judge_for(card: Card, pool: Pool) -> Engine:

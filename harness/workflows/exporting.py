@@ -5,14 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from harness import __version__
+from harness._util.resources import render_spice
 from harness.cards.card import Card
 from harness.cards.render import render_card
 from harness.cards.resolving import check_plain, frozen
 from harness.cards.subcircuit import Wrapping, as_wrapped, render_subcircuit
+from harness.core.simulation import BiasPoints, currents
 from harness.errors import InputError, SimulationError
 from harness.quality.domain import Domain
-from harness.resources import render_spice
-from harness.simulation import BiasPoints, currents
 from harness.spice.modes import MODES, enter, included
 from harness.spice.session import Run
 from harness.workflows.engines import check_sized, check_spice_form

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness.cards.render import render_card
 from harness.cards.resolving import points_for
+from harness.core.simulation import currents
 from harness.errors import SimulationError
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
@@ -23,7 +24,6 @@ from harness.quality.remedies import with_remedies
 from harness.quality.repeatability import repeatability_gates
 from harness.quality.stated_sizes import lengths_gate, widths_gate
 from harness.quality.warming import warming_gate
-from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
 

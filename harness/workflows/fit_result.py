@@ -8,6 +8,7 @@ from importlib import metadata
 from harness import __version__
 from harness.cards.card import Card
 from harness.cards.settling import settled
+from harness.core.simulation import Engine, currents
 from harness.errors import SimulationError
 from harness.fitting.estimates import estimates
 from harness.fitting.next_sizes import suggest_sizes
@@ -29,7 +30,6 @@ from harness.quality.domain import Domain
 from harness.quality.floating_body import body_curves
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
-from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine
 

@@ -7,10 +7,12 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from harness._util.files import ensure_writable
+from harness._util.workers import Pool
 from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
+from harness.core.simulation import Engine, currents
 from harness.errors import InputError
-from harness.files import ensure_writable
 from harness.fitting import borrowing
 from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.cold import effective_temperature, in_one_range
@@ -29,10 +31,8 @@ from harness.measurements.expressible import without_fingers
 from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.quality.metrics import score
 from harness.reference.physics import EPS_OXIDE
-from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import is_differentiable, why_unsupported
-from harness.workers import Pool
 from harness.workflows.engines import judge_for
 from harness.workflows.fit_gates import with_gates
 from harness.workflows.fit_result import result_of

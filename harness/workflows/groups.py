@@ -12,14 +12,14 @@ from typing import Any
 import pandas as pd
 
 from harness import __version__
+from harness._util.files import ensure_writable, read_text, write_atomically
+from harness._util.workers import Pool
 from harness.cards.family import load_family
 from harness.errors import HarnessError
-from harness.files import ensure_writable, read_text, write_atomically
 from harness.fitting.recipe import load_recipe
 from harness.measurements import choosing
 from harness.measurements.table import Measurements, to_csv
 from harness.quality.metrics import SUMMARY
-from harness.workers import Pool
 from harness.workflows.cluster import run_on_cluster
 from harness.workflows.fitting import fit
 from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet

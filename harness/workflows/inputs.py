@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from harness._util.files import read_text
 from harness.cards.card import Card
 from harness.cards.conditions import stated_cold, states_heating
 from harness.cards.family import Family
@@ -18,7 +19,6 @@ from harness.cards.parse import parse_card, parse_cards
 from harness.cards.saved import parse_saved_fit
 from harness.cards.saving import header_lines, headers_in, is_saved_fit
 from harness.errors import InputError, suggest
-from harness.files import read_text
 from harness.measurements.choosing import keep_where
 from harness.measurements.completion import wired
 from harness.measurements.device_table import DeviceTable

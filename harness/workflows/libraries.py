@@ -7,19 +7,19 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from harness._util.files import ensure_writable, read_text
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.deck import Deck, Statement
 from harness.cards.definitions import Definitions
 from harness.cards.saving import is_saved_fit
 from harness.errors import HarnessError, InputError, SimulationError
-from harness.files import ensure_writable, read_text
 from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.unused import unused_findings
 from harness.quality.domain import Domain, Span
 from harness.spice.engine import NgspiceEngine
-from harness.workers import Pool
 from harness.workflows.engines import check_spice_form
 from harness.workflows.inputs import PathLike, Progress, as_paths, domain_of, file_and_choices, quiet, transistors_of
 from harness.workflows.outputs import write_page

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from harness._util.files import ensure_writable, write_atomically
 from harness.cards.render import render_card
-from harness.files import ensure_writable, write_atomically
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import to_csv

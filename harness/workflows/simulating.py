@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.resolving import dropped
+from harness.core.simulation import currents
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS
@@ -19,10 +21,8 @@ from harness.quality.crosscheck import TOLERANCE, cross_check
 from harness.quality.domain import Span
 from harness.quality.metrics import score
 from harness.quality.parasitic_errors import all_figures, compare_parasitics
-from harness.simulation import currents
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
-from harness.workers import Pool
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for, judge_for
 from harness.workflows.heating import as_measured
 from harness.workflows.inputs import (

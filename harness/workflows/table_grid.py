@@ -9,13 +9,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness._util.units import micrometres
 from harness.cards.card import Card
 from harness.cards.resolving import resolve
 from harness.errors import InputError, SimulationError
 from harness.quality.domain import Domain, Span
 from harness.quality.lookup import Grid
 from harness.spice.filling import is_smooth
-from harness.units import micrometres
 
 _USUAL_WIDTH = 10e-6
 # fT falls as 1/L², so its error is 3/4 of the square of the relative step.

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.files import ensure_writable, write_atomically
+from harness._util.units import micrometres
+from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.resolving import dropped
 from harness.cards.subcircuit import process_length
+from harness.core.silicon import DIFFUSION_IN_GATES
+from harness.core.simulation import BiasPoints
 from harness.errors import HarnessError, InputError, SimulationError
-from harness.files import ensure_writable, write_atomically
 from harness.quality.domain import Span
 from harness.quality.lookup import Grid
-from harness.silicon import DIFFUSION_IN_GATES
-from harness.simulation import BiasPoints
 from harness.spice.engine import NgspiceEngine
 from harness.spice.filling import tabulate
 from harness.spice.operating import OperatingPoints, Outputs
 from harness.spice.sweeping import Block
-from harness.units import micrometres
-from harness.workers import Pool
 from harness.workflows import table_grid
 from harness.workflows.engines import check_sized, check_spice_form
 from harness.workflows.inputs import PathLike, domain_of, load_card

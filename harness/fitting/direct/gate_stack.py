@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness._util.units import ZERO_CELSIUS
+from harness.core.silicon import OPERATING_FIELD
 from harness.errors import InputError
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
-from harness.silicon import OPERATING_FIELD
 from harness.twins.bsim import intrinsic_density
 from harness.twins.bsim.constants import (
     CHARGE,
@@ -17,7 +18,6 @@ from harness.twins.bsim.constants import (
     K_OVER_Q,
 )
 from harness.twins.scales import PER_CM3, USUAL_TNOM
-from harness.units import ZERO_CELSIUS
 
 # No lab drives a gate beyond this, in V/m.
 HIGHEST_FIELD = 8e8

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness._util.workers import Pool
 from harness.errors import SimulationError
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
 from harness.fitting.problem import Objective, Problem
 from harness.twins.engine import TwinEngine, is_differentiable
-from harness.workers import Pool
 
 # How far, in leeways, the extra starts lie from the first.
 _SCATTER = 0.8

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from harness.instances import InstanceColumn
+from harness.core.instances import InstanceColumn
 from harness.measurements.sweeps import Sweeps
 
 LARGEST_FARADS = 1e-6

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from harness._util.units import micrometres
+from harness.core.silicon import EPS_OXIDE, thinnest_oxide
 from harness.measurements.kind import OnStructure, Parasitic
 from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
 from harness.measurements.sweeps import Sweeps
-from harness.silicon import EPS_OXIDE, thinnest_oxide
-from harness.units import micrometres
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from harness.instances import InstanceColumn
+from harness.core.instances import InstanceColumn
+from harness.core.simulation import GATE_CHARGE
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import _common
 from harness.measurements.sweeps import Sweeps
-from harness.simulation import GATE_CHARGE
 
 # On the plateau the gate voltage hardly tells the charge, so only this top share of the curve is scored.
 _SCORED = 0.15

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from harness._util.files import code_page_is_guessed, decode
 from harness.errors import InputError
-from harness.files import code_page_is_guessed, decode
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import easyexpert, simulators, tcad, tracer, workbook
 from harness.measurements.readers.delimited import DELIMITERS, read_delimited, split

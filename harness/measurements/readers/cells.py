@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from harness._util.files import printable
+from harness._util.units import ZERO_CELSIUS, parse_number
 from harness.errors import InputError
-from harness.files import printable
 from harness.measurements.columns import READINGS, UNITS
 from harness.measurements.places import at_row
 from harness.measurements.table import FORMULA_STARTS
-from harness.units import ZERO_CELSIUS, parse_number
 
 Cells = Sequence[str] | np.ndarray
 

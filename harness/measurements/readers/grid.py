@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from harness._util.summaries import some
 from harness.measurements.places import at_header
 from harness.measurements.readers.cells import Cells
-from harness.summaries import some
 
 # A line's number, and its cells.
 Row = tuple[int, list[str]]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.instances import LABELS
+from harness.core.instances import LABELS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import mdm_names
 from harness.measurements.readers.mdm_setups import find_setup

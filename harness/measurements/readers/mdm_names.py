@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from harness.units import parse_number
+from harness._util.units import parse_number
 
 # `p` stands for the decimal point. Without a unit the number must end its word, or `L0u35` would be read as 0.
 _LENGTH = r"(\d+(?:[p.]\d+)?)(?:([un])m?(?!\d)|(?![a-z\d]|\.\d))"

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.units import parse_number
 from harness.errors import InputError
-from harness.units import parse_number
 
 Columns = dict[str, np.ndarray]
 

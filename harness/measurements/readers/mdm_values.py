@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.units import ZERO_CELSIUS, parse_number
+from harness.core.instances import INSTANCE_COLUMNS
 from harness.errors import InputError
-from harness.instances import INSTANCE_COLUMNS
 from harness.measurements.readers import mdm_names
 from harness.measurements.readers.mdm_syntax import Columns, Header, number_at
-from harness.units import ZERO_CELSIUS, parse_number
 
 _TEMPERATURE_NAMES = ("temp", "temperature", "ptemp")
 # Instance parameters of the BSIM models that do something unless they are zero, or for the factors one.

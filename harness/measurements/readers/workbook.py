@@ -10,15 +10,15 @@ from pathlib import Path
 
 import numpy as np
 
+from harness._util.files import MAX_FILE_BYTES
+from harness._util.units import parse_number
 from harness.errors import HarnessError, InputError
-from harness.files import MAX_FILE_BYTES
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.grid import Grid, Row
 from harness.measurements.readers.header_row import first_numeric
 from harness.measurements.readers.headers import understand
 from harness.measurements.readers.sheet import find_grids
 from harness.measurements.table import MAX_POINTS, NoSweepError
-from harness.units import parse_number
 
 _XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import optimize
 
+from harness.core.simulation import BiasPoints
 from harness.measurements.characteristics import on_row
 from harness.measurements.screening.conflicts import Conflict
 from harness.measurements.screening.populations import Populations
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
-from harness.simulation import BiasPoints
 
 _LEAST_DEVICES = 6
 _NEIGHBOURS = 5

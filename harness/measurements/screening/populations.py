@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness._util.summaries import some
+from harness.core.silicon import mobility_gain_from_cold
 from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
-from harness.silicon import mobility_gain_from_cold
-from harness.summaries import some
 
 # Of the devices that are off the trend, those within this factor of one another are a group.
 _ALIKE = 1.3

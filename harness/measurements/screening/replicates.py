@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from harness._util.units import micrometres
+from harness.core.silicon import AVT_PER_VOLT
 from harness.measurements.characteristics import threshold
 from harness.measurements.screening.neighbours import FACTOR
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
-from harness.silicon import AVT_PER_VOLT
-from harness.units import micrometres
 
 _LEAST_REPLICATES = 3
 # The threshold's usual standard deviation over one die, in volts, whatever the size.

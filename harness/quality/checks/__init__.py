@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import Engine, currents
 from harness.errors import SimulationError
 from harness.quality.checks import bins, circuits, dependence, parts
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
@@ -14,7 +15,6 @@ from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
 from harness.quality.checks.values import value_violations
 from harness.quality.domain import Domain, Place
-from harness.simulation import Engine, currents
 from harness.spice.engine import NgspiceEngine
 
 _Check = Callable[[Card, Domain, NgspiceEngine], Iterable[Violation]]

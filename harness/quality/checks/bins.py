@@ -7,11 +7,11 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES
+from harness.core.simulation import BiasPoints, Engine, currents
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
 from harness.quality.domain import Domain, Place
-from harness.simulation import BiasPoints, Engine, currents
 
 JUMP_LIMIT = 0.05
 # ngspice gives a bin everything within 1 nm of its edge. Two probes on each side tell a jump from the ordinary trend.

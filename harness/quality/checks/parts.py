@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.errors import SimulationError
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.checks.circuits import reason
@@ -13,7 +14,6 @@ from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves
 from harness.quality.domain import Domain, Place, threshold_of
 from harness.quality.safe_area import die_heating, within_ratings
-from harness.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.spice.engine import NgspiceEngine
 from harness.spice.power import switch
 

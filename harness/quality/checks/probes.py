@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
+from harness.core.simulation import BiasPoints
 from harness.measurements.table import KNEE_AMPS
 from harness.quality.domain import Domain
-from harness.simulation import BiasPoints
-from harness.thinning import evenly
 
 LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness._util.units import ZERO_CELSIUS
+from harness.core.silicon import K_OVER_Q
 from harness.measurements.table import KNEE_OVER_THRESHOLD
 from harness.quality.checks.probes import Curves
-from harness.silicon import K_OVER_Q
-from harness.units import ZERO_CELSIUS
 
 THRESHOLD_RISE_LIMIT = 0.005
 # The channel is taken to show from ten times a curve's least current, and from this share of the knee current.

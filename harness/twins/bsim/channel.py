@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.twins.bsim.constants import EPS_SILICON
 from harness.twins.bsim.limiters import (
     BODY_MARGIN,

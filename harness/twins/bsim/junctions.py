@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.twins.berkeley import band_gap
 from harness.twins.bsim.constants import K_OVER_Q
 from harness.twins.bsim.limiters import TINY_AMPS

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 
 
 class Floor(NamedTuple):

@@ -5,13 +5,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness._util.units import ZERO_CELSIUS
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins.berkeley import INTRINSIC_DENSITY, band_gap
 from harness.twins.bsim.constants import K_OVER_Q, USUAL_K1, USUAL_K2, USUAL_VFB
 from harness.twins.scales import CM2, MICRON, PER_CM3
 from harness.twins.transistor import Values, require
-from harness.units import ZERO_CELSIUS
 
 # In K, and the band gap over 2 kT there [BSIM4, eq. 13.63].
 _ROOM_KELVIN, _ROOM_ACTIVATION = 300.15, 21.5565981

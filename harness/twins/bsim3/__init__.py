@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins import bsim
 from harness.twins.bsim import Sized
 from harness.twins.bsim3.channel import channel_currents

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins.bsim import Sized
 from harness.twins.bsim4 import leakage
 from harness.twins.bsim4.channel import currents, outer_resistances

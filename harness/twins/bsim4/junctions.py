@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins import bsim
 from harness.twins.berkeley import band_gap
 from harness.twins.bsim import Sized

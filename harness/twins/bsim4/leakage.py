@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.releases import loaded_release
+from harness.core.autodiff import Array
+from harness.core.releases import loaded_release
 from harness.twins import bsim
 from harness.twins.bsim import Sized
 from harness.twins.bsim.constants import (

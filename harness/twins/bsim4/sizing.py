@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins import berkeley, bsim
 from harness.twins.bsim import Sized
 from harness.twins.bsim.constants import (

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.autodiff import Array
-from harness.simulation import BiasPoints
+from harness.core.autodiff import Array
+from harness.core.simulation import BiasPoints
 from harness.twins.bsim import Sized
 from harness.twins.transistor import require
 

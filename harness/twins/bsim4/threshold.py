@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.autodiff import Array
+from harness.core.autodiff import Array
 from harness.twins import bsim
 from harness.twins.bsim import Body, Sized
 from harness.twins.bsim.constants import (

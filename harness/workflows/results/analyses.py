@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted
 from harness.fitting import sensitivity
 from harness.quality import departure
-from harness.summaries import Brief, Summarised, counted
 
 if TYPE_CHECKING:
     from harness.report.notebook import Plot

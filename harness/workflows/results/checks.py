@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted
 from harness.quality import crosscheck
 from harness.quality.checks import findings, library
 from harness.quality.gates import Gate
-from harness.summaries import Brief, Summarised, counted
 
 if TYPE_CHECKING:
     from harness.report.notebook import Plot

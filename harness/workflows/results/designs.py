@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised
 from harness.quality import lookup
-from harness.summaries import Brief, Summarised
 from harness.variation import result
 from harness.workflows.results.checks import failed_gates
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted, listed
 from harness.measurements.sweeps import arranged_again
 from harness.measurements.table import Measurements
 from harness.quality import metrics
-from harness.summaries import Brief, Summarised, counted, listed
 from harness.workflows.results.devices import Chosen, chosen_devices
 
 if TYPE_CHECKING:

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from harness._util.files import ensure_writable
+from harness._util.summaries import Brief, Summarised, counted, listed
 from harness.cards.card import Card
 from harness.cards.saving import FAILED, comment_block
-from harness.files import ensure_writable
 from harness.fitting import direct, result
 from harness.measurements.sweeps import arranged_again
-from harness.summaries import Brief, Summarised, counted, listed
 from harness.workflows.outputs import write_fit
 from harness.workflows.results.analyses import Sensitivity
 from harness.workflows.results.checks import CheckResult, Verification, failed_gates

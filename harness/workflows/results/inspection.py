@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised
 from harness.errors import InputError
 from harness.measurements.screening import Screening
 from harness.measurements.table import Exclusion
-from harness.summaries import Brief, Summarised
 from harness.workflows.results.devices import Chosen, chosen_devices
 
 if TYPE_CHECKING:

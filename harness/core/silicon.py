@@ -1,6 +1,6 @@
 """Rules of thumb for silicon processes, for judging data. Each simulator's model has its own exact constants."""
 
-from harness.units import ZERO_CELSIUS
+from harness._util.units import ZERO_CELSIUS
 
 # In V/K and F/m.
 K_OVER_Q = 8.617333e-5

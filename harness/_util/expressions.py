@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from harness._util.units import celsius, parse_number
 from harness.errors import InputError, suggest
-from harness.units import celsius, parse_number
 
 MAX_LENGTH = 2000
 _TOKEN = re.compile(r"""("[^"]*"|'[^']*')|([A-Za-z_]\w*)|((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?[A-Za-zµμ]*)""")

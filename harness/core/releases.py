@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from harness.core.ngspice_library import find_library
 from harness.errors import InputError
-from harness.ngspice_library import find_library
 
 # The one that the tests run against. It also stands in where no ngspice is installed.
 TESTED = 39

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from html import escape
 from typing import TYPE_CHECKING
 
-from harness.files import printable
+from harness._util.files import printable
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from harness._util.files import read_text
+from harness._util.units import parse_number
 from harness.errors import InputError, suggest
-from harness.files import read_text
-from harness.units import parse_number
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class Worker:
                 [
                     sys.executable,
                     "-c",
-                    f"import harness.workers as w; w.serve({theirs.fileno()}, {os.getpid()})",
+                    f"import harness._util.workers as w; w.serve({theirs.fileno()}, {os.getpid()})",
                     *modules,
                 ],
                 cwd=folder,

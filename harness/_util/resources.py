@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 def resource(*parts: str) -> Path:
     """The path of a file under netlists/, modelcards/ or data/, in a wheel or in a checkout."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     shipped = package / "_shipped"
     return (shipped if shipped.is_dir() else package.parent).joinpath(*parts)
 
@@ -24,7 +24,7 @@ def render_spice(template: str, **values: object) -> str:
 def _spice_templates() -> "Environment":
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-    from harness.units import spice_number
+    from harness._util.units import spice_number
 
     environment = Environment(
         loader=FileSystemLoader(resource()),

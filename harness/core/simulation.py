@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from harness.core.instances import DETAILS, Wiring, takes
 from harness.errors import SimulationError
-from harness.instances import DETAILS, Wiring, takes
 
 if TYPE_CHECKING:
     from harness.cards.card import Card
