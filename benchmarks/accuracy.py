@@ -8,7 +8,7 @@ from pathlib import Path
 from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
-from harness.cards.saving import comment_block
+from harness.cards.header import comment_block
 from harness.quality.metrics import HEADLINE, rms
 
 CREDITS = {

@@ -13,7 +13,7 @@ from accuracy import CREDITS, fitted
 from common import ROOT, data_folder, publish, table
 
 import harness
-from harness.cards.saving import comment_block
+from harness.cards.header import comment_block
 
 LIBRARY = ROOT / "modelcards" / "sky130" / "sky130.lib"
 FOLDERS = {"nfet_01v8": ("nfet_01v8", "nfet_01v8_extra", "overlap"), "pfet_01v8": ("pfet_01v8", "overlap")}

@@ -18,8 +18,8 @@ import numpy as np
 
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.cards.deck import Deck
-from harness.cards.definitions import Definitions
+from harness.cards.read.deck import Deck
+from harness.cards.read.definitions import Definitions
 from harness.core.simulation import BiasPoints, currents
 from harness.errors import HarnessError
 from harness.quality.domain import Domain

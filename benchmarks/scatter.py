@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 import harness
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.fitting.next_sizes import suggest_sizes
 from harness.fitting.pelgrom import Coefficient, estimate_pelgrom

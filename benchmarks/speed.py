@@ -19,7 +19,7 @@ from common import HARNESS, ROOT, data_folder, machine, publish, seconds, table,
 
 import harness
 from harness._util.workers import Pool
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.measurements.sweeps import arrange
 from harness.measurements.table import to_csv

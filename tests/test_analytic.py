@@ -9,7 +9,7 @@ from conftest import EXAMPLE, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
 from harness.twins.engine import TwinEngine

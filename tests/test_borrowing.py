@@ -10,7 +10,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.fitting.borrowing import borrow
 from harness.workflows.inputs import as_sweeps
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 import harness
 from harness import Card, InputError, load_card
 from harness.cards.family import family_names, load_family
-from harness.cards.parse import parse_card
-from harness.cards.render import render_card
-from harness.cards.resolving import frozen
+from harness.cards.instantiate import frozen
+from harness.cards.read.parse import parse_card
+from harness.cards.write.render import render_card
 from harness.fitting.recipe import load_recipe
 
 

@@ -10,7 +10,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.fitting import procedure
 from harness.quality.checks import check_card, circuits
 from harness.quality.checks.library import Transistor, corner_findings

@@ -6,7 +6,7 @@ from conftest import EXAMPLE
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import currents
 from harness.measurements.characteristics import threshold
 from harness.measurements.sweeps import arrange

@@ -10,7 +10,7 @@ from conftest import EXAMPLE, ROOT, plain_ngspice
 from synthetic import known_card, measured, save
 
 import harness
-from harness.cards.parse import parse_card
+from harness.cards.read.parse import parse_card
 from harness.core.simulation import BiasPoints
 from harness.twins.engine import TwinEngine
 

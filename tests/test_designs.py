@@ -9,7 +9,7 @@ from conftest import CASES, ROOT, plain_ngspice, public_data
 from synthetic import known_card
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.quality.gates import reload_gates
 

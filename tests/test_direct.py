@@ -8,7 +8,7 @@ from conftest import EXAMPLE
 from synthetic import measured, save
 
 import harness
-from harness.cards.parse import parse_card
+from harness.cards.read.parse import parse_card
 from harness.core.simulation import BiasPoints, currents
 from harness.fitting.direct import mobility, threshold
 from harness.fitting.direct.gate_stack import GateStack

@@ -11,7 +11,7 @@ from synthetic import known_card, sweeps_of
 
 from harness import Card, SimulationError
 from harness._util.workers import Pool, WorkerLostError
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.spice import engine, session
 

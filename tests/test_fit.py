@@ -13,7 +13,7 @@ from conftest import EXAMPLE, ROOT, SHARED, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints
 from harness.fitting import problem
 from harness.quality.gates import reload_gates

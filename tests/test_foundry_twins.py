@@ -11,7 +11,7 @@ from test_twins import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.releases import Release
 from harness.core.simulation import BiasPoints, currents
 from harness.twins import bsim3

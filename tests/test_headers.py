@@ -6,8 +6,8 @@ import pytest
 from synthetic_parts import part_card
 
 import harness
-from harness.cards.conditions import Cold
-from harness.cards.render import render_card
+from harness.cards.metadata import Cold
+from harness.cards.write.render import render_card
 from harness.quality.domain import Domain
 
 PLAIN = harness.Card("level1", 1, {"vto": 0.7}, "plain")

@@ -13,8 +13,8 @@ from conftest import CASES, EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
 from harness.cards.settling import settled
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.measurements.completion import bias_points, complete
 from harness.measurements.expressible import without_fingers

@@ -14,9 +14,9 @@ from conftest import ROOT, plain_ngspice, public_data
 import harness
 from harness import InputError, load_card
 from harness._util.workers import Pool
-from harness.cards.parse import parse_card, parse_cards
-from harness.cards.render import render_card
-from harness.cards.resolving import check_plain, frozen
+from harness.cards.instantiate import check_plain, frozen
+from harness.cards.read.parse import parse_card, parse_cards
+from harness.cards.write.render import render_card
 from harness.core import releases
 from harness.core.simulation import BiasPoints, currents
 from harness.quality.gates import reload_gates

@@ -10,7 +10,7 @@ from conftest import EXAMPLE, plain_ngspice, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.sweeps import arrange

@@ -10,7 +10,7 @@ from conftest import CASES, ROOT, plain_ngspice, public_data
 from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, trace_stranger
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.quality.crosscheck import cross_check
 from harness.quality.domain import Domain

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.cards.conditions import Cold
+from harness.cards.metadata import Cold
 from harness.measurements.sweeps import arrange
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate

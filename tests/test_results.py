@@ -9,8 +9,8 @@ from conftest import ROOT
 from matplotlib.figure import Figure
 
 import harness
-from harness.cards.conditions import Cold
-from harness.cards.render import render_card
+from harness.cards.metadata import Cold
+from harness.cards.write.render import render_card
 from harness.quality.domain import Domain
 from harness.quality.gates import Gate
 

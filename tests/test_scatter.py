@@ -12,8 +12,8 @@ from conftest import ROOT
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.parse import parse_card
-from harness.cards.render import render_card
+from harness.cards.read.parse import parse_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.fitting.area_law import Usual, area_law
 from harness.fitting.next_sizes import suggest_sizes

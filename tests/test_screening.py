@@ -7,7 +7,7 @@ from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 
 SIZES = [(w, l) for w in (1, 10) for l in (0.35, 0.6, 2, 10)]
 

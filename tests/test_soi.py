@@ -10,7 +10,7 @@ from conftest import EXAMPLE, ROOT, plain_ngspice
 
 import harness
 from harness._util.expressions import evaluate
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.quality.floating_body import body_state
 

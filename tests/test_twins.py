@@ -11,7 +11,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.card import Card
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.twins import bsim3
 from harness.twins.engine import TwinEngine, derivatives

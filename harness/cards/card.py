@@ -16,10 +16,10 @@ import numpy as np
 from harness._util.files import ensure_writable, write_atomically
 from harness._util.summaries import Brief, Summarised, counted, listed
 from harness._util.units import SAME_COLD, micrometres
-from harness.cards.conditions import Cold
 from harness.cards.family import BIN_EDGES, Family, load_family
-from harness.cards.saving import header_lines, is_saved_fit, model_text, saved_header
-from harness.cards.sizing import Sizing
+from harness.cards.header import header_lines, is_saved_fit, model_text, saved_header
+from harness.cards.instance_formulas import Sizing
+from harness.cards.metadata import Cold
 from harness.core.instances import Wiring
 from harness.core.releases import loaded_release
 from harness.errors import InputError, SimulationError, suggest

@@ -19,7 +19,7 @@ def direct(
 ) -> None:
     """Print the BSIM3 card of Yener and Kuntman's direct extraction alone, without a fit."""
     import harness
-    from harness.cards.render import render_card
+    from harness.cards.write.render import render_card
 
     known = options.held_values(held)
     if others := known.keys() - {"tox", "nch"}:

@@ -9,7 +9,7 @@ import numpy as np
 from harness._util.expressions import names_in
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
-from harness.cards.resolving import resolve
+from harness.cards.instantiate import resolve
 from harness.errors import InputError, SimulationError
 from harness.fitting.regions import Regions
 from harness.measurements.polarity import CHANNEL_NAMES

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
-from harness.cards.conditions import Cold
+from harness.cards.metadata import Cold
 from harness.measurements.characteristics import ideality
 from harness.measurements.ranges import WARM, range_labels
 from harness.measurements.sweeps import Sweeps

@@ -1,7 +1,7 @@
 """A physical estimate of the gate's overlap capacitance, for a card that neither data nor user gave one."""
 
 from harness.cards.card import Card
-from harness.cards.subcircuit import process_length
+from harness.cards.write.subcircuit import process_length
 from harness.reference.physics import EPS_OXIDE
 from harness.twins.engine import with_defaults
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.cards.saving import is_saved_fit
+from harness.cards.header import is_saved_fit
 from harness.core.silicon import ABETA, AVT_PER_VOLT
 from harness.fitting.area_law import Usual, area_law, freedom
 from harness.fitting.tangents import Tangent, tangents

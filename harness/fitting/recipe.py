@@ -6,7 +6,7 @@ from pathlib import Path
 from harness._util.files import read_text
 from harness._util.toml_reader import Section, open_settings
 from harness.cards.family import Family
-from harness.cards.parse import parse_card
+from harness.cards.read.parse import parse_card
 from harness.fitting.losses import LOSSES, RESIDUALS
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.plan import Penalty, Recipe, Stage

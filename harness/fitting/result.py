@@ -9,8 +9,8 @@ import pandas as pd
 
 from harness import __version__
 from harness.cards.card import Card
-from harness.cards.conditions import about_pins
-from harness.cards.saved import FORMAT
+from harness.cards.metadata import about_pins
+from harness.cards.read.fit_json import FORMAT
 from harness.core.instances import takes
 from harness.fitting.borrowing import TITLES, Borrowed
 from harness.fitting.estimates import Estimate

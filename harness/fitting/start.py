@@ -9,7 +9,7 @@ from harness._util.expressions import evaluate
 from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
-from harness.cards.resolving import check_plain, frozen
+from harness.cards.instantiate import check_plain, frozen
 from harness.errors import InputError, suggest
 from harness.fitting.cold import effective_temperature
 from harness.fitting.direct import DirectResult, extract

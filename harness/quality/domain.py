@@ -10,7 +10,7 @@ from harness._util.expressions import evaluate, names_in
 from harness._util.units import micrometres, parse_number
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES
-from harness.cards.saving import is_saved_fit
+from harness.cards.header import is_saved_fit
 from harness.core.instances import takes
 from harness.core.silicon import GATE_IN_OXIDES
 from harness.core.simulation import BiasPoints

@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from harness._util.units import ZERO_CELSIUS, micrometres
-from harness.cards.conditions import about_pins
+from harness.cards.metadata import about_pins
 from harness.report import explanations
 
 

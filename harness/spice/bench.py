@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from harness._util.resources import render_spice
-from harness.cards.conditions import HEATED_CIRCUIT
+from harness.cards.metadata import HEATED_CIRCUIT
 from harness.core.instances import Wiring
 from harness.core.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run

@@ -8,8 +8,8 @@ import numpy as np
 
 from harness._util.workers import Pool, WorkerLostError
 from harness.cards.card import Card
-from harness.cards.render import render_card
-from harness.cards.resolving import points_for
+from harness.cards.instantiate import points_for
+from harness.cards.write.render import render_card
 from harness.core.instances import Wiring
 from harness.core.ngspice_library import find_library
 from harness.core.simulation import BiasPoints, Outcome, Probe, Simulator

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from harness._util.units import spice_number
 from harness.cards.card import Card
-from harness.cards.render import render_card
-from harness.cards.resolving import resolve
-from harness.cards.sizing import TERMINALS
+from harness.cards.instance_formulas import TERMINALS
+from harness.cards.instantiate import resolve
+from harness.cards.write.render import render_card
 from harness.spice.bench import MODEL
 
 # These match what the templates of netlists/ write, and never a user's text.

@@ -4,7 +4,7 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness.cards.card import Card
-from harness.cards.conditions import HEATED_CIRCUIT
+from harness.cards.metadata import HEATED_CIRCUIT
 from harness.spice.bench import MODEL
 from harness.spice.engine import NgspiceEngine, with_models
 from harness.spice.session import Run

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness._util.expressions import evaluate
 from harness.cards.card import Card
-from harness.cards.resolving import points_for
+from harness.cards.instantiate import points_for
 from harness.core.autodiff import Array, differentiate
 from harness.core.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
 from harness.errors import SimulationError, UnsupportedError

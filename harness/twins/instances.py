@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.resolving import resolve
+from harness.cards.instantiate import resolve
 from harness.core.instances import DETAILS
 from harness.core.simulation import BiasPoints
 

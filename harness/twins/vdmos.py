@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
-from harness.cards.conditions import HEATED_CIRCUIT
+from harness.cards.metadata import HEATED_CIRCUIT
 from harness.core.autodiff import Array, Traced, plain
 from harness.core.releases import TESTED, loaded_release
 from harness.core.simulation import BiasPoints

@@ -8,9 +8,9 @@ import numpy as np
 from harness._util.resources import render_spice
 from harness._util.units import spice_number
 from harness.cards.card import Card
-from harness.cards.render import Formulas, render_card
-from harness.cards.saving import comment_block
-from harness.cards.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
+from harness.cards.header import comment_block
+from harness.cards.write.render import Formulas, render_card
+from harness.cards.write.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.core.silicon import ABETA
 from harness.quality.skews import skewed
 from harness.variation.process import Process

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness._util.expressions import names_in
 from harness.cards.card import Card
-from harness.cards.subcircuit import Wrapping
+from harness.cards.write.subcircuit import Wrapping
 from harness.core.simulation import BiasPoints, Simulator, unwrap
 from harness.errors import InputError
 from harness.measurements.characteristics import constant_current_threshold

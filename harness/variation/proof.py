@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness._util.workers import Pool
-from harness.cards.conditions import HEATED_CIRCUIT
+from harness.cards.metadata import HEATED_CIRCUIT
 from harness.errors import SimulationError
 from harness.quality.gates import Gate
 from harness.reference.physics import EPS_OXIDE

@@ -13,8 +13,8 @@ from harness._util.units import micrometres
 from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.cards.family import Family
-from harness.cards.resolving import check_plain, frozen
-from harness.cards.subcircuit import Wrapping
+from harness.cards.instantiate import check_plain, frozen
+from harness.cards.write.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.filling import with_shared_devices

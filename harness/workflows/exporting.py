@@ -7,9 +7,9 @@ import numpy as np
 from harness import __version__
 from harness._util.resources import render_spice
 from harness.cards.card import Card
-from harness.cards.render import render_card
-from harness.cards.resolving import check_plain, frozen
-from harness.cards.subcircuit import Wrapping, as_wrapped, render_subcircuit
+from harness.cards.instantiate import check_plain, frozen
+from harness.cards.write.render import render_card
+from harness.cards.write.subcircuit import Wrapping, as_wrapped, render_subcircuit
 from harness.core.simulation import BiasPoints, currents
 from harness.errors import InputError, SimulationError
 from harness.quality.domain import Domain

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from harness.cards.render import render_card
-from harness.cards.resolving import points_for
+from harness.cards.instantiate import points_for
+from harness.cards.write.render import render_card
 from harness.core.simulation import currents
 from harness.errors import SimulationError
 from harness.fitting.result import FitResult

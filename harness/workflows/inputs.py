@@ -12,12 +12,12 @@ import pandas as pd
 
 from harness._util.files import read_text
 from harness.cards.card import Card
-from harness.cards.conditions import stated_cold, states_heating
 from harness.cards.family import Family
-from harness.cards.library import Defined
-from harness.cards.parse import parse_card, parse_cards
-from harness.cards.saved import parse_saved_fit
-from harness.cards.saving import header_lines, headers_in, is_saved_fit
+from harness.cards.header import header_lines, headers_in, is_saved_fit
+from harness.cards.metadata import stated_cold, states_heating
+from harness.cards.read.fit_json import parse_saved_fit
+from harness.cards.read.library import Defined
+from harness.cards.read.parse import parse_card, parse_cards
 from harness.errors import InputError, suggest
 from harness.measurements.choosing import keep_where
 from harness.measurements.completion import wired

@@ -10,9 +10,9 @@ from pathlib import Path
 from harness._util.files import ensure_writable, read_text
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.cards.deck import Deck, Statement
-from harness.cards.definitions import Definitions
-from harness.cards.saving import is_saved_fit
+from harness.cards.header import is_saved_fit
+from harness.cards.read.deck import Deck, Statement
+from harness.cards.read.definitions import Definitions
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness._util.files import ensure_writable, write_atomically
-from harness.cards.render import render_card
+from harness.cards.write.render import render_card
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.table import to_csv

@@ -7,7 +7,7 @@ import pandas as pd
 
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.cards.resolving import dropped
+from harness.cards.instantiate import dropped
 from harness.core.simulation import currents
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe

@@ -11,7 +11,7 @@ import numpy as np
 
 from harness._util.units import micrometres
 from harness.cards.card import Card
-from harness.cards.resolving import resolve
+from harness.cards.instantiate import resolve
 from harness.errors import InputError, SimulationError
 from harness.quality.domain import Domain, Span
 from harness.quality.lookup import Grid

@@ -11,8 +11,8 @@ from harness._util.files import ensure_writable, write_atomically
 from harness._util.units import micrometres
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.cards.resolving import dropped
-from harness.cards.subcircuit import process_length
+from harness.cards.instantiate import dropped
+from harness.cards.write.subcircuit import process_length
 from harness.core.silicon import DIFFUSION_IN_GATES
 from harness.core.simulation import BiasPoints
 from harness.errors import HarnessError, InputError, SimulationError

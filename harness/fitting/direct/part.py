@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from harness.cards.conditions import HEATED_CIRCUIT
+from harness.cards.metadata import HEATED_CIRCUIT
 from harness.fitting.direct import DirectResult
 from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps

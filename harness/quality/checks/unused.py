@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from harness.cards.deck import Statement
+from harness.cards.read.deck import Statement
 from harness.quality.checks.library import LibraryFinding
 
 _RANDOM = re.compile(r"\b(?:a?gauss|a?unif)\s*\(")

@@ -11,7 +11,7 @@ import pandas as pd
 from harness._util.files import ensure_writable
 from harness._util.summaries import Brief, Summarised, counted, listed
 from harness.cards.card import Card
-from harness.cards.saving import FAILED, comment_block
+from harness.cards.header import FAILED, comment_block
 from harness.fitting import direct, result
 from harness.measurements.sweeps import arranged_again
 from harness.workflows.outputs import write_fit

@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from harness.cards.arithmetic import BEHAVIOURAL, FUNCTIONS, combined, depends_on, evaluate
-from harness.cards.assignments import Settings, Written
-from harness.cards.syntax import Tree, parse
+from harness.cards.formulas import BEHAVIOURAL, FUNCTIONS, Tree, combined, depends_on, evaluate, parse
+from harness.cards.read.assignments import Settings, Written
 from harness.errors import InputError
 
 _RANDOM = {"agauss": 3, "gauss": 3, "aunif": 2, "unif": 2, "limit": 2}

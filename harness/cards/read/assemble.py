@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from harness.cards.arithmetic import depends_on
 from harness.cards.card import Card
-from harness.cards.definitions import Model, Subcircuit
 from harness.cards.family import BIN_EDGES
-from harness.cards.library import Library
-from harness.cards.models import Reading, legal_name, read_models
-from harness.cards.sizing import Formula, Sizing
-from harness.cards.wrapper import Wrapper
+from harness.cards.formulas import depends_on
+from harness.cards.instance_formulas import Formula, Sizing
+from harness.cards.read.definitions import Model, Subcircuit
+from harness.cards.read.library import Library
+from harness.cards.read.models import Reading, legal_name, read_models
+from harness.cards.read.wrapper import Wrapper
 from harness.core.instances import DETAILS, takes
 from harness.errors import InputError
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from harness._util.resources import render_spice
 from harness._util.units import micrometres, spice_number
 from harness.cards.card import Card, check_model_name
-from harness.cards.render import Formulas, render_card
-from harness.cards.saving import WRAPPED
+from harness.cards.header import WRAPPED
+from harness.cards.write.render import Formulas, render_card
 from harness.core.instances import INSTANCE_COLUMNS, takes
 from harness.core.silicon import DIFFUSION_IN_GATES, GATE_IN_OXIDES
 from harness.errors import InputError

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from harness.cards.assignments import Settings, Written, head
-from harness.cards.deck import Statement
 from harness.cards.family import family_of_type
+from harness.cards.read.assignments import Settings, Written, head
+from harness.cards.read.deck import Statement
 from harness.errors import InputError
 
 _MODEL = re.compile(r"\.model\s+([^\s(]+)\s+(?:ako:\s*([^\s(]+)\s*)?([a-z]\w*(?!\w|\s*=))?", re.IGNORECASE)

@@ -4,15 +4,14 @@ import re
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
-from harness.cards.arithmetic import depends_on, evaluate
-from harness.cards.assignments import Written, assignments, not_assigned
 from harness.cards.card import Card, is_model_name
-from harness.cards.definitions import Model
 from harness.cards.family import BIN_EDGES, Family, family_names, family_of_type, load_family
-from harness.cards.library import Library
-from harness.cards.scope import Scope
-from harness.cards.sizing import Formula
-from harness.cards.syntax import Tree, leading_number
+from harness.cards.formulas import Tree, depends_on, evaluate, leading_number
+from harness.cards.instance_formulas import Formula
+from harness.cards.read.assignments import Written, assignments, not_assigned
+from harness.cards.read.definitions import Model
+from harness.cards.read.library import Library
+from harness.cards.read.scope import Scope
 from harness.core.releases import loaded_release, newer_parameters
 from harness.errors import InputError
 

@@ -6,11 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from harness.cards.arithmetic import combined
-from harness.cards.assignments import Settings, Written
-from harness.cards.definitions import Conditions, Definitions, Model, Subcircuit
-from harness.cards.scope import Scope
-from harness.cards.syntax import Tree
+from harness.cards.formulas import Tree, combined
+from harness.cards.read.assignments import Settings, Written
+from harness.cards.read.definitions import Conditions, Definitions, Model, Subcircuit
+from harness.cards.read.scope import Scope
 from harness.core.instances import DETAILS
 from harness.errors import InputError, suggest
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness._util.units import micrometres
-from harness.cards.arithmetic import evaluate
 from harness.cards.card import Card
-from harness.cards.sizing import Formula, Sizing
+from harness.cards.formulas import evaluate
+from harness.cards.instance_formulas import Formula, Sizing
 from harness.core.instances import DETAILS, takes
 from harness.core.simulation import BiasPoints
 from harness.errors import InputError, SimulationError

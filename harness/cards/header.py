@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from harness._util.resources import render_spice
 from harness._util.units import spice_number
-from harness.cards.conditions import Cold, about_pins
+from harness.cards.metadata import Cold, about_pins
 
 FAILED = "This card FAILED a gate of its fit."
 _SAVED = "Saved by mosfet-harness. Any comments below tell of the card as it was fitted or read."

@@ -1,20 +1,25 @@
 """SPICE text to cards. A card is names, numbers and arithmetic, so nothing else in a file can ever run."""
 
+import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from harness.cards.building import model_card, wrapper_card
+from harness._util.files import read_text
 from harness.cards.card import Card
-from harness.cards.deck import Deck
-from harness.cards.definitions import Definitions, Model, Subcircuit
-from harness.cards.library import Defined, Library
-from harness.cards.neighbours import how_to_define
-from harness.cards.scope import UndefinedError
-from harness.cards.wrapper import wrapped_models
+from harness.cards.read.assemble import model_card, wrapper_card
+from harness.cards.read.assignments import Settings
+from harness.cards.read.deck import Deck
+from harness.cards.read.definitions import Definitions, Model, Subcircuit
+from harness.cards.read.library import Defined, Library
+from harness.cards.read.scope import UndefinedError
+from harness.cards.read.wrapper import wrapped_models
 from harness.errors import InputError, suggest
 
 _Choice = Subcircuit | list[Model]
+_MOST_FILES = 300
+_MOST_BYTES = 30_000_000
 
 
 def parse_card(
@@ -144,3 +149,26 @@ class _Menu:
 
 def _full_name(model: Model) -> str:
     return f"{model.inside.name}:{model.stem.lower()}" if model.inside else model.stem.lower()
+
+
+def how_to_define(name: str, file: str) -> str:
+    """Advice that names a file or a section beside the card which defines the name, if there is one."""
+    if found := _definer(name, Path(file)):
+        return f"{found} defines it: add --include {found}, or --define {name}=VALUE."
+    return f"Give it with --define {name}=VALUE, or the file that defines it with --include FILE."
+
+
+def _definer(name: str, card: Path) -> str | None:
+    assigned, budget = re.compile(rf"(?i)\b{re.escape(name)}\s*="), _MOST_BYTES
+    with suppress(OSError):
+        beside = [path for path in card.parent.iterdir() if path.is_file()] if card.is_file() else []
+        for path in sorted(beside, key=lambda path: path.stat().st_size)[:_MOST_FILES]:
+            if (budget := budget - path.stat().st_size) < 0:
+                break
+            with suppress(InputError):
+                if assigned.search(text := read_text(path)):
+                    deck = Deck(text, str(path))
+                    for section in (None, *deck.sections):
+                        if name in Settings.of(Definitions.of(deck.written(section)).lines).values:
+                            return f"{path}:{section}" if section else str(path)
+    return None

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from harness.cards.deck import Statement
+from harness.cards.read.deck import Statement
 from harness.errors import InputError
 
 _NAME = re.compile(r"[\s,()]*(?:params:)?\s*(?:(\w+)\s*=\s*|(?=\S)|$)", re.IGNORECASE)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from harness.cards.card import Card
-from harness.cards.saving import comment_block, model_text
+from harness.cards.header import comment_block, model_text
 
 # For each bin, the expressions that stand in for some of its values.
 Formulas = Sequence[Mapping[str, str]]

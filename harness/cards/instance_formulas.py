@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from harness.cards.syntax import Tree
+from harness.cards.formulas import Tree
 
 TERMINALS = ("d", "g", "s", "b")
 

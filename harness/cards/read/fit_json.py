@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 from harness.cards.card import Card
-from harness.cards.conditions import Cold
+from harness.cards.metadata import Cold
 from harness.errors import InputError
 
 FORMAT = 1

@@ -5,15 +5,14 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from harness.cards.arithmetic import combined
-from harness.cards.assignments import Written, assignments, head
-from harness.cards.deck import Statement
-from harness.cards.definitions import Model, Subcircuit
-from harness.cards.library import Library
-from harness.cards.models import given_by, value_of
-from harness.cards.scope import Scope
-from harness.cards.sizing import TERMINALS, Formula, Part
-from harness.cards.syntax import Tree
+from harness.cards.formulas import Tree, combined
+from harness.cards.instance_formulas import TERMINALS, Formula, Part
+from harness.cards.read.assignments import Written, assignments, head
+from harness.cards.read.deck import Statement
+from harness.cards.read.definitions import Model, Subcircuit
+from harness.cards.read.library import Library
+from harness.cards.read.models import given_by, value_of
+from harness.cards.read.scope import Scope
 from harness.errors import InputError
 
 _DEEPEST = 8

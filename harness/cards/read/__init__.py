@@ -1,0 +1,1 @@
+"""Reading cards: SPICE libraries and saved fits become names, numbers and arithmetic."""

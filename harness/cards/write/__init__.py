@@ -1,0 +1,1 @@
+"""Writing cards and subcircuits as netlist text."""
