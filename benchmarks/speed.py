@@ -22,7 +22,7 @@ from harness._util.workers import Pool
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.measurements.sweeps import arrange
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.table import to_csv
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, derivatives
 

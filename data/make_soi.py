@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness._util.workers import Pool
 from harness.core.simulation import BiasPoints
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.table import to_csv
 from harness.spice.engine import NgspiceEngine
 
 # Polarity, length, and the thicknesses that a user would know.

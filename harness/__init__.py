@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 # Editors and type checkers cannot follow __getattr__, so __init__.pyi repeats these as imports.
 _HOMES = {
     "cards.card": ["Card"],
-    "measurements.table": ["Measurements"],
+    "measurements.tidy.table": ["Measurements"],
     "errors": ["HarnessError", "InputError", "SimulationError", "UnsupportedError"],
     "workflows.analysing": ["sensitivity", "verify_against"],
     "workflows.corner_library": ["corners"],

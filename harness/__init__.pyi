@@ -2,7 +2,7 @@
 
 from harness.cards.card import Card
 from harness.errors import HarnessError, InputError, SimulationError, UnsupportedError
-from harness.measurements.table import Measurements
+from harness.measurements.tidy.table import Measurements
 from harness.workflows.analysing import sensitivity, verify_against
 from harness.workflows.corner_library import corners
 from harness.workflows.exporting import export

@@ -5,7 +5,7 @@ import pandas as pd
 
 from harness.cards.card import Card
 from harness.core.simulation import BiasPoints, currents
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.table import to_csv
 
 # fmt: off
 BSIM3 = {

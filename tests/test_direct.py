@@ -12,8 +12,7 @@ from harness.cards.read.parse import parse_card
 from harness.core.simulation import BiasPoints, currents
 from harness.fitting.direct import mobility, threshold
 from harness.fitting.direct.gate_stack import GateStack
-from harness.measurements.characteristics import max_gm_threshold
-from harness.measurements.sizes import SizeClasses
+from harness.measurements.characteristics import SizeClasses, max_gm_threshold
 from harness.twins.bsim3 import channel, sizing
 
 THRESHOLD = {

@@ -6,8 +6,8 @@ import pytest
 from conftest import CASES, ROOT
 
 import harness
-from harness.measurements.completion import complete
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.defaults import complete
+from harness.measurements.tidy.table import to_csv
 
 SWEEP = "vg,vd,id\n1,0.1,1e-6\n2,0.1,2e-6\n3,0.1,3e-6\n"
 

@@ -16,8 +16,8 @@ import harness
 from harness.cards.settling import settled
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.measurements.completion import bias_points, complete
-from harness.measurements.expressible import without_fingers
+from harness.measurements.tidy.defaults import bias_points, complete
+from harness.measurements.tidy.unsupported_layout import without_fingers
 from harness.quality.gates import reload_gates
 
 STRESS = {"kvth0": 2e-8, "stk2": 2e-9, "saref": 2e-6, "sbref": 2e-6}

@@ -7,8 +7,8 @@ from conftest import public_data
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS, InstanceColumn
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.mdm import read_mdm
-from harness.measurements.table import NoSweepError
+from harness.measurements.readers.iccap.mdm import read_mdm
+from harness.measurements.tidy.table import NoSweepError
 
 PLAIN = "vd V D GROUND = 1; vg V G GROUND = 2"
 DRAIN = "id I D GROUND"

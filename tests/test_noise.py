@@ -14,8 +14,8 @@ from harness.fitting.objective import measured_blocks
 from harness.fitting.plan import Stage
 from harness.fitting.stages import Fitter
 from harness.fitting.start import starting_point
-from harness.measurements.noise import averaged
 from harness.measurements.sweeps import arrange
+from harness.measurements.tidy.noise_floor import averaged
 from harness.quality.metrics import score, transfer_errors
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import harness
 from harness._util.units import parse_number
 from harness.measurements.sweeps import arrange
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.table import to_csv
 
 MDM = """! synthetic
 BEGIN_HEADER

@@ -12,7 +12,7 @@ from harness.errors import InputError
 
 if TYPE_CHECKING:
     from harness.cards.card import Card
-    from harness.measurements.table import Measurements
+    from harness.measurements.tidy.table import Measurements
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Measurement files or folders.")]
 CardFile = Annotated[

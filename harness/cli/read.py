@@ -12,7 +12,7 @@ def read(
     devices: options.Devices = None,
 ) -> None:
     """Print the I-V points of measurement files as one tidy CSV table."""
-    from harness.measurements.table import to_csv
+    from harness.measurements.tidy.table import to_csv
 
     data = options.measurements(paths, values, column, where, devices)
     for note in data.notes:

@@ -24,7 +24,7 @@ def simulate(
     jobs: options.Jobs = None,
 ) -> None:
     """Print the tidy table with a card's currents in place of the measured ones."""
-    from harness.measurements.table import to_csv
+    from harness.measurements.tidy.table import to_csv
 
     # An option takes one value, so the further paths of `--like A B` arrive as arguments.
     data = options.measurements(like + (more or []), values, column, where, devices, needs_current=False)

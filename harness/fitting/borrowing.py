@@ -12,8 +12,8 @@ from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.instantiate import resolve
 from harness.errors import InputError, SimulationError
 from harness.fitting.regions import Regions
-from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.polarity import CHANNEL_NAMES
 
 # The groups of a family's `[borrowed]` table.
 TITLES = {

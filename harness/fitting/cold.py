@@ -7,9 +7,9 @@ import numpy as np
 from harness._util.units import ZERO_CELSIUS
 from harness.cards.metadata import Cold
 from harness.measurements.characteristics import ideality
-from harness.measurements.ranges import WARM, range_labels
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import Exclusion
+from harness.measurements.tidy.table import Exclusion
+from harness.measurements.tidy.temperature_ranges import WARM, range_labels
 
 # In kelvin. Below this the intrinsic density underflows in the models, and band tails hold the swing above kT/q.
 _COLDEST_MODELLED = 50.0

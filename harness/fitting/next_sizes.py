@@ -14,7 +14,7 @@ from harness.errors import SimulationError
 from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
 from harness.fitting.space import Space
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.tidy.table import KNEE_AMPS
 from harness.twins.engine import TwinEngine, derivatives, is_differentiable, with_defaults
 
 _MOST_SIZES = 3

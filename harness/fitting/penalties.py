@@ -12,8 +12,8 @@ from harness.cards.family import Family
 from harness.core.autodiff import Array, differentiate
 from harness.fitting.plan import Penalty
 from harness.measurements.characteristics import most_watts
-from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.temperature_ranges import COLD
 
 # Cards are used a little beyond the smallest size measured, and far beyond the largest.
 _SMALLER, _LARGER = 0.9, 10.0

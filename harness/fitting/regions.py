@@ -8,11 +8,10 @@ import numpy as np
 from harness._util.expressions import number, select
 from harness.core.simulation import BiasPoints
 from harness.fitting.plan import Stage
-from harness.measurements.characteristics import saturated
+from harness.measurements.characteristics import SizeClasses, saturated
 from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
-from harness.measurements.sizes import SizeClasses
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
 from harness.twins.bsim4.stress import edge_nearness
 

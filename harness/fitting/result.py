@@ -19,8 +19,8 @@ from harness.fitting.scatter import Scatter
 from harness.fitting.sensitivity import Sensitivity
 from harness.fitting.stages import StageResult
 from harness.measurements.kinds import KINDS
-from harness.measurements.ranges import COLD
-from harness.measurements.table import Exclusion, Measurements
+from harness.measurements.tidy.table import Exclusion, Measurements
+from harness.measurements.tidy.temperature_ranges import COLD
 from harness.quality.checks.findings import CheckResult
 from harness.quality.crosscheck import Verification
 from harness.quality.domain import Domain

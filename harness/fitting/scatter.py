@@ -11,8 +11,8 @@ from harness.core.simulation import BiasPoints, Engine, currents
 from harness.errors import SimulationError
 from harness.fitting.pelgrom import Pelgrom, estimate_pelgrom
 from harness.fitting.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
-from harness.measurements.noise import SIGMA_PER_MEDIAN
 from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN
 from harness.quality.skews import typical_skews
 
 _POINTS_PER_DEVICE = 150

@@ -16,8 +16,8 @@ from harness.fitting.direct import DirectResult, extract
 from harness.fitting.direct.gate_stack import measured_oxide
 from harness.fitting.direct.part import extract_part
 from harness.measurements.characteristics import ideality
-from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.polarity import CHANNEL_NAMES
 from harness.twins.engine import with_defaults
 
 

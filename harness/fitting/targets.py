@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.fitting.plan import Stage
-from harness.measurements.noise import averaged
 from harness.measurements.sweeps import Curve, Sweeps
+from harness.measurements.tidy.noise_floor import averaged
 from harness.quality.metrics import WEAK_DECADES, resolves_slope
 
 # How a quantity's error is taken.

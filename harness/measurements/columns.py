@@ -3,7 +3,7 @@
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
-from harness.measurements.table import REFERRED, VOLTAGES
+from harness.measurements.tidy.table import REFERRED, VOLTAGES
 
 _STRUCTURES = [kind for kind in KINDS.values() if isinstance(kind, OnStructure)]
 # The columns of readings that make a row one of a test structure, and not of the tidy table.

@@ -8,8 +8,8 @@ import pandas as pd
 
 from harness.core.instances import InstanceColumn
 from harness.core.simulation import BiasPoints, Probe
-from harness.measurements.completion import bias_points
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.defaults import bias_points
 
 # Inversion is taken to be complete from this share of a curve's highest gate voltage.
 _INVERTED = 0.6

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from harness._util.units import parse_number, parse_temperature, temperature_unit
 from harness.errors import InputError, suggest
 from harness.measurements.columns import COLUMNS, STRUCTURE_KINDS, STRUCTURE_SIZES, STRUCTURE_VOLTAGES
-from harness.measurements.table import LABEL_COLUMNS, REFERRED
+from harness.measurements.tidy.table import LABEL_COLUMNS, REFERRED
 
 SETTABLE: tuple[str, ...] = (*COLUMNS, *STRUCTURE_SIZES)
 NAMEABLE: tuple[str, ...] = (*SETTABLE, *REFERRED, *STRUCTURE_KINDS, *STRUCTURE_VOLTAGES)

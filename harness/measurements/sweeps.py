@@ -11,11 +11,11 @@ from harness._util.units import micrometres
 from harness.core.instances import DETAILS, IDENTITY, LABELS, SIZE
 from harness.core.simulation import BiasPoints
 from harness.errors import InputError
-from harness.measurements.completion import bias_points, complete
-from harness.measurements.noise import device_noise, meter_count, noise_floor
-from harness.measurements.polarity import CHANNEL_NAMES, find_polarity, oriented
-from harness.measurements.regrouping import regrouped
-from harness.measurements.table import KNEE_AMPS, VOLTAGES, Measurements
+from harness.measurements.tidy.defaults import bias_points, complete
+from harness.measurements.tidy.find_sweeps import regrouped
+from harness.measurements.tidy.noise_floor import device_noise, meter_count, noise_floor
+from harness.measurements.tidy.polarity import CHANNEL_NAMES, find_polarity, oriented
+from harness.measurements.tidy.table import KNEE_AMPS, VOLTAGES, Measurements
 
 # Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
 MIN_VDS = 0.045

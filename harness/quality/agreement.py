@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from harness.cards.family import Family
-from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.tidy.temperature_ranges import COLD
 from harness.quality import misses
 from harness.quality.allowance import Excused
 from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict

@@ -8,8 +8,8 @@ import pandas as pd
 from harness.cards.card import Card
 from harness.core.silicon import AVT_PER_VOLT
 from harness.core.simulation import Engine, currents
-from harness.measurements.noise import SIGMA_PER_MEDIAN
 from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN
 
 _MISMATCH_SIGMAS, _NOISE_SIGMAS = 3, 2
 _GATE_STEP_VOLTS = 0.01

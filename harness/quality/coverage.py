@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from harness._util.units import micrometres
-from harness.measurements.ranges import COLD
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
+from harness.measurements.tidy.temperature_ranges import COLD
 from harness.quality.domain import Domain
 from harness.quality.early import plateaus
 

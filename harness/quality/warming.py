@@ -8,7 +8,7 @@ from harness.cards.card import Card
 from harness.core.simulation import BiasPoints, Engine, currents
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.gates import Gate
 from harness.quality.misses import size_in_words
 

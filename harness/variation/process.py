@@ -12,7 +12,7 @@ from harness.cards.write.subcircuit import Wrapping
 from harness.core.simulation import BiasPoints, Simulator, unwrap
 from harness.errors import InputError
 from harness.measurements.characteristics import constant_current_threshold
-from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.spice.engine import NgspiceEngine
 from harness.variation.spec import TABLES, Spec

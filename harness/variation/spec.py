@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness._util.toml_reader import Section, open_settings
 from harness.errors import InputError
-from harness.measurements.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, UNITS
 
 FORMAT = 1

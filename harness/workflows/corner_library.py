@@ -17,10 +17,10 @@ from harness.cards.instantiate import check_plain, frozen
 from harness.cards.write.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
 from harness.fitting.pelgrom import stated_mismatch
-from harness.measurements.filling import with_shared_devices
-from harness.measurements.ranges import COLD
+from harness.measurements.load.missing_values import with_shared_devices
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import Measurements
+from harness.measurements.tidy.table import Measurements
+from harness.measurements.tidy.temperature_ranges import COLD
 from harness.quality.domain import threshold_of
 from harness.quality.gates import Gate
 from harness.quality.skews import pinned

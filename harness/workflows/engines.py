@@ -4,8 +4,8 @@ from harness._util.workers import Pool
 from harness.cards.card import Card
 from harness.core.simulation import Engine
 from harness.errors import InputError
-from harness.measurements.polarity import CHANNEL_NAMES
 from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.polarity import CHANNEL_NAMES
 from harness.spice.engine import NgspiceEngine
 from harness.twins.engine import TwinEngine, why_unsupported
 

@@ -18,13 +18,13 @@ from harness.fitting.result import FitResult
 from harness.fitting.scatter import split_error
 from harness.fitting.sensitivity import Sensitivity, analyse
 from harness.fitting.stages import Fitter
-from harness.measurements.completion import unwired
+from harness.measurements.discrete import looks_like_power_part
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
-from harness.measurements.parts import looks_like_power_part
 from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
-from harness.measurements.table import Exclusion
+from harness.measurements.tidy.defaults import unwired
+from harness.measurements.tidy.table import Exclusion
 from harness.quality.corner_metric import corner_metric
 from harness.quality.domain import Domain
 from harness.quality.floating_body import body_curves

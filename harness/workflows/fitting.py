@@ -26,9 +26,9 @@ from harness.fitting.result import FitResult, Nearest
 from harness.fitting.stages import Fitter
 from harness.fitting.start import Start, starting_point
 from harness.fitting.validation import check_sizes, left_out_errors
-from harness.measurements.completion import sized_as_discrete
-from harness.measurements.expressible import without_fingers
 from harness.measurements.sweeps import Sweeps, arrange, describe
+from harness.measurements.tidy.defaults import sized_as_discrete
+from harness.measurements.tidy.unsupported_layout import without_fingers
 from harness.quality.metrics import score
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.engine import NgspiceEngine

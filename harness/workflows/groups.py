@@ -17,8 +17,8 @@ from harness._util.workers import Pool
 from harness.cards.family import load_family
 from harness.errors import HarnessError
 from harness.fitting.recipe import load_recipe
-from harness.measurements import choosing
-from harness.measurements.table import Measurements, to_csv
+from harness.measurements import selection
+from harness.measurements.tidy.table import Measurements, to_csv
 from harness.quality.metrics import SUMMARY
 from harness.workflows.cluster import run_on_cluster
 from harness.workflows.fitting import fit
@@ -65,7 +65,7 @@ def fit_each(
         A row for each group, with its status, errors and parameters. It is also written as summary.csv.
     """
     folder = Path(out)
-    groups = dict(choosing.groups(as_measurements(data, options.pop("devices", None)), column))
+    groups = dict(selection.groups(as_measurements(data, options.pop("devices", None)), column))
     options, recipe = _self_contained(options)
     ensure_writable(folder)
     folders = _folders(folder, column, list(groups))

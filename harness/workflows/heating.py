@@ -5,9 +5,9 @@ from dataclasses import replace
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.errors import InputError
-from harness.measurements.parts import heats_itself
+from harness.measurements.discrete import heats_itself
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import Measurements
+from harness.measurements.tidy.table import Measurements
 from harness.quality.domain import Domain
 
 

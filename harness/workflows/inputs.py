@@ -19,19 +19,18 @@ from harness.cards.read.fit_json import parse_saved_fit
 from harness.cards.read.library import Defined
 from harness.cards.read.parse import parse_card, parse_cards
 from harness.errors import InputError, suggest
-from harness.measurements.choosing import keep_where
-from harness.measurements.completion import wired
-from harness.measurements.device_table import DeviceTable
-from harness.measurements.expressible import unfollowed
-from harness.measurements.filling import with_devices
+from harness.measurements.discrete import as_part
+from harness.measurements.load.combine import read_paths
+from harness.measurements.load.device_table import DeviceTable
+from harness.measurements.load.missing_values import with_devices
 from harness.measurements.options import ReadOptions
-from harness.measurements.parts import as_part
-from harness.measurements.places import frame_name
-from harness.measurements.readers.frames import Frame
-from harness.measurements.reading import read_paths
+from harness.measurements.readers.tables.frames import Frame
 from harness.measurements.screening import screen
+from harness.measurements.selection import keep_where
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import Measurements
+from harness.measurements.tidy.defaults import wired
+from harness.measurements.tidy.table import Measurements, frame_name
+from harness.measurements.tidy.unsupported_layout import unfollowed
 from harness.quality.domain import Domain
 
 PathLike = str | os.PathLike[str]

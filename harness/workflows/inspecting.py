@@ -10,13 +10,13 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.measurements.characteristics import on_current, threshold
-from harness.measurements.completion import sized_as_discrete, wired
-from harness.measurements.drafting import write_draft
 from harness.measurements.kinds import KINDS, parasitics_of
+from harness.measurements.load.manifest_draft import write_draft
 from harness.measurements.options import ReadOptions
 from harness.measurements.screening import screen
 from harness.measurements.screening.devices import device_floor
 from harness.measurements.sweeps import describe
+from harness.measurements.tidy.defaults import sized_as_discrete, wired
 from harness.workflows.inputs import Data, PathLike, Table, as_measurements, one_or_many
 from harness.workflows.outputs import write_page
 from harness.workflows.results.inspection import Inspection

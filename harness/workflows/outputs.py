@@ -10,7 +10,7 @@ from harness._util.files import ensure_writable, write_atomically
 from harness.cards.write.render import render_card
 from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import to_csv
+from harness.measurements.tidy.table import to_csv
 from harness.workflows.inputs import PathLike
 
 

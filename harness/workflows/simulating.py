@@ -12,9 +12,9 @@ from harness.core.simulation import currents
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS
-from harness.measurements.completion import bias_points, complete, unwired
-from harness.measurements.expressible import unfollowed
 from harness.measurements.kinds import parasitics_of
+from harness.measurements.tidy.defaults import bias_points, complete, unwired
+from harness.measurements.tidy.unsupported_layout import unfollowed
 from harness.quality.checks import check_card
 from harness.quality.corner_metric import corner_metric
 from harness.quality.crosscheck import TOLERANCE, cross_check

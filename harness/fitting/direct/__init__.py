@@ -14,7 +14,7 @@ from harness.errors import InputError
 from harness.fitting.direct import mobility, threshold
 from harness.fitting.direct.gate_stack import GateStack, estimate_oxide
 from harness.fitting.direct.observations import Observation, observe
-from harness.measurements.sizes import SizeClasses
+from harness.measurements.characteristics import SizeClasses
 from harness.measurements.sweeps import Sweeps
 from harness.reference.physics import equivalent_values
 from harness.twins.scales import CM2, MICRON

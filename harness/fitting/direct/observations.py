@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.measurements.characteristics import linear_transfer_curves, max_gm_threshold
-from harness.measurements.noise import averaged
 from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.measurements.tidy.noise_floor import averaged
 
 # The values below are this project's own, not the paper's.
 # Forward body bias beyond this leaves the threshold equation's range.

@@ -9,7 +9,7 @@ from scipy.optimize import brentq, least_squares
 from harness.cards.family import load_family
 from harness.fitting.direct.gate_stack import GateStack
 from harness.fitting.direct.observations import Observation
-from harness.measurements.sizes import SizeClasses
+from harness.measurements.characteristics import SizeClasses
 from harness.twins.bsim3.channel import decay
 from harness.twins.scales import MICRON
 

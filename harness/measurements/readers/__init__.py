@@ -7,12 +7,13 @@ from pathlib import Path
 from harness._util.files import code_page_is_guessed, decode
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers import easyexpert, simulators, tcad, tracer, workbook
-from harness.measurements.readers.delimited import DELIMITERS, read_delimited, split
-from harness.measurements.readers.grid import Grid, Row
-from harness.measurements.readers.mdm import is_mdm, read_mdm
-from harness.measurements.readers.tidying import Tidied, tidy
-from harness.measurements.table import NoSweepError
+from harness.measurements.readers import easyexpert, simulators, tcad, tracer
+from harness.measurements.readers.iccap.mdm import is_mdm, read_mdm
+from harness.measurements.readers.tables import workbook
+from harness.measurements.readers.tables.delimited import DELIMITERS, read_delimited, split
+from harness.measurements.readers.tables.grid import Grid, Row
+from harness.measurements.readers.tables.tidy_columns import Tidied, tidy
+from harness.measurements.tidy.table import NoSweepError
 
 _OTHER_BINARIES = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
 

@@ -10,11 +10,11 @@ import numpy as np
 from harness._util.units import parse_number
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.delimited import split
-from harness.measurements.readers.grid import Grid, Row
-from harness.measurements.readers.header_row import first_numeric
-from harness.measurements.readers.headers import is_unit, understand
-from harness.measurements.readers.sheet import find_grid
+from harness.measurements.readers.tables.delimited import split
+from harness.measurements.readers.tables.grid import Grid, Row
+from harness.measurements.readers.tables.header_row import first_numeric
+from harness.measurements.readers.tables.headers import is_unit, understand
+from harness.measurements.readers.tables.sheet import find_grid
 
 _TITLE = re.compile(r'^\s*"?setup ?title"?\s*([,;\t])', re.IGNORECASE | re.MULTILINE)
 _TAGS = ("testparameter", "dutparameter", "dataname", "datavalue", "dataunit")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.readers.grid import Grid
+from harness.measurements.readers.tables.grid import Grid
 
 _CUT_SHORT = "The file is damaged or cut short; write it again."
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.readers.grid import Grid
+from harness.measurements.readers.tables.grid import Grid
 
 
 def is_plt(text: str) -> bool:

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers import cells
-from harness.measurements.readers.delimited import split
-from harness.measurements.readers.grid import Grid
-from harness.measurements.readers.sheet import find_grid
+from harness.measurements.readers.tables import cells
+from harness.measurements.readers.tables.delimited import split
+from harness.measurements.readers.tables.grid import Grid
+from harness.measurements.readers.tables.sheet import find_grid
 
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.

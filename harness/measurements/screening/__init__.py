@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.completion import complete
 from harness.measurements.screening import conflicts, devices, readings, replicates, structures
 from harness.measurements.screening.neighbours import at_odds
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
-from harness.measurements.table import Exclusion, Measurements
+from harness.measurements.tidy.defaults import complete
+from harness.measurements.tidy.table import Exclusion, Measurements
 
 
 @dataclass(frozen=True)

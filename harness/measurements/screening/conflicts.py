@@ -11,7 +11,7 @@ import numpy as np
 from harness._util.summaries import some
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps, held_biases
-from harness.measurements.table import VOLTAGES
+from harness.measurements.tidy.table import VOLTAGES
 
 # Warming and trapping move a current by a few percent between sweeps. Where sweeps only cross, there are few points to
 # go by, and the two ways of sweeping heat a device differently.

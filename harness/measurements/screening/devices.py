@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from harness.measurements.noise import noise_floor
-from harness.measurements.polarity import DEAD_SHARE
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, held_biases
+from harness.measurements.tidy.noise_floor import noise_floor
+from harness.measurements.tidy.polarity import DEAD_SHARE
 
 # The gate of a working transistor changes its current by more than this factor, over this many volts.
 _LEAST_CONTROL, _GATE_VOLTS = 1.1, 1.0

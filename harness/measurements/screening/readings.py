@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from harness.measurements.polarity import DEAD_SHARE
 from harness.measurements.sweeps import Device, Sweeps
-from harness.measurements.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
+from harness.measurements.tidy.polarity import DEAD_SHARE
+from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
 
 MARKED = "an instrument's overflow marker stands in place of the reading"
 # A limit holds the current to this share, and is set to a round number.

@@ -6,7 +6,7 @@ from dataclasses import replace
 from harness.measurements.columns import STRUCTURE_KINDS
 from harness.measurements.screening.readings import MARKED, Suspect
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.table import LEAST_MARKER, Measurements
+from harness.measurements.tidy.table import LEAST_MARKER, Measurements
 
 
 def without_unread(data: Measurements) -> tuple[Measurements, list[Suspect]]:

@@ -8,7 +8,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES
 from harness.core.simulation import BiasPoints, Engine, currents
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
 from harness.quality.domain import Domain, Place

@@ -8,7 +8,7 @@ import numpy as np
 from harness.cards.card import Card
 from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.errors import SimulationError
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.checks.circuits import reason
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves

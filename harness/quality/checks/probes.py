@@ -7,7 +7,7 @@ import numpy as np
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
 from harness.core.simulation import BiasPoints
-from harness.measurements.table import KNEE_AMPS
+from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.domain import Domain
 
 LINEAR_VDS = 0.05

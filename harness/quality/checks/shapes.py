@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.silicon import K_OVER_Q
-from harness.measurements.table import KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import KNEE_OVER_THRESHOLD
 from harness.quality.checks.probes import Curves
 
 THRESHOLD_RISE_LIMIT = 0.005

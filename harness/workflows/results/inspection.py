@@ -8,7 +8,7 @@ import pandas as pd
 from harness._util.summaries import Brief, Summarised
 from harness.errors import InputError
 from harness.measurements.screening import Screening
-from harness.measurements.table import Exclusion
+from harness.measurements.tidy.table import Exclusion
 from harness.workflows.results.devices import Chosen, chosen_devices
 
 if TYPE_CHECKING:

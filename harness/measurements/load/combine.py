@@ -1,0 +1,155 @@
+"""From files, folders and DataFrames to one tidy table."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._util.summaries import some
+from harness._util.units import ZERO_CELSIUS
+from harness.core.instances import IDENTITY
+from harness.errors import InputError
+from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES
+from harness.measurements.load import own_output, temperature
+from harness.measurements.load.device_table import DeviceTable
+from harness.measurements.load.missing_values import fill, fill_from_table, name_devices
+from harness.measurements.load.per_file import Gathered, gather
+from harness.measurements.load.structures import check_structures, incomplete
+from harness.measurements.options import SETTABLE, ReadOptions
+from harness.measurements.readers.tables.frames import Frame
+from harness.measurements.readers.tracer import STEADY
+from harness.measurements.tidy.find_sweeps import number_curves
+from harness.measurements.tidy.table import VOLTAGES, Measurements, NoSweepError, at_row
+
+_OF_STRUCTURES = ("kind", "value", "polarity")
+_PLACE = ("source", "part", "line")
+_MOST_UNUSED_NAMED = 40
+_KELVIN_OR_CELSIUS = "Give --set temp=K for kelvin or --set temp=C for Celsius, or write the unit, as in 300K or 300C."
+
+
+def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
+    found = gather(paths, options)
+    if all("kind" in table for each in found.files for table in each.tables):
+        first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
+        first = " C-V and diode data is fitted only beside drain currents; add those." if found.files else first
+        named = some([str(each.path if isinstance(each, Frame) else each) for each in paths])
+        raise InputError(f"{named}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}")
+    rows = found.rows()
+    _fill_in(rows, found, options, devices)
+    rows = _without_own_output(rows, found)
+    is_structure = rows["kind"].notna() if "kind" in rows else np.zeros(len(rows), dtype=bool)
+    structures = _structures(rows[is_structure], found) if is_structure.any() else None
+    present = [
+        name for name in COLUMNS if name in CORE_COLUMNS or (name in rows and rows[name][~is_structure].notna().any())
+    ]
+    rows = rows[~is_structure].reindex(columns=[*present, *_PLACE]).reset_index(drop=True)
+    name_devices(rows)
+    _number_curves(rows)
+    if found.unused:
+        listed = some(list(found.unused), _MOST_UNUSED_NAMED)
+        found.notes.append(f"Not used: {listed}. If one is a bias or a size, name it with --column.")
+    data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
+    return replace(data, structures=structures, steady=STEADY in found.notes).noting(*found.notes)
+
+
+def _fill_in(rows: pd.DataFrame, found: Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:
+    """A file's own values come first, then the manifest's, the device table's and those of --set."""
+    by_source = pd.DataFrame([dict(each.manifest.values) for each in found.files])
+    stated = by_source.iloc[rows["source"]].set_axis(rows.index)
+    lacking = [_lacks_temp(rows)]
+    found.notes += fill(rows, stated, "The manifest's")
+    lacking.append(_lacks_temp(rows))
+    given = pd.DataFrame(dict(options.values), index=rows.index)
+    if devices:
+        found.notes += fill_from_table([rows], devices, found.sources, given)
+    if "kind" in rows:
+        # A bias that is set for the I-V sweeps is not that of a capacitance meter.
+        biases = [name for name in given if name not in (*DESCRIPTIVE, *STRUCTURE_SIZES)]
+        given[biases] = given[biases].mask(rows["kind"].notna(), axis=0)
+    lacking.append(_lacks_temp(rows))
+    found.notes += fill(rows, given, "--set")
+    if "temp" in rows:
+        bare_in_manifest = np.array([each.manifest.temp_is_bare for each in found.files])[rows["source"]]
+        typed = (lacking[0] & ~lacking[1] & bare_in_manifest) | (lacking[2] & options.temp_is_bare)
+        _settle_temperatures(rows, found, options, ~lacking[0], typed)
+
+
+def _lacks_temp(rows: pd.DataFrame) -> np.ndarray:
+    return rows["temp"].isna().to_numpy() if "temp" in rows else np.ones(len(rows), dtype=bool)
+
+
+def _settle_temperatures(
+    rows: pd.DataFrame, found: Gathered, options: ReadOptions, own: np.ndarray, typed: np.ndarray
+) -> None:
+    """Convert those without a unit, or ask about them. A row's is its file's `own`, or was `typed` without a unit."""
+    temp, source = rows["temp"].to_numpy(float), rows["source"].to_numpy()
+    units = np.array([each.manifest.bare_unit or options.bare_unit for each in found.files])
+    if "K" not in units and not temperature.may_be_kelvin(temp[units[source] == ""]):
+        return
+    in_file = np.array(
+        [unit != "C" and each.has_bare_temperatures() for each, unit in zip(found.files, units, strict=True)]
+    )
+    # An .mdm file that is in doubt asks for Celsius, so what is typed for it is the answer already.
+    answered = np.array([each.is_mdm for each in found.files])[source] & (units[source] == "")
+    bare, kelvin = (own & in_file[source]) | (typed & ~answered), units[source] == "K"
+    rows["temp"] = np.where(bare & kelvin, np.round(temp - ZERO_CELSIUS, 9), temp)
+    if kept := [found.files[each].source.path.name for each in np.unique(source[own & kelvin & ~bare])]:
+        found.notes.append(f"temp=K is for bare values, and does not change the temperatures of {some(kept)}.")
+    asked = np.flatnonzero(bare & (units[source] == ""))
+
+    def place() -> str:
+        return at_row(found.files[source[asked[0]]].source.path, rows["line"].iloc[asked[0]])
+
+    found.notes += temperature.question(temp[asked], place, _KELVIN_OR_CELSIUS)
+
+
+def _without_own_output(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame:
+    """Saved output of `read` or `simulate` is known by its layout, and by repeating the points of other files."""
+    tidy = [index for index, each in enumerate(found.files) if each.is_tidy]
+    simulated = [index for index in tidy if found.files[index].looks_simulated]
+    repeats, kept = own_output.repeats(rows, tidy, simulated), np.ones(len(found.files), dtype=bool)
+    for index, verb in repeats.items():
+        if not found.files[index].required:
+            kept[index] = False
+            found.notes.append(
+                f"Skipped {found.files[index].source.path}: it is the output of `harness {verb}` for the other files' "
+                "points. To read it, name it outright."
+            )
+    doubtful = [found.files[index].source.path.name for index in simulated if kept[index]]
+    if doubtful and len(simulated) < len(found.files):
+        found.notes.append(
+            f"Read as measured, though it looks like the output of `harness simulate`: {some(doubtful)}."
+        )
+    if kept.all():
+        return rows
+    found.files = [each for each, keep in zip(found.files, kept, strict=True) if keep]
+    rows = rows[kept[rows["source"]]].reset_index(drop=True)
+    return rows.assign(source=(np.cumsum(kept) - 1)[rows["source"]])
+
+
+def _structures(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame | None:
+    names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
+    rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
+    reasons = dict(incomplete(rows))
+    for source, reason in reasons.items():
+        path = found.files[source].source.path
+        found.refuse(path, NoSweepError(f"{path}: {reason}"), found.files[source].required)
+        found.notes.append(f"Skipped {path.name}: {reason}")
+    rows = rows[~rows["source"].isin(reasons)]
+    if rows.empty:
+        return None
+    check_structures(rows, found.sources)
+    _number_curves(rows := rows.reset_index(drop=True))
+    return rows.drop(columns="part")
+
+
+def _number_curves(rows: pd.DataFrame) -> None:
+    keys = [name for name in ("source", "part", "kind", *IDENTITY, *STRUCTURE_SIZES, "temp", "curve") if name in rows]
+    groups = rows.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+    # The rows of a labelled curve need not be neighbours in the file.
+    order = np.argsort(groups, kind="stable")
+    numbers = np.empty(len(rows), dtype=int)
+    numbers[order] = number_curves(groups[order], rows[list(VOLTAGES)].to_numpy(dtype=float)[order])
+    rows["curve"] = pd.factorize(numbers)[0]

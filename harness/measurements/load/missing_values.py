@@ -1,0 +1,162 @@
+"""Empty cells in a table, and the values that fill in what the files do not say themselves."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._util.units import micrometres
+from harness.core.instances import DETAILS, IDENTITY, SIZE
+from harness.errors import InputError
+from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES
+from harness.measurements.load.device_table import DeviceTable
+from harness.measurements.tidy.table import LABEL_COLUMNS, VOLTAGES, Measurements, Source, at_row
+
+Table = dict[str, np.ndarray]
+
+_BIASES = (*VOLTAGES, "ve")
+_HOLDABLE = (*DESCRIPTIVE, *STRUCTURE_SIZES, *_BIASES, "curve")
+_TRANSISTOR = ("device", "die", "w", "l")
+MOST_MISSING_SHARE = 0.1
+
+
+def hold_downwards(path: Path, table: Table, given: Collection[str]) -> list[str]:
+    """Fill the columns that have a value only in the first row of each block, and return their names.
+
+    Other blanks are left for a manifest, an option or a default, unless they break into a sweep and none is `given`.
+    """
+    blanks = {name: pd.isna(table[name]) for name in _HOLDABLE if name in table}
+    blanks = {name: blank for name, blank in blanks.items() if blank.any() and not blank.all()}
+    held = [name for name, blank in blanks.items() if (blank[1:] | blank[:-1]).all()]
+    for name in held:
+        blank = blanks[name]
+        # A voltage that was taken from the source is lost wherever the source's is blank, and it may have been swept.
+        lost = name in ("vg", "vd") and "vs" in held and np.array_equal(blank, blanks["vs"])
+        if lost or (blank[0] and name not in (*DETAILS, *given)):
+            raise _blank_cell(path, table, "vs" if lost else name, int(blank.argmax()))
+        # Layout belongs to one transistor, and the next may have none.
+        stops = ~blank | _changes(table, _TRANSISTOR) if name in DETAILS else ~blank
+        table[name] = table[name][np.maximum.accumulate(np.where(stops, np.arange(len(blank)), 0))]
+    for name, blank in blanks.items():
+        # Rows without a size or a swept voltage are refused later in any case.
+        if name not in (*held, *given, "w", "l", "vg", "vd"):
+            edges = np.flatnonzero((blank[1:] != blank[:-1]) & _within_sweep(table, name)) + 1
+            if edges.size:
+                raise _blank_cell(path, table, name, int(edges[0] if blank[edges[0]] else edges[0] - 1))
+    return held
+
+
+def without_missing_readings(path: Path, table: Table) -> tuple[Table, np.ndarray]:
+    """The rows that have a drain current, and the lines of those that lack one."""
+    missing = np.isnan(table["id"])
+    if not missing.any() or missing.all():
+        return table, np.array([], dtype=int)
+    lines = table["line"][missing]
+    # Rounded, so that a short sweep may lack one reading.
+    if len(lines) > int(MOST_MISSING_SHARE * len(missing) + 0.5):
+        raise InputError(
+            f"{at_row(path, lines[0])}: column id: no reading in {len(lines)} of {len(missing)} rows, first here. "
+            f"At most {MOST_MISSING_SHARE:.0%} are left out. "
+            "Remove those rows, or choose another column with --column id=."
+        )
+    return {name: values[~missing] for name, values in table.items()}, lines
+
+
+def _changes(table: Table, names: Collection[str]) -> np.ndarray:
+    """For each row, whether one of these columns differs from the row above."""
+    changed = np.zeros(len(table["line"]), dtype=bool)
+    for name in names:
+        if name in table:
+            changed[1:] |= np.diff(pd.factorize(table[name])[0]) != 0
+    return changed
+
+
+def _within_sweep(table: Table, apart_from: str) -> np.ndarray:
+    """For each step from one row to the next, whether it goes on as the step before or after it does."""
+    volts = [table[name] for name in _BIASES if name in table and name != apart_from]
+    steps = np.sign(np.nan_to_num(np.diff(np.column_stack(volts or [table["line"]]), axis=0)))
+    alike = (steps[1:] == steps[:-1]).all(axis=1)
+    others = [name for name in (*_TRANSISTOR, "curve") if name != apart_from]
+    return (np.append(alike, False) | np.append(False, alike)) & ~_changes(table, others)[1:]
+
+
+def _blank_cell(path: Path, table: Table, name: str, row: int) -> InputError:
+    return InputError(
+        f"{at_row(path, table['line'][row])}: {name} is blank here, and given in other rows. Fill in the column"
+        + ("." if name == "vs" else f", or give the value for its blanks with --set {name}=.")
+    )
+
+
+def fill(rows: pd.DataFrame, values: pd.DataFrame, giver: str) -> list[str]:
+    """Put the values where the rows have none, and say where the rows have others."""
+    notes = []
+    for name, given in values.items():
+        own = rows[name] if name in rows else pd.Series(np.nan, index=rows.index)
+        own = own.astype(object) if name in LABEL_COLUMNS else own
+        # Instruments' templates write zero for a length that nobody filled in.
+        lacking = own.isna() | (own == 0) if name in DETAILS and DETAILS[name].default == 0 else own.isna()
+        if (differing := ~lacking & given.notna() & (own != given)).any():
+            notes.append(f"{giver} {name} fills only what files lack: {differing.sum()} rows keep their own {name}.")
+        rows[name] = own.mask(lacking & given.notna(), given)
+    return notes
+
+
+def fill_from_table(
+    frames: Sequence[pd.DataFrame], devices: DeviceTable, sources: Sequence[Source], later: pd.DataFrame | None = None
+) -> list[str]:
+    """Each frame has `source`. `later` holds values that are still to come, and that bear on a device's name."""
+    notes, matched, example = [], False, ""
+    for rows in frames:
+        named = rows.reindex(columns=["source", *IDENTITY])
+        if later is not None:
+            fill(named, later[[name for name in later if name in IDENTITY]], "")
+        name_devices(named)
+        values = devices.values_for(named, sources)
+        matched |= bool(values.notna().any(axis=None))
+        example = example or (sources[0].path.name if "file" in devices.keys else named["device"].iloc[0])
+        notes += fill(rows, values.dropna(axis=1, how="all"), f"{devices.path.name}'s")
+    if not matched:
+        raise devices.no_match(example)
+    return notes + [f"Not used, in {devices.path.name}: {', '.join(devices.unused)}."] * bool(devices.unused)
+
+
+def with_devices(data: Measurements, devices: DeviceTable) -> Measurements:
+    """For data that has been read already."""
+    table = data.table.assign(source=data.origin["source"])
+    structures = None if data.structures is None else data.structures.copy()
+    notes = fill_from_table([each for each in (table, structures) if each is not None], devices, data.sources)
+    return replace(data, table=table.drop(columns="source"), structures=structures, completed=False).noting(*notes)
+
+
+def with_shared_devices(sets: Sequence[Measurements], devices: DeviceTable) -> list[Measurements]:
+    """One table for several sets of data, of which it need match only one."""
+    filled, refusals = [], []
+    for data in sets:
+        try:
+            filled.append(with_devices(data, devices))
+        except InputError as refusal:
+            filled.append(data)
+            refusals.append(refusal)
+    if len(refusals) == len(sets):
+        raise refusals[0] if sets else InputError("--devices describes measurements, and none are read. Drop it.")
+    return filled
+
+
+def name_devices(rows: pd.DataFrame) -> None:
+    """Rows without a device name are one device for each size and layout."""
+    rows["device"] = rows["device"].astype(object)
+    lacking = rows["device"].isna()
+    unnamed = rows.loc[lacking, [name for name in (*SIZE, *DETAILS) if name in rows]]
+    varied = [name for name in DETAILS if name in IDENTITY and name in rows and unnamed[name].nunique(dropna=False) > 1]
+    keys, names = [*SIZE, *varied], []
+    for w, l, m, *details in unnamed[keys].drop_duplicates().to_numpy(float):
+        parts = ["dut" if np.isnan(w * l) else f"W{micrometres(w)}_L{micrometres(l)}", *[f"m{m:g}"] * bool(m > 1)]
+        for name, value in zip(varied, details, strict=True):
+            if not np.isnan(value) and value != DETAILS[name].default:
+                parts.append(name + (micrometres(value) if DETAILS[name].unit == "m" else f"{value:g}"))
+        names.append("_".join(parts))
+    if names:
+        groups = unnamed.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
+        rows.loc[lacking, "device"] = np.array(names, dtype=object)[pd.factorize(groups)[0]]

@@ -1,0 +1,83 @@
+"""Recognising this program's own results among measurements, where they would count as more data."""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from harness.measurements.tidy.table import DEFAULTS, VOLTAGES
+
+DRAFT_TITLE = "# A draft by `harness inspect --manifest`."
+_HEAD_BYTES = 2000
+_RESULTS = {
+    "a fit's table of simulated currents": rb"device,w,l,[^\n]*,id_sim\b",
+    "the summary of several fits": rb"\w+,(?:\w+,)*status,problem\b",
+    "a saved fit": rb'\{\s*"format"(?s:.*)"(?:model|accepted|polarity)"',
+    "a model card": rb"\*[^\n]*mosfet-harness",
+    "a report": rb"(?i:<!doctype html>)(?s:.*)mosfet-harness",
+    "a manifest's draft": re.escape(DRAFT_TITLE).encode(),
+}
+_TIDY_HEADER = re.compile(rb"device,w,l,m,temp,curve,vg,vd,vs,(?:vb,)?(?:ve,)?id\b")
+# No instrument resolves this many digits, and a simulator's doubles nearly always print with more.
+_MEASURABLE_DIGITS = 12
+_SAMPLED_READINGS = 200
+# `--where` or a missing reading may leave some simulated points without a measured one.
+_LEAST_SHARED = 0.5
+_MADE_UP_NAME = r"dut(_.*)?|W[\d.e+-]+_L[\d.e+-]+(_.*)?"
+
+
+def result_kind(content: bytes) -> str | None:
+    """What a file is, if its first lines show it to be a result."""
+    return next((kind for kind, start in _RESULTS.items() if re.match(start, content[:_HEAD_BYTES])), None)
+
+
+def is_tidy(content: bytes) -> bool:
+    """Whether it is laid out as `read` and `simulate` print. People keep measurements in that layout too."""
+    return bool(_TIDY_HEADER.match(content.removeprefix(b"\xef\xbb\xbf")[:400].replace(b"\0", b"").lstrip(b"\xff\xfe")))
+
+
+def looks_simulated(table: Mapping[str, np.ndarray]) -> bool:
+    """`simulate` leaves no cell empty, and prints every digit of its currents."""
+    if any(name not in table or pd.isna(table[name]).any() for name in ("w", "l", "m", "temp", "vs", "id")):
+        return False
+    currents = table["id"][table["id"] != 0]
+    sample = currents[:: len(currents) // _SAMPLED_READINGS + 1]
+    rounded = np.array([float(f"{each:.{_MEASURABLE_DIGITS}g}") for each in sample])
+    # Readings print long too after a change of unit has touched their last bit, or if they were of single precision.
+    computed = (np.abs(rounded / sample - 1) > 1e-15) & (sample.astype(np.float32) != sample)
+    return bool(computed.sum() > len(sample) / 2)
+
+
+def repeats(rows: pd.DataFrame, tidy: list[int], simulated: list[int]) -> dict[int, str]:
+    """The `tidy` sources that only repeat the points of other files, and the verb that wrote each."""
+    if not tidy or "id" not in rows:
+        return {}
+    rows = rows[rows["id"].notna()]
+    readings = rows.reindex(columns=["vg", "vd", "id"])
+    copied = _share_found(readings, rows["source"], tidy)
+    found = {
+        source: "simulate" for source, share in _share_simulated(rows, simulated).items() if share >= _LEAST_SHARED
+    }
+    return found | {source: "read" for source, share in copied.items() if share == 1}
+
+
+def _share_simulated(rows: pd.DataFrame, simulated: list[int]) -> dict[int, float]:
+    if not simulated:
+        return {}
+    points = rows.reindex(columns=["device", "die", "w", "l", "m", "temp", *VOLTAGES])
+    points["vb"] = points["vb"].fillna(points["vs"])
+    for label in ("device", "die"):
+        points[label] = points[label].astype(object).fillna("").astype(str)
+    points["device"] = points["device"].mask(points["device"].str.fullmatch(_MADE_UP_NAME), "")
+    # A part of unknown size is given one to be simulated.
+    if points["w"][~rows["source"].isin(simulated)].isna().all():
+        points = points.drop(columns=["w", "l"])
+    return _share_found(points.fillna(DEFAULTS), rows["source"], simulated)
+
+
+def _share_found(points: pd.DataFrame, sources: pd.Series, suspects: list[int]) -> dict[int, float]:
+    """For each suspect, the share of its points that some file other than the suspects has too."""
+    keys, suspected = pd.util.hash_pandas_object(points, index=False), sources.isin(suspects)
+    shares = keys[suspected].isin(keys[~suspected]).groupby(sources[suspected]).mean()
+    return dict(zip(shares.index.tolist(), shares.tolist(), strict=True))

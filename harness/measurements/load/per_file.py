@@ -1,0 +1,148 @@
+"""Reading each file, and keeping what it says itself together with what is said of it."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness._util.files import decode, read_bytes
+from harness._util.summaries import some
+from harness.errors import InputError
+from harness.measurements.load import own_output, temperature
+from harness.measurements.load.missing_values import Table, hold_downwards, without_missing_readings
+from harness.measurements.load.paths import Manifests, files
+from harness.measurements.options import ReadOptions
+from harness.measurements.readers import read_file
+from harness.measurements.readers.iccap.mdm import is_mdm
+from harness.measurements.readers.tables.frames import Frame
+from harness.measurements.tidy.defaults import Described
+from harness.measurements.tidy.table import MAX_POINTS, NoSweepError, Skipped, Source, at_row
+
+
+@dataclass(frozen=True)
+class File:
+    source: Source
+    tables: list[Table]
+    manifest: ReadOptions
+    required: bool
+    """Whether it was named outright, so that it must be usable."""
+    is_mdm: bool
+    is_tidy: bool
+    looks_simulated: bool
+    frame: Frame | None = None
+    """The DataFrame that stands in a file's place."""
+
+    def has_bare_temperatures(self) -> bool:
+        """This reads the file again, so it is asked only where the answer matters."""
+        stated = [table["temp"] for table in self.tables if "temp" in table]
+        if not stated or self.is_mdm or self.looks_simulated:
+            return False
+        if self.frame and self.is_tidy and "id_sim" in self.frame.headers:
+            return False  # A fit's own table, which is in Celsius.
+        content = self.frame.as_bytes() if self.frame else read_bytes(self.source.path)
+        return not temperature.states_unit(self.source.path, content, np.concatenate(stated))
+
+
+@dataclass
+class Gathered:
+    """What the files say themselves, whatever kind of measurement they hold."""
+
+    files: list[File] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    unused: dict[str, None] = field(default_factory=dict)
+
+    @property
+    def sources(self) -> list[Source]:
+        return [each.source for each in self.files]
+
+    def refuse(self, path: Path, reason: NoSweepError, required: bool) -> None:
+        if required:
+            raise reason
+        self.skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
+
+    def rows(self) -> pd.DataFrame:
+        """Every table, one under the other. A frame for each would cost more than reading it did."""
+        tables = [
+            (source, part, table) for source, each in enumerate(self.files) for part, table in enumerate(each.tables)
+        ]
+        sizes = [len(table["line"]) for _, _, table in tables]
+        total, start, columns = sum(sizes), 0, dict[str, np.ndarray]()
+        for (_, _, table), size in zip(tables, sizes, strict=True):
+            for name, values in table.items():
+                if name not in columns:
+                    columns[name] = np.full(total, np.nan)
+                if values.dtype.kind in "OUS" and columns[name].dtype != object:
+                    columns[name] = columns[name].astype(object)
+                columns[name][start : start + size] = values
+            start += size
+        columns["line"] = columns["line"].astype(int)
+        columns["source"] = np.repeat([source for source, _, _ in tables], sizes)
+        columns["part"] = np.repeat([part for _, part, _ in tables], sizes)
+        return pd.DataFrame(columns, copy=False)
+
+
+def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
+    found, manifests, points = Gathered(), Manifests(), 0
+    held, missing, unmatched = dict[str, dict[str, None]](), list[str](), dict[Path, list[str]]()
+    frames = {each.path: each for each in paths if isinstance(each, Frame)}
+    for path, given in files(paths):
+        content = frame.as_bytes() if (frame := frames.get(path)) else read_bytes(path)
+        if path != given and (kind := own_output.result_kind(content)):
+            found.skipped.append(Skipped(path, f"it is {kind}, and no measurement."))
+            continue
+        own, manifest, matched = (ReadOptions(), None, False) if frame else manifests.about(path, given)
+        merged = ReadOptions.merged([options, own], options.needs_current)
+        # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
+        required = path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm")
+        try:
+            read = frame.read(merged) if frame else read_file(path, content, merged)
+            tables = [_with_values(path, table) for table in read.tables]
+        except NoSweepError as reason:
+            cause = f" No entry of {manifest.path} matches this file." if manifest and not matched else ""
+            found.refuse(path, NoSweepError(f"{reason}{cause}"), required)
+            continue
+        for index, table in enumerate(tables):
+            for name in hold_downwards(path, table, merged.values):
+                held.setdefault(name, {})[path.name] = None
+            if options.needs_current and "id" in table and "kind" not in table:
+                tables[index], lines = without_missing_readings(path, table)
+                missing += [at_row(path.name, line) for line in lines]
+        digest = hashlib.sha256(content).hexdigest()
+        source = (
+            Described(path, digest, manifest.path, matched, manifest.patterns) if manifest else Source(path, digest)
+        )
+        if manifest and not matched:
+            unmatched.setdefault(manifest.path, []).append(str(path))
+        tidy = own_output.is_tidy(content)
+        simulated = tidy and own_output.looks_simulated(tables[0])
+        mdm = is_mdm(decode(content[:20_000]))
+        found.files.append(File(source, tables, own, required, mdm, tidy, simulated, frame))
+        found.notes += read.notes
+        found.unused |= dict.fromkeys(read.unused)
+        if (points := points + sum(len(table["line"]) for table in tables)) > MAX_POINTS:
+            raise InputError(
+                f"{path}: with it there are more than the limit of {MAX_POINTS:,} points. Give fewer files."
+            )
+    found.notes += manifests.notes
+    found.notes += [f"No entry of {path} matches {some(names)}." for path, names in unmatched.items()]
+    found.notes += [
+        f"{name} is given only in a first row, and holds down to the next value, in {some(list(names))}."
+        for name, names in held.items()
+    ]
+    found.notes += [f"Left out the points without a reading of id, at {some(missing)}."] * bool(missing)
+    return found
+
+
+def _with_values(path: Path, table: Table) -> Table:
+    """Of C-V and diode data, the rows that have a value."""
+    table = {name: np.asarray(values) for name, values in table.items()}
+    if "kind" not in table:
+        return table
+    if not np.nan_to_num(table["value"]).any():
+        raise NoSweepError(f"{path}: its C-V or diode values are all zero. Measure it again.")
+    filled = ~np.isnan(table["value"])
+    return {name: values[filled] for name, values in table.items()}

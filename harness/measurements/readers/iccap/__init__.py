@@ -1,0 +1,1 @@
+"""IC-CAP measured data (.mdm) files."""

@@ -1,0 +1,1 @@
+"""Tables with any layout and headers: delimited text, workbooks and DataFrames."""

@@ -1,0 +1,53 @@
+"""A table as a reader found it, before its headers are understood."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness._util.summaries import some
+from harness.measurements.readers.tables.cells import Cells
+from harness.measurements.tidy.table import at_header
+
+# A line's number, and its cells.
+Row = tuple[int, list[str]]
+
+MAX_TITLE_ROWS = 1000
+# As many as a sheet of Excel has.
+MAX_COLUMNS = 16_384
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`place` is its file, and its sheet if it has one."""
+
+    place: str
+    header_line: int
+    headers: Sequence[str]
+    lines: np.ndarray
+    columns: Sequence[Cells]
+    elsewhere: Mapping[str, Cells] = field(default_factory=dict)
+    """Further columns by their headers, made from the file's settings. The table's own take precedence."""
+    semicolons: bool = False
+    notes: Sequence[str] = ()
+    understood: Sequence[str] = ()
+    """The headers of columns that the reader has dealt with itself, so that they are not named as unused."""
+
+    @property
+    def at_header(self) -> str:
+        return at_header(self.place, self.header_line)
+
+
+def shown(headers: Sequence[str]) -> str:
+    """For a message: each header after the number by which `--column` takes it."""
+    if all(text == str(number) for number, text in enumerate(headers, start=1)):
+        return f"{len(headers)} columns without headers"
+    named = [f"{number} '{text[:40]}'" for number, text in enumerate(headers, start=1) if text]
+    return f"the headers {some(named, _MOST_SHOWN)}"
+
+
+def panels(occupied: Sequence[bool]) -> list[range]:
+    """The runs of columns that empty ones set apart."""
+    edges = np.flatnonzero(np.diff(np.array([False, *occupied, False], dtype=int))).tolist()
+    return [range(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]

@@ -1,0 +1,102 @@
+"""Rows that sum a table up, and are no readings."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from harness.measurements.options import ReadOptions
+from harness.measurements.readers.tables.cells import is_number
+from harness.measurements.readers.tables.grid import Row, panels
+from harness.measurements.readers.tables.headers import understand
+from harness.measurements.tidy.table import is_frame
+
+_WORD = re.compile(
+    r"(?:(?P<sum>(?:grand |sub ?)?totals?|sums?|summe|[Σ∑]|averages?|avg|mean|mittelwert)"
+    r"|min(?:imum)?|max(?:imum)?|median|count|cv|std(?:\.? ?dev)?|stdev|standard deviation|variance)\.? ?[:=]?",
+    re.IGNORECASE,
+)
+# Fewer rows may add up to the next by chance.
+_LEAST_SUMMED = 5
+
+
+def without_summaries(place: str, headers: Sequence[str], body: list[Row]) -> tuple[list[Row], list[str]]:
+    """The rows, and a note. Where tables stand side by side, a summary takes only its own table's cells with it."""
+    words = [
+        (index, column)
+        for index, (_, cells) in enumerate(body)
+        for column, cell in enumerate(cells)
+        if cell[:1] > "9" and _WORD.fullmatch(cell)
+    ]
+    body, lines = list(body), set()
+    spans = _spans(headers, body) if words else {}
+    uses = Counter((column, body[index][1][column]) for index, column in words)
+    labelled = {index for index, _ in words}
+    ordinary = next((cells for index, (_, cells) in enumerate(body) if index not in labelled), [])
+    for index, column in words:
+        (line, cells), span = body[index], spans[column]
+        if cells[column] and _sums_up(cells, column, span, headers, ordinary, uses[column, cells[column]]):
+            kept = [*cells[: span.start], *[""] * len(span), *cells[span.stop :]]
+            body[index] = (line, kept + [""] * (len(headers) - len(kept)))
+            lines.add(line)
+    body = [row for row in body if any(row[1])] if lines else body
+    # A gap in a DataFrame's index is no empty line.
+    end = len(body) if is_frame(place) else _start_of_footer(body)
+    end -= _is_sum_of_the_rest(headers, body[:end])
+    lines |= {line for line, _ in body[end:]}
+    if not lines:
+        return body, []
+    more = f" and {len(lines) - 1} more" * (len(lines) > 1)
+    word = "row" if is_frame(place) else "line"
+    return body[:end], [f"{place}: {word} {min(lines)}{more} passed over as a summary, not a reading."]
+
+
+def _spans(headers: Sequence[str], body: list[Row]) -> dict[int, range]:
+    """For each column, those of its table."""
+    used = {column for cells in (headers, *(cells for _, cells in body)) for column, cell in enumerate(cells) if cell}
+    return {column: span for span in panels([at in used for at in range(max(used) + 1)]) for column in span}
+
+
+def _sums_up(
+    cells: list[str], column: int, span: range, headers: Sequence[str], ordinary: list[str], uses: int
+) -> bool:
+    usual = ordinary[column] if column < len(ordinary) else ""
+    if is_number(usual):
+        return True
+    name = understand(headers[column], 0, ReadOptions()).name if column < len(headers) else None
+    is_sum = (word := _WORD.fullmatch(cells[column])) and word["sum"]
+    if any(cells[span.start : column]) and name not in ("device", "die") and not is_sum:
+        return False  # A remark such as "max" beside a reading.
+    # A device or a corner may well be called Max, but then it has a sweep of whole rows.
+    has_gaps = any(
+        other and not cell for cell, other in zip(cells[span.start : span.stop], ordinary[span.start :], strict=False)
+    )
+    return bool(ordinary) and (uses == 1 or has_gaps or not usual)
+
+
+def _start_of_footer(body: list[Row]) -> int:
+    """Results such as `Vth, 0.7`, after an empty line, whose names stand in a column of numbers."""
+    end = len(body)
+    while end and body[end - 1][1][0][:1].isalpha() and not is_number(body[end - 1][1][0]):
+        end -= 1
+    is_footer = 0 < end < len(body) and is_number(body[end - 1][1][0]) and body[end][0] > body[end - 1][0] + 1
+    return end if is_footer else len(body)
+
+
+def _is_sum_of_the_rest(headers: Sequence[str], body: list[Row]) -> bool:
+    """Whether the last row is a sum without a label, or with one in any language."""
+    if len(body) <= _LEAST_SUMMED:
+        return False
+    matches = 0
+    for column, (text, cell) in enumerate(zip(headers, body[-1][1], strict=False)):
+        if not cell or not (text.isdigit() or (understand(text, 0, ReadOptions()).name or " ")[0] in "vi"):
+            continue
+        try:
+            last = float(cell.replace(",", "."))
+            total = sum(float(cells[column].replace(",", ".") or 0) for _, cells in body[:-1])
+        except (ValueError, IndexError):
+            continue
+        if not math.isclose(last, total, rel_tol=1e-3, abs_tol=1e-15):
+            return False
+        matches += last != 0
+    return matches > 1

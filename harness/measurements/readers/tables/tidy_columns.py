@@ -1,0 +1,183 @@
+"""From a table with any headers, long or wide, to tidy columns."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from harness.errors import InputError
+from harness.measurements.columns import COLUMNS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES, UNITS
+from harness.measurements.options import ReadOptions
+from harness.measurements.readers.tables import cells
+from harness.measurements.readers.tables.blocks import Layout, lay_out
+from harness.measurements.readers.tables.grid import Grid, shown
+from harness.measurements.readers.tables.groups import find_groups
+from harness.measurements.readers.tables.headers import CHOSEN, STEP, Header, held_name, tidy_column, understand
+from harness.measurements.readers.tables.refusals import check_names, check_told_apart
+from harness.measurements.tidy.table import LABEL_COLUMNS, MAX_POINTS, REFERRED, VOLTAGES, NoSweepError
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass
+class Tidied:
+    tables: list[Columns] = field(default_factory=list)
+    """Tidy columns for each table, with `line` for each row's line."""
+    notes: list[str] = field(default_factory=list)
+    """What had to be taken on trust."""
+    unused: list[str] = field(default_factory=list)
+    """The headers of the columns that were not used."""
+
+
+def tidy(grid: Grid, options: ReadOptions) -> Tidied:
+    """One set of columns for a long table, and one for each column of current in a wide one."""
+    layout = lay_out(grid, options)
+    check_names(grid, layout.meanings, options)
+    if not len(grid.lines):
+        raise NoSweepError(f"{grid.at_header}: no rows under the column names. Export the file again.")
+    groups = find_groups(grid, layout, options)
+    if len(groups) * len(grid.lines) > MAX_POINTS:
+        raise InputError(f"{grid.place}: more than the limit of {MAX_POINTS:,} points. Split the file, or thin it.")
+    converter = _Converter(grid, layout, options, [*grid.notes, *layout.notes])
+    tables = [converter.table(group) for group in groups]
+    if len(tables) > 1:
+        tables = [_rows(table, ~np.isnan(table["id"])) for table in tables]
+        converter.notes += check_told_apart(grid, tables, groups, options)
+        if (
+            count := len({layout.blocks[at] for group in groups for at in group if layout.meanings[at].name == "id"})
+        ) > 1:
+            converter.notes.append(f"{grid.place}: {count} tables side by side are all read as measurements.")
+    else:
+        # A longer side table leaves rows in which this one has nothing.
+        tables = [_rows(tables[0], np.any([layout.filled[index] for index in groups[0]], axis=0))]
+    tables = [
+        table if "id" in table or not table.keys() & set(STRUCTURE_KINDS) else _stacked(table) for table in tables
+    ]
+    if not any(len(table["line"]) for table in tables):
+        raise NoSweepError(f"{grid.at_header}: no readings under {shown(grid.headers)}. Export the file again.")
+    return Tidied(tables, list(dict.fromkeys(converter.notes)), _unused(grid, layout, groups, options))
+
+
+def _rows(table: Columns, kept: np.ndarray) -> Columns:
+    return {name: values[kept] for name, values in table.items()}
+
+
+def _unused(grid: Grid, layout: Layout, groups: list[list[int]], options: ReadOptions) -> list[str]:
+    """Of the columns that hold something and go nowhere, and of the settings that may be a terminal's bias."""
+    used = {index for group in groups for index in group}
+    if any(layout.meanings[index].name == "id" for index in used):
+        used = {index for index in used if tidy_column(layout.meanings[index].name) in COLUMNS}
+    repeats = {grid.headers[index] for index in used | layout.captions} - {""} | set(grid.understood)
+    # One name stands for a whole numbered family, such as GM(1) to GM(9).
+    unused = [
+        re.sub(r"\(\d+\)$", "", text) or f"column {index + 1}"
+        for index, (text, filled) in enumerate(zip(grid.headers, layout.filled, strict=False))
+        if text not in repeats and index not in used and filled.any()
+    ]
+    return unused + [
+        text
+        for text, column in grid.elsewhere.items()
+        if text not in grid.headers
+        and (meaning := understand(text, 0, options)).name is None
+        and (re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V"))
+        and understand(text, 0, ReadOptions()).name is None
+        and re.search("[1-9]", str(column[-1]).lower().partition("e")[0])
+    ]
+
+
+@dataclass
+class _Converter:
+    """Turns cells into values, once for a column that many currents share."""
+
+    grid: Grid
+    layout: Layout
+    options: ReadOptions
+    notes: list[str]
+    converted: dict[int | str, Columns] = field(default_factory=dict)
+
+    def table(self, group: list[int]) -> Columns:
+        grid, meanings = self.grid, self.layout.meanings
+        parts = [self._shared(at, grid.headers[at], meanings[at], grid.columns[at]) for at in group]
+        fixed = [each for at in group for each in self._held(meanings[at])]
+        fixed += [each for at in group for each in self.layout.listed.get(self.layout.blocks[at], ())]
+        for text, meaning, cell in fixed:
+            parts.append(
+                {name: one.repeat(len(grid.lines)) for name, one in self._values(text, meaning, [cell]).items()}
+            )
+        for text, column in grid.elsewhere.items():
+            if tidy_column((meaning := understand(text, 0, self.options)).name) not in self._given(parts):
+                parts.append(self._shared(text, text, meaning, column))
+        table: Columns = {"line": grid.lines}
+        for part in parts:
+            given = self._given([table])
+            table |= {name: values for name, values in part.items() if tidy_column(name) not in given or len(part) > 1}
+        return _to_ground(grid, table, self.options)
+
+    @staticmethod
+    def _given(parts: list[Columns]) -> set[str | None]:
+        return {tidy_column(name) for part in parts for name in part}
+
+    def _held(self, meaning: Header) -> list[tuple[str, Header, str]]:
+        held = [(word, Header(held_name(word, self.options)), value) for word, value in meaning.held]
+        for word, each, value in held:
+            if word == STEP and not each.name:
+                advice = f"the headers do not say what is at {value}"
+                if meaning.rank < CHOSEN or not self.options.values.keys() & set(VOLTAGES):
+                    stepped = "vd" if "vg" in {tidy_column(other.name) for other in self.layout.meanings} else "vg"
+                    raise InputError(
+                        f"{self.grid.at_header}: {advice}, among {shown(self.grid.headers)}. "
+                        f"Give it, as in --column {stepped}={STEP}."
+                    )
+                self.notes.append(f"{self.grid.place}: {advice}, so that value is not used.")
+        return held
+
+    def _shared(self, key: int | str, text: str, meaning: Header, column: cells.Cells) -> Columns:
+        if key not in self.converted:
+            self.converted[key] = self._values(text, meaning, column, key + 1 if isinstance(key, int) else 0)
+        return self.converted[key]
+
+    def _values(self, text: str, meaning: Header, column: cells.Cells, position: int = 0) -> Columns:
+        grid, name = self.grid, meaning.name
+        if name is None:
+            return {}
+        if name in LABEL_COLUMNS:
+            return {name: cells.flags(column) if name == "flag" else cells.labels(column)}
+        unit = meaning.unit
+        if doubt := meaning.doubt or ("" if cells.is_unit_of(name, unit) else unit):
+            unit = unit if cells.is_unit_of(name, unit) else ""
+            taken = unit or UNITS.get(name, "°C" if name == "temp" else "plain numbers")
+            if meaning.rank < CHOSEN:
+                raise InputError(
+                    f"{grid.at_header}: '{doubt}' is not a unit of {name}, among {shown(grid.headers)}. "
+                    f"If the column is in {taken}, give --column {name}={position or text}; if not, correct its header."
+                )
+            self.notes.append(f"'{doubt}' is not a unit of {name}, so the column {text} is read in {taken}.")
+        values = cells.numbers(grid.place, text, grid.lines, column, name, unit, grid.semicolons)
+        found = {name: meaning.sign * cells.to_si(grid.at_header, name, unit, values) + 0.0}
+        status = cells.status_flags(column) if name == "id" else None
+        return found if status is None else found | {"flag": status}
+
+
+def _to_ground(grid: Grid, table: Columns, options: ReadOptions) -> Columns:
+    source = table.get("vs", options.values.get("vs"))
+    referred = [name for name in table if name in REFERRED]
+    downwards = [name for name in referred if REFERRED[name][1] < 0]
+    if source is None and downwards and (grounded := [name for name in table if name in VOLTAGES]):
+        raise InputError(
+            f"{grid.at_header}: {downwards[0]} is taken from the source and {grounded[0]} from ground. "
+            "Give the source's voltage, as in --set vs=1.8."
+        )
+    for name in referred:
+        terminal, sign = REFERRED[name]
+        table[terminal] = sign * table.pop(name) + np.asarray(0.0 if source is None else source, dtype=float)
+    return table
+
+
+def _stacked(columns: Columns) -> Columns:
+    """C-V and diode data, with a row for each value."""
+    kinds = [kind for kind in STRUCTURE_KINDS if kind in columns]
+    columns = columns | {terminal: columns[name] for name, terminal in STRUCTURE_VOLTAGES.items() if name in columns}
+    return {name: np.tile(values, len(kinds)) for name, values in columns.items()} | {
+        "kind": np.repeat(kinds, len(columns["line"])).astype(object),
+        "value": np.concatenate([columns[kind] for kind in kinds]),
+    }

@@ -1,0 +1,109 @@
+"""Finding the sweeps in bias points, which may be in order, shuffled, sorted by another column, or repeated."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from harness.core.instances import IDENTITY
+from harness.measurements.tidy.table import VOLTAGES, Measurements
+
+# Read-back voltages jitter by about this much around their set values.
+JITTER_VOLTS = 5e-4
+# With coarse steps, such as a bench supply's, they may jitter by this share of a step.
+_JITTER_SHARE = 0.01
+# A device whose rows lie in curves this long on average is in order as it is.
+_ORDERLY = 20
+# Otherwise its rows are regrouped if that makes its curves this many times as long.
+_GAIN = 1.5
+_LEAST_POINTS = 3
+
+
+def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
+    """A curve number for each row. A curve is a run of rows of one group in which the voltages move one way.
+
+    `volts` has a column per terminal.
+    """
+    steps = np.nan_to_num(np.diff(volts, axis=0))
+    largest = np.abs(steps).max(axis=1, initial=0.0)[:, None]
+    moving = (np.abs(steps) > np.maximum(JITTER_VOLTS, _JITTER_SHARE * largest)) | (
+        (np.abs(steps) == largest) & (largest > 0)
+    )
+    directions = ((np.sign(steps) * moving).astype(int) @ 3 ** np.arange(volts.shape[1])).tolist()
+    same_group = (groups[1:] == groups[:-1]).tolist()
+    # A lone step of several terminals leads from one sweep to the next, as after a reading at a supply's limit.
+    repeated = np.append(np.diff(directions) == 0, True)[: len(directions)]
+    may_begin = ((moving.sum(axis=1) == 1) | repeated).tolist()
+    numbers, direction = [0], None
+    for step, continues, begins in zip(directions, same_group, may_begin, strict=True):
+        if continues and step != 0 and (direction == step or (direction is None and begins)):
+            numbers.append(numbers[-1])
+            direction = step
+        else:
+            numbers.append(numbers[-1] + 1)
+            direction = None
+    return np.array(numbers)
+
+
+def regrouped(data: Measurements) -> Measurements:
+    """Completed data, with each disorderly device's rows put into sweeps."""
+    table = data.table
+    curve, keys = table["curve"].to_numpy().copy(), [name for name in (*IDENTITY, "temp") if name in table]
+    length = np.bincount(curve)[curve]
+    volts, current = table[list(VOLTAGES)].to_numpy(float), table["id"].to_numpy(float)
+    position, moved = np.arange(len(table), dtype=float), 0
+    for rows in table.groupby(keys, dropna=False).indices.values():
+        if length[rows].mean() >= _ORDERLY and np.median(length[rows]) >= _ORDERLY:
+            continue
+        numbers, along = _sweeps_among(volts[rows], current[rows])
+        if (found := np.bincount(numbers)[numbers]).mean() > _GAIN * length[
+            rows
+        ].mean() and found.max() >= _LEAST_POINTS:
+            curve[rows], position[rows] = curve.max() + 1 + numbers, along
+            moved += len(rows)
+    if not moved:
+        return data
+    order = np.lexsort([position, curve])
+    table = table.assign(curve=curve).iloc[order].reset_index(drop=True)
+    note = f"{moved} rows were not in the order of their sweeps, or were repeated, and are sorted into sweeps."
+    return replace(data, table=table, origin=data.origin.iloc[order].reset_index(drop=True)).noting(note)
+
+
+def _sweeps_among(volts: np.ndarray, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A curve number for each row, and its place along that curve. Neither depends on the order of the rows."""
+    levels = np.column_stack([_levels(column) for column in volts.T])
+    biases, first, bias = np.unique(levels, axis=0, return_index=True, return_inverse=True)
+    bias = bias.ravel()
+    lines, lengths, on_step = zip(*(_lines(biases, volts[first], swept) for swept in range(len(VOLTAGES))), strict=True)
+    # A line that the other sweeps merely cross has few points, and a point that one of them adds is off its steps.
+    length = np.array(lengths)
+    merit = np.where(length >= length.max(axis=0) / 3, length + len(current) * np.array(on_step), 0)
+    ranked = np.argsort(-merit, axis=0, kind="stable")
+    choices = np.maximum((merit > len(current)).sum(axis=0), 1)
+    # A bias at which two sweeps cross was read by both, so its readings are dealt out among them.
+    copy = pd.Series(current).groupby(bias).rank(method="first").to_numpy(int) - 1
+    swept = ranked[copy % choices[bias], bias]
+    keys = np.column_stack([swept, np.array(lines)[swept, bias], copy // choices[bias]])
+    return np.unique(keys, axis=0, return_inverse=True)[1].ravel(), volts[np.arange(len(current)), swept]
+
+
+def _levels(volts: np.ndarray) -> np.ndarray:
+    """A number for each set value, which readings jitter around."""
+    order = np.argsort(volts)
+    levels = np.empty(len(volts), dtype=int)
+    levels[order] = np.concatenate([[0], np.cumsum(np.diff(volts[order]) > JITTER_VOLTS)])
+    return levels
+
+
+def _lines(biases: np.ndarray, volts: np.ndarray, swept: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each bias: the line on which only one terminal moves, its length, and whether the bias keeps to its steps."""
+    line = np.unique(np.delete(biases, swept, axis=1), axis=0, return_inverse=True)[1].ravel()
+    length, on_step = np.bincount(line)[line], np.zeros(len(line), dtype=bool)
+    long = np.flatnonzero(length >= _LEAST_POINTS)
+    for members in pd.Series(long).groupby(line[long]).indices.values():
+        x = volts[long[members], swept]
+        steps = (x - x.min()) / np.median(np.diff(np.sort(x)))
+        near = np.abs(steps - np.round(steps)) < 0.05
+        # An uneven sweep has no steps to keep to.
+        on_step[long[members]] = near | (near.mean() < 0.7)
+    return line, length, on_step

@@ -1,0 +1,107 @@
+"""Telling n-channel from p-channel data, and which end of the channel was the source."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from harness.core.instances import IDENTITY
+from harness.errors import InputError
+from harness.measurements.tidy.table import Measurements
+
+CHANNEL_NAMES = {1: "n-channel", -1: "p-channel"}
+# Under this share of the usual device's current, a sign is that of the instrument's offset.
+DEAD_SHARE = 1e-4
+_SWAPPED = (("vd", "vs"), ("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
+
+
+def _measurements(data: Measurements) -> list[np.ndarray]:
+    """The rows of each transistor in each file, less those that carry next to nothing."""
+    keys = [data.origin["source"], *(data.table[name] for name in IDENTITY if name in data.table)]
+    parts = list(data.table.groupby(keys, dropna=False, sort=False).indices.values())
+    squares = (data.table["w"] / data.table["l"] * data.table["m"].fillna(1.0)).fillna(1.0)
+    density = np.nan_to_num((data.table["id"].abs() / squares).to_numpy(float))
+    peaks = np.array([density[rows].max() for rows in parts])
+    return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > DEAD_SHARE * np.quantile(peaks, 0.75)]
+
+
+def _from_source(data: Measurements) -> Iterator[np.ndarray]:
+    """Vgs, Vds and the current."""
+    source = data.table["vs"].fillna(0.0)
+    columns = (data.table["vg"] - source, data.table["vd"] - source, data.table["id"])
+    return (np.nan_to_num(each.to_numpy(float)) for each in columns)
+
+
+def polarities(data: Measurements) -> np.ndarray:
+    """For each row: 1 for n-channel, -1 for p-channel, and 0 where its device shows neither."""
+    (vgs, vds, current), found = _from_source(data), np.zeros(len(data.table), dtype=int)
+    for rows in _measurements(data):
+        size = np.abs(current[rows])
+        conducting = rows[size > 0.01 * size.max()]
+        each_way = [((sign * vgs[conducting] > 0) & (sign * vds[conducting] > 0)).sum() for sign in (1, -1)]
+        if min(each_way) >= max(3, 0.1 * len(conducting)):
+            # Two transistors under one name.
+            found[rows] = np.sign(np.where(vds[rows] != 0, vds[rows], vgs[rows]))
+        elif (on := rows[(size > 0.1 * size.max()) & (vds[rows] != 0)]).size:
+            peak = on[np.abs(current[on]).argmax()]
+            if (vds[on] > 0).any() and (vds[on] < 0).any():
+                # A sweep through both signs of Vds: the gate decides.
+                polarity = np.sign(vgs[on].mean() - vgs[rows].mean() or vgs[peak] or 1)
+            else:
+                polarity = np.sign(vds[peak])
+            # Noise has no polarity.
+            found[rows] = polarity * (abs(np.mean(np.sign(current[on] * vds[on]))) >= 0.8)
+    return found
+
+
+def find_polarity(data: Measurements) -> int:
+    """+1 or -1. All that conducts must agree."""
+    found, (_, vds, current) = polarities(data), _from_source(data)
+    peaks = {sign: int((np.abs(current) * (found == sign)).argmax()) for sign in (1, -1) if (found == sign).any()}
+    if len(peaks) == 2:
+        raise InputError(
+            f"{data.place(peaks[1])} is n-channel, but {data.place(peaks[-1])} is p-channel. A card has one polarity: "
+            "fit both with --each polarity, give the files apart, or choose rows with --where."
+        )
+    for rows in _measurements(data):
+        peak = int(rows[np.abs(current[rows] * np.sign(vds[rows])).argmax()])
+        if found[peak] and current[peak] * vds[peak] < 0:
+            raise InputError(
+                f"{data.place(peak)}: the drain current {current[peak]:g} A flows against Vds = {vds[peak]:g} V. "
+                "Currents count into the terminal, and a p-channel device has negative Vds and id. "
+                "Turn a column's sign, as in --column id=-HEADER, or name magnitudes, as in --column vsd=HEADER. "
+                "If the source was at the supply, give that, as in --set vs=1.8."
+            )
+    if not peaks:
+        raise InputError(
+            f"{data.place(0)}: no usable sweep: no device conducts. Check the columns with `harness read`."
+        )
+    return next(iter(peaks))
+
+
+def oriented(data: Measurements) -> Measurements:
+    """Completed data, with drain and source exchanged wherever it was the source that was driven."""
+    table, (_, vds, current) = data.table, _from_source(data)
+    driven = np.zeros(len(table), dtype=bool)
+    for rows in _measurements(data) if table["vs"].any() else ():
+        part = table.iloc[rows]
+        if np.ptp(part["vd"]) < 0.01 * part["vs"].abs().max():
+            # The gate turns an n-channel on by rising, and its drain is then the higher end.
+            held = part.assign(size=np.abs(current[rows])).groupby([part["vs"].round(3), part["vb"].round(3)])
+            gate = (
+                (part["vg"] - held["vg"].transform("mean")) * (np.abs(current[rows]) - held["size"].transform("mean"))
+            ).sum()
+            # Without a change of the gate, its sign over the grounded end tells.
+            gate = gate or (part["vg"] - part["vd"]).mean()
+            driven[rows] = (gate * vds[rows] <= 0).all() and gate != 0
+    if not driven.any():
+        return data
+    table = table.copy()
+    # A body that followed the driven end would be far forward, so it was not recorded, and is with the true source.
+    table["vb"] = table["vb"].mask(driven & (table["vb"] == table["vs"])[driven].all(), table["vd"])
+    for ends in (list(pair) for pair in _SWAPPED if set(pair) <= set(table)):
+        table.loc[driven, ends] = table.loc[driven, ends[::-1]].to_numpy()
+    table.loc[driven, "id"] *= -1
+    name = data.sources[data.origin["source"].iloc[driven.argmax()]].path.name
+    note = f"In {name} the source is the driven terminal, so source and drain are exchanged in {driven.sum()} rows."
+    return replace(data, table=table).noting(note)
