@@ -9,7 +9,7 @@ from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
 from harness.cards.header import comment_block
-from harness.quality.metrics import HEADLINE, rms
+from harness.quality.metrics.errors import HEADLINE, rms
 
 CREDITS = {
     "ihp-sg13g2": "Fitted to IHP's SG13G2 measurements (IHP-GmbH/IHP-Open-PDK, commit 5cccb161, Apache-2.0).",

@@ -22,7 +22,7 @@ from harness.cards.read.deck import Deck
 from harness.cards.read.definitions import Definitions
 from harness.core.simulation import BiasPoints, currents
 from harness.errors import HarnessError
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 from harness.spice.engine import NgspiceEngine
 from harness.workflows.inputs import transistors_of
 

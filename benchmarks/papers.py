@@ -12,17 +12,17 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.objective import measured_blocks
+from harness.fitting.cost.coordinates import Space
+from harness.fitting.cost.objective import measured_blocks
+from harness.fitting.cost.penalties import ParameterPenalties
+from harness.fitting.cost.problem import Objective, Problem
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.optimisers.local import Budget
-from harness.fitting.penalties import ParameterPenalties
-from harness.fitting.problem import Objective, Problem
 from harness.fitting.recipe import Stage
-from harness.fitting.space import Space
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import arrange
-from harness.quality.metrics import relative_error, rms
-from harness.twins.engine import TwinEngine
+from harness.native.engine import TwinEngine
+from harness.quality.metrics.errors import relative_error, rms
 
 PAGE = ROOT / "docs" / "papers.md"
 

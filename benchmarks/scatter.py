@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from harness._util.workers import Pool
+from harness.analysis.fit_result import FitResult
+from harness.analysis.next_sizes import suggest_sizes
+from harness.analysis.pelgrom import Coefficient, estimate_pelgrom
 from harness.cards.card import Card
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.next_sizes import suggest_sizes
-from harness.fitting.pelgrom import Coefficient, estimate_pelgrom
-from harness.fitting.result import FitResult
 from harness.quality.skews import skewed
 from harness.spice.engine import NgspiceEngine
 from harness.workflows.inputs import as_sweeps, load_card

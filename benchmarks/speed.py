@@ -23,8 +23,8 @@ from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.measurements.sweeps import arrange
 from harness.measurements.tidy.table import to_csv
+from harness.native.engine import TwinEngine, derivatives
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine, derivatives
 
 FOLDER = "ihp-sg13g2/nmos_hv"
 CARD = ROOT / "modelcards" / "ihp-sg13g2" / "nmos_hv.lib"

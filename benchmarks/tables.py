@@ -13,8 +13,8 @@ from pygmid import Lookup
 from scipy.interpolate import RegularGridInterpolator
 
 from harness import load_card
-from harness.quality.domain import Domain
-from harness.workflows.table_grid import usual_drains
+from harness.gmid.grid import usual_drains
+from harness.quality.valid_range import Domain
 from harness.workflows.tabulating import tables
 
 PAGE = ROOT / "docs" / "sizing.md"

@@ -11,8 +11,8 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
+from harness.native.engine import TwinEngine
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
-from harness.twins.engine import TwinEngine
 
 IHANTOLA = ihantola.Parameters(0.7, 0.8, 0.06, 0.05, 7e-4, 0.02, -0.8)
 SPICE2 = spice2.Parameters(-0.9, 1e22, 0.065, 2e6, 0.15, 5e-6, 2e-5, 5e4, 0.9)

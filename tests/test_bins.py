@@ -9,8 +9,8 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.bins import Grid
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.bin_space import BinSpace
-from harness.twins.engine import TwinEngine, derivatives
+from harness.fitting.cost.coordinates import BinSpace
+from harness.native.engine import TwinEngine, derivatives
 
 SIZES = [(w, l) for w in (0.6, 10) for l in (0.35, 0.6, 1.2, 3, 10)]
 BINS_ONLY = """

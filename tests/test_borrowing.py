@@ -11,7 +11,7 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.family import load_family
 from harness.cards.write.render import render_card
-from harness.fitting.borrowing import borrow
+from harness.fitting.initial.donor_card import borrow
 from harness.workflows.inputs import as_sweeps
 
 STATED = {"cgso": 2e-10, "cgdo": 2e-10, "cgsl": 5e-11, "cgdl": 5e-11, "cf": 1e-11, "cjs": 1.3e-3, "mjs": 0.44}

@@ -11,12 +11,12 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.family import load_family
 from harness.cards.write.render import render_card
-from harness.fitting import procedure
+from harness.fitting import run as procedure
 from harness.quality.checks import check_card, circuits
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.shapes import RULES
 from harness.quality.checks.values import value_violations
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 DOMAIN = Domain((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)

@@ -8,7 +8,9 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 PHYSICS = sorted(
-    path for package in ("twins", "reference", "fitting/direct") for path in (ROOT / "harness" / package).rglob("*.py")
+    path
+    for package in ("native", "reference", "fitting/initial/direct")
+    for path in (ROOT / "harness" / package).rglob("*.py")
 )
 each_file = pytest.mark.parametrize("path", PHYSICS, ids=lambda path: str(path.relative_to(ROOT / "harness")))
 

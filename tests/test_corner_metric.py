@@ -10,7 +10,7 @@ from harness.cards.write.render import render_card
 from harness.core.simulation import currents
 from harness.measurements.characteristics import threshold
 from harness.measurements.sweeps import arrange
-from harness.quality.corner_metric import corner_metric, corner_spread, metric_skews
+from harness.quality.metrics.corner_metric import corner_metric, corner_spread, metric_skews
 from harness.quality.skews import pinned, skewed
 
 CARDS = {

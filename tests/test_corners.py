@@ -12,7 +12,7 @@ from synthetic import known_card, measured, save
 import harness
 from harness.cards.read.parse import parse_card
 from harness.core.simulation import BiasPoints
-from harness.twins.engine import TwinEngine
+from harness.native.engine import TwinEngine
 
 SHIPPED = ROOT / "modelcards" / "ihp-sg13g2"
 SPEC = (ROOT / "data" / "corners.toml").read_text()

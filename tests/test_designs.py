@@ -11,7 +11,7 @@ from synthetic import known_card
 import harness
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.quality.gates import reload_gates
+from harness.quality.acceptance.criteria import reload_gates
 
 DESIGNS = CASES / "designs"
 SHIPPED = ROOT / "modelcards"

@@ -10,10 +10,10 @@ from synthetic import measured, save
 import harness
 from harness.cards.read.parse import parse_card
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.direct import mobility, threshold
-from harness.fitting.direct.gate_stack import GateStack
+from harness.fitting.initial.direct import mobility, threshold
+from harness.fitting.initial.direct.gate_stack import GateStack
 from harness.measurements.characteristics import SizeClasses, max_gm_threshold
-from harness.twins.bsim3 import channel, sizing
+from harness.native.bsim3 import channel, sizing
 
 THRESHOLD = {
     "vth0": 0.6512,

@@ -11,7 +11,7 @@ import pytest
 from conftest import EXAMPLE, ROOT, plain_ngspice
 
 import harness
-from harness.fitting.plan import Stage
+from harness.fitting.cost.stage import Stage
 from harness.variation.spec import load_spec
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -105,12 +105,15 @@ def test_imports_point_one_way():
         "cli",
         "workflows",
         "report",
-        "variation",
+        "variation gmid",
+        "analysis",
         "fitting",
         "quality",
-        "spice twins",
+        "spice native",
         "cards measurements",
         "reference",
+        "core",
+        "_util",
     ]
     depth = {name: number for number, layer in enumerate(layers) for name in layer.split()}
     owners = {"PySpice": "spice", "matplotlib": "report"}

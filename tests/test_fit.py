@@ -15,9 +15,9 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints
-from harness.fitting import problem
-from harness.quality.gates import reload_gates
-from harness.quality.metrics import HEADLINE
+from harness.fitting.cost import problem
+from harness.quality.acceptance.criteria import reload_gates
+from harness.quality.metrics.errors import HEADLINE
 
 ONE_DEVICE = "w == 10u and l == 10u and temp == 27"
 

@@ -14,10 +14,10 @@ from harness.cards.card import Card
 from harness.cards.write.render import render_card
 from harness.core.releases import Release
 from harness.core.simulation import BiasPoints, currents
-from harness.twins import bsim3
-from harness.twins.bsim4 import leakage
-from harness.twins.bsim4.versions import as_read_by, revision_of
-from harness.twins.engine import derivatives, why_unsupported
+from harness.native import bsim3
+from harness.native.bsim4 import leakage
+from harness.native.bsim4.versions import as_read_by, revision_of
+from harness.native.engine import derivatives, why_unsupported
 
 TUNNELLING = Card(
     "bsim4", 1, {"toxe": 1.6e-9, "vth0": 0.4, "k1": 0.5, "k2": -0.02, "ngate": 1e20, "igcmod": 1, "pigcd": 1}

@@ -11,22 +11,21 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting import procedure
-from harness.fitting.penalties import ParameterPenalties
+from harness.fitting import run as procedure
+from harness.fitting.cost.penalties import ParameterPenalties
 from harness.fitting.recipe import load_recipe
 from harness.measurements.sweeps import arrange
-from harness.quality.agreement import agreement, capacitance_gate
-from harness.quality.allowance import excused
-from harness.quality.coverage import gaps
-from harness.quality.crosscheck import resolved_amps
-from harness.quality.domain import Domain
-from harness.quality.metrics import score
-from harness.quality.mobility import mobility_verdict
-from harness.quality.repeatability import repeatability_gates
-from harness.quality.stated_sizes import lengths_gate, widths_gate
-from harness.quality.warming import warming_gate
-from harness.twins import level1
-from harness.twins.engine import TwinEngine
+from harness.native import level1
+from harness.native.engine import TwinEngine
+from harness.quality.acceptance.error_limits import agreement, capacitance_gate
+from harness.quality.acceptance.extrapolation import gaps
+from harness.quality.acceptance.geometry import lengths_gate, mobility_verdict, widths_gate
+from harness.quality.acceptance.repeatability import repeatability_gates
+from harness.quality.acceptance.vth_tempco import warming_gate
+from harness.quality.acceptance.worst_errors import excused
+from harness.quality.metrics.errors import score
+from harness.quality.valid_range import Domain
+from harness.quality.verify import resolved_amps
 
 TRUTH = known_card("bsim3")
 SIZES = [(10, 10), (10, 2), (10, 1), (10, 0.5), (2, 10)]
@@ -203,7 +202,7 @@ def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
 def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
     card = TRUTH.updated({"ub": 3e-17})
     data = save(measured(TwinEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
-    monkeypatch.setattr("harness.fitting.repair._HARMLESS", np.zeros(2))
+    monkeypatch.setattr("harness.fitting.constraints._HARMLESS", np.zeros(2))
     result = harness.fit(data, start=card, jobs=1)
     monkeypatch.setattr(procedure, "repair", lambda *_: None)
     before = harness.fit(data, start=card, jobs=1).errors.median["strong_pct"]

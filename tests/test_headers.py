@@ -8,7 +8,7 @@ from synthetic_parts import part_card
 import harness
 from harness.cards.metadata import Cold
 from harness.cards.write.render import render_card
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 PLAIN = harness.Card("level1", 1, {"vto": 0.7}, "plain")
 

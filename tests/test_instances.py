@@ -13,12 +13,12 @@ from conftest import CASES, EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.cards.settling import settled
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
+from harness.fitting.initial.dependent_defaults import settled
 from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.unsupported_layout import without_fingers
-from harness.quality.gates import reload_gates
+from harness.quality.acceptance.criteria import reload_gates
 
 STRESS = {"kvth0": 2e-8, "stk2": 2e-9, "saref": 2e-6, "sbref": 2e-6}
 TWO_POINTS = "w,l,vg,vd,id\n10u,1u,1,1,1m\n10u,1u,2,1,2m\n"

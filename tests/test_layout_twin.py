@@ -9,10 +9,10 @@ from test_twins import NATIVE, assert_agree
 import harness
 from harness.cards.card import Card
 from harness.core.simulation import BiasPoints, currents
-from harness.twins import bsim4
-from harness.twins.bsim4 import stress
-from harness.twins.engine import derivatives
-from harness.twins.transistor import terminal_currents
+from harness.native import bsim4
+from harness.native.bsim4 import stress
+from harness.native.engine import derivatives
+from harness.native.transistor import terminal_currents
 
 # fmt: off
 STRESS = {

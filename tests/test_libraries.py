@@ -19,9 +19,9 @@ from harness.cards.read.parse import parse_card, parse_cards
 from harness.cards.write.render import render_card
 from harness.core import releases
 from harness.core.simulation import BiasPoints, currents
-from harness.quality.gates import reload_gates
+from harness.native.engine import TwinEngine, why_unsupported
+from harness.quality.acceptance.criteria import reload_gates
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workflows.inputs import domain_of, transistors_of
 
 CASES = ROOT / "tests" / "cases" / "cards"

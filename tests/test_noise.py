@@ -10,13 +10,13 @@ from synthetic import known_card, measured, process_data, save, sweeps_of
 import harness
 from harness.cards.family import load_family
 from harness.core.simulation import currents
-from harness.fitting.objective import measured_blocks
-from harness.fitting.plan import Stage
-from harness.fitting.stages import Fitter
-from harness.fitting.start import starting_point
+from harness.fitting.cost.objective import measured_blocks
+from harness.fitting.cost.stage import Stage
+from harness.fitting.initial.start import starting_point
+from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import arrange
 from harness.measurements.tidy.noise_floor import averaged
-from harness.quality.metrics import score, transfer_errors
+from harness.quality.metrics.errors import score, transfer_errors
 
 
 def noisy(ngspice, path, steps, relative, absolute=0.0, sizes=((10, 5),)):

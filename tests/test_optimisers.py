@@ -5,12 +5,12 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.family import load_family
 from harness.core.simulation import BiasPoints
+from harness.fitting.initial.start import starting_point
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.recipe import Recipe, Stage
-from harness.fitting.stages import Fitter
-from harness.fitting.start import starting_point
+from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import arrange
-from harness.twins.engine import TwinEngine
+from harness.native.engine import TwinEngine
 
 
 def run(ngspice, data, start, seed=0, use_twin=False, **settings):

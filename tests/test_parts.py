@@ -12,11 +12,10 @@ from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, tra
 import harness
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.quality.crosscheck import cross_check
-from harness.quality.domain import Domain
-from harness.quality.parts import order_gate
-from harness.quality.ratings import Ratings
-from harness.twins.engine import TwinEngine, derivatives
+from harness.native.engine import TwinEngine, derivatives
+from harness.quality.acceptance.discrete import order_gate
+from harness.quality.valid_range import Domain, Ratings
+from harness.quality.verify import cross_check
 from harness.workflows.inputs import as_sweeps
 
 

@@ -8,10 +8,9 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
-from harness.fitting.losses import LOSSES, RESIDUALS
-from harness.fitting.objective import measured_blocks
+from harness.fitting.cost.objective import LOSSES, RESIDUALS, measured_blocks
+from harness.fitting.cost.regions import Regions
 from harness.fitting.recipe import TARGETS, Stage, load_recipe
-from harness.fitting.regions import Regions
 from harness.measurements.sweeps import arrange
 
 STAGE = 'format = 1\n[[stage]]\nparameters = ["vto"]\n[[stage]]\nname = "second"\nparameters = "uo"\n'

@@ -13,9 +13,8 @@ import pytest
 
 from harness.cards.metadata import Cold
 from harness.measurements.sweeps import arrange
-from harness.quality.domain import Domain
-from harness.quality.gates import Gate
-from harness.quality.ratings import Ratings
+from harness.quality.acceptance.criteria import Gate
+from harness.quality.valid_range import Domain, Ratings
 from harness.report import fit_page
 from harness.report.pages import render_page
 

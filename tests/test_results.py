@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 import harness
 from harness.cards.metadata import Cold
 from harness.cards.write.render import render_card
-from harness.quality.domain import Domain
-from harness.quality.gates import Gate
+from harness.quality.acceptance.criteria import Gate
+from harness.quality.valid_range import Domain
 
 RELEASE = ROOT / "tests" / "release" / "11c3911"
 ONE_SIZE, CARD = RELEASE / "data" / "synthetic_one.csv", RELEASE / "scalable" / "card.lib"

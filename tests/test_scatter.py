@@ -12,19 +12,19 @@ from conftest import ROOT
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.analysis.area_law import Usual, area_law
+from harness.analysis.error_split import Scatter, split_error
+from harness.analysis.next_sizes import suggest_sizes
+from harness.analysis.pelgrom import Coefficient, Pelgrom, estimate_pelgrom, stated_mismatch
 from harness.cards.read.parse import parse_card
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.area_law import Usual, area_law
-from harness.fitting.next_sizes import suggest_sizes
-from harness.fitting.pelgrom import Coefficient, Pelgrom, estimate_pelgrom, stated_mismatch
-from harness.fitting.scatter import Scatter, split_error
 from harness.measurements.sweeps import arrange
-from harness.quality.metrics import score
+from harness.native.engine import TwinEngine
+from harness.quality.metrics.errors import score
 from harness.quality.skews import pinned, skewed
 from harness.report.pages import render_page
 from harness.report.scatter_plots import scatter_figure
-from harness.twins.engine import TwinEngine
 
 AVT, ABETA = 12e-9, 2e-8
 # Without series resistance, the current factor follows the mobility in full.

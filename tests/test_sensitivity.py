@@ -8,9 +8,9 @@ from conftest import EXAMPLE
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.analysis.sensitivity import identify
 from harness.core.simulation import BiasPoints, currents
-from harness.fitting.identifiability import identify
-from harness.twins.engine import TwinEngine
+from harness.native.engine import TwinEngine
 
 NAMES = {
     "ihantola": "phi gamma mobility degradation cox modulation vfb",

@@ -14,8 +14,8 @@ from typer.testing import CliRunner
 import harness
 from harness.cards.family import load_family
 from harness.cli import tables as command
-from harness.quality.domain import Domain
-from harness.workflows import table_grid
+from harness.gmid import grid as table_grid
+from harness.quality.valid_range import Domain
 from harness.workflows.tabulating import tables
 
 NMOS = ROOT / "modelcards" / "sky130" / "nfet_01v8_bsim4.lib"

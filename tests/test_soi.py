@@ -12,7 +12,7 @@ import harness
 from harness._util.expressions import evaluate
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.quality.floating_body import body_state
+from harness.quality.metrics.floating_body import body_state
 
 sys.path.insert(0, str(ROOT / "data"))
 from make_soi import DEVICES, card_file, grid, measured

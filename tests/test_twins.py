@@ -13,9 +13,9 @@ import harness
 from harness.cards.card import Card
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
-from harness.twins import bsim3
-from harness.twins.engine import TwinEngine, derivatives
-from harness.twins.quartic import least_positive_root
+from harness.native import bsim3
+from harness.native.engine import TwinEngine, derivatives
+from harness.native.quartic import least_positive_root
 
 NATIVE = TwinEngine()
 

@@ -9,7 +9,7 @@ from harness.cli import options
 from harness.cli.printing import print_json, print_parasitics, print_table, say
 
 if TYPE_CHECKING:
-    from harness.quality.metrics import Errors
+    from harness.quality.metrics.errors import Errors
 
 
 def compare(

@@ -78,7 +78,7 @@ def fit(
             result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
         print_fit(result)
         raise Exit(0 if result.accepted else 1)
-    from harness.quality.metrics import HEADLINE
+    from harness.quality.metrics.errors import HEADLINE
 
     data = options.measurements(paths, values, column, where, devices)
     table = harness.fit_each(data, each, out, scheduler=scheduler, jobs=jobs, progress=say, **settings)

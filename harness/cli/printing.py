@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, TextIO
 from harness._util.files import printable
 
 if TYPE_CHECKING:
-    from harness.fitting.result import FitResult
-    from harness.quality.gates import Gate
-    from harness.quality.metrics import Errors
+    from harness.analysis.fit_result import FitResult
+    from harness.quality.acceptance.criteria import Gate
+    from harness.quality.metrics.errors import Errors
 
 
 class _Escaping:

@@ -8,9 +8,9 @@ from pathlib import Path
 from harness import __version__
 from harness._util.files import write_atomically
 from harness.errors import InputError
-from harness.fitting.plan import Recipe
-from harness.fitting.stages import Fitter, StageResult
-from harness.fitting.start import Start
+from harness.fitting.cost.stage import Recipe
+from harness.fitting.initial.start import Start
+from harness.fitting.steps import Fitter, StageResult
 from harness.measurements.sweeps import Sweeps
 
 _NAME = "checkpoint.json"

@@ -7,11 +7,11 @@ from harness._util.files import read_text
 from harness._util.toml_reader import Section, open_settings
 from harness.cards.family import Family
 from harness.cards.read.parse import parse_card
-from harness.fitting.losses import LOSSES, RESIDUALS
+from harness.fitting.cost.objective import LOSSES, RESIDUALS
+from harness.fitting.cost.stage import Penalty, Recipe, Stage
 from harness.fitting.optimisers import OPTIMISERS
-from harness.fitting.plan import Penalty, Recipe, Stage
 from harness.measurements.kinds import KINDS
-from harness.quality.corner_metric import METRIC_SKEWS
+from harness.quality.metrics.corner_metric import METRIC_SKEWS
 
 FORMAT = 1
 TARGETS = ("all", "id", "weak", "gm", "gds", "early", "rout")

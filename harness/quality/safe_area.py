@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.core.simulation import BiasPoints, Engine, currents
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 # The share of its thermal resistance at which a die stays at the temperature of its case.
 _TIED = 1e-5

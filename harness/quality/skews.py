@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from harness._util.expressions import evaluate
 from harness.cards.card import Card
-from harness.twins.engine import with_defaults
+from harness.native.engine import with_defaults
 
 # Both polarities are made in the same steps of these three.
 SHARED = ("tox", "l", "w")

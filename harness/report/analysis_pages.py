@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from harness.analysis.sensitivity import Sensitivity
 from harness.cards.card import Card
-from harness.fitting.sensitivity import Sensitivity
-from harness.quality.departure import Departure
+from harness.quality.versus_analytic import Departure
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.quality.floating_body import BodyCurve
+from harness.quality.metrics.floating_body import BodyCurve
 from harness.report.drawing import colour, data_url, label, panels, style
 
 _CURRENTS = {

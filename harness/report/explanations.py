@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 from harness._util.units import micrometres
 
 if TYPE_CHECKING:
-    from harness.fitting.result import FitResult
+    from harness.analysis.fit_result import FitResult
     from harness.measurements.sweeps import Device
-    from harness.quality.metrics import Figures
+    from harness.quality.metrics.errors import Figures
 
 _COLUMNS = {
     "strong_pct": ("Strong (%)", "Current in strong inversion, where the channel is fully on."),

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from harness.analysis.fit_result import FitResult
 from harness.cards.card import Card
-from harness.fitting.result import FitResult
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
-from harness.quality.metrics import FIGURES, Errors
+from harness.quality.metrics.errors import FIGURES, Errors
 from harness.report.analysis_pages import sensitivity_figure
 from harness.report.body_plots import body_figure
 from harness.report.check_page import check_groups

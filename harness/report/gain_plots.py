@@ -5,7 +5,7 @@ import numpy as np
 from harness._util.subsample import evenly
 from harness._util.units import micrometres
 from harness.measurements.sweeps import Device, Sweeps
-from harness.quality.early import Plateau, plateaus
+from harness.quality.metrics.early_voltage import Plateau, plateaus
 from harness.report.drawing import colour, data_url, label, panels, style
 
 _MOST_LENGTHS = 12

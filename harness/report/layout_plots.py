@@ -6,9 +6,9 @@ import numpy as np
 
 from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.sweeps import Sweeps
+from harness.native.bsim4.stress import edge_nearness
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.summary_plots import longest_series
-from harness.twins.bsim4.stress import edge_nearness
 
 
 def layout_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:

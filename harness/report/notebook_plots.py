@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from harness.fitting.sensitivity import Sensitivity
+from harness.analysis.sensitivity import Sensitivity
+from harness.gmid.tables import LookupTables
 from harness.quality.checks.findings import CheckResult, by_rule
-from harness.quality.lookup import LookupTables
-from harness.quality.metrics import Errors
+from harness.quality.metrics.errors import Errors
 from harness.report.check_page import draw_sketch
 from harness.report.drawing import colour, label, style
 from harness.report.notebook import Plot, new_plot

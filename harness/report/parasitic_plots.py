@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.measurements.kind import Trace
 from harness.measurements.kinds import KINDS
-from harness.quality.parasitic_errors import Comparison
+from harness.quality.metrics.cv_leakage import Comparison
 from harness.report.drawing import colour
 from harness.report.svg import Series, plot
 

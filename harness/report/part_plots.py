@@ -8,8 +8,8 @@ import numpy as np
 from harness.core.simulation import CAPACITANCES, GATE_CHARGE
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Curve, Device, Sweeps
-from harness.quality.parasitic_errors import Comparison
-from harness.quality.parts import has_ohmic_curve
+from harness.quality.acceptance.discrete import has_ohmic_curve
+from harness.quality.metrics.cv_leakage import Comparison
 from harness.report.drawing import colour, terminal_labels
 from harness.report.svg import Series, plot
 

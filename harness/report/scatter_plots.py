@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from harness.fitting.scatter import Scatter
+from harness.analysis.error_split import Scatter
 from harness.measurements.sweeps import Sweeps
 from harness.report.drawing import colour, data_url, label, panels, style
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from harness._util.subsample import evenly
 from harness._util.units import micrometres
-from harness.quality.lookup import LookupTables
+from harness.gmid.tables import LookupTables
 from harness.report.drawing import colour, data_url, label, panels, style
 from harness.report.pages import render_page
 

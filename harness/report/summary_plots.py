@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.measurements.characteristics import on_current, threshold
 from harness.measurements.sweeps import Sweeps
-from harness.quality.corner_metric import CornerMetric
-from harness.quality.metrics import Errors, curve_errors
+from harness.quality.metrics.corner_metric import CornerMetric
+from harness.quality.metrics.errors import Errors, curve_errors
 from harness.report.drawing import colour, data_url, label, panels, style
 
 _MOST_SERIES = 8

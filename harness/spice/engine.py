@@ -16,7 +16,7 @@ from harness.core.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.errors import HarnessError, SimulationError
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
-from harness.spice.placing import placed
+from harness.spice.wrapped_instance import placed
 
 # A healthy point takes microseconds; these only have to end a hang.
 _BASE_SECONDS = 20.0

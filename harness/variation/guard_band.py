@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.errors import InputError, SimulationError
 from harness.measurements.sweeps import Sweeps
-from harness.quality.corner_metric import corner_spread, metric_skews
+from harness.quality.metrics.corner_metric import corner_spread, metric_skews
 from harness.variation.process import Process
 from harness.variation.spread import Spread
 

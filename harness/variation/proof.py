@@ -12,7 +12,7 @@ from harness._util.resources import render_spice
 from harness._util.workers import Pool
 from harness.cards.metadata import HEATED_CIRCUIT
 from harness.errors import SimulationError
-from harness.quality.gates import Gate
+from harness.quality.acceptance.criteria import Gate
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.engine import NgspiceEngine
 from harness.spice.session import Result, Run

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.quality.gates import Gate
+from harness.quality.acceptance.criteria import Gate
 from harness.variation.guard_band import GuardBand
 from harness.variation.proof import Circuits
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness._util.workers import Pool
+from harness.analysis.sensitivity import analyse
 from harness.cards.card import Card
 from harness.cards.family import family_names, load_family
 from harness.errors import InputError, suggest
-from harness.fitting.sensitivity import analyse
-from harness.quality.departure import departure
-from harness.quality.domain import Span
+from harness.quality.valid_range import Span
+from harness.quality.versus_analytic import departure
 from harness.spice.engine import NgspiceEngine
 from harness.workflows.engines import check_polarity, check_sized, check_spice_form, fastest_for
 from harness.workflows.inputs import (

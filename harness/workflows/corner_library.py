@@ -11,19 +11,19 @@ from harness import __version__
 from harness._util.files import ensure_writable
 from harness._util.units import micrometres
 from harness._util.workers import Pool
+from harness.analysis.pelgrom import stated_mismatch
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.write.subcircuit import Wrapping
 from harness.errors import InputError, SimulationError
-from harness.fitting.pelgrom import stated_mismatch
 from harness.measurements.load.missing_values import with_shared_devices
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Measurements
 from harness.measurements.tidy.temperature_ranges import COLD
-from harness.quality.domain import threshold_of
-from harness.quality.gates import Gate
+from harness.quality.acceptance.criteria import Gate
 from harness.quality.skews import pinned
+from harness.quality.valid_range import threshold_of
 from harness.spice.engine import NgspiceEngine
 from harness.variation import proof
 from harness.variation.dies import die_covariance

@@ -6,8 +6,8 @@ from harness.core.simulation import Engine
 from harness.errors import InputError
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.polarity import CHANNEL_NAMES
+from harness.native.engine import TwinEngine, why_unsupported
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine, why_unsupported
 
 
 def judge_for(card: Card, pool: Pool) -> Engine:

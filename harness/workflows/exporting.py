@@ -12,7 +12,7 @@ from harness.cards.write.render import render_card
 from harness.cards.write.subcircuit import Wrapping, as_wrapped, render_subcircuit
 from harness.core.simulation import BiasPoints, currents
 from harness.errors import InputError, SimulationError
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 from harness.spice.modes import MODES, enter, included
 from harness.spice.session import Run
 from harness.workflows.engines import check_sized, check_spice_form

@@ -5,27 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from harness.analysis.fit_result import FitResult
 from harness.cards.instantiate import points_for
 from harness.cards.write.render import render_card
 from harness.core.simulation import currents
 from harness.errors import SimulationError
-from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
-from harness.quality.agreement import agreement, capacitance_gate
-from harness.quality.allowance import excused
+from harness.native.engine import TwinEngine, why_unsupported
+from harness.quality.acceptance.criteria import (
+    USUAL_MAX_ERROR,
+    Gate,
+    Verdict,
+    accuracy_gate,
+    cross_check_gate,
+    reload_gates,
+)
+from harness.quality.acceptance.discrete import order_gate, part_gaps
+from harness.quality.acceptance.error_limits import agreement, capacitance_gate
+from harness.quality.acceptance.extrapolation import gaps, noise_advice
+from harness.quality.acceptance.geometry import lengths_gate, mobility_verdict, widths_gate
+from harness.quality.acceptance.remedies import with_remedies
+from harness.quality.acceptance.repeatability import repeatability_gates
+from harness.quality.acceptance.vth_tempco import warming_gate
+from harness.quality.acceptance.worst_errors import excused
 from harness.quality.checks import check_card, excusing
 from harness.quality.checks.findings import CheckResult, Violation, by_rule
-from harness.quality.coverage import gaps, noise_advice
-from harness.quality.crosscheck import Verification, cross_check
-from harness.quality.gates import USUAL_MAX_ERROR, Gate, Verdict, accuracy_gate, cross_check_gate, reload_gates
-from harness.quality.mobility import mobility_verdict
-from harness.quality.parts import order_gate, part_gaps
-from harness.quality.remedies import with_remedies
-from harness.quality.repeatability import repeatability_gates
-from harness.quality.stated_sizes import lengths_gate, widths_gate
-from harness.quality.warming import warming_gate
+from harness.quality.verify import Verification, cross_check
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine, why_unsupported
 
 _ONE_SIZE = "Only one size was measured, so the card holds for that size alone."
 

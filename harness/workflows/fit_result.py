@@ -6,18 +6,17 @@ from functools import partial
 from importlib import metadata
 
 from harness import __version__
+from harness.analysis.error_split import split_error
+from harness.analysis.fit_result import FitResult
+from harness.analysis.next_sizes import suggest_sizes
+from harness.analysis.sensitivity import Sensitivity, analyse, estimates
 from harness.cards.card import Card
-from harness.cards.settling import settled
 from harness.core.simulation import Engine, currents
 from harness.errors import SimulationError
-from harness.fitting.estimates import estimates
-from harness.fitting.next_sizes import suggest_sizes
-from harness.fitting.overlap import estimated_overlap
-from harness.fitting.plan import Recipe
-from harness.fitting.result import FitResult
-from harness.fitting.scatter import split_error
-from harness.fitting.sensitivity import Sensitivity, analyse
-from harness.fitting.stages import Fitter
+from harness.fitting.cost.stage import Recipe
+from harness.fitting.initial.dependent_defaults import settled
+from harness.fitting.initial.overlap import estimated_overlap
+from harness.fitting.steps import Fitter
 from harness.measurements.discrete import looks_like_power_part
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
@@ -25,13 +24,13 @@ from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.tidy.defaults import unwired
 from harness.measurements.tidy.table import Exclusion
-from harness.quality.corner_metric import corner_metric
-from harness.quality.domain import Domain
-from harness.quality.floating_body import body_curves
-from harness.quality.metrics import score
-from harness.quality.parasitic_errors import Comparison, all_figures, compare_parasitics
+from harness.native.engine import TwinEngine
+from harness.quality.metrics.corner_metric import corner_metric
+from harness.quality.metrics.cv_leakage import Comparison, all_figures, compare_parasitics
+from harness.quality.metrics.errors import score
+from harness.quality.metrics.floating_body import body_curves
+from harness.quality.valid_range import Domain
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine
 
 # Far below any measurement's error, and short enough to read.
 _CARD_DIGITS = 8

@@ -9,30 +9,30 @@ from threadpoolctl import threadpool_limits
 
 from harness._util.files import ensure_writable
 from harness._util.workers import Pool
+from harness.analysis.fit_result import FitResult, Nearest
 from harness.cards.card import Card, check_model_name
 from harness.cards.family import load_family
 from harness.core.simulation import Engine, currents
 from harness.errors import InputError
-from harness.fitting import borrowing
 from harness.fitting.checkpoint import Checkpoint
-from harness.fitting.cold import effective_temperature, in_one_range
-from harness.fitting.direct import DirectResult, extract
-from harness.fitting.overlap import estimated_overlap
-from harness.fitting.oxide import OxideChoice, choose_oxide
-from harness.fitting.plan import Recipe
-from harness.fitting.procedure import Binning, carry_out
+from harness.fitting.cost.stage import Recipe
+from harness.fitting.cross_validation import check_sizes, left_out_errors
+from harness.fitting.initial import donor_card
+from harness.fitting.initial.cryogenic import effective_temperature, in_one_range
+from harness.fitting.initial.direct import DirectResult, extract
+from harness.fitting.initial.overlap import estimated_overlap
+from harness.fitting.initial.start import Start, starting_point
+from harness.fitting.oxide_search import OxideChoice, choose_oxide
 from harness.fitting.recipe import load_recipe
-from harness.fitting.result import FitResult, Nearest
-from harness.fitting.stages import Fitter
-from harness.fitting.start import Start, starting_point
-from harness.fitting.validation import check_sizes, left_out_errors
+from harness.fitting.run import Binning, carry_out
+from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import Sweeps, arrange, describe
 from harness.measurements.tidy.defaults import sized_as_discrete
 from harness.measurements.tidy.unsupported_layout import without_fingers
-from harness.quality.metrics import score
+from harness.native.engine import is_differentiable, why_unsupported
+from harness.quality.metrics.errors import score
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import is_differentiable, why_unsupported
 from harness.workflows.engines import judge_for
 from harness.workflows.fit_gates import with_gates
 from harness.workflows.fit_result import result_of
@@ -130,7 +130,7 @@ def fit(
     if validate:
         check_sizes(sweeps)
     held = {family.canonical(each) for each in parameters or {}}
-    borrowed = None if borrow is None else borrowing.borrow(load_card(borrow), family, sweeps, held)
+    borrowed = None if borrow is None else donor_card.borrow(load_card(borrow), family, sweeps, held)
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
         restart = partial(

@@ -19,7 +19,7 @@ from harness.errors import HarnessError
 from harness.fitting.recipe import load_recipe
 from harness.measurements import selection
 from harness.measurements.tidy.table import Measurements, to_csv
-from harness.quality.metrics import SUMMARY
+from harness.quality.metrics.errors import SUMMARY
 from harness.workflows.cluster import run_on_cluster
 from harness.workflows.fitting import fit
 from harness.workflows.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet

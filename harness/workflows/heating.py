@@ -8,7 +8,7 @@ from harness.errors import InputError
 from harness.measurements.discrete import heats_itself
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Measurements
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 
 def fitted_heated(family: Family, sweeps: Sweeps, chosen: bool | None) -> tuple[bool, list[str]]:

@@ -31,7 +31,7 @@ from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.defaults import wired
 from harness.measurements.tidy.table import Measurements, frame_name
 from harness.measurements.tidy.unsupported_layout import unfollowed
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 PathLike = str | os.PathLike[str]
 Table: TypeAlias = PathLike | pd.DataFrame

@@ -18,7 +18,7 @@ from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.unused import unused_findings
-from harness.quality.domain import Domain, Span
+from harness.quality.valid_range import Domain, Span
 from harness.spice.engine import NgspiceEngine
 from harness.workflows.engines import check_spice_form
 from harness.workflows.inputs import PathLike, Progress, as_paths, domain_of, file_and_choices, quiet, transistors_of

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from harness._util.files import ensure_writable, write_atomically
+from harness.analysis.fit_result import FitResult
 from harness.cards.write.render import render_card
-from harness.fitting.result import FitResult
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import to_csv
 from harness.workflows.inputs import PathLike

@@ -15,14 +15,14 @@ from harness.measurements.columns import READINGS
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.tidy.defaults import bias_points, complete, unwired
 from harness.measurements.tidy.unsupported_layout import unfollowed
+from harness.native.engine import TwinEngine, why_unsupported
 from harness.quality.checks import check_card
-from harness.quality.corner_metric import corner_metric
-from harness.quality.crosscheck import TOLERANCE, cross_check
-from harness.quality.domain import Span
-from harness.quality.metrics import score
-from harness.quality.parasitic_errors import all_figures, compare_parasitics
+from harness.quality.metrics.corner_metric import corner_metric
+from harness.quality.metrics.cv_leakage import all_figures, compare_parasitics
+from harness.quality.metrics.errors import score
+from harness.quality.valid_range import Span
+from harness.quality.verify import TOLERANCE, cross_check
 from harness.spice.engine import NgspiceEngine
-from harness.twins.engine import TwinEngine, why_unsupported
 from harness.workflows.engines import check_polarity, check_spice_form, fastest_for, judge_for
 from harness.workflows.heating import as_measured
 from harness.workflows.inputs import (

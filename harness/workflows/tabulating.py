@@ -16,18 +16,18 @@ from harness.cards.write.subcircuit import process_length
 from harness.core.silicon import DIFFUSION_IN_GATES
 from harness.core.simulation import BiasPoints
 from harness.errors import HarnessError, InputError, SimulationError
-from harness.quality.domain import Span
-from harness.quality.lookup import Grid
+from harness.gmid import grid as table_grid
+from harness.gmid.dc_sweeps import Block
+from harness.gmid.interpolate import tabulate
+from harness.gmid.notes import model_notes, range_notes
+from harness.gmid.tables import Grid
+from harness.quality.valid_range import Span
 from harness.spice.engine import NgspiceEngine
-from harness.spice.filling import tabulate
-from harness.spice.operating import OperatingPoints, Outputs
-from harness.spice.sweeping import Block
-from harness.workflows import table_grid
+from harness.spice.operating_point import OperatingPoints, Outputs
 from harness.workflows.engines import check_sized, check_spice_form
 from harness.workflows.inputs import PathLike, domain_of, load_card
 from harness.workflows.outputs import write_page
 from harness.workflows.results.designs import LookupTables
-from harness.workflows.table_notes import model_notes, range_notes
 
 # Only to end a hang. A floating body takes milliseconds a point.
 _BASE_SECONDS = 20.0

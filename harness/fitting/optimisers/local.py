@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from harness.errors import SimulationError
-from harness.fitting.problem import Normal, Problem
+from harness.fitting.cost.problem import Normal, Problem
 
 # Progress is judged over this many iterations, for one short step says little.
 _PATIENCE = 4

@@ -7,9 +7,9 @@ import numpy as np
 
 from harness._util.workers import Pool
 from harness.errors import SimulationError
+from harness.fitting.cost.problem import Objective, Problem
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
-from harness.fitting.problem import Objective, Problem
-from harness.twins.engine import TwinEngine, is_differentiable
+from harness.native.engine import TwinEngine, is_differentiable
 
 # How far, in leeways, the extra starts lie from the first.
 _SCATTER = 0.8

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import optimize
 
 from harness.errors import SimulationError
+from harness.fitting.cost.problem import Problem
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
-from harness.fitting.problem import Problem
 
 _SARAH_STARTS = 100
 _POPULATION = 10

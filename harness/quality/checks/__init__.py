@@ -9,12 +9,12 @@ import numpy as np
 from harness.cards.card import Card
 from harness.core.simulation import Engine, currents
 from harness.errors import SimulationError
-from harness.quality.checks import bins, circuits, dependence, parts
+from harness.quality.checks import bins, circuits, dependence, discrete
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
 from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
 from harness.quality.checks.values import value_violations
-from harness.quality.domain import Domain, Place
+from harness.quality.valid_range import Domain, Place
 from harness.spice.engine import NgspiceEngine
 
 _Check = Callable[[Card, Domain, NgspiceEngine], Iterable[Violation]]
@@ -44,7 +44,10 @@ def _of_part(card: Card, domain: Domain, engine: NgspiceEngine) -> list[Violatio
     found = [*circuits.legality(card, domain, engine), *_notes(card)]
     if all(each.advice for each in found):
         found += _simulated(
-            [_shape_violations, parts.heating, parts.blocking, parts.capacitance, parts.switching], card, domain, engine
+            [_shape_violations, discrete.heating, discrete.blocking, discrete.capacitance, discrete.switching],
+            card,
+            domain,
+            engine,
         )
     return [replace(each, place=each.place and replace(each.place, w=0.0, l=0.0)) for each in found]
 
@@ -113,7 +116,7 @@ def excusing(checked: CheckResult, rule: str) -> CheckResult:
 
 def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
     channel = replace(sealed(card), heated=False)
-    for curves in (parts.part_probes if domain.part else probes)(card, domain):
+    for curves in (discrete.part_probes if domain.part else probes)(card, domain):
         current = card.polarity * currents(engine, channel, curves.points).reshape(len(curves), -1)
         for rule in RULES:
             if rule.kind == curves.kind:

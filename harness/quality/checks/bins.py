@@ -11,7 +11,7 @@ from harness.core.simulation import BiasPoints, Engine, currents
 from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
-from harness.quality.domain import Domain, Place
+from harness.quality.valid_range import Domain, Place
 
 JUMP_LIMIT = 0.05
 # ngspice gives a bin everything within 1 nm of its edge. Two probes on each side tell a jump from the ordinary trend.

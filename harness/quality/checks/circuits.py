@@ -10,14 +10,14 @@ from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
 from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
 from harness.errors import SimulationError
+from harness.native.engine import with_defaults
+from harness.quality.acceptance.criteria import about_the_card
 from harness.quality.checks.findings import Sketch, Violation
-from harness.quality.domain import Domain, Place
-from harness.quality.gates import about_the_card
+from harness.quality.valid_range import Domain, Place
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.bench import plan
 from harness.spice.circuits import long_sweep
 from harness.spice.engine import NgspiceEngine, with_models
-from harness.twins.engine import with_defaults
 
 _CAPACITANCE_LIMIT = 0.02
 _SYMMETRY_LIMIT = 0.01

@@ -12,7 +12,7 @@ from harness.core.simulation import Engine, currents
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds
-from harness.quality.domain import Domain, Place
+from harness.quality.valid_range import Domain, Place
 
 # The current may go as the absolute temperature to a power between these. docs/checks.md gives the reasons.
 _STEEPEST_FALL, _STEEPEST_RISE = -3.5, 0.75

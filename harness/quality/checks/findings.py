@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.quality.domain import Domain, Place
+from harness.quality.valid_range import Domain, Place
 
 
 @dataclass(frozen=True)

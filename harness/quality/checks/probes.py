@@ -8,7 +8,7 @@ from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
 from harness.core.simulation import BiasPoints
 from harness.measurements.tidy.table import KNEE_AMPS
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6

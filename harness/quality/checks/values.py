@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.quality.checks.findings import Violation
-from harness.quality.domain import Domain
+from harness.quality.valid_range import Domain
 
 # By unit, so that no family's names are needed: the highest value, and what nature offers. See docs/checks.md.
 _HIGHEST = {

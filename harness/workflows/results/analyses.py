@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness._util.summaries import Brief, Summarised, counted
-from harness.fitting import sensitivity
-from harness.quality import departure
+from harness.analysis import sensitivity
+from harness.quality import versus_analytic as departure
 
 if TYPE_CHECKING:
     from harness.report.notebook import Plot

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from harness._util.summaries import Brief, Summarised, counted
-from harness.quality import crosscheck
+from harness.quality import verify as crosscheck
+from harness.quality.acceptance.criteria import Gate
 from harness.quality.checks import findings, library
-from harness.quality.gates import Gate
 
 if TYPE_CHECKING:
     from harness.report.notebook import Plot

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._util.summaries import Brief, Summarised
-from harness.quality import lookup
+from harness.gmid import tables as lookup
 from harness.variation import result
 from harness.workflows.results.checks import failed_gates
 

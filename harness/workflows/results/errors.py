@@ -9,7 +9,7 @@ import pandas as pd
 from harness._util.summaries import Brief, Summarised, counted, listed
 from harness.measurements.sweeps import arranged_again
 from harness.measurements.tidy.table import Measurements
-from harness.quality import metrics
+from harness.quality.metrics import errors as metrics
 from harness.workflows.results.devices import Chosen, chosen_devices
 
 if TYPE_CHECKING:

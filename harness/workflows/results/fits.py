@@ -10,9 +10,10 @@ import pandas as pd
 
 from harness._util.files import ensure_writable
 from harness._util.summaries import Brief, Summarised, counted, listed
+from harness.analysis import fit_result as result
 from harness.cards.card import Card
 from harness.cards.header import FAILED, comment_block
-from harness.fitting import direct, result
+from harness.fitting.initial import direct
 from harness.measurements.sweeps import arranged_again
 from harness.workflows.outputs import write_fit
 from harness.workflows.results.analyses import Sensitivity

@@ -1,0 +1,175 @@
+"""A card's error, split into the model's own and each transistor's scatter. docs/scatter.md has the method."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from harness.analysis.pelgrom import Pelgrom, estimate_pelgrom
+from harness.analysis.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
+from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, currents
+from harness.errors import SimulationError
+from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN
+from harness.quality.skews import typical_skews
+
+_POINTS_PER_DEVICE = 150
+_STEPS = 4
+# As a share of the current. It keeps the priors in play where offsets explain everything.
+_LEAST_MODEL_ERROR = 1e-3
+# The sigma of the length of a gate that is as wide as the shortest is long, as a share of that length. Edge
+# roughness averages out along a wider one.
+_LENGTH_SCATTER = 0.02
+# Relative to the length.
+_LENGTH_STEP = 1e-3
+# In sigmas. An offset beyond this would be the card's error, and not scatter.
+_FARTHEST = 4.0
+# In model errors. A miss beyond this counts by its size, and not by its square.
+_SOFT_FROM = 3.0
+# Offsets that take less than this share off the error show no scatter.
+_LEAST_SHARE = 0.03
+_LEAST_CURRENT = 1e-30
+
+
+@dataclass(frozen=True)
+class Offsets:
+    """How one transistor differs from the card, at all its temperatures."""
+
+    device: str
+    die: str | None
+    w: float
+    l: float
+    m: float
+    threshold: float
+    """In volts, towards a higher magnitude."""
+    mobility: float
+    """As a fraction of the current."""
+    length: float
+    """In metres."""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    total_pct: float
+    """The median `strong_pct` of the card."""
+    model_pct: float
+    """The same, once each transistor has its offsets."""
+    offsets: tuple[Offsets, ...]
+    by_device: tuple[tuple[float, float] | None, ...]
+    """`strong_pct` without and with them, for each transistor at each temperature."""
+    pelgrom: Pelgrom
+
+    @property
+    def split(self) -> str:
+        if self.model_pct > (1 - _LEAST_SHARE) * self.total_pct:
+            return (
+                f"The median strong_pct of {self.total_pct:.3g} is the model's own error: a threshold, mobility and "
+                "length offset for each transistor take next to nothing off it."
+            )
+        return (
+            f"With a threshold, mobility and length offset for each transistor, the median strong_pct of "
+            f"{self.total_pct:.3g} becomes {self.model_pct:.3g}, which is the model's own error."
+        )
+
+    def summary(self) -> list[str]:
+        return [self.split, *self.pelgrom.summary()]
+
+    def header(self) -> list[str]:
+        """Comments for the card. They hold no text from the user's files."""
+        return [self.split, *self.pelgrom.header()]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "total_pct": self.total_pct,
+            "model_pct": self.model_pct,
+            "pelgrom": self.pelgrom.as_json(),
+            "offsets": [asdict(each) for each in self.offsets],
+        }
+
+
+def split_error(card: Card, sweeps: Sweeps, engine: Engine) -> Scatter | None:
+    """None for a single transistor, without strong inversion, or if the card cannot be simulated with offsets."""
+    transistors = list({device.transistor: device for device in sweeps.devices}.values())
+    if len(transistors) < 2 or not sweeps.strong.any():
+        return None
+    numbers = {device.transistor: number for number, device in enumerate(transistors)}
+    owner = np.zeros(len(sweeps.points), dtype=int)
+    for device in sweeps.devices:
+        owner[device.rows] = numbers[device.transistor]
+    strong = np.flatnonzero(sweeps.strong)
+    errors = np.zeros((2, len(sweeps.points)))
+    try:
+        offsets = _fitted_offsets(card, sweeps, engine, owner, _sigmas(sweeps, transistors))
+        for found, each in zip(errors, (np.zeros_like(offsets), offsets), strict=True):
+            simulated = _with_offsets(card, engine, sweeps.points[strong], each[owner[strong]])
+            found[strong] = 100 * (simulated / sweeps.current[strong] - 1)
+    except SimulationError:
+        return None
+    by_device = tuple(_rms_pair(errors[:, each.rows[sweeps.strong[each.rows]]]) for each in sweeps.devices)
+    total, own = np.median([each for each in by_device if each], axis=0).tolist()
+    listed = tuple(
+        Offsets(each.name, each.die, each.w, each.l, each.m, *row)
+        for each, row in zip(transistors, offsets.tolist(), strict=True)
+    )
+    return Scatter(total, own, listed, by_device, estimate_pelgrom(sweeps))
+
+
+def _rms_pair(errors: np.ndarray) -> tuple[float, float] | None:
+    return tuple(np.sqrt(np.mean(errors**2, axis=1)).tolist()) if errors.size else None
+
+
+def _sigmas(sweeps: Sweeps, transistors: Sequence[Device]) -> np.ndarray:
+    """The priors, with a row for each transistor."""
+    shortest = min(each.l for each in transistors)
+    on_one_die = np.array(
+        [
+            [
+                *usual_offsets(sweeps.vdd, each.w * each.l * each.m),
+                _LENGTH_SCATTER * shortest * min(np.sqrt(shortest / (each.w * each.m)), 1.0),
+            ]
+            for each in transistors
+        ]
+    )
+    if len({each.die for each in transistors}) == 1:
+        return on_one_die
+    skews = typical_skews(shortest, shortest)
+    # Those are three sigma of a process, from die to die.
+    return np.hypot(on_one_die, np.array([skews["flat_band"], skews["mobility"], skews["l"]]) / 3)
+
+
+def _with_offsets(card: Card, engine: Engine, points: BiasPoints, offsets: np.ndarray) -> np.ndarray:
+    """Magnitudes. The offsets move the gate voltage, the current and the length, and so suit any card."""
+    threshold, mobility, length = offsets.T
+    moved = replace(points, vg=points.vg - card.polarity * threshold, l=points.l + length)
+    return card.polarity * currents(engine, card, moved) * (1 + mobility)
+
+
+def _fitted_offsets(card: Card, sweeps: Sweeps, engine: Engine, owner: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """By Gauss-Newton steps. Transistors are independent, so one simulation moves an offset of them all."""
+    rows = np.concatenate([sampled_rows(sweeps, device, _POINTS_PER_DEVICE) for device in sweeps.devices])
+    points, owner = sweeps.points[rows], owner[rows]
+    weights = log_weights(sweeps.strong[rows])
+    shares = INDEPENDENT_POINTS / np.bincount(owner)[owner]
+
+    def misses(offsets: np.ndarray) -> np.ndarray:
+        simulated = np.maximum(_with_offsets(card, engine, points, offsets), _LEAST_CURRENT)
+        return weights * np.log(simulated / sweeps.current[rows])
+
+    in_sigmas = np.zeros_like(sigmas)
+    for _ in range(_STEPS):
+        offsets, step = (in_sigmas * sigmas)[owner], _LENGTH_STEP * points.l
+        miss = misses(offsets)
+        by_threshold = (misses(offsets + np.array([GATE_STEP, 0, 0])) - miss) / GATE_STEP
+        by_length = (misses(offsets + np.outer(step, [0, 0, 1])) - miss) / step
+        slopes = np.column_stack([by_threshold, weights / (1 + offsets[:, 1]), by_length]) * sigmas[owner]
+        # What is still missed stands for the model's error, which is what the priors are weighed against.
+        error = max(SIGMA_PER_MEDIAN * float(np.median(np.abs(miss))), _LEAST_MODEL_ERROR)
+        # Soft L1, so that a region which the model cannot follow does not set the offsets.
+        weighted = slopes * (shares / error**2 / np.hypot(1, miss / (_SOFT_FROM * error)))[:, None]
+        for number, now in enumerate(in_sigmas):
+            own = owner == number
+            now -= np.linalg.solve(weighted[own].T @ slopes[own] + np.eye(3), miss[own] @ weighted[own] + now)
+        in_sigmas = np.clip(in_sigmas, -_FARTHEST, _FARTHEST)
+    return in_sigmas * sigmas

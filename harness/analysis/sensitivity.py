@@ -1,0 +1,278 @@
+"""Which parameters the data determines: the ±10 % table and the Hessian of Rykken et al. (1985)."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from harness.analysis.sampling import GOLDEN
+from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, Engine, Simulator, unwrap
+from harness.errors import SimulationError
+from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.native.engine import TwinEngine, derivatives, is_differentiable
+from harness.quality.metrics.errors import rms
+
+# Among columns of unit length, a singular value below this is zero but for rounding.
+_SINGULAR = 1e-7
+_STRONG_CORRELATION = 0.99
+_MOST_PAIRS = 8
+# More points than this add time but no knowledge. Whole curves are taken, from all devices.
+_MOST_POINTS = 6000
+_DIFFERENCE_STEP = 1e-4
+_FACTORS = (0.9, 1.1)
+
+
+@dataclass(frozen=True)
+class Identifiability:
+    """Errors and correlations are nan for a parameter that is fixed, or that the data does not determine."""
+
+    eigenvalues: np.ndarray
+    eigenvectors: np.ndarray
+    relative_errors: np.ndarray
+    correlations: np.ndarray
+    findings: tuple[str, ...]
+
+
+def identify(
+    jacobian: np.ndarray, residuals: np.ndarray, labels: Sequence[str], fixed: Sequence[bool]
+) -> Identifiability:
+    """`jacobian` has a column for the relative change of each parameter, and its rows follow the curves."""
+    count = len(labels)
+    square = np.linalg.qr(np.vstack([jacobian, np.zeros((count, count))]), mode="r")
+    _, singular, vectors = np.linalg.svd(square)
+    # An eigenvector's sign is arbitrary; this makes its first large component positive.
+    leading = (np.abs(vectors) > 0.99 * np.abs(vectors).max(axis=1, keepdims=True)).argmax(axis=1)
+    vectors *= np.sign(vectors[np.arange(count), leading])[:, None]
+
+    lengths = np.linalg.norm(square, axis=0)
+    active = lengths > 1e-12 * lengths.max(initial=0.0)
+    unit = square / np.where(active, lengths, np.inf)
+    covariance = _covariance(unit, active & ~np.array(fixed))
+    sigma = np.sqrt(np.diag(covariance))
+    correlations = covariance / np.outer(sigma, sigma)
+    errors = np.sqrt(_noise_variance(residuals, count)) * sigma / np.where(active, lengths, np.nan)
+
+    names = np.array(labels)
+    findings = list(_inseparable(unit[:, active], lengths[active], names[active]))
+    if not active.all():
+        findings.append(f"No effect on this data, or zero: {', '.join(names[~active])}.")
+    if (vague := errors > 1).any():
+        findings.append(f"Standard error larger than the value: {', '.join(names[vague])}.")
+    strength = np.triu(np.nan_to_num(np.abs(correlations)), k=1)
+    pairs = sorted(zip(*np.nonzero(strength > _STRONG_CORRELATION), strict=True), key=lambda pair: -strength[pair])
+    if pairs:
+        listed = "; ".join(f"{names[a]} and {names[b]} ({correlations[a, b]:+.3f})" for a, b in pairs[:_MOST_PAIRS])
+        more = f"; and {len(pairs) - _MOST_PAIRS} more pairs" if len(pairs) > _MOST_PAIRS else ""
+        findings.append(f"Hard to tell apart, with their correlation: {listed}{more}.")
+    return Identifiability(2 * singular**2, vectors, errors, correlations, tuple(findings))
+
+
+def _covariance(unit: np.ndarray, free: np.ndarray) -> np.ndarray:
+    covariance = np.full(unit.shape, np.nan)
+    if free.any():
+        _, singular, vectors = np.linalg.svd(unit[:, free], full_matrices=False)
+        null = singular < _SINGULAR
+        scaled = vectors[~null] / singular[~null, None]
+        scaled[:, np.linalg.norm(vectors[null], axis=0) > 1e-3] = np.nan
+        covariance[np.ix_(free, free)] = scaled.T @ scaled if len(scaled) else np.nan
+    return covariance
+
+
+def _noise_variance(residuals: np.ndarray, parameters: int) -> float:
+    """Inflated for the correlation of neighbouring residuals: a model's error is smooth, so points are not
+    independent."""
+    total = float(residuals @ residuals)
+    lag = float(np.clip(residuals[1:] @ residuals[:-1] / total, 0.0, 0.99)) if total else 0.0
+    return total / max(len(residuals) - parameters, 1) * (1 + lag) / (1 - lag)
+
+
+def _inseparable(unit: np.ndarray, lengths: np.ndarray, names: np.ndarray) -> Iterator[str]:
+    """One sentence for each column that the others reproduce exactly."""
+    if not len(names):
+        return
+    _, triangle, order = linalg.qr(unit, mode="economic", pivoting=True)
+    rank = int((np.abs(np.diag(triangle)) > _SINGULAR).sum())
+    mixes = linalg.solve_triangular(triangle[:rank, :rank], triangle[:rank, rank:])
+    for column, mix in zip(order[rank:], mixes.T, strict=True):
+        shares = dict(zip(order[:rank][np.abs(mix) > 1e-4], mix[np.abs(mix) > 1e-4], strict=True))
+        group = names[sorted([column, *shares])]
+        power = next((share * lengths[column] / lengths[other] for other, share in shares.items()), 0.0)
+        if len(group) == 2 and abs(abs(power) - 1) < 1e-3:
+            yield f"Only the {'product' if power > 0 else 'ratio'} of {group[0]} and {group[1]} is determined."
+        elif len(group) > 1:
+            yield f"The data cannot separate {', '.join(group[:-1])} and {group[-1]}: they trade off exactly."
+
+
+@dataclass(frozen=True)
+class Response:
+    """The measured curve on which a parameter acts most, with the model at 0.9, 1 and 1.1 times the parameter."""
+
+    device: str
+    swept: str
+    x: np.ndarray
+    measured: np.ndarray
+    model: tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True)
+class ParameterSensitivity:
+    name: str
+    value: float
+    rms_low: float | None
+    rms_high: float | None
+    """The RMS strong-inversion error in % at 0.9 and at 1.1 times the value; None if that cannot be simulated."""
+    standard_error: float | None
+    """None if the data does not determine the parameter at all."""
+    at_bound: bool
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    rms: float | None
+    """The RMS strong-inversion error in % of the card as it is, over the same points."""
+    points: int
+    parameters: tuple[ParameterSensitivity, ...]
+    eigenvalues: np.ndarray
+    eigenvectors: np.ndarray
+    """Of the Hessian in relative changes of the parameters: a row for each eigenvalue, from the largest."""
+    correlations: np.ndarray
+    findings: tuple[str, ...]
+    responses: Mapping[str, Response]
+
+    @property
+    def ranked(self) -> list[ParameterSensitivity]:
+        return sorted(self.parameters, key=lambda each: -max(each.rms_low or 0.0, each.rms_high or 0.0))
+
+    def direction(self, index: int) -> str:
+        """An eigenvector's main components, as text."""
+        vector = self.eigenvectors[index]
+        leading = [position for position in np.argsort(-np.abs(vector))[:5] if abs(vector[position]) >= 0.15]
+        return "  ".join(f"{vector[position]:+.2f} {self.parameters[position].name}" for position in leading)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "rms": self.rms,
+            "points": self.points,
+            "findings": list(self.findings),
+            "parameters": [asdict(each) for each in self.parameters],
+            "eigenvalues": self.eigenvalues.tolist(),
+            "eigenvectors": np.round(self.eigenvectors, 4).tolist(),
+            "correlations": [
+                [None if np.isnan(each) else round(each, 4) for each in row] for row in self.correlations.tolist()
+            ],
+        }
+
+
+def analyse(
+    card: Card, sweeps: Sweeps, names: Sequence[str], engine: Engine, fixed: Collection[str] = ()
+) -> Sensitivity:
+    """Standard errors take the `fixed` names as known, though they count for everything else."""
+    curves = _sample(sweeps)
+    rows = np.concatenate([curve.rows for _, curve in curves])
+    points, measured, strong = sweeps.points[rows], sweeps.polarity * sweeps.current[rows], sweeps.strong[rows]
+    simulate = engine.prepare(points)
+    nominal = unwrap(simulate([card])[0])
+    moved = simulate([card.scaled(name, factor) for name in names for factor in _FACTORS])
+
+    def error(outcome: Any) -> float | None:
+        return None if isinstance(outcome, SimulationError) else rms(100 * (outcome[strong] / measured[strong] - 1))
+
+    counted = sweeps.above_leakage[rows]
+    # Relative to the larger of the two, so that a model that is far off somewhere does not dominate.
+    size = np.maximum(np.abs(measured), np.abs(nominal))[counted]
+    slopes = _slopes(card, names, points, simulate, isinstance(engine, TwinEngine))
+    labels = [getattr(card.definition.parameters.get(name), "label", None) or name for name in names]
+    known: Identifiability = identify(
+        slopes[:, counted].T / size[:, None],
+        (nominal - measured)[counted] / size,
+        labels,
+        [name in fixed for name in names],
+    )
+    parameters = []
+    responses: dict[str, Response] = {}
+    for index, name in enumerate(names):
+        low, high = moved[2 * index : 2 * index + 2]
+        value, relative = card.models[0].get(name, 0.0), known.relative_errors[index]
+        error_bar = None if np.isnan(relative) else float(relative * abs(value))
+        parameters.append(ParameterSensitivity(name, value, error(low), error(high), error_bar, _at_bound(card, name)))
+        if isinstance(low, np.ndarray) and isinstance(high, np.ndarray):
+            responses |= _response(name, sweeps, curves, strong, (low, nominal, high))
+    findings = list(known.findings)
+    if bounded := [each.name for each in parameters if each.at_bound]:
+        findings.append(f"On a bound, so held there and not by the data: {', '.join(bounded)}.")
+    matrices = known.eigenvalues, known.eigenvectors, known.correlations
+    return Sensitivity(error(nominal), len(rows), tuple(parameters), *matrices, tuple(findings), responses)
+
+
+def _sample(sweeps: Sweeps) -> list[tuple[Device, Curve]]:
+    curves = [
+        (device, curve)
+        for device in sweeps.devices
+        for curve in device.curves
+        if sweeps.above_leakage[curve.rows].any()
+    ]
+    share = _MOST_POINTS / sum(len(curve.rows) for _, curve in curves)
+    # Steps of the golden ratio cannot fall in with the period of the biases.
+    return [each for index, each in enumerate(curves) if index * GOLDEN % 1 < share]
+
+
+def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, on_twin: bool) -> np.ndarray:
+    """The change of each current for a relative change of each parameter."""
+    if on_twin and is_differentiable(card) and not card.bins:
+        return derivatives(card, names, points)[1] * np.array([[card.parameters[name]] for name in names])
+    outcomes = simulate([card.scaled(name, 1 + sign * _DIFFERENCE_STEP) for name in names for sign in (1, -1)])
+    return np.array(
+        [
+            (unwrap(up) - unwrap(down)) / (2 * _DIFFERENCE_STEP)
+            for up, down in zip(outcomes[::2], outcomes[1::2], strict=True)
+        ]
+    )
+
+
+def _at_bound(card: Card, name: str) -> bool:
+    row = card.definition.parameters.get(name)
+    if row is None or name not in card.parameters:
+        return False
+    value = card.parameters[name] * (card.polarity if row.signed else 1)
+    return any(abs(value - bound) < 2e-3 * row.leeway * (bound if row.scale == "log" else 1) for bound in row.bounds)
+
+
+def _response(
+    name: str, sweeps: Sweeps, curves: list[tuple[Device, Curve]], strong: np.ndarray, models: tuple[np.ndarray, ...]
+) -> dict[str, Response]:
+    starts = np.cumsum([0, *(len(curve.rows) for _, curve in curves)])
+    change = np.maximum.reduceat(np.abs(models[2] - models[0]) * strong, starts[:-1])
+    visible = change / np.maximum.reduceat(np.abs(models[1]) + 1e-30, starts[:-1])
+    # Of the curves that reach well into strong inversion, for a barely conducting one exaggerates every effect.
+    index = int(np.argmax(visible * np.add.reduceat(strong.astype(float), starts[:-1]) / np.diff(starts)))
+    device, curve = curves[index]
+    if curve.swept is None or not visible[index]:
+        return {}
+    low, nominal, high = (sweeps.polarity * each[starts[index] : starts[index + 1]] for each in models)
+    return {name: Response(device.label, curve.swept, curve.x, sweeps.current[curve.rows], (low, nominal, high))}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    name: str
+    value: float
+    unit: str
+    meaning: str
+    origin: str
+    """fitted, direct, assumed, estimated, held, borrowed, start, default, or setting for a switch."""
+    standard_error: float | None
+    at_bound: bool
+
+
+def estimates(card: Card, origins: Mapping[str, str], sensitivity: Sensitivity | None) -> tuple[Estimate, ...]:
+    examined = {each.name: each for each in sensitivity.parameters} if sensitivity else {}
+    found = []
+    for name, value in card.parameters.items():
+        row, each = card.definition.parameters.get(name), examined.get(name)
+        described = (row.unit, row.meaning) if row else ("", "")
+        certainty = (each.standard_error, each.at_bound) if each else (None, False)
+        found.append(Estimate(name, value, *described, origins.get(name, "setting"), *certainty))
+    return tuple(found)

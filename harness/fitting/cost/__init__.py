@@ -1,0 +1,1 @@
+"""The cost that a stage minimises: residuals, penalties, coordinates and derivatives."""

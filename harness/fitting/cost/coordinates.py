@@ -1,0 +1,203 @@
+"""The optimiser's coordinates: each parameter, or its logarithm, in units of its leeway."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from harness.cards.bins import Grid
+from harness.cards.card import Card
+from harness.core.simulation import BiasPoints
+
+# How large a size term is expected to be at the smallest size, as a share of its parameter's leeway.
+_SIZE_TERM_SHARE = 0.2
+# Corrections are alike over about this much of the natural logarithm of a size.
+_REACH = 0.5
+# The size of what depends on both L and W, against what depends on one.
+_INTERACTION = 0.1
+# A typical correction, as a share of its parameter's leeway.
+_SHARE = 0.1
+# Components that the measured sizes see less than this share of the strongest are left at zero.
+_VISIBLE = 0.02
+
+
+class Coordinates(Protocol):
+    """What an optimiser moves. Every coordinate acts on a point through the card's parameters in `names`."""
+
+    @property
+    def names(self) -> tuple[str, ...]: ...
+
+    @property
+    def lower(self) -> np.ndarray: ...
+
+    @property
+    def upper(self) -> np.ndarray: ...
+
+    def card_at(self, card: Card, x: np.ndarray) -> Card: ...
+
+    def strides(self, x: np.ndarray) -> np.ndarray:
+        """For each name, a change of about one leeway that leads away from its bound."""
+        ...
+
+    def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
+        """From derivatives with a row per name, to derivatives with a row per point and a column per coordinate."""
+        ...
+
+
+@dataclass(frozen=True)
+class Space:
+    """Coordinates are zero at the values where the fit began, which is where the prior pulls."""
+
+    names: tuple[str, ...]
+    origin: np.ndarray
+    leeway: np.ndarray
+    logarithmic: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        names: Sequence[str],
+        card: Card,
+        origins: Mapping[str, float],
+        points: BiasPoints,
+        bounds: Mapping[str, Sequence[float]],
+    ) -> "Space":
+        """`origins` holds the first value of each parameter that has moved since; `bounds` replace the table's."""
+        shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.finger_width.min()
+        # Size terms are per metre unless `binunit` is 1.
+        unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
+        extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}
+        growth = _growth(card, shortest, narrowest)
+        table, columns = card.definition.parameters, []
+        for name in names:
+            row, value = table[name], origins.get(name, card.parameters[name])
+            leeway = row.leeway * growth.get(row.grows_with, 1.0)
+            if row.base:
+                # The leeway of a logarithmic parameter is relative, and its terms are absolute.
+                relative = table[row.base].scale == "log"
+                leeway *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
+                leeway *= _SIZE_TERM_SHARE * extents[name[0]]
+            low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
+            # A start card may lie outside the table's bounds, and is not to be moved for that alone.
+            limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
+            limits = np.array(bounds.get(name, limits))
+            limits = np.log(limits / value) if row.scale == "log" else limits - value
+            columns.append([value, leeway, row.scale == "log", *limits / leeway])
+        values, leeways, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
+        return cls(tuple(names), values, leeways, logarithmic > 0, lower, upper)
+
+    def values(self, x: np.ndarray) -> dict[str, float]:
+        step = x * self.leeway
+        values = np.where(self.logarithmic, self.origin * np.exp(step * self.logarithmic), self.origin + step)
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def card_at(self, card: Card, x: np.ndarray) -> Card:
+        return card.updated(with_followers(card, self.values(x)))
+
+    def strides(self, x: np.ndarray) -> np.ndarray:
+        return self.slopes(x) * np.where(self.upper - x < 0.01, -1, 1)
+
+    def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
+        return slopes.T * self.slopes(x)
+
+    def slopes(self, x: np.ndarray) -> np.ndarray:
+        """The derivative of each value by its coordinate."""
+        return self.leeway * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
+
+    def locate(self, card: Card) -> np.ndarray:
+        values = np.array([card.parameters[name] for name in self.names])
+        ratio = np.divide(values, self.origin, out=np.ones(len(values)), where=self.logarithmic)
+        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.leeway
+        return np.clip(x, self.lower, self.upper)
+
+    def box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The lower corner and the sides of the box that global searches cover; three leeways where there is no
+        bound."""
+        lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
+        return lower, upper - lower
+
+
+def _growth(card: Card, shortest: float, narrowest: float) -> dict[str | None, float]:
+    """How much coarser the process is than the 0.35 µm one that the tables' leeways suit. Sizes are in µm.
+
+    Large devices alone do not make a process coarse, so its oxide has a say too.
+    """
+    by_oxide = card.parameters.get(card.definition.oxide, 0.0) / 7.5e-9
+    return {"length": max(min(shortest / 0.35, by_oxide), 0.3), "width": max(min(narrowest / 0.5, 3 * by_oxide), 1.0)}
+
+
+def with_followers(card: Card, values: Mapping[str, float]) -> dict[str, float]:
+    """With the parameters that share a fitted value, such as the drain's overlap beside the source's."""
+    table = card.definition.parameters
+    return {also: value for name, value in values.items() if (also := table[name].also)} | dict(values)
+
+
+@dataclass(frozen=True)
+class BinSpace:
+    names: tuple[str, ...]
+    scalable: Card
+    grid: Grid
+    components: np.ndarray
+    """By length node, width node and component."""
+
+    @classmethod
+    def of(cls, names: Sequence[str], card: Card, grid: Grid, points: BiasPoints) -> "BinSpace":
+        def alike(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+            place = np.log(np.minimum(nodes, 1.5 * sizes.max()))
+            return np.exp(-0.5 * ((place[:, None] - place) / _REACH) ** 2)
+
+        by_l, by_w = alike(grid.lengths.nodes, points.l), alike(grid.widths.nodes, points.w)
+        covariance = np.kron(by_l, np.ones_like(by_w)) + np.kron(np.ones_like(by_l), by_w)
+        values, vectors = np.linalg.eigh(covariance + _INTERACTION**2 * np.kron(by_l, by_w))
+        root = vectors * np.sqrt(np.maximum(values, 0.0))
+        sizes = np.unique(points.w + 1j * points.l)
+        seen = grid.shares(card, sizes.real, sizes.imag).reshape(len(sizes), -1) @ root
+        _, strengths, directions = np.linalg.svd(seen, full_matrices=False)
+        components = root @ directions[strengths > _VISIBLE * strengths[0]].T
+        return cls(tuple(names), card, grid, components.reshape(len(by_l), len(by_w), -1))
+
+    @property
+    def lower(self) -> np.ndarray:
+        return np.full(len(self.names) * self.components.shape[-1], -np.inf)
+
+    @property
+    def upper(self) -> np.ndarray:
+        return -self.lower
+
+    def card_at(self, card: Card, x: np.ndarray) -> Card:
+        return self.grid.binned(self.scalable, dict(zip(self.names, self._corrections(x)[0], strict=True)))
+
+    def strides(self, x: np.ndarray) -> np.ndarray:
+        rows = [self.scalable.definition.parameters[name] for name in self.names]
+        return np.array(
+            [row.leeway * (self.scalable.parameters[row.name] if row.scale == "log" else 1) for row in rows]
+        )
+
+    def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
+        sizes, size_of = np.unique(points.w + 1j * points.l, return_inverse=True)
+        shares = self.grid.shares(self.scalable, sizes.real, sizes.imag)
+        by_size = np.einsum("slw,nlw,lwc->snc", shares, self._corrections(x)[1], self.components, optimize=True)
+        return (slopes.T[:, :, None] * by_size[size_of]).reshape(len(points), -1)
+
+    def _corrections(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each name at each node: the correction, and its derivative by the process's value there.
+
+        No node is carried out of bounds. A bin lies between its nodes, so neither is any size.
+        """
+        card, corrections, slopes = self.scalable, [], []
+        for name, coordinates in zip(self.names, x.reshape(len(self.names), -1), strict=True):
+            row, base = card.definition.parameters[name], self.grid.at_nodes(card, name)
+            step = _SHARE * row.leeway * (self.components @ coordinates)
+            low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
+            if row.scale == "log":
+                corrections.append(base * np.expm1(step))
+                slopes.append(_SHARE * row.leeway * base * np.exp(step))
+                continue
+            # Half of the room that is left on each side, approached smoothly.
+            room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.leeway)
+            corrections.append(room * np.tanh(step / room))
+            slopes.append(_SHARE * row.leeway * (1 - np.tanh(step / room) ** 2))
+        return np.array(corrections), np.array(slopes)

@@ -1,0 +1,1 @@
+"""The card that a fit begins from."""

@@ -1,0 +1,163 @@
+"""The card that a fit begins from: defaults and direct extraction, or the user's own card."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness._util.expressions import evaluate
+from harness._util.units import ZERO_CELSIUS
+from harness.cards.card import Card
+from harness.cards.family import SIZE_PREFIXES, Family
+from harness.cards.instantiate import check_plain, frozen
+from harness.errors import InputError, suggest
+from harness.fitting.initial.cryogenic import effective_temperature
+from harness.fitting.initial.direct import DirectResult, extract
+from harness.fitting.initial.direct.discrete import extract_part
+from harness.fitting.initial.direct.gate_stack import measured_oxide
+from harness.measurements.characteristics import ideality
+from harness.measurements.sweeps import Sweeps
+from harness.measurements.tidy.polarity import CHANNEL_NAMES
+from harness.native.engine import with_defaults
+
+
+@dataclass(frozen=True)
+class Start:
+    card: Card
+    origins: Mapping[str, str]
+    """Where each value came from: default, direct, assumed, start, borrowed or held."""
+    first_guesses: Mapping[str, float]
+    """The value from which to fit a parameter that is absent, or whose default switches its effect off."""
+
+    @property
+    def held(self) -> set[str]:
+        return {name for name, origin in self.origins.items() if origin in ("held", "borrowed")}
+
+
+def starting_point(
+    sweeps: Sweeps,
+    family: Family,
+    held: Mapping[str, float],
+    given: Card | None = None,
+    assumed_oxide: float | None = None,
+    borrowed: Mapping[str, float] | None = None,
+    heated: bool = False,
+) -> Start:
+    tox, held = _oxide(family, held), _checked(family, held)
+    cold = effective_temperature(sweeps) if family.sized and not family.analytic else None
+    if given is None:
+        doping = next(
+            (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
+        )
+        if family.sized:
+            tox = tox or measured_oxide(sweeps)
+            direct = replace(
+                extract(sweeps, tox or assumed_oxide, doping, celsius=cold.effective if cold else None),
+                tox_assumed=tox is None,
+            )
+        else:
+            direct = extract_part(sweeps, heated)
+        card, origins, guesses = _from_direct(direct, family)
+        suited = _suited(replace(card, heated=heated, cold=cold), sweeps)
+        card, guesses = card.updated(suited), {name: value for name, value in guesses.items() if name not in suited}
+    else:
+        card, guesses = _from_card(given, family, sweeps)
+        if heated:
+            first = extract_part(sweeps, heated).card(family.name).parameters
+            card = card.updated(
+                {
+                    name: first[name]
+                    for name in first
+                    if name in family.parameters
+                    and name not in card.parameters
+                    and "heated" in family.parameters[name].needs
+                }
+            )
+        origins = dict.fromkeys(card.parameters, "start")
+    card = replace(card, heated=heated, cold=cold)
+    if cold:
+        card = card.updated({"tnom": cold.effective})
+    borrowed = dict(borrowed or {})
+    # A borrowed value is the whole of it at every size.
+    terms = {prefix + name for name in borrowed for prefix in SIZE_PREFIXES} & set(card.parameters)
+    borrowed |= dict.fromkeys(sorted(terms), 0.0)
+    origins |= dict.fromkeys(borrowed, "borrowed") | dict.fromkeys(held, "held")
+    return Start(card.updated({**family.while_fitting, **borrowed, **held}), origins, guesses)
+
+
+def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, str], dict[str, float]]:
+    card = direct.card(family.name)
+    origins, guesses = {}, {}
+    for name, row in family.parameters.items():
+        found = row.direct in direct.parameters
+        if found and row.tentative:
+            guesses[name], card = card.parameters[name], card.updated({name: row.default})
+            if row.optional:
+                card = replace(card, parameters={key: value for key, value in card.parameters.items() if key != name})
+        elif not found and (row.start or row.optional):
+            guesses[name] = row.start or row.default
+        if name in card.parameters:
+            origins[name] = "direct" if found and not row.tentative else "default"
+    return card, origins | {name: "assumed" for name in origins if name == family.oxide and direct.tox_assumed}, guesses
+
+
+def _suited(card: Card, sweeps: Sweeps) -> dict[str, float]:
+    family = card.definition
+    known = {**card.parameters, "shortest": sweeps.points.l.min(), "vds": max(sweeps.vds.max(), sweeps.vdd)}
+    measured, simulated = (each + ZERO_CELSIUS for each in (sweeps.tnom, card.simulated_at(sweeps.tnom)))
+    known["heated"] = float(card.heated)
+    known["swing"] = np.nan_to_num(ideality(sweeps) * measured / simulated, nan=1.0)
+    return {
+        name: float(np.clip(evaluate(expression, known, family.name), *family.parameters[name].bounds))
+        for name, expression in family.suited.items()
+    }
+
+
+def _oxide(family: Family, held: Mapping[str, float]) -> float | None:
+    for name, value in held.items():
+        if name.lower() == "tox" or (family.canonical(name) == family.oxide and family.oxide.startswith("tox")):
+            if not 3e-10 <= value <= 5e-6:
+                raise InputError(
+                    f"--param {name}={value:g}: the oxide thickness is in metres. Write it like {name}=7.4n."
+                )
+            return value
+    return None
+
+
+def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:
+    values = {}
+    for given, value in held.items():
+        if rule := family.conversions.get(given.lower()):
+            given, value = rule["to"], float(evaluate(rule["by"], {given.lower(): value}, family.name))
+        if (name := family.canonical(given)) not in family.accepted:
+            raise InputError(f"--param {given}: {family.title} has no such parameter. {suggest(name, family.accepted)}")
+        values[name] = value
+    return family.in_table_units(values)
+
+
+def _from_card(given: Card, family: Family, sweeps: Sweeps) -> tuple[Card, dict[str, float]]:
+    if given.family != family.name:
+        raise InputError(f"--start: the card is {given.family}, not {family.name}. Give --model {given.family}.")
+    if given.polarity != sweeps.polarity:
+        raise InputError(
+            f"--start: the card is {CHANNEL_NAMES[given.polarity]} and the data {CHANNEL_NAMES[sweeps.polarity]}. "
+            "Start from the other model."
+        )
+    if given.bins:
+        raise InputError(f"--start: the card has {len(given.bins)} bins. Start from one model: copy a bin to a file.")
+    check_plain(given, "fit --start")
+    given = frozen(given)
+    implied = with_defaults(given)
+    # What the card omits keeps the meaning that ngspice gives it, so the fit starts from the very same currents.
+    explicit = {name: value for name, value in implied.items() if name in family.parameters and value}
+    explicit = {name: value for name, value in explicit.items() if not family.parameters[name].optional}
+    values = family.in_table_units({"tnom": 27.0, **explicit, **given.parameters})
+    card = replace(given, parameters=values, notes=(), header="", cold=None)
+    guesses = {}
+    for name, row in family.parameters.items():
+        value = card.parameters.get(name, implied.get(name, row.default))
+        if row.scale == "log" and value <= 0:
+            guesses[name] = row.start or row.default
+        elif name not in card.parameters:
+            guesses[name] = value
+    return card, guesses

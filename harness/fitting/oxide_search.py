@@ -1,0 +1,98 @@
+"""Choosing the oxide where nothing states it: a quick fit with each likely thickness, and the data's verdict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from harness._util.workers import Pool
+from harness.cards.family import Family, load_family
+from harness.core.silicon import OPERATING_FIELD
+from harness.core.simulation import Engine
+from harness.errors import HarnessError
+from harness.fitting.cost.stage import Stage
+from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD
+from harness.fitting.initial.start import starting_point
+from harness.fitting.steps import Fitter
+from harness.measurements.sweeps import Sweeps
+from harness.native.engine import TwinEngine
+
+_RATIO = 1.6
+_MOST_TRIALS = 6
+# A thickness a factor of e from what the supply and the mobility suggest must cut the RMS error by this share.
+_PRICE = 0.25
+# Oxides whose errors lie within this factor of the least are not told apart.
+_ALIKE = 1.25
+
+
+@dataclass(frozen=True)
+class OxideChoice:
+    tox: float
+    errors: Mapping[float, float]
+    """The RMS error that each thickness left."""
+
+    def __str__(self) -> str:
+        alike = [
+            tox for tox, error in self.errors.items() if error <= _ALIKE * min(self.errors.values()) or tox == self.tox
+        ]
+        verdict = "The others fit worse, though I-V data seldom fixes it within a factor of two"
+        if len(alike) > 1:
+            verdict = f"The data says little: {1e9 * min(alike):.2g} to {1e9 * max(alike):.2g} nm fit about alike"
+        return (
+            f"No oxide was given, so {len(self.errors)} from {1e9 * min(self.errors):.2g} to "
+            f"{1e9 * max(self.errors):.2g} nm were tried, and {1e9 * self.tox:.2g} nm was assumed. {verdict}. "
+            "Capacitances follow from it: give the true thickness with --param tox=."
+        )
+
+
+def choose_oxide(
+    sweeps: Sweeps,
+    family: Family,
+    held: Mapping[str, float],
+    stage: Stage,
+    estimate: float,
+    judge: Engine | None,
+    pool: Pool,
+) -> OxideChoice | None:
+    """Without a `judge`, the trials run on the twin, in the pool. None if no trial could be run."""
+    usual = sweeps.vdd / OPERATING_FIELD
+    low, high = max(min(estimate, usual) / _RATIO, sweeps.vdd / HIGHEST_FIELD, 1e-9), max(estimate, usual) * _RATIO
+    # Without a true size, the current says nothing of the oxide, and a part may be driven far under its rating.
+    high *= _RATIO**2 if sweeps.data.nominal_size else 1
+    count = int(np.clip(np.log(high / low) / np.log(_RATIO) + 1.5, 2, _MOST_TRIALS))
+    spaced = np.geomspace(low, high, count)
+    spaced[np.abs(np.log(spaced / estimate)).argmin()] = estimate
+    oxides = [float(f"{tox:.2g}") for tox in spaced]
+    few = _large_and_short(sweeps)
+    trials = [(few, family.name, held, stage, tox) for tox in oxides]
+    found = pool.map(_error_with, trials) if judge is None else [_error_with(*trial, judge) for trial in trials]
+    if not (errors := {tox: error for tox, error in zip(oxides, found, strict=True) if np.isfinite(error)}):
+        return None
+
+    def cost(tox: float) -> float:
+        # Between the two estimates, neither is preferred.
+        beyond = max(np.log(min(estimate, usual) / tox), np.log(tox / max(estimate, usual)), 0.0)
+        return float(np.log(errors[tox] + 1e-4) + _PRICE * (beyond + 0.5 * abs(np.log(tox / estimate))))
+
+    return OxideChoice(min(errors, key=cost), errors)
+
+
+def _large_and_short(sweeps: Sweeps) -> Sweeps:
+    """The large device and the shortest wide one, which between them show all that depends on the oxide."""
+    nominal = [device for device in sweeps.devices if device.temp == sweeps.tnom]
+    chosen = np.zeros(len(sweeps.points), dtype=bool)
+    for power in (2, -2):
+        chosen[max(nominal, key=lambda device: device.finger_width * device.l**power).rows] = True
+    few = sweeps.keep(chosen, sweeps.floor)
+    return replace(few, data=replace(few.data, structures=None))
+
+
+def _error_with(
+    sweeps: Sweeps, family: str, held: Mapping[str, float], stage: Stage, tox: float, judge: Engine | None = None
+) -> float:
+    try:
+        start = starting_point(sweeps, load_family(family), held, assumed_oxide=tox)
+        result = Fitter(sweeps, start, judge or TwinEngine(), None, use_twin=judge is None).run_stage(stage)
+    except HarnessError:
+        return np.nan
+    return result.rms_after if result else np.nan

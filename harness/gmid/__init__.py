@@ -1,0 +1,1 @@
+"""gm/Id look-up tables: their grid, their simulation and their file."""

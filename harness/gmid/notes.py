@@ -1,0 +1,53 @@
+"""What a designer must know before trusting a look-up table. It goes into the file, the summary and the page."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.gmid.small_signal import FLOATING_HERTZ
+from harness.gmid.tables import Grid
+from harness.quality.valid_range import Domain
+
+# As a fitted card's header says it, once its wrapped lines are joined.
+_UNMEASURED = re.compile(r"The overlap capacitance was not measured, .*?(?=\.(?:\s|$))")
+
+
+def range_notes(card: Card, grid: Grid, domain: Domain) -> Iterator[str]:
+    if Domain.stated(card.header) is None:
+        yield f"The card states no range, so this is assumed: {domain}. Change the grid with --vdd and --l."
+        return
+    checks = (
+        ("W", [grid.width], domain.w),
+        ("L", grid.lengths, domain.l),
+        ("Vgs", grid.vgs, (-domain.vdd, domain.vdd)),
+        ("Vds", grid.vds, (0.0, domain.drain)),
+        ("Vsb", grid.vsb, (0.0, domain.vbb)),
+        ("the temperature", [grid.temp], domain.temp),
+    )
+    outside = [
+        name
+        for name, values, (low, high) in checks
+        if min(values) < low - 1e-3 * abs(low) or max(values) > high + 1e-3 * abs(high)
+    ]
+    if outside:
+        yield f"In {' and '.join(outside)}, the tables go beyond the card's range: {domain}."
+
+
+def model_notes(card: Card, values: Mapping[str, np.ndarray]) -> Iterator[str]:
+    family = card.definition
+    noisy = [model for model in card.models if family.value(family.flicker, model)]
+    if not values["SFL"].any():
+        yield "The card has no flicker noise, so SFL is zero."
+    elif noisy and not any(name in model for model in noisy for name in family.borrowed["noise"].needs):
+        yield "The card has no flicker noise of its own, so SFL is from ngspice's defaults and not of this process."
+    if not values["CGG"].any():
+        yield "The card has no gate capacitance, so CGG is zero and there is no fT."
+    elif found := _UNMEASURED.search(re.sub(r"\n\*\s+", " ", card.header)):
+        yield f"{found[0]}. Take fT as a guess."
+    if family.floating:
+        yield (
+            "The body floats, so VSB is from the source to the back gate. Conductances are at 1 Hz, with the kink. "
+            f"Capacitances and STH are at {FLOATING_HERTZ / 1e9:g} GHz, where the body no longer follows."
+        )

@@ -1,0 +1,1 @@
+"""The criteria that a fitted card must meet to be accepted."""

@@ -1,0 +1,100 @@
+"""The checks of a discrete part. Shapes are judged with the die at one temperature, and heat by its own rules."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from harness.cards.card import Card
+from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
+from harness.errors import SimulationError
+from harness.measurements.tidy.table import KNEE_AMPS
+from harness.quality.checks.circuits import reason
+from harness.quality.checks.findings import Sketch, Violation
+from harness.quality.checks.probes import LINEAR_VDS, Curves
+from harness.quality.safe_area import die_heating, within_ratings
+from harness.quality.valid_range import Domain, Place, threshold_of
+from harness.spice.engine import NgspiceEngine
+from harness.spice.power import switch
+
+# In volts, under the lowest gate voltage of the range. A tracer's curves often begin above the threshold.
+_BELOW_THE_RANGE = 3.0
+# In °C. Solder and bond wires fail before this.
+_HOTTEST_DIE = 300.0
+# The gate voltage that turns a part off, under its threshold.
+_OFF_VOLTS = 6.0
+# As a share of the highest current.
+_MOST_LEAKAGE = 1e-3
+
+
+def part_probes(card: Card, domain: Domain) -> list[Curves]:
+    part, temps = domain.ratings, np.array(domain.temperatures)
+    gates = np.linspace(part.gate[0] - _BELOW_THE_RANGE, part.gate[1], 121)
+    # The size sets the knee current of the rules, here at a hundredth of the part's current.
+    size = {"w": part.amps / 100 / KNEE_AMPS[card.polarity], "l": 1.0}
+
+    def curves(kind: str, x: np.ndarray, length: int, temp: np.ndarray, vg: np.ndarray, vd: np.ndarray) -> Curves:
+        points = BiasPoints.of(**size, temp=temp, vg=card.polarity * vg, vd=card.polarity * vd)
+        return Curves(kind, points, x, length, card.polarity)
+
+    drains, held = np.linspace(0, part.drain, 61), np.linspace(*part.gate, 4)[:, None]
+    found = [
+        curves("transfer", gates, len(gates), temps[:, None, None], gates, np.array([[LINEAR_VDS], [part.drain]])),
+        curves("output", drains, len(drains), temps[:, None, None], held, drains),
+    ]
+    by_temperature = curves(
+        "threshold by temperature", temps, temps.size * gates.size, temps[:, None], gates, drains[6]
+    )
+    return found + [by_temperature] * (len(temps) > 1)
+
+
+def heating(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    if not card.heated:
+        return
+    part = domain.ratings
+    if (hottest := domain.temp[1] + die_heating(card, part.watts)) > _HOTTEST_DIE:
+        message = f"at {part.watts:g} W the die would be at {hottest:.0f} °C"
+        yield Violation("heating", message, hottest, _HOTTEST_DIE, None)
+    currents(engine, card, within_ratings(card, domain, engine))
+
+
+def switching(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    """A double-pulse test with an inductive load, at half the drain voltage and a third of the current."""
+    part, threshold = domain.ratings, threshold_of(card)
+    gate, supply = (threshold - _OFF_VOLTS, max(part.gate[1], threshold + 1)), part.drain / 2
+    for temp in sorted({*domain.temp}):
+        place = Place(0, 0, temp, card.polarity * gate[1], card.polarity * supply, 0)
+        try:
+            time, volts, _ = switch(engine, card, gate, supply, part.amps / 3, temp)
+        except SimulationError as error:
+            yield Violation("switching", f"an inductive load cannot be switched ({reason(error)})", 1, 0, place)
+            return
+        if volts[-1] < supply / 2:
+            sketch = Sketch(1e6 * time, volts, len(time) - 1, "Time (µs)", "|Vds| (V)")
+            yield Violation(
+                "switching", f"it does not turn off at {_OFF_VOLTS:g} V under its threshold", 1, 0, place, sketch
+            )
+
+
+def blocking(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    part, sign = domain.ratings, card.polarity
+    off = sign * (threshold_of(card) - _OFF_VOLTS)
+    points = BiasPoints.of(w=0, l=0, temp=np.array(domain.temperatures)[:, None], vg=off, vd=sign * part.drain)
+    leaks = np.abs(currents(engine, replace(card, heated=False), points)) / part.amps
+    if leaks.max() > _MOST_LEAKAGE:
+        message = f"it leaks {leaks.max() * part.amps:.2g} A when off"
+        yield Violation("leakage", message, float(leaks.max()), _MOST_LEAKAGE, Place.of(points, leaks.argmax()))
+
+
+def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+    """With the part off, none is negative, and the gate-drain one does not rise with the drain voltage."""
+    part = domain.ratings
+    drains, off = np.linspace(0, part.drain, 12), part.gate[0] - _BELOW_THE_RANGE
+    volts = {"vg": card.polarity * off, "vd": card.polarity * drains}
+    points = BiasPoints.of(w=0, l=0, m=np.ones((3, 1)), temp=domain.nominal, **volts)
+    simulate = prepare_mixed(engine, points, np.repeat(["cgg", "cdd", "cgd"], len(drains)))
+    farads = unwrap(simulate([card])[0]).reshape(3, -1)
+    scale = max(np.abs(farads).max(), 1e-15)
+    if (excess := max(-farads.min(), farads[2, -1] - farads[2, 0]) / scale) > 1e-3:
+        sketch = Sketch(drains, farads[2], len(drains) - 1, "|Vds| (V)", "Crss (F)")
+        yield Violation("capacitance", "a capacitance is negative, or Crss rises with Vds", excess, 1e-3, None, sketch)

@@ -1,0 +1,1 @@
+"""Error figures of a card against measurements."""

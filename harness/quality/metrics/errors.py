@@ -1,0 +1,164 @@
+"""How far simulated currents are from measured ones. docs/figures.md defines each figure."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from harness.measurements.characteristics import constant_current_threshold, saturated, slope, threshold_level
+from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.quality.metrics.corner_metric import CornerMetric
+from harness.quality.metrics.early_voltage import clear_plateaus
+
+HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
+SUMMARY = (*HEADLINE, "early_pct")
+FIGURES = (*SUMMARY, "linear_pct", "saturation_pct")
+WEAK_DECADES = 4
+
+Figures = Mapping[str, float | None]
+
+
+@dataclass(frozen=True)
+class DeviceErrors:
+    """RMS errors of one transistor at one temperature. A figure is None where no point counts for it.
+
+    `w` and `l` are zero for a discrete part.
+    """
+
+    device: str
+    w: float
+    l: float
+    m: float
+    temp: float
+    die: str | None
+    figures: Figures
+    by_body_bias: Mapping[float, float | None]
+    """`strong_pct` at each Vbs."""
+
+
+@dataclass(frozen=True)
+class Errors:
+    devices: tuple[DeviceErrors, ...]
+    median: Figures
+    p90: Figures
+    floor: float
+    overall: Figures
+    """Relative errors of Id and Rout over every usable point of every device."""
+    corner_metric: CornerMetric | None = None
+    parasitics: Mapping[str, float] = field(default_factory=dict)
+    """The errors of whatever was measured besides the channel current."""
+
+    def as_json(self) -> dict[str, Any]:
+        devices: list[dict[str, Any]] = [vars(each) | dict(each.figures) for each in self.devices]
+        for device in devices:
+            del device["figures"]
+            device["by_body_bias"] = {f"{vbs:g}": error for vbs, error in device["by_body_bias"].items()}
+        summary = {
+            "floor": self.floor,
+            "median": dict(self.median),
+            "p90": dict(self.p90),
+            "overall": dict(self.overall),
+        }
+        summary["parasitics"] = dict(self.parasitics)
+        return summary | {"corner_metric": self.corner_metric and self.corner_metric.as_json(), "devices": devices}
+
+
+def rms(values: np.ndarray) -> float | None:
+    return float(np.sqrt(np.mean(np.square(values)))) if len(values) else None
+
+
+def relative_error(sweeps: Sweeps, simulated: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """In percent, from simulated terminal currents."""
+    return 100 * (sweeps.polarity * simulated[rows] / sweeps.current[rows] - 1)
+
+
+def resolves_slope(sweeps: Sweeps, rows: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Where one step of an output curve changes the current by enough to be told from noise."""
+    current = sweeps.current[rows]
+    return np.gradient(current, x) * np.gradient(x) > np.maximum(1e-3 * current, sweeps.floor)
+
+
+def transfer_errors(
+    sweeps: Sweeps, device: Device, magnitude: np.ndarray, beyond_sweeps: bool = False
+) -> dict[str, list[float]]:
+    """By figure, the errors along the device's transfer curves, from simulated currents signed as n-channel.
+
+    With `beyond_sweeps`, a model that is already on where a sweep begins has its threshold's true shift, and not the
+    sweep's whole length.
+    """
+    errors: dict[str, list[float]] = defaultdict(list)
+    for curve in device.sweeping("vg"):
+        for name, values in _transfer_errors(sweeps, device, curve, magnitude, beyond_sweeps).items():
+            errors[name] += values
+    return errors
+
+
+def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
+    """The errors of terminal currents that were simulated at the measured points."""
+    in_saturation, magnitude = saturated(sweeps), sweeps.polarity * simulated
+    devices = []
+    for device in sweeps.devices:
+        strong = device.rows[sweeps.strong[device.rows]]
+        percent = relative_error(sweeps, simulated, strong)
+        errors = transfer_errors(sweeps, device, magnitude)
+        errors["strong_pct"] += percent.tolist()
+        errors["linear_pct"] += percent[~in_saturation[strong]].tolist()
+        errors["saturation_pct"] += percent[in_saturation[strong]].tolist()
+        for curve in device.sweeping("vd"):
+            counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
+            ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]
+            errors["gds_pct"] += (100 * np.log(np.maximum(ratio, 0.01))).tolist()
+        errors["early_pct"] += [each.error(sweeps.current, magnitude) for each in clear_plateaus(sweeps, device)]
+        vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
+        by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
+        figures = {name: rms(np.array(errors[name])) for name in FIGURES}
+        w, l = (0.0, 0.0) if device.sizeless else (device.w, device.l)
+        devices.append(DeviceErrors(device.name, w, l, device.m, device.temp, device.die, figures, by_bias))
+    return Errors(
+        tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor, _overall(sweeps, simulated)
+    )
+
+
+def _overall(sweeps: Sweeps, simulated: np.ndarray) -> Figures:
+    rout = [np.zeros(0)]
+    for curve in (curve for device in sweeps.devices for curve in device.sweeping("vd")):
+        measured, model = (slope(curve, each)[sweeps.usable[curve.rows]] for each in (sweeps.current, simulated))
+        # A model that is flat has an infinite Rout. It counts as wrong a thousandfold.
+        rout.append(100 * np.clip(measured / np.where(model == 0, 1e-30, sweeps.polarity * model) - 1, -1e3, 1e3))
+    usable = np.flatnonzero(sweeps.usable)
+    return {"id_pct": rms(relative_error(sweeps, simulated, usable)), "rout_pct": rms(np.concatenate(rout))}
+
+
+def percentile(devices: list[DeviceErrors], rank: float) -> Figures:
+    known = {name: [value for each in devices if (value := each.figures[name]) is not None] for name in FIGURES}
+    return {name: float(np.percentile(values, rank)) if values else None for name, values in known.items()}
+
+
+def curve_errors(sweeps: Sweeps, simulated: np.ndarray) -> list[float]:
+    """The RMS percentage error of each curve that reaches strong inversion."""
+    curves = (curve.rows for device in sweeps.devices for curve in device.curves)
+    errors = (rms(relative_error(sweeps, simulated, rows[sweeps.strong[rows]])) for rows in curves)
+    return [error for error in errors if error is not None]
+
+
+def _transfer_errors(
+    sweeps: Sweeps, device: Device, curve: Curve, simulated: np.ndarray, beyond_sweeps: bool
+) -> dict[str, list[float]]:
+    rows, strong = curve.rows, sweeps.strong[curve.rows]
+    measured = sweeps.current[rows]
+    weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.knee[rows])
+    gm = slope(curve, sweeps.current)
+    level = threshold_level(sweeps, device)
+    vth, model_vth = (constant_current_threshold(curve.x, each, level) for each in (measured, simulated[rows]))
+    # A model that never crosses the level is wrong by at least the rest of the sweep.
+    shift = (curve.x[-1] if np.isnan(model_vth) else model_vth) - vth
+    if beyond_sweeps and np.isfinite(vth) and simulated[rows].min() >= level:
+        # As for a depletion-mode part: the shift at the current with which the model begins.
+        shift = curve.x[0] - constant_current_threshold(curve.x, measured, simulated[rows[0]])
+    return {
+        "weak_dec": np.log10(np.maximum(simulated[rows][weak], 1e-20) / measured[weak]).tolist(),
+        "gm_pct": (100 * (slope(curve, simulated) - gm)[strong] / gm.max()).tolist() if gm.max() > 0 else [],
+        "vth_mv": [] if np.isnan(shift) else [1e3 * shift],
+    }
