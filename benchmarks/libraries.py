@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from harness._util.workers import Pool
+from harness.api.inputs import transistors_of
 from harness.cards.card import Card
 from harness.cards.read.deck import Deck
 from harness.cards.read.definitions import Definitions
@@ -24,7 +25,6 @@ from harness.core.simulation import BiasPoints, currents
 from harness.errors import HarnessError
 from harness.quality.valid_range import Domain
 from harness.spice.engine import NgspiceEngine
-from harness.workflows.inputs import transistors_of
 
 TOLERANCE = 1e-4
 # Below this, rounding in series resistances decides the last digits.

@@ -21,12 +21,12 @@ from harness._util.workers import Pool
 from harness.analysis.fit_result import FitResult
 from harness.analysis.next_sizes import suggest_sizes
 from harness.analysis.pelgrom import Coefficient, estimate_pelgrom
+from harness.api.inputs import as_sweeps, load_card
 from harness.cards.card import Card
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.quality.skews import skewed
 from harness.spice.engine import NgspiceEngine
-from harness.workflows.inputs import as_sweeps, load_card
 
 YARDSTICK = SHARED / "yardstick"
 PAGE = ROOT / "docs" / "scatter.md"

@@ -13,9 +13,9 @@ from pygmid import Lookup
 from scipy.interpolate import RegularGridInterpolator
 
 from harness import load_card
+from harness.api.tables import tables
 from harness.gmid.grid import usual_drains
 from harness.quality.valid_range import Domain
-from harness.workflows.tabulating import tables
 
 PAGE = ROOT / "docs" / "sizing.md"
 CARDS = ("sky130/nfet_01v8_bsim4.lib", "ihp-sg13g2/pmos_hv.lib")

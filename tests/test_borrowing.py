@@ -9,10 +9,10 @@ from conftest import plain_ngspice
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.api.inputs import as_sweeps
 from harness.cards.family import load_family
 from harness.cards.write.render import render_card
 from harness.fitting.initial.donor_card import borrow
-from harness.workflows.inputs import as_sweeps
 
 STATED = {"cgso": 2e-10, "cgdo": 2e-10, "cgsl": 5e-11, "cgdl": 5e-11, "cf": 1e-11, "cjs": 1.3e-3, "mjs": 0.44}
 LENDER = replace(known_card("bsim4", **STATED, noia=2.5e42, noib=0, noic=0, kt1=-0.3, lkt1=-0.02), name="foundry")

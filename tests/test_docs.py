@@ -103,7 +103,7 @@ def test_links_lead_somewhere(page):
 def test_imports_point_one_way():
     layers = [
         "cli",
-        "workflows",
+        "api",
         "report",
         "variation gmid",
         "analysis",

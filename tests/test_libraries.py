@@ -14,6 +14,7 @@ from conftest import ROOT, plain_ngspice, public_data
 import harness
 from harness import InputError, load_card
 from harness._util.workers import Pool
+from harness.api.inputs import domain_of, transistors_of
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.read.parse import parse_card, parse_cards
 from harness.cards.write.render import render_card
@@ -22,7 +23,6 @@ from harness.core.simulation import BiasPoints, currents
 from harness.native.engine import TwinEngine, why_unsupported
 from harness.quality.acceptance.criteria import reload_gates
 from harness.spice.engine import NgspiceEngine
-from harness.workflows.inputs import domain_of, transistors_of
 
 CASES = ROOT / "tests" / "cases" / "cards"
 BIAS = BiasPoints.of(w=10e-6, l=1e-6, vg=3, vd=3)

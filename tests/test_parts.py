@@ -10,13 +10,13 @@ from conftest import CASES, ROOT, plain_ngspice, public_data
 from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, trace_stranger
 
 import harness
+from harness.api.inputs import as_sweeps
 from harness.cards.write.render import render_card
 from harness.core.simulation import BiasPoints, currents
 from harness.native.engine import TwinEngine, derivatives
 from harness.quality.acceptance.discrete import order_gate
 from harness.quality.valid_range import Domain, Ratings
 from harness.quality.verify import cross_check
-from harness.workflows.inputs import as_sweeps
 
 
 @pytest.mark.parametrize("seed", range(12))

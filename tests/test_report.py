@@ -15,8 +15,8 @@ from harness.cards.metadata import Cold
 from harness.measurements.sweeps import arrange
 from harness.quality.acceptance.criteria import Gate
 from harness.quality.valid_range import Domain, Ratings
-from harness.report import fit_page
-from harness.report.pages import render_page
+from harness.report.pages import fit as fit_page
+from harness.report.pages.render import render_page
 
 MARKUP = '"><blink>x</blink></script>'
 

@@ -23,8 +23,8 @@ from harness.measurements.sweeps import arrange
 from harness.native.engine import TwinEngine
 from harness.quality.metrics.errors import score
 from harness.quality.skews import pinned, skewed
-from harness.report.pages import render_page
-from harness.report.scatter_plots import scatter_figure
+from harness.report.pages.render import render_page
+from harness.report.plots.variation import scatter_figure
 
 AVT, ABETA = 12e-9, 2e-8
 # Without series resistance, the current factor follows the mobility in full.

@@ -12,11 +12,11 @@ from scipy.io import loadmat
 from typer.testing import CliRunner
 
 import harness
+from harness.api.tables import tables
 from harness.cards.family import load_family
 from harness.cli import tables as command
 from harness.gmid import grid as table_grid
 from harness.quality.valid_range import Domain
-from harness.workflows.tabulating import tables
 
 NMOS = ROOT / "modelcards" / "sky130" / "nfet_01v8_bsim4.lib"
 PMOS = ROOT / "modelcards" / "ihp-sg13g2" / "pmos_hv.lib"

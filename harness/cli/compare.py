@@ -37,7 +37,7 @@ def compare(
     jobs: options.Jobs = None,
 ) -> None:
     """Print the errors of one or several cards or fits against measurements."""
-    from harness.workflows.inputs import is_card
+    from harness.api.inputs import is_card
 
     cards = [card]
     while len(paths) > 1 and is_card(paths[0]):

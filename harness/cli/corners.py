@@ -27,7 +27,7 @@ def corners(
     jobs: options.Jobs = None,
 ) -> None:
     """Write a proved library with five corners and Monte Carlo sections."""
-    from harness.workflows.inputs import is_card
+    from harness.api.inputs import is_card
 
     # An option takes one value, so the further paths of `--guard-band A B` arrive among the cards.
     data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]

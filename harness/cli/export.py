@@ -17,7 +17,7 @@ def export(
     define: options.Define = None,
 ) -> None:
     """Write a card as a subcircuit that can stand in for a PDK's transistor."""
-    from harness.workflows.exporting import check_is_new
+    from harness.api.export import check_is_new
 
     if out is not None:
         check_is_new(out, card)

@@ -9,7 +9,7 @@ from harness.cli import options
 from harness.cli.printing import print_fit, print_table, say
 from harness.errors import InputError
 
-_WORKERS_NEED = ("harness.fitting.optimisers.restarts", "harness.report.fit_page")
+_WORKERS_NEED = ("harness.fitting.optimisers.restarts", "harness.report.pages.fit")
 
 
 def fit(

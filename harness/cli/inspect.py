@@ -25,7 +25,7 @@ def inspect(
 ) -> None:
     """Show what measurements hold and what screening finds in them, without fitting."""
     if manifest:
-        from harness.workflows.inspecting import draft_manifest
+        from harness.api.inspect import draft_manifest
 
         drafted = draft_manifest(paths, options.pairs("set", values), options.pairs("column", column))
         if as_json:

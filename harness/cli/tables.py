@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
+import harness
 from harness.cli import options
 from harness.cli.printing import say
 from harness.errors import InputError
@@ -39,7 +40,6 @@ def tables(
     jobs: options.Jobs = None,
 ) -> None:
     """Write gm/Id look-up tables for sizing, and plot gm/Id, gain and fT."""
-    from harness.workflows import tabulating
 
     settings = options.ranges(None, l, None, vdd)
     for name, text in (("width", width), ("temp", temp), ("diffusion", diffusion)):
@@ -48,7 +48,7 @@ def tables(
         settings[name] = None if text is None else [each for part in text.split(",") for each in _values(name, part)]
     report = report or out.parent / f"{out.stem}.html"
     with _progress_bar() as advance:
-        result = tabulating.tables(
+        result = harness.tables(
             options.card(card, include, define), out=out, report=report, jobs=jobs, advance=advance, **settings
         )
     print(result)

@@ -1,0 +1,84 @@
+"""The verb that looks at data without fitting it."""
+
+import os
+import shlex
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from harness.api.inputs import Data, PathLike, Table, as_measurements, one_or_many
+from harness.api.outputs import write_page
+from harness.api.results.inspection import Inspection
+from harness.errors import InputError
+from harness.measurements.characteristics import on_current, threshold
+from harness.measurements.kinds import KINDS, parasitics_of
+from harness.measurements.load.manifest_draft import write_draft
+from harness.measurements.options import ReadOptions
+from harness.measurements.screening import screen
+from harness.measurements.screening.devices import device_floor
+from harness.measurements.sweeps import describe
+from harness.measurements.tidy.defaults import sized_as_discrete, wired
+
+
+def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, str]) -> Inspection:
+    """Write a draft for one folder, with these values and columns in each entry."""
+    paths = one_or_many(data)
+    if len(paths) != 1 or not isinstance(paths[0], str | os.PathLike):
+        raise InputError("--manifest describes one folder. Name just that.")
+    path = write_draft(Path(paths[0]), ReadOptions.checked(values, columns, True))
+    advice = f"Check its patterns and fill in its blanks. Then run: harness inspect {shlex.quote(str(path.parent))}"
+    return Inspection(f"Wrote a draft: {path}", pd.DataFrame(), (), (advice,))
+
+
+def inspect(
+    data: Data,
+    *,
+    devices: Table | None = None,
+    report: PathLike | None = None,
+    floor: float | None = None,
+    manifest: bool = False,
+) -> Inspection:
+    """Show what the data holds, and what screening would leave out of a fit.
+
+    Args:
+        data: A DataFrame, a file or folder, a list of those, or what `read` returns.
+        devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
+        report: The HTML page to write, with plots. Default: none.
+        floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
+        manifest: Whether to write a draft of manifest.toml instead. `data` is then one folder, which need not read yet.
+            Default: False.
+
+    Returns:
+        A table of the devices, and the findings.
+    """
+    if manifest:
+        return draft_manifest(data, {}, {})
+    data = as_measurements(data, devices)
+    if data.table[["w", "l"]].isna().all(axis=None):
+        data = sized_as_discrete(data)
+    screening = screen(wired(data, floating="ve" in data.table), floor, examine_only=True)
+    sweeps = screening.everything
+    rows = [
+        {name: getattr(device, name) for name in ("die", "w", "l", "m", "temp")}
+        | {
+            "curves": len(device.curves),
+            "points": len(device.rows),
+            "left_out": int(screening.left_out[device.rows].sum()),
+        }
+        | {"floor": device_floor(sweeps, device) if device.sweeping("vg") else np.nan}
+        | {"vth": threshold(sweeps, device, sweeps.current), "idsat": on_current(sweeps, device, sweeps.current)}
+        for device in sweeps.devices
+    ]
+    table = pd.DataFrame(rows).join(pd.DataFrame([device.details for device in sweeps.devices]))
+    table.insert(0, "device", [device.name for device in sweeps.devices])
+    notes = [*sweeps.data.notes, *(f"Skipped {each.path}: {each.reason}" for each in data.skipped)]
+    if others := [KINDS[name].title for name in parasitics_of(sweeps)]:
+        notes.append(f"Also measured: {', '.join(others)}.")
+    result = Inspection(describe(sweeps), table, screening.findings, tuple(notes), screening)
+    if report is not None:
+        from harness.report.pages.inspection import inspection_page
+
+        write_page(report, inspection_page(screening, result.summary, result.notes))
+    return result

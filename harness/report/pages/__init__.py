@@ -1,0 +1,1 @@
+"""The HTML pages, one for each command that writes a report."""
