@@ -16,7 +16,8 @@ from common import ROOT, publish, table
 
 import harness
 from harness._util.workers import Pool
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.spice.engine import NgspiceEngine
 
 sys.path.insert(0, str(ROOT / "tests"))

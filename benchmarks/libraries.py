@@ -19,9 +19,10 @@ import numpy as np
 from harness._util.workers import Pool
 from harness.api.inputs import transistors_of
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.read.deck import Deck
 from harness.cards.read.definitions import Definitions
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.errors import HarnessError
 from harness.quality.valid_range import Domain
 from harness.spice.engine import NgspiceEngine

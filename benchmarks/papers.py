@@ -11,7 +11,8 @@ from common import ROOT, data_folder, publish, table
 from threadpoolctl import threadpool_limits
 
 import harness
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.fitting.cost.coordinates import Space
 from harness.fitting.cost.objective import measured_blocks
 from harness.fitting.cost.penalties import ParameterPenalties

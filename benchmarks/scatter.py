@@ -23,8 +23,9 @@ from harness.analysis.next_sizes import suggest_sizes
 from harness.analysis.pelgrom import Coefficient, estimate_pelgrom
 from harness.api.inputs import as_sweeps, load_card
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.quality.skews import skewed
 from harness.spice.engine import NgspiceEngine
 

@@ -10,7 +10,7 @@ from common import ROOT, machine, publish, table
 
 import harness
 from harness._util.workers import Pool
-from harness.core.simulation import currents
+from harness.cards.engine import currents
 from harness.spice.engine import NgspiceEngine
 
 sys.path.insert(0, str(ROOT / "data"))

@@ -19,8 +19,9 @@ from common import HARNESS, ROOT, data_folder, machine, publish, seconds, table,
 
 import harness
 from harness._util.workers import Pool
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.sweeps import arrange
 from harness.measurements.tidy.table import to_csv
 from harness.native.engine import TwinEngine, derivatives

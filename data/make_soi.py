@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness._util.workers import Pool
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import to_csv
 from harness.spice.engine import NgspiceEngine
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 
 # fmt: off
 BERKELEY = {

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import to_csv
 
 # fmt: off

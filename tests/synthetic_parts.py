@@ -6,7 +6,8 @@ import numpy as np
 from conftest import plain_ngspice
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 
 # For each: the polarity, the card, the gate voltages, the highest drain voltage and power, and the meter's resolution.
 # fmt: off

@@ -9,8 +9,9 @@ from conftest import EXAMPLE, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TwinEngine
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
 

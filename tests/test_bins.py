@@ -8,7 +8,8 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.bins import Grid
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.fitting.cost.coordinates import BinSpace
 from harness.native.engine import TwinEngine, derivatives
 

@@ -6,8 +6,8 @@ from conftest import EXAMPLE
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import currents
 from harness.measurements.characteristics import threshold
 from harness.measurements.sweeps import arrange
 from harness.quality.metrics.corner_metric import corner_metric, corner_spread, metric_skews

@@ -11,7 +11,7 @@ from synthetic import known_card, measured, save
 
 import harness
 from harness.cards.read.parse import parse_card
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TwinEngine
 
 SHIPPED = ROOT / "modelcards" / "ihp-sg13g2"

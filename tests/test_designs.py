@@ -9,8 +9,9 @@ from conftest import CASES, ROOT, plain_ngspice, public_data
 from synthetic import known_card
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.quality.acceptance.criteria import reload_gates
 
 DESIGNS = CASES / "designs"

@@ -8,8 +8,9 @@ from conftest import EXAMPLE
 from synthetic import measured, save
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.read.parse import parse_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.fitting.initial.direct import mobility, threshold
 from harness.fitting.initial.direct.gate_stack import GateStack
 from harness.measurements.characteristics import SizeClasses, max_gm_threshold

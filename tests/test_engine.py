@@ -11,8 +11,9 @@ from synthetic import known_card, sweeps_of
 
 from harness import Card, SimulationError
 from harness._util.workers import Pool, WorkerLostError
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.spice import engine, session
 
 SQUARE_LAW = Card("level1", 1, {"vto": 1.0, "kp": 1e-4})

@@ -14,7 +14,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.fitting.cost import problem
 from harness.quality.acceptance.criteria import reload_gates
 from harness.quality.metrics.errors import HEADLINE

@@ -11,9 +11,10 @@ from test_twins import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
+from harness.core.bias_points import BiasPoints
 from harness.core.releases import Release
-from harness.core.simulation import BiasPoints, currents
 from harness.native import bsim3
 from harness.native.bsim4 import leakage
 from harness.native.bsim4.versions import as_read_by, revision_of

@@ -10,7 +10,8 @@ from conftest import CASES, ROOT, SHARED, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.fitting import run as procedure
 from harness.fitting.cost.penalties import ParameterPenalties
 from harness.fitting.recipe import load_recipe

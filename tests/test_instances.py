@@ -13,8 +13,9 @@ from conftest import CASES, EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.fitting.initial.dependent_defaults import settled
 from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.unsupported_layout import without_fingers

@@ -8,7 +8,8 @@ from test_twins import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.native import bsim4
 from harness.native.bsim4 import stress
 from harness.native.engine import derivatives

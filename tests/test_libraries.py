@@ -15,11 +15,12 @@ import harness
 from harness import InputError, load_card
 from harness._util.workers import Pool
 from harness.api.inputs import domain_of, transistors_of
+from harness.cards.engine import currents
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.read.parse import parse_card, parse_cards
 from harness.cards.write.render import render_card
 from harness.core import releases
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TwinEngine, why_unsupported
 from harness.quality.acceptance.criteria import reload_gates
 from harness.spice.engine import NgspiceEngine

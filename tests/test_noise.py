@@ -8,8 +8,8 @@ from conftest import CASES
 from synthetic import known_card, measured, process_data, save, sweeps_of
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.family import load_family
-from harness.core.simulation import currents
 from harness.fitting.cost.objective import measured_blocks
 from harness.fitting.cost.stage import Stage
 from harness.fitting.initial.start import starting_point

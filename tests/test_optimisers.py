@@ -4,7 +4,7 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.family import load_family
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.fitting.initial.start import starting_point
 from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.recipe import Recipe, Stage

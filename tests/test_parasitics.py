@@ -10,8 +10,9 @@ from conftest import EXAMPLE, plain_ngspice, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.sweeps import arrange
 

@@ -11,8 +11,9 @@ from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, tra
 
 import harness
 from harness.api.inputs import as_sweeps
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TwinEngine, derivatives
 from harness.quality.acceptance.discrete import order_gate
 from harness.quality.valid_range import Domain, Ratings

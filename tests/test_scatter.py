@@ -16,9 +16,10 @@ from harness.analysis.area_law import Usual, area_law
 from harness.analysis.error_split import Scatter, split_error
 from harness.analysis.next_sizes import suggest_sizes
 from harness.analysis.pelgrom import Coefficient, Pelgrom, estimate_pelgrom, stated_mismatch
+from harness.cards.engine import currents
 from harness.cards.read.parse import parse_card
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.sweeps import arrange
 from harness.native.engine import TwinEngine
 from harness.quality.metrics.errors import score

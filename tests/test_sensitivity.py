@@ -9,7 +9,8 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.analysis.sensitivity import identify
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TwinEngine
 
 NAMES = {

@@ -10,8 +10,9 @@ from conftest import EXAMPLE, ROOT, plain_ngspice
 
 import harness
 from harness._util.expressions import evaluate
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.quality.metrics.floating_body import body_state
 
 sys.path.insert(0, str(ROOT / "data"))

@@ -11,8 +11,9 @@ from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.write.render import render_card
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.native import bsim3
 from harness.native.engine import TwinEngine, derivatives
 from harness.native.quartic import least_positive_root

@@ -9,7 +9,8 @@ import numpy as np
 from harness.analysis.pelgrom import Pelgrom, estimate_pelgrom
 from harness.analysis.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Device, Sweeps
 from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN

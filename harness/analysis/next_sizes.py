@@ -10,7 +10,8 @@ import numpy as np
 from harness._util.units import micrometres
 from harness.analysis.sampling import GATE_STEP, INDEPENDENT_POINTS, log_weights, sampled_rows, usual_offsets
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, currents
+from harness.cards.engine import currents
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.fitting.cost.coordinates import Space
 from harness.measurements.sweeps import Sweeps

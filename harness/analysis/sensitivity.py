@@ -9,7 +9,8 @@ from scipy import linalg
 
 from harness.analysis.sampling import GOLDEN
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, Engine, Simulator, unwrap
+from harness.cards.engine import Engine, Simulator, unwrap
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.native.engine import TwinEngine, derivatives, is_differentiable

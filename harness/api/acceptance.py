@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from harness.analysis.fit_result import FitResult
+from harness.cards.engine import currents
 from harness.cards.instantiate import points_for
 from harness.cards.write.render import render_card
-from harness.core.simulation import currents
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Sweeps
 from harness.native.engine import TwinEngine, why_unsupported

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from harness._util.workers import Pool
 from harness.cards.card import Card
+from harness.cards.engine import Engine
 from harness.cards.family import Family
-from harness.core.simulation import Engine
 from harness.errors import InputError
 from harness.measurements.discrete import heats_itself
 from harness.measurements.sweeps import Sweeps

@@ -10,10 +10,11 @@ from harness.api.engines import check_sized, check_spice_form
 from harness.api.inputs import PathLike, domain_of, file_and_choices, kept_header, load_card
 from harness.api.outputs import write_page
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.write.render import render_card
 from harness.cards.write.subcircuit import Wrapping, as_wrapped, render_subcircuit
-from harness.core.simulation import BiasPoints, currents
+from harness.core.bias_points import BiasPoints
 from harness.errors import InputError, SimulationError
 from harness.quality.valid_range import Domain
 from harness.spice.modes import MODES, enter, included

@@ -28,8 +28,8 @@ from harness.api.outputs import draw_fit, write_fit
 from harness.api.results.extending import returning
 from harness.api.results.fits import public_direct, public_fit
 from harness.cards.card import Card, check_model_name
+from harness.cards.engine import Engine, currents
 from harness.cards.family import load_family
-from harness.core.simulation import Engine, currents
 from harness.errors import InputError
 from harness.fitting.checkpoint import Checkpoint
 from harness.fitting.cost.stage import Recipe

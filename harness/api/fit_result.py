@@ -11,7 +11,7 @@ from harness.analysis.fit_result import FitResult
 from harness.analysis.next_sizes import suggest_sizes
 from harness.analysis.sensitivity import Sensitivity, analyse, estimates
 from harness.cards.card import Card
-from harness.core.simulation import Engine, currents
+from harness.cards.engine import Engine, currents
 from harness.errors import SimulationError
 from harness.fitting.cost.stage import Recipe
 from harness.fitting.initial.dependent_defaults import settled

@@ -26,8 +26,8 @@ from harness.api.results.checks import CheckResult, Verification
 from harness.api.results.errors import Compared, Errors
 from harness.api.results.extending import extended
 from harness.cards.card import Card
+from harness.cards.engine import currents
 from harness.cards.instantiate import dropped
-from harness.core.simulation import currents
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS

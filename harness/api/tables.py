@@ -17,8 +17,8 @@ from harness.api.results.designs import LookupTables
 from harness.cards.card import Card
 from harness.cards.instantiate import dropped
 from harness.cards.write.subcircuit import process_length
+from harness.core.bias_points import BiasPoints
 from harness.core.silicon import DIFFUSION_IN_GATES
-from harness.core.simulation import BiasPoints
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.gmid import grid as table_grid
 from harness.gmid.dc_sweeps import Block

@@ -10,8 +10,8 @@ from harness._util.units import micrometres
 from harness.cards.card import Card
 from harness.cards.formulas import evaluate
 from harness.cards.instance_formulas import Formula, Sizing
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, takes
-from harness.core.simulation import BiasPoints
 from harness.errors import InputError, SimulationError
 
 # The power of `.option scale` in each value that it acts on. It leaves sa, sb and sd in metres.

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.core.simulation import BiasPoints, Engine, Probe, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import BiasPoints, Probe
 from harness.errors import InputError, SimulationError
 from harness.fitting.cost.stage import Stage
 from harness.fitting.steps import Fitter

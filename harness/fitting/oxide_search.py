@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness._util.workers import Pool
+from harness.cards.engine import Engine
 from harness.cards.family import Family, load_family
 from harness.core.silicon import OPERATING_FIELD
-from harness.core.simulation import Engine
 from harness.errors import HarnessError
 from harness.fitting.cost.stage import Stage
 from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD

@@ -11,7 +11,8 @@ import numpy as np
 
 from harness._util.workers import Pool
 from harness.cards.bins import Grid
-from harness.core.simulation import TERMINALS, BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import TERMINALS, BiasPoints
 from harness.errors import InputError, SimulationError
 from harness.fitting import free_parameters
 from harness.fitting.cost.coordinates import BinSpace, Space

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from harness.core.bias_points import BiasPoints, Probe
 from harness.core.instances import InstanceColumn
-from harness.core.simulation import BiasPoints, Probe
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.defaults import bias_points
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness._util.units import micrometres
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, IDENTITY, LABELS, SIZE
-from harness.core.simulation import BiasPoints
 from harness.errors import InputError
 from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.find_sweeps import regrouped

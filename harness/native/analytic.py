@@ -4,7 +4,7 @@ from collections.abc import Callable
 from types import ModuleType
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.transistor import Values
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
 

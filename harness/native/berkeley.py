@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.scales import CM2, PER_CM2, PER_CM3, SAFE_EXPONENT, USUAL_TNOM
 from harness.native.transistor import Transistor, Values, diffusion_resistances, require
 

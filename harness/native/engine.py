@@ -8,9 +8,10 @@ import numpy as np
 
 from harness._util.expressions import evaluate
 from harness.cards.card import Card
+from harness.cards.engine import Outcome, Simulator
 from harness.cards.instantiate import points_for
 from harness.core.autodiff import Array, differentiate
-from harness.core.simulation import TERMINALS, BiasPoints, Outcome, Probe, Simulator
+from harness.core.bias_points import TERMINALS, BiasPoints, Probe
 from harness.errors import SimulationError, UnsupportedError
 from harness.native import bsim3, bsim4, level1, level2, level3, vdmos
 from harness.native.analytic import ANALYTIC

@@ -7,8 +7,8 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.instantiate import resolve
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS
-from harness.core.simulation import BiasPoints
 
 # What the BSIM twins take besides the instance columns.
 _MISMATCH = ("delvto", "mulu0")

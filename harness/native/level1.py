@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import berkeley
 from harness.native.transistor import Transistor, Values, require
 

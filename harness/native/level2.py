@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.core.autodiff import Array, plain
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import berkeley
 from harness.native.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, depletion_root
 from harness.native.quartic import least_positive_root

@@ -6,7 +6,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import berkeley
 from harness.native.berkeley import CHARGE, EPS_OXIDE, EPS_SILICON, K_OVER_Q
 from harness.native.scales import CM2, PER_CM2, USUAL_TNOM

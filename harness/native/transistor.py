@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harness.core.autodiff import Array, Traced, plain
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 
 # The conductance that netlists/options.j2 puts across each junction.

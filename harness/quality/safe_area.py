@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.quality.valid_range import Domain
 
 # The share of its thermal resistance at which a die stays at the temperature of its case.

@@ -11,9 +11,9 @@ from harness._util.units import micrometres, parse_number
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES
 from harness.cards.header import is_saved_fit
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import takes
 from harness.core.silicon import GATE_IN_OXIDES
-from harness.core.simulation import BiasPoints
 from harness.errors import InputError
 from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card, switched_off
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.native.engine import TWINS
 from harness.quality.safe_area import within_ratings
 from harness.quality.valid_range import Domain, Place

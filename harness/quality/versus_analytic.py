@@ -8,8 +8,9 @@ import numpy as np
 
 from harness._util.expressions import evaluate
 from harness.cards.card import Card
+from harness.cards.engine import Engine, currents
 from harness.cards.family import Family
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
 from harness.native.engine import TwinEngine, with_defaults
 from harness.quality.valid_range import Domain, Place

@@ -13,8 +13,8 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness.cards.metadata import HEATED_CIRCUIT
+from harness.core.bias_points import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.core.instances import Wiring
-from harness.core.simulation import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.

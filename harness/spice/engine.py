@@ -8,11 +8,12 @@ import numpy as np
 
 from harness._util.workers import Pool, WorkerLostError
 from harness.cards.card import Card
+from harness.cards.engine import Outcome, Simulator
 from harness.cards.instantiate import points_for
 from harness.cards.write.render import render_card
+from harness.core.bias_points import BiasPoints, Probe
 from harness.core.instances import Wiring
 from harness.core.ngspice_library import find_library
-from harness.core.simulation import BiasPoints, Outcome, Probe, Simulator
 from harness.errors import HarnessError, SimulationError
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.spice.bench import plan
 from harness.spice.engine import NgspiceEngine, with_models

@@ -8,8 +8,9 @@ import numpy as np
 
 from harness._util.expressions import names_in
 from harness.cards.card import Card
+from harness.cards.engine import Simulator, unwrap
 from harness.cards.write.subcircuit import Wrapping
-from harness.core.simulation import BiasPoints, Simulator, unwrap
+from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.cards.bins import Grid
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 
 # How large a size term is expected to be at the smallest size, as a share of its parameter's leeway.
 _SIZE_TERM_SHARE = 0.2

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import Engine, unwrap
+from harness.cards.engine import Engine, unwrap
 from harness.errors import SimulationError
 from harness.fitting.cost.coordinates import with_followers
 from harness.fitting.cost.objective import Block

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
-from harness.core.simulation import BiasPoints, Probe
+from harness.core.bias_points import BiasPoints, Probe
 from harness.fitting.cost.stage import Stage
 from harness.fitting.cost.targets import DIFFERENCE, LOGARITHM, Samples, Term, terms
 from harness.measurements.kind import Parasitic

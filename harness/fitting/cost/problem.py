@@ -12,7 +12,8 @@ import numpy as np
 
 from harness._util.workers import Pool
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, Engine, Outcome, prepare_mixed, unwrap
+from harness.cards.engine import Engine, Outcome, prepare_mixed, unwrap
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.fitting.cost.coordinates import Coordinates, Space
 from harness.fitting.cost.finite_differences import Differences

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harness._util.expressions import number, select
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.fitting.cost.stage import Stage
 from harness.measurements.characteristics import SizeClasses, saturated
 from harness.measurements.kind import Parasitic

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from harness.core.bias_points import GATE_CHARGE
 from harness.core.instances import InstanceColumn
-from harness.core.simulation import GATE_CHARGE
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import _common
 from harness.measurements.sweeps import Sweeps

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import optimize
 
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.measurements.characteristics import on_row
 from harness.measurements.screening.conflicts import Conflict
 from harness.measurements.screening.populations import Populations

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from harness._util.units import ZERO_CELSIUS
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS, SIZE
-from harness.core.simulation import BiasPoints
 from harness.errors import InputError
 from harness.measurements.tidy.table import DEFAULTS, KNEE_AMPS, VOLTAGES, Measurements, Source
 

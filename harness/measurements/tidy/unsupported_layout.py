@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import digamma
 
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS, takes
-from harness.core.simulation import BiasPoints
 from harness.measurements.tidy.table import Measurements
 
 

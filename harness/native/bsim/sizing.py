@@ -7,7 +7,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.berkeley import INTRINSIC_DENSITY, band_gap
 from harness.native.bsim.constants import K_OVER_Q, USUAL_K1, USUAL_K2, USUAL_VFB
 from harness.native.scales import CM2, MICRON, PER_CM3

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import bsim
 from harness.native.bsim import Sized
 from harness.native.bsim3.channel import channel_currents

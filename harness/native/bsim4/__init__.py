@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.bsim import Sized
 from harness.native.bsim4 import leakage
 from harness.native.bsim4.channel import currents, outer_resistances

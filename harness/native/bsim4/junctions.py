@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import bsim
 from harness.native.berkeley import band_gap
 from harness.native.bsim import Sized

@@ -3,7 +3,7 @@
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native import berkeley, bsim
 from harness.native.bsim import Sized
 from harness.native.bsim.constants import (

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness.core.autodiff import Array
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.native.bsim import Sized
 from harness.native.transistor import require
 

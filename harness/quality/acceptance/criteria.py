@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from harness.core.bias_points import BiasPoints
 from harness.core.instances import Wiring
-from harness.core.simulation import BiasPoints
 from harness.errors import SimulationError
 from harness.quality.metrics.errors import Errors
 from harness.quality.verify import Verification, resolved_amps

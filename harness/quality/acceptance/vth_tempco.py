@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.characteristics import constant_current_threshold
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD

@@ -13,8 +13,8 @@ from scipy.special import stdtrit
 
 from harness._util.units import micrometres
 from harness.cards.card import Card
+from harness.cards.engine import Engine, currents
 from harness.core.silicon import AVT_PER_VOLT
-from harness.core.simulation import Engine, currents
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN

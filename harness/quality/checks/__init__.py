@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import Engine, currents
+from harness.cards.engine import Engine, currents
 from harness.errors import SimulationError
 from harness.quality.checks import bins, circuits, dependence, discrete
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.engine import Engine, currents
 from harness.cards.family import BIN_EDGES
-from harness.core.simulation import BiasPoints, Engine, currents
+from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS

@@ -8,7 +8,8 @@ import numpy as np
 
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
-from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
+from harness.cards.engine import currents, prepare_mixed, unwrap
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.native.engine import with_defaults
 from harness.quality.acceptance.criteria import about_the_card

@@ -8,7 +8,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
-from harness.core.simulation import Engine, currents
+from harness.cards.engine import Engine, currents
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds

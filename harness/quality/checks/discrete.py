@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import BiasPoints, currents, prepare_mixed, unwrap
+from harness.cards.engine import currents, prepare_mixed, unwrap
+from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.checks.circuits import reason

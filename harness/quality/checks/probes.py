@@ -6,7 +6,7 @@ import numpy as np
 
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
-from harness.core.simulation import BiasPoints
+from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import KNEE_AMPS
 from harness.quality.valid_range import Domain
 

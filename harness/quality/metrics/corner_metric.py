@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import Engine, currents, unwrap
+from harness.cards.engine import Engine, currents, unwrap
 from harness.errors import InputError, SimulationError, suggest
 from harness.measurements.sweeps import Sweeps
 from harness.quality.skews import FASTER, pinned, skewed, typical_skews

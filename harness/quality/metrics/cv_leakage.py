@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import GATE_CHARGE, Engine, prepare_mixed, unwrap
+from harness.cards.engine import Engine, prepare_mixed, unwrap
+from harness.core.bias_points import GATE_CHARGE
 from harness.errors import SimulationError
 from harness.measurements.kind import Parasitic
 from harness.measurements.kinds import KINDS

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.cards.card import Card
-from harness.core.simulation import FLOATING_BODY, BiasPoints, Engine, currents
+from harness.cards.engine import Engine, currents
+from harness.core.bias_points import FLOATING_BODY, BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Sweeps
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.core.simulation import CAPACITANCES, GATE_CHARGE
+from harness.core.bias_points import CAPACITANCES, GATE_CHARGE
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.acceptance.discrete import has_ohmic_curve
