@@ -24,7 +24,7 @@ from harness.cards.read.deck import Deck
 from harness.cards.read.definitions import Definitions
 from harness.core.bias_points import BiasPoints
 from harness.errors import HarnessError
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 from harness.spice.engine import NgspiceEngine
 
 TOLERANCE = 1e-4
@@ -58,7 +58,7 @@ SOURCES = (
 
 def points_of(card: Card) -> BiasPoints:
     """Up to three sizes across the card's range, at each bias and temperature."""
-    domain = Domain.usual(card)
+    domain = ValidRange.usual(card)
     if not card.bins:
         # Large enough for any card's offsets to leave a channel.
         w, l = max(3 * domain.w[0], 4e-6), 3 * domain.l[0]

@@ -22,7 +22,7 @@ from harness.fitting.optimisers.local import Budget
 from harness.fitting.recipe import Stage
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import arrange
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.metrics.errors import relative_error, rms
 
 PAGE = ROOT / "docs" / "papers.md"
@@ -79,14 +79,14 @@ EXPERIMENTS = [
 def arabas_run(optimisers, reach, seed):
     """The three ratios to the truth, the RMS error in amperes, and the count of evaluations."""
     points = BiasPoints.of(w=10e-6, l=1e-6, vg=np.arange(1, 8)[:, None] / 4, vd=np.arange(31) / 100)
-    current = currents(TwinEngine(), TRUTH, points)
+    current = currents(NativeEngine(), TRUTH, points)
     with tempfile.TemporaryDirectory() as folder:
         columns = {"w": points.w, "l": points.l, "vg": points.vg, "vd": points.vd, "id": current}
         pd.DataFrame(columns).to_csv(Path(folder, "synthetic.csv"), index=False)
         sweeps = arrange(harness.read(folder))
     blocks = measured_blocks(sweeps, Stage("", (), targets={"all": 1}, residual="absolute"), np.ones(len(points)))
     space = Space.of(list(BOX), TRUTH, {}, points, BOX)
-    problem = Problem(Objective(TRUTH, space, blocks, ParameterPenalties.of((), sweeps), 0), TwinEngine(), False)
+    problem = Problem(Objective(TRUTH, space, blocks, ParameterPenalties.of((), sweeps), 0), NativeEngine(), False)
     corner, sides = space.box()
     low, high = (0, 1) if reach is None else (np.clip(-corner / sides + side * reach, 0, 1) for side in (-1, 1))
     x = corner + sides * np.random.default_rng(1000 + seed).uniform(low, high, (10, 3))

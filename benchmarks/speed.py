@@ -24,7 +24,7 @@ from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
 from harness.measurements.sweeps import arrange
 from harness.measurements.tidy.table import to_csv
-from harness.native.engine import TwinEngine, derivatives
+from harness.native.engine import NativeEngine, derivatives
 from harness.spice.engine import NgspiceEngine
 
 FOLDER = "ihp-sg13g2/nmos_hv"
@@ -74,7 +74,7 @@ def engines(scratch):
         moved = [card, *(card.updated({name: card.parameters[name] * 1.0001}) for name in names)]
         simulate = NgspiceEngine(pool).prepare(points)
         by_ngspice = seconds(lambda: simulate(moved))
-        by_twin = seconds(lambda: TwinEngine().prepare(points)(moved), 3)
+        by_twin = seconds(lambda: NativeEngine().prepare(points)(moved), 3)
         blocks = [points[slice(start, start + 4000)] for start in range(0, len(points), 4000)]
         backward = seconds(lambda: [derivatives(card, names, block) for block in blocks], 7)
     os.sched_setaffinity(0, cores)

@@ -12,7 +12,7 @@ import harness
 from harness.cards.engine import currents
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
 
 IHANTOLA = ihantola.Parameters(0.7, 0.8, 0.06, 0.05, 7e-4, 0.02, -0.8)
@@ -131,7 +131,7 @@ TRUE_CARDS = {
 @pytest.mark.parametrize("model", TRUE_CARDS)
 def test_each_model_fits_its_own_p_channel_curves(tmp_path, model):
     truth = harness.Card(model, -1, TRUE_CARDS[model] | {"vfb": -TRUE_CARDS[model]["vfb"]})
-    data = save(measured(TwinEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
+    data = save(measured(NativeEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
     result = harness.fit(data, model=model, parameters={"cox": 7e-4} if "cox" in truth.parameters else {}, jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 0.01
     for name in ("vfb", "gamma" if "gamma" in truth.parameters else "doping"):

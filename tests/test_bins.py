@@ -11,7 +11,7 @@ from harness.cards.bins import Grid
 from harness.cards.engine import currents
 from harness.core.bias_points import BiasPoints
 from harness.fitting.cost.coordinates import BinSpace
-from harness.native.engine import TwinEngine, derivatives
+from harness.native.engine import NativeEngine, derivatives
 
 SIZES = [(w, l) for w in (0.6, 10) for l in (0.35, 0.6, 1.2, 3, 10)]
 BINS_ONLY = """
@@ -59,7 +59,7 @@ def test_the_jacobian_of_bins_equals_finite_differences():
     space, x, points = random_bins("bsim3", 1)
     current, slopes = derivatives(space.card_at(space.scalable, x), space.names, points)
     step = 1e-5 * np.random.default_rng(2).normal(size=len(x))
-    up, down = (currents(TwinEngine(), space.card_at(space.scalable, x + sign * step), points) for sign in (1, -1))
+    up, down = (currents(NativeEngine(), space.card_at(space.scalable, x + sign * step), points) for sign in (1, -1))
     assert (np.abs((up - down) / 2 - space.chain(x, slopes, points) @ step) <= 1e-9 * np.abs(current) + 1e-20).all()
 
 

@@ -16,9 +16,9 @@ from harness.quality.checks import check_card, circuits
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.shapes import RULES
 from harness.quality.checks.values import value_violations
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
-DOMAIN = Domain((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
+DOMAIN = ValidRange((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)
 CASES = ROOT / "tests" / "cases" / "cards"
 
@@ -126,7 +126,7 @@ def test_the_fit_and_the_verb_check_the_same_range(example_fit):
 
 def case_result(ngspice, name, **options):
     card = harness.load_card(CASES / f"{name}.lib")
-    return check_card(card, Domain.usual(card), ngspice, **{"strict": True} | options)
+    return check_card(card, ValidRange.usual(card), ngspice, **{"strict": True} | options)
 
 
 def said(violations, rule):
@@ -189,13 +189,13 @@ def test_the_supply_lies_above_a_high_threshold(ngspice):
 
 
 def test_the_range_keeps_to_the_limits_that_a_card_gives():
-    domain = Domain.usual(GOOD.updated({"lmin": 0.18e-6, "wmax": 5e-6}))
+    domain = ValidRange.usual(GOOD.updated({"lmin": 0.18e-6, "wmax": 5e-6}))
     assert (domain.l, domain.w[1]) == ((0.18e-6, 20e-6), 5e-6)
 
 
 def test_a_gate_resistance_is_no_negative_capacitance(ngspice):
     card = harness.load_card(CASES / "wrong_diagnosis.lib").updated({"rgatemod": 1, "rshg": 0.4})
-    assert list(circuits.capacitance(card, Domain.usual(card), ngspice)) == []
+    assert list(circuits.capacitance(card, ValidRange.usual(card), ngspice)) == []
 
 
 def test_a_cards_notes_are_advice(ngspice):

@@ -12,7 +12,7 @@ from synthetic import known_card, measured, save
 import harness
 from harness.cards.read.parse import parse_card
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 
 SHIPPED = ROOT / "modelcards" / "ihp-sg13g2"
 SPEC = (ROOT / "data" / "corners.toml").read_text()
@@ -140,7 +140,7 @@ def dies(count):
     cards = [
         card.updated({"vth0": 0.58 + shift, "u0": 410 * (1 + gain)}) for shift, gain in zip(shifts, gains, strict=True)
     ]
-    tables = [measured(TwinEngine(), each, points, die=number) for number, each in enumerate(cards)]
+    tables = [measured(NativeEngine(), each, points, die=number) for number, each in enumerate(cards)]
     on = np.array([table["id"].iloc[-1] for table in tables])
     return pd.concat(tables), (0.015, on.std() / on.mean())
 

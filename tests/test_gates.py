@@ -17,7 +17,7 @@ from harness.fitting.cost.penalties import ParameterPenalties
 from harness.fitting.recipe import load_recipe
 from harness.measurements.sweeps import arrange
 from harness.native import level1
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.acceptance.error_limits import agreement, capacitance_gate
 from harness.quality.acceptance.extrapolation import gaps
 from harness.quality.acceptance.geometry import lengths_gate, mobility_verdict, widths_gate
@@ -25,7 +25,7 @@ from harness.quality.acceptance.repeatability import repeatability_gates
 from harness.quality.acceptance.vth_tempco import warming_gate
 from harness.quality.acceptance.worst_errors import excused
 from harness.quality.metrics.errors import score
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 from harness.quality.verify import resolved_amps
 
 TRUTH = known_card("bsim3")
@@ -40,10 +40,10 @@ def arranged(ngspice, tmp_path):
     return arrange_measured
 
 
-def judged(ngspice, sweeps, card=TRUTH, slack=1):
+def judged(ngspice, sweeps, card=TRUTH, tolerance_factor=1):
     simulated = currents(ngspice, card, sweeps.points)
     return agreement(
-        sweeps, score(sweeps, simulated), excused(sweeps, card, simulated, ngspice), card.definition, slack
+        sweeps, score(sweeps, simulated), excused(sweeps, card, simulated, ngspice), card.definition, tolerance_factor
     )
 
 
@@ -98,7 +98,7 @@ def test_what_the_median_hides_is_found_and_placed(ngspice, arranged, where, fac
     sweeps = arranged(points, change=scaled(where, factor))
     assert score(sweeps, currents(ngspice, TRUTH, sweeps.points)).median["strong_pct"] < 15
     assert place in failures(judged(ngspice, sweeps))[gate].detail
-    assert not failures(judged(ngspice, sweeps, slack=2))
+    assert not failures(judged(ngspice, sweeps, tolerance_factor=2))
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
 
 def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
     card = TRUTH.updated({"ub": 3e-17})
-    data = save(measured(TwinEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
+    data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
     monkeypatch.setattr("harness.fitting.constraints._HARMLESS", np.zeros(2))
     result = harness.fit(data, start=card, jobs=1)
     monkeypatch.setattr(procedure, "repair", lambda *_: None)
@@ -223,7 +223,7 @@ def test_a_rejection_names_what_the_user_chose_and_max_error_overrides_it(ngspic
 def test_gaps_in_the_data_are_named_only_where_there_are_any(arranged):
     def said(points, noise=1e-4):
         sweeps = arranged(points, noise=noise)
-        return list(gaps(sweeps, Domain.measured(sweeps), has_body=True))
+        return list(gaps(sweeps, ValidRange.measured(sweeps), has_body=True))
 
     assert said(sweeps_of([(10, 3), (10, 1), (10, 0.5), (5, 0.5), (2, 0.5)], temps=(27, 85))) == []
     sparse = sweeps_of([(10, 3), (10, 1.5), (10, 0.5), (4, 3)], steps=60)

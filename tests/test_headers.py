@@ -6,21 +6,21 @@ import pytest
 from synthetic_parts import part_card
 
 import harness
-from harness.cards.metadata import Cold
+from harness.cards.metadata import Cryogenic
 from harness.cards.write.render import render_card
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 PLAIN = harness.Card("level1", 1, {"vto": 0.7}, "plain")
 
 
 def fitted(name, vdd):
-    domain = Domain((1e-6, 1e-5), (1e-6, 1e-5), (27, 27), vdd, 0.0)
+    domain = ValidRange((1e-6, 1e-5), (1e-6, 1e-5), (27, 27), vdd, 0.0)
     header = [f"Level 1 card {name}, fitted by mosfet-harness 0.1.0.", f"Valid for {domain}."]
     return render_card(replace(PLAIN, name=name), header)
 
 
 def supplies(path, *names):
-    stated = (Domain.stated(harness.load_card(f"{path}:{name}").header) for name in names)
+    stated = (ValidRange.stated(harness.load_card(f"{path}:{name}").header) for name in names)
     return [each and each.vdd for each in stated]
 
 
@@ -43,7 +43,7 @@ def test_joined_cards_keep_their_own_heating_and_cold(tmp_path, order):
     cards = [
         replace(part_card("1 kV"), name="steady", heated=True),
         replace(part_card("1 kV"), name="pulsed", heated=False),
-        replace(PLAIN, name="cold", cold=Cold(-269.15, -200.0)),
+        replace(PLAIN, name="cold", cold=Cryogenic(-269.15, -200.0)),
         PLAIN,
     ][::order]
     (path := tmp_path / "all.lib").write_text("".join(each.save(tmp_path / "one.lib").read_text() for each in cards))

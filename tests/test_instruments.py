@@ -159,7 +159,12 @@ def test_a_keithley_workbook_takes_each_runs_biases_from_its_settings(tmp_path):
 
 def test_a_stepped_gate_that_only_the_settings_record(tmp_path):
     data = [["DrainI(1)", "DrainV(1)", "DrainI(2)", "DrainV(2)"], [1e-3, 0.5, 3e-3, 0.5], [2e-3, 1, 5e-3, 1]]
-    settings = [["Device Terminal", "Gate"], ["Forcing Function", "Voltage Step"], ["Start/Level", 1], ["Step", 1]]
+    settings = [
+        ["Device Terminal", "Gate"],
+        ["Forcing Function", "Voltage Step"],
+        ["Start/Level", 1],
+        ["Step", 1],
+    ]
     assert_points(harness.read(workbook(tmp_path / "a.xlsx", Data=data, Settings=settings)).table)
 
 

@@ -14,14 +14,14 @@ from conftest import ROOT, plain_ngspice, public_data
 import harness
 from harness import InputError, load_card
 from harness._util.workers import Pool
-from harness.api.inputs import domain_of, transistors_of
+from harness.api.inputs import transistors_of, valid_range_of
 from harness.cards.engine import currents
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.read.parse import parse_card, parse_cards
 from harness.cards.write.render import render_card
 from harness.core import releases
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TwinEngine, why_unsupported
+from harness.native.engine import NativeEngine, why_unsupported
 from harness.quality.acceptance.criteria import reload_gates
 from harness.spice.engine import NgspiceEngine
 
@@ -69,7 +69,7 @@ def release(monkeypatch):
 def test_cases_give_the_currents_of_ngspice(spice, case, points, milliamps, note):
     card = pickle.loads(pickle.dumps(load_card(f"{CASES}/{case}")))
     digits = len(str(milliamps).partition(".")[2])
-    for engine in [spice] if why_unsupported(card) else [spice, TwinEngine()]:
+    for engine in [spice] if why_unsupported(card) else [spice, NativeEngine()]:
         assert 1e3 * currents(engine, card, points)[0] == pytest.approx(milliamps, abs=0.6 * 10 ** -max(digits, 3))
     assert re.search(note, " ".join(card.notes)) if note else not card.notes
 
@@ -123,7 +123,7 @@ def test_what_depends_on_the_release(release):
         assert load_card(CASES / "atto.lib").parameters["vto"] == pytest.approx(vto)
         card = load_card(CASES / "bin_edge.lib")
         assert card.bin_of(*two)[0] == card.bin_of(two[0][:1], two[1][:1])[0]
-        assert 1e3 * currents(TwinEngine(), card, POINT)[0] == pytest.approx(milliamps, rel=5e-4)
+        assert 1e3 * currents(NativeEngine(), card, POINT)[0] == pytest.approx(milliamps, rel=5e-4)
         for name, parameter in (("n", "ketac"), ("l", "nlev")):
             card = load_card(f"{CASES}/newer_parameters.lib:{name}")
             assert (parameter in render_card(card), bool(card.notes)) == (newer, not newer)
@@ -253,7 +253,7 @@ def test_wrappers_give_the_currents_of_plain_ngspice(spice, tmp_path, name):
     if name == "parts":
         assert "the wrapper's rd" in why_unsupported(card)
     else:
-        assert currents(TwinEngine(), card, points).tolist() == pytest.approx(plain, rel=2e-5)
+        assert currents(NativeEngine(), card, points).tolist() == pytest.approx(plain, rel=2e-5)
 
 
 def test_a_column_that_the_wrapper_drops_is_named(tmp_path):
@@ -283,7 +283,7 @@ def test_one_bad_model_stops_no_other(tmp_path):
 
 def test_a_loaded_card_keeps_its_stated_range():
     card = load_card(ROOT / "tests" / "release" / "11c3911" / "scalable" / "card.lib")
-    assert domain_of(card).w == pytest.approx((2e-6, 8e-6))
+    assert valid_range_of(card).w == pytest.approx((2e-6, 8e-6))
 
 
 @pytest.mark.parametrize(

@@ -94,7 +94,9 @@ def test_a_threshold_just_before_the_sweep_is_no_miss_by_the_whole_sweep(ngspice
 def test_a_stage_that_its_first_guess_derails_is_run_again_without_it(ngspice, tmp_path):
     sweeps = arrange(harness.read(noisy(ngspice, tmp_path / "a.csv", 20, 1e-3, sizes=[(10, 1)])))
     start = starting_point(sweeps, load_family("bsim3"), {}, known_card("bsim3"))
-    fitter = Fitter(sweeps, replace(start, first_guesses={"ngate": 2.1e19, "dwg": 1e-7}), ngspice, None, use_twin=True)
+    fitter = Fitter(
+        sweeps, replace(start, first_guesses={"ngate": 2.1e19, "dwg": 1e-7}), ngspice, None, use_native=True
+    )
     fitter.run_stage(Stage("first", ("vth0",)))
     result = fitter.run_stage(Stage("second", ("vth0", "ngate"), bounds={"ngate": (2e19, 2.2e19)}))
     assert result.parameters == ("vth0",) and result.rms_after < 2e-3 and "without ngate" in fitter.notes[0]

@@ -10,13 +10,13 @@ from harness.fitting.optimisers import OPTIMISERS
 from harness.fitting.recipe import Recipe, Stage
 from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import arrange
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 
 
-def run(ngspice, data, start, seed=0, use_twin=False, **settings):
-    sweeps, judge = arrange(harness.read(data)), TwinEngine() if start.definition.analytic else ngspice
+def run(ngspice, data, start, seed=0, use_native=False, **settings):
+    sweeps, reference = arrange(harness.read(data)), NativeEngine() if start.definition.analytic else ngspice
     fitter = Fitter(
-        sweeps, starting_point(sweeps, load_family(start.family), {}, start), judge, ngspice.pool, use_twin, seed
+        sweeps, starting_point(sweeps, load_family(start.family), {}, start), reference, ngspice.pool, use_native, seed
     )
     fitter.run(Recipe((Stage("test", **settings),)))
     return fitter.card.parameters, fitter.stages[0]
@@ -32,10 +32,10 @@ SEARCH = {"parameters": ("vto", "kp"), "residual": "mixed", "bounds": {"vto": (0
 
 @pytest.mark.parametrize("use_twin", [True, False])
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
-def test_any_stage_can_name_any_optimiser(ngspice, square_law, optimiser, use_twin):
+def test_any_stage_can_name_any_optimiser(ngspice, square_law, optimiser, use_native):
     start, starts = known_card("level1", vto=1.1, kp=3e-5), 4 if optimiser == "sarah" else 1
     found, _ = run(
-        ngspice, square_law, start, use_twin=use_twin, optimiser=optimiser, starts=starts, iterations=12, **SEARCH
+        ngspice, square_law, start, use_native=use_native, optimiser=optimiser, starts=starts, iterations=12, **SEARCH
     )
     assert (found["vto"], found["kp"]) == pytest.approx((0.7, 8e-5), rel=0.02 if optimiser == "evolution" else 1e-4)
 
@@ -68,7 +68,7 @@ def test_moses_reports_its_rule_and_that_it_left_the_box(ngspice, square_law):
 def test_the_hybrid_solves_arabas_and_szostaks_benchmark(ngspice, tmp_path):
     truth = harness.Card("pierret-shields", 1, {"tox": 1.2e-9, "doping": 1e24, "mobility": 0.01, "vfb": -1})
     points = BiasPoints.of(w=10e-6, l=1e-6, vg=np.arange(1, 8)[:, None] / 4, vd=np.arange(31) / 100)
-    data = save(measured(TwinEngine(), truth, points), tmp_path / "a.csv")
+    data = save(measured(NativeEngine(), truth, points), tmp_path / "a.csv")
     box = {"tox": (0.5e-9, 5e-9), "doping": (1e19, 1e26), "mobility": (1e-3, 0.1)}
     start = truth.updated({"tox": 4e-9, "doping": 1e21, "mobility": 0.05})
     found, _ = run(

@@ -14,9 +14,9 @@ from harness.api.inputs import as_sweeps
 from harness.cards.engine import currents
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TwinEngine, derivatives
+from harness.native.engine import NativeEngine, derivatives
 from harness.quality.acceptance.discrete import order_gate
-from harness.quality.valid_range import Domain, Ratings
+from harness.quality.valid_range import Ratings, ValidRange
 from harness.quality.verify import cross_check
 
 
@@ -32,8 +32,8 @@ def test_the_twin_agrees_with_ngspice_on_random_cards(ngspice, seed):
     threshold = rng.uniform(-3, 4)
     values |= {"vto": sign * threshold, "mu": rng.uniform(-1.5, 0), "bv": 200, "subshift": rng.uniform(-0.1, 0.1)}
     card = harness.Card("vdmos", sign, values, heated=seed % 4 < 2)
-    domain = Domain.of_part(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
-    verification = cross_check(card, domain, ngspice, TwinEngine())
+    domain = ValidRange.of_part(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
+    verification = cross_check(card, domain, ngspice, NativeEngine())
     assert verification.passed and verification.points > 300, verification.worst
 
 
@@ -41,7 +41,7 @@ def test_the_twins_derivatives_pass_through_the_heat_balance():
     card, points = part_card("p-channel"), BiasPoints.of(w=0, l=0, vg=-4.6, vd=[-1, -8, -20], temp=40)
     names = ["vto", "rs", "rthjc", "tcvth", "mu"]
     for name, slopes in zip(names, derivatives(card, names, points)[1], strict=True):
-        up, down = (currents(TwinEngine(), card.scaled(name, 1 + step), points) for step in (1e-5, -1e-5))
+        up, down = (currents(NativeEngine(), card.scaled(name, 1 + step), points) for step in (1e-5, -1e-5))
         assert slopes == pytest.approx((up - down) / (2e-5 * card.parameters[name]), rel=1e-3)
 
 
@@ -71,7 +71,7 @@ def test_the_test_points_of_a_part_whose_gain_rises_with_heat_do_not_run_away(ng
     card = harness.Card(
         "vdmos", 1, values | {"tcvth": -0.005, "mu": 1.25, "tksubthres1": 0.0048, "rthjc": 2.5}, heated=True
     )
-    assert cross_check(card, Domain.of_part(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice, TwinEngine()).passed
+    assert cross_check(card, ValidRange.of_part(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice, NativeEngine()).passed
 
 
 def test_a_hot_die_is_not_thrown_from_one_short_curve_to_the_next(ngspice):
@@ -80,7 +80,7 @@ def test_a_hot_die_is_not_thrown_from_one_short_curve_to_the_next(ngspice):
     card = harness.Card("vdmos", 1, values | {"rthjc": 2.998038, "tksubthres1": 0.003743514}, heated=True)
     gates, drains = np.array([[3.6], [3.7], [3.8]]), [-0.0025, 1.25, 2.5]
     points = BiasPoints.of(w=0, l=0, temp=30, vg=gates, vd=drains)
-    assert currents(ngspice, card, points) == pytest.approx(currents(TwinEngine(), card, points), rel=1e-5)
+    assert currents(ngspice, card, points) == pytest.approx(currents(NativeEngine(), card, points), rel=1e-5)
 
 
 @pytest.mark.parametrize(("name", "floor"), [("lateral", 0.01), ("TO-92", 0.001)])

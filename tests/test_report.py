@@ -11,10 +11,10 @@ from pathlib import Path
 
 import pytest
 
-from harness.cards.metadata import Cold
+from harness.cards.metadata import Cryogenic
 from harness.measurements.sweeps import arrange
-from harness.quality.acceptance.criteria import Gate
-from harness.quality.valid_range import Domain, Ratings
+from harness.quality.acceptance.criteria import CriterionResult
+from harness.quality.valid_range import Ratings, ValidRange
 from harness.report.pages import fit as fit_page
 from harness.report.pages.render import render_page
 
@@ -37,12 +37,12 @@ def variants(result):
 
     (device, errors, plots), *others = values["devices"]
     unscored = replace(errors, figures={**errors.figures, "strong_pct": None})
-    failed = Gate("curves", False, "one is far off", "Measure it again.")
-    part = Domain.of_part(Ratings((3.0, 5.0), 50.0, 10.0, 100.0), result.domain.temp)
+    failed = CriterionResult("curves", False, "one is far off", "Measure it again.")
+    part = ValidRange.of_part(Ratings((3.0, 5.0), 50.0, 10.0, 100.0), result.domain.temp)
     return {
         "rejected": page(values["devices"], gates=(*result.gates, failed)),
         "part": page(each_device(sizeless=True), domain=part, next_sizes=None),
-        "cold": page(each_device(temp=-268.95), card=replace(result.card, cold=Cold(-268.95, -200.0))),
+        "cold": page(each_device(temp=-268.95), card=replace(result.card, cold=Cryogenic(-268.95, -200.0))),
         "odd": page([(replace(device, name=MARKUP, die=MARKUP, m=2), unscored, plots), *others], notes=(MARKUP,)),
     }
 

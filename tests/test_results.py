@@ -9,10 +9,10 @@ from conftest import ROOT
 from matplotlib.figure import Figure
 
 import harness
-from harness.cards.metadata import Cold
+from harness.cards.metadata import Cryogenic
 from harness.cards.write.render import render_card
-from harness.quality.acceptance.criteria import Gate
-from harness.quality.valid_range import Domain
+from harness.quality.acceptance.criteria import CriterionResult
+from harness.quality.valid_range import ValidRange
 
 RELEASE = ROOT / "tests" / "release" / "11c3911"
 ONE_SIZE, CARD = RELEASE / "data" / "synthetic_one.csv", RELEASE / "scalable" / "card.lib"
@@ -48,7 +48,7 @@ def test_every_result_is_of_its_public_class_and_shows_itself_briefly(results):
 
 def test_a_summary_stays_short_and_leads_with_a_failure(example_fit):
     errors = replace(example_fit.errors, devices=example_fit.errors.devices * 50)
-    failed = (Gate("error", False, HOSTILE, "Measure again."),)
+    failed = (CriterionResult("error", False, HOSTILE, "Measure again."),)
     large = replace(example_fit, errors=errors, gates=failed, advice=("word " * 900,) * 300)
     assert len(repr(large)) < 2000
     assert repr(large).splitlines()[:2] == [
@@ -115,13 +115,13 @@ def test_a_saved_card_loads_back_with_its_range(source, example_fit, tmp_path):
     path = card.save(tmp_path / ("a.json" if source == "analytic" else "a.lib"))
     back = harness.load_card(path)
     assert (back.family, back.polarity, back.name, back.models) == (card.family, card.polarity, card.name, card.models)
-    assert Domain.stated(card.header) and str(Domain.stated(back.header)) == str(Domain.stated(card.header))
+    assert ValidRange.stated(card.header) and str(ValidRange.stated(back.header)) == str(ValidRange.stated(card.header))
     assert source == "analytic" or path.read_text().endswith(render_card(card))
     assert back.save(tmp_path / f"b{path.suffix}").read_text() == path.read_text()
 
 
 def test_a_saved_card_keeps_the_conditions_that_it_has_now(tmp_path):
-    part = harness.Card("vdmos", 1, {"vto": 3.0, "rthjc": 0.5}, heated=True, cold=Cold(-268.95, -230.0))
+    part = harness.Card("vdmos", 1, {"vto": 3.0, "rthjc": 0.5}, heated=True, cold=Cryogenic(-268.95, -230.0))
     back = harness.load_card(part.save(tmp_path / "a.lib"))
     assert (back.heated, back.cold) == (True, part.cold)
     back = harness.load_card(replace(back, heated=False, cold=None).save(tmp_path / "a.lib"))

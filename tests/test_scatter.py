@@ -21,7 +21,7 @@ from harness.cards.read.parse import parse_card
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
 from harness.measurements.sweeps import arrange
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.metrics.errors import score
 from harness.quality.skews import pinned, skewed
 from harness.report.pages.render import render_page
@@ -77,7 +77,7 @@ def test_a_transistors_own_threshold_is_told_from_the_models_error(ngspice, arra
 def test_an_error_that_is_no_offset_stays_the_models_and_is_reported(ngspice, arranged):
     tables = [measured(ngspice, CARD, sweeps_of([size], steps=18)) for size in ((10, 10), (10, 2))]
     sweeps = arranged(tables)
-    scatter = split_error(CARD.updated({"k1": 0.7}), sweeps, TwinEngine())
+    scatter = split_error(CARD.updated({"k1": 0.7}), sweeps, NativeEngine())
     assert scatter.model_pct > 0.7 * scatter.total_pct > 1
     assert scatter.summary()[1].startswith("Mismatch was not estimated: it needs four transistors")
     page = render_page(

@@ -11,7 +11,7 @@ import harness
 from harness.analysis.sensitivity import identify
 from harness.cards.engine import currents
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 
 NAMES = {
     "ihantola": "phi gamma mobility degradation cox modulation vfb",
@@ -42,7 +42,7 @@ def grid(lowest_gate):
 
 def own_sensitivity(card, folder):
     points = grid(2 if card.family == "brews" else 3)
-    return harness.sensitivity(card, save(measured(TwinEngine(), card, points), folder / "a.csv"))
+    return harness.sensitivity(card, save(measured(NativeEngine(), card, points), folder / "a.csv"))
 
 
 @pytest.mark.parametrize("case", TABLES)
@@ -57,7 +57,7 @@ def test_the_erratum_changes_the_flat_band_row(tmp_path):
 
 
 def test_the_two_fits_of_an12_agree():
-    sheet, simple = (currents(TwinEngine(), card_of(model, "AN12"), grid(3)) for model in ("brews", "ihantola"))
+    sheet, simple = (currents(NativeEngine(), card_of(model, "AN12"), grid(3)) for model in ("brews", "ihantola"))
     assert 100 * np.sqrt(np.mean((sheet / simple - 1) ** 2)) == pytest.approx(0.48, abs=0.01)
 
 
@@ -72,7 +72,7 @@ def test_hessian_and_its_null_vector(tmp_path):
 def test_spice2_has_a_three_way_degeneracy(tmp_path):
     values = {"vfb": -0.9, "doping": 1e22, "mobility": 0.065, "ucrit": 2e6, "uexp": 0.15, "vmax": 5e4, "gamma": 0.9}
     card = harness.Card("spice2", 1, values | {"length_factor": 1, "width_factor": 1})
-    data = save(measured(TwinEngine(), card, sweeps_of([(20, 5)], vdd=5)), tmp_path / "a.csv")
+    data = save(measured(NativeEngine(), card, sweeps_of([(20, 5)], vdd=5)), tmp_path / "a.csv")
     findings = harness.sensitivity(card, data, parameters=["vfb", "gamma", "mobility", "width_factor", "vmax"]).findings
     assert "cannot separate mobility, width_factor and vmax" in findings[0]
 

@@ -15,10 +15,10 @@ from harness.cards.engine import currents
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
 from harness.native import bsim3
-from harness.native.engine import TwinEngine, derivatives
+from harness.native.engine import NativeEngine, derivatives
 from harness.native.quartic import least_positive_root
 
-NATIVE = TwinEngine()
+NATIVE = NativeEngine()
 
 
 def assert_agree(ours, theirs, what=""):

@@ -7,7 +7,7 @@ from harness.errors import SimulationError
 
 ZERO_CELSIUS = 273.15
 # In kelvin. Within this, a cryostat's readings are of one temperature.
-SAME_COLD = 2.0
+SAME_CRYOGENIC = 2.0
 
 _POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "": 0, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _MIL = 25.4e-6

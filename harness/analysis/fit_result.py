@@ -19,13 +19,13 @@ from harness.fitting.initial.donor_card import TITLES, Borrowed
 from harness.fitting.steps import StageResult
 from harness.measurements.kinds import KINDS
 from harness.measurements.tidy.table import Exclusion, Measurements
-from harness.measurements.tidy.temperature_ranges import COLD
-from harness.quality.acceptance.criteria import Gate
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.quality.checks.findings import CheckResult
 from harness.quality.metrics.cv_leakage import Comparison
 from harness.quality.metrics.errors import SUMMARY, Errors
 from harness.quality.metrics.floating_body import BodyCurve
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 from harness.quality.verify import Verification
 
 
@@ -55,7 +55,7 @@ class FitResult:
     """The recipe's parameters that the data could not determine."""
     sensitivity: Sensitivity | None
     stages: tuple[StageResult, ...]
-    domain: Domain
+    domain: ValidRange
     data: Measurements
     simulated: pd.DataFrame
     """The tidy table with `id_sim` beside `id`."""
@@ -78,7 +78,7 @@ class FitResult:
     body: tuple[BodyCurve, ...] = ()
     verification: Verification | None = None
     check: CheckResult | None = None
-    gates: tuple[Gate, ...] = ()
+    gates: tuple[CriterionResult, ...] = ()
     files: tuple[Path, ...] = ()
 
     @property
@@ -135,7 +135,7 @@ class FitResult:
     def _about_cold(self) -> Iterator[str]:
         if self.card.cold:
             yield str(self.card.cold)
-        elif self.domain.nominal < COLD:
+        elif self.domain.nominal < CRYOGENIC:
             yield f"Simulate it at .temp {self.domain.nominal:g}, since it is wrong at ngspice's default of 27."
 
     def _about_bins(self) -> Iterator[str]:

@@ -15,8 +15,8 @@ from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.fitting.cost.coordinates import Space
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.tidy.table import KNEE_AMPS
-from harness.native.engine import TwinEngine, derivatives, is_differentiable, with_defaults
+from harness.measurements.tidy.table import ONSET_AMPS
+from harness.native.engine import NativeEngine, derivatives, is_differentiable, with_defaults
 
 _MOST_SIZES = 3
 # A further size is named only if it takes this share off the predicted error.
@@ -128,9 +128,9 @@ def _candidates(measured: np.ndarray) -> list[float]:
 def _linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[BiasPoints]) -> list[_Linearised]:
     points = BiasPoints.joined(transistors)
     current, slopes = derivatives(card, space.names, points)
-    gm = (currents(TwinEngine(), card, points.shifted("vg", GATE_STEP)) - current) / GATE_STEP
+    gm = (currents(NativeEngine(), card, points.shifted("vg", GATE_STEP)) - current) / GATE_STEP
     size = np.maximum(card.polarity * current, sweeps.floor)
-    strong = size >= KNEE_AMPS[card.polarity] * points.m * points.w / points.l
+    strong = size >= ONSET_AMPS[card.polarity] * points.m * points.w / points.l
     weights = log_weights(strong) * (size > sweeps.floor)
     slopes = space.chain(np.zeros(len(space.names)), slopes, points) * (weights / size)[:, None]
     by_offsets = np.column_stack([gm / size, np.ones(len(size))]) * weights[:, None]

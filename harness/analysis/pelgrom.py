@@ -129,7 +129,7 @@ def _replicates(found: Sequence[Tangent]) -> list[list[Tangent]]:
     """Groups of transistors that were drawn alike, on one die."""
     groups: dict[tuple, list[Tangent]] = {}
     for each in found:
-        groups.setdefault((each.device.die, each.device.design), []).append(each)
+        groups.setdefault((each.device.die, each.device.geometry), []).append(each)
     return sorted((group for group in groups.values() if len(group) > 1), key=lambda each: each[0].device.die or "")
 
 
@@ -146,7 +146,7 @@ def _from_replicates(found: Sequence[Tangent], usual: dict[str, Usual]) -> Pelgr
     # Two of each group first, then the third of each, so that a limit leaves every size its share.
     ranked = sorted(((max(rank, 1), each) for group in alike for rank, each in enumerate(group)), key=lambda x: x[0])
     chosen = [each for _, each in ranked[:_MOST_TRANSISTORS]]
-    effects = _indicators([(each.device.die, each.device.design) for each in chosen])
+    effects = _indicators([(each.device.die, each.device.geometry) for each in chosen])
     return _estimate("replicates", chosen, effects, None, usual) if chosen else None
 
 

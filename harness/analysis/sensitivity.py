@@ -13,7 +13,7 @@ from harness.cards.engine import Engine, Simulator, unwrap
 from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Curve, Device, Sweeps
-from harness.native.engine import TwinEngine, derivatives, is_differentiable
+from harness.native.engine import NativeEngine, derivatives, is_differentiable
 from harness.quality.metrics.errors import rms
 
 # Among columns of unit length, a singular value below this is zero but for rounding.
@@ -184,7 +184,7 @@ def analyse(
     counted = sweeps.above_leakage[rows]
     # Relative to the larger of the two, so that a model that is far off somewhere does not dominate.
     size = np.maximum(np.abs(measured), np.abs(nominal))[counted]
-    slopes = _slopes(card, names, points, simulate, isinstance(engine, TwinEngine))
+    slopes = _slopes(card, names, points, simulate, isinstance(engine, NativeEngine))
     labels = [getattr(card.definition.parameters.get(name), "label", None) or name for name in names]
     known: Identifiability = identify(
         slopes[:, counted].T / size[:, None],
@@ -238,7 +238,9 @@ def _at_bound(card: Card, name: str) -> bool:
     if row is None or name not in card.parameters:
         return False
     value = card.parameters[name] * (card.polarity if row.signed else 1)
-    return any(abs(value - bound) < 2e-3 * row.leeway * (bound if row.scale == "log" else 1) for bound in row.bounds)
+    return any(
+        abs(value - bound) < 2e-3 * row.typical_change * (bound if row.scale == "log" else 1) for bound in row.bounds
+    )
 
 
 def _response(

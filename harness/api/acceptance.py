@@ -11,10 +11,10 @@ from harness.cards.instantiate import points_for
 from harness.cards.write.render import render_card
 from harness.errors import SimulationError
 from harness.measurements.sweeps import Sweeps
-from harness.native.engine import TwinEngine, why_unsupported
+from harness.native.engine import NativeEngine, why_unsupported
 from harness.quality.acceptance.criteria import (
     USUAL_MAX_ERROR,
-    Gate,
+    CriterionResult,
     Verdict,
     accuracy_gate,
     cross_check_gate,
@@ -75,22 +75,32 @@ def with_gates(
 def _against_data(
     result: FitResult, sweeps: Sweeps, fitted: np.ndarray, ngspice: NgspiceEngine, max_error: float, discrete: bool
 ) -> Verdict:
-    card, errors, slack = result.spice_card, result.spice_errors, max(1.0, max_error / USUAL_MAX_ERROR)
+    card, errors, tolerance_factor = result.spice_card, result.spice_errors, max(1.0, max_error / USUAL_MAX_ERROR)
     accuracy = accuracy_gate(errors, max_error)
     if result.nearest:
         accuracy = replace(accuracy, detail=f"the {card.definition.title} card's {accuracy.detail}")
     # The size of a discrete part is invented, and so its mobility means nothing.
-    mobility = Verdict() if discrete else mobility_verdict(sweeps, _known_oxide(result), slack)
-    closer = agreement(sweeps, errors, excused(sweeps, card, fitted, ngspice), card.definition, slack)
+    mobility = Verdict() if discrete else mobility_verdict(sweeps, _known_oxide(result), tolerance_factor)
+    closer = agreement(sweeps, errors, excused(sweeps, card, fitted, ngspice), card.definition, tolerance_factor)
     # A discrete part heats itself, so its readings depend on what came before.
-    repeated = () if discrete else repeatability_gates(sweeps, slack)
+    repeated = () if discrete else repeatability_gates(sweeps, tolerance_factor)
     sized = (
-        order_gate(sweeps, slack) if result.domain.part else (*widths_gate(sweeps, slack), *lengths_gate(sweeps, slack))
+        order_gate(sweeps, tolerance_factor)
+        if result.domain.part
+        else (*widths_gate(sweeps, tolerance_factor), *lengths_gate(sweeps, tolerance_factor))
     )
-    consistent = (*repeated, *sized, *warming_gate(sweeps, card, ngspice, slack))
-    widened = [f"It was judged with --max-error {max_error:g}, which widens every limit on its errors."] * (slack > 1)
+    consistent = (*repeated, *sized, *warming_gate(sweeps, card, ngspice, tolerance_factor))
+    widened = [f"It was judged with --max-error {max_error:g}, which widens every limit on its errors."] * (
+        tolerance_factor > 1
+    )
     return Verdict(
-        (*mobility.gates, accuracy, *closer.gates, *consistent, *capacitance_gate(result.errors.parasitics, slack)),
+        (
+            *mobility.gates,
+            accuracy,
+            *closer.gates,
+            *consistent,
+            *capacitance_gate(result.errors.parasitics, tolerance_factor),
+        ),
         (*widened, *mobility.caveats, *closer.caveats),
     )
 
@@ -104,20 +114,20 @@ def _known_oxide(result: FitResult) -> float | None:
     return card.parameters.get(card.definition.oxide) if held or measured else None
 
 
-def _verified(result: FitResult, ngspice: NgspiceEngine) -> tuple[Verification | None, list[Gate]]:
+def _verified(result: FitResult, ngspice: NgspiceEngine) -> tuple[Verification | None, list[CriterionResult]]:
     if why_unsupported(result.spice_card):
         return None, []
     try:
-        verification = cross_check(result.spice_card, result.domain, ngspice, TwinEngine())
+        verification = cross_check(result.spice_card, result.domain, ngspice, NativeEngine())
     except SimulationError as error:
-        return None, [Gate("verify", False, str(error))]
+        return None, [CriterionResult("verify", False, str(error))]
     return verification, [cross_check_gate(verification)]
 
 
-def _physics_gate(checked: CheckResult) -> Gate:
+def _physics_gate(checked: CheckResult) -> CriterionResult:
     also = "and it switches an inductive load" if checked.domain.part else "between the measured sizes too"
     found = "; ".join(_worst_of_each_rule(checked.failures))
-    return Gate("check", checked.passed, found or f"physical over the measured range, {also}")
+    return CriterionResult("check", checked.passed, found or f"physical over the measured range, {also}")
 
 
 def _unmeasured_faults(checked: CheckResult) -> Iterator[str]:

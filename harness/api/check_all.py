@@ -10,7 +10,7 @@ from pathlib import Path
 from harness._util.files import ensure_writable, read_text
 from harness._util.workers import Pool
 from harness.api.engines import check_spice_form
-from harness.api.inputs import PathLike, Progress, as_paths, domain_of, file_and_choices, quiet, transistors_of
+from harness.api.inputs import PathLike, Progress, as_paths, file_and_choices, quiet, transistors_of, valid_range_of
 from harness.api.outputs import write_page
 from harness.api.results.checks import CheckResult, LibraryResult
 from harness.api.results.extending import extended
@@ -23,7 +23,7 @@ from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.unused import unused_findings
-from harness.quality.valid_range import Domain, Span
+from harness.quality.valid_range import Span, ValidRange
 from harness.spice.engine import NgspiceEngine
 
 _Ranges = tuple[Span | None, Span | None, Span | None, float | None]
@@ -64,7 +64,7 @@ def check_all(
         Each transistor's outcome, and what the sections show together.
     """
     # A mistake in these would otherwise show once for each transistor, or only after all the work.
-    Domain((1, 1), (1, 1), (27, 27), 1, 1).changed(w, l, temp, vdd)
+    ValidRange((1, 1), (1, 1), (27, 27), 1, 1).changed(w, l, temp, vdd)
     if report is not None:
         ensure_writable(Path(report).parent)
     path, choices = file_and_choices(library)
@@ -163,7 +163,7 @@ def _one(transistor: Transistor, ranges: _Ranges, alone: bool, engine: NgspiceEn
     card = transistor.card if alone else replace(transistor.card, header="")
     try:
         check_spice_form(card, "check")
-        domain = domain_of(card).changed(*ranges)
+        domain = valid_range_of(card).changed(*ranges)
         result = check_card(card, domain, engine, strict=not domain.is_measured(card))
         transistor = replace(transistor, result=extended(CheckResult, result))
     except (HarnessError, ArithmeticError, ValueError) as error:

@@ -22,12 +22,12 @@ from harness.api.inputs import (
     as_measurements,
     as_sweeps,
     device_table,
-    domain_of,
     kept_header,
     load_card,
     one_or_many,
     quiet,
     read,
+    valid_range_of,
 )
 from harness.api.outputs import store
 from harness.api.results.designs import CornerLibrary
@@ -39,8 +39,8 @@ from harness.errors import InputError, SimulationError
 from harness.measurements.load.missing_values import with_shared_devices
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Measurements
-from harness.measurements.tidy.temperature_ranges import COLD
-from harness.quality.acceptance.criteria import Gate
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.quality.skews import pinned
 from harness.quality.valid_range import threshold_of
 from harness.spice.engine import NgspiceEngine
@@ -148,14 +148,14 @@ def _suited(spec: Spec, cards: list[Card]) -> Spec:
         return replace(spec, temp=cards[0].cold.effective)
     # A cold card holds at the temperature of its fit alone, which is its tnom.
     tnom = cards[0].parameters.get("tnom", spec.temp)
-    return replace(spec, temp=tnom) if tnom < COLD <= spec.temp else spec
+    return replace(spec, temp=tnom) if tnom < CRYOGENIC <= spec.temp else spec
 
 
 def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> dict[int, Wrapping]:
     if names and len(names) != len(cards):
         raise InputError(f"--subckt: give one name for each card, in the cards' order. There are {len(cards)}.")
     found = [
-        Wrapping.of(card, name, scale, domain_of(card).l[0])
+        Wrapping.of(card, name, scale, valid_range_of(card).l[0])
         for card, name in zip(cards, names or [card.name for card in cards], strict=True)
     ]
     if len({each.name.lower() for each in found}) < len(found):
@@ -211,7 +211,7 @@ def _proved(process: Process, spread: Spread, band: GuardBand | None, given: lis
             circuits=proof.circuits(process, spread) if len(process.cards) == 2 and given[0].definition.sized else None,
         )
     except SimulationError as error:
-        return replace(result, gates=(*gates, Gate("circuits", False, str(error))))
+        return replace(result, gates=(*gates, CriterionResult("circuits", False, str(error))))
 
 
 def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str]:

@@ -11,18 +11,18 @@ from harness.measurements.discrete import heats_itself
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.polarity import CHANNEL_NAMES
 from harness.measurements.tidy.table import Measurements
-from harness.native.engine import TwinEngine, why_unsupported
-from harness.quality.valid_range import Domain
+from harness.native.engine import NativeEngine, why_unsupported
+from harness.quality.valid_range import ValidRange
 from harness.spice.engine import NgspiceEngine
 
 
-def judge_for(card: Card, pool: Pool) -> Engine:
+def reference_engine(card: Card, pool: Pool) -> Engine:
     """ngspice, unless the model has no form there."""
-    return TwinEngine() if card.definition.analytic else NgspiceEngine(pool)
+    return NativeEngine() if card.definition.analytic else NgspiceEngine(pool)
 
 
 def fastest_for(card: Card, pool: Pool) -> Engine:
-    return NgspiceEngine(pool) if why_unsupported(card) else TwinEngine()
+    return NgspiceEngine(pool) if why_unsupported(card) else NativeEngine()
 
 
 def check_spice_form(card: Card, verb: str) -> None:
@@ -70,7 +70,7 @@ def as_measured(card: Card, data: Measurements, chosen: bool | None) -> tuple[Ca
     can = family.value(family.physics["thermal_resistance"], card.parameters) > 0
     if chosen and not can:
         raise InputError(f"--self-heating: {card.name} states no thermal resistance. Leave the option out.")
-    usual = card.heated or (can and data.steady and Domain.stated(card.header) is None)
+    usual = card.heated or (can and data.steady and ValidRange.stated(card.header) is None)
     heated = usual if chosen is None else chosen
     how = "with self-heating, its case" if heated else "without self-heating, its die"
     return replace(card, heated=heated), [f"{card.name} is simulated {how} at each stated temperature."]

@@ -7,7 +7,7 @@ import numpy as np
 from harness import __version__
 from harness._util.resources import render_spice
 from harness.api.engines import check_sized, check_spice_form
-from harness.api.inputs import PathLike, domain_of, file_and_choices, kept_header, load_card
+from harness.api.inputs import PathLike, file_and_choices, kept_header, load_card, valid_range_of
 from harness.api.outputs import write_page
 from harness.cards.card import Card
 from harness.cards.engine import currents
@@ -16,7 +16,7 @@ from harness.cards.write.render import render_card
 from harness.cards.write.subcircuit import Wrapping, as_wrapped, render_subcircuit
 from harness.core.bias_points import BiasPoints
 from harness.errors import InputError, SimulationError
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 from harness.spice.modes import MODES, enter, included
 from harness.spice.session import Run
 
@@ -45,7 +45,7 @@ def export(
     check_plain(loaded, "export")
     if out is not None and not isinstance(card, Card):
         check_is_new(out, card)
-    domain = domain_of(loaded)
+    domain = valid_range_of(loaded)
     wrapping = Wrapping.of(loaded, subckt, scale, domain.l[0])
     model = as_wrapped(frozen(loaded), wrapping)
     comments = [
@@ -67,7 +67,7 @@ def check_is_new(out: PathLike, source: PathLike) -> None:
         raise InputError(f"--out {out}: that is a folder, or the card itself. Name a new file, as in nch.spice.")
 
 
-def _prove(text: str, card: Card, wrapping: Wrapping, domain: Domain) -> None:
+def _prove(text: str, card: Card, wrapping: Wrapping, domain: ValidRange) -> None:
     """Fingers through the subcircuit must be transistors of the card in parallel, in every mode."""
     sizes, volts = np.array(domain.sizes(card, 2)), card.polarity * min(domain.vdd, domain.drain)
     sizes = sizes[[0, len(sizes) // 2, -1]]

@@ -11,7 +11,7 @@ from harness._util.files import ensure_writable
 from harness._util.workers import Pool
 from harness.analysis.fit_result import FitResult, Nearest
 from harness.api.acceptance import with_gates
-from harness.api.engines import fitted_heated, judge_for
+from harness.api.engines import fitted_heated, reference_engine
 from harness.api.fit_result import result_of
 from harness.api.inputs import (
     Data,
@@ -144,15 +144,15 @@ def fit(
         ngspice = NgspiceEngine(pool)
         if out is not None:
             ensure_writable(Path(out))
-        use_twin = engine == "auto" and is_differentiable(first.card)
-        if oxide := _tried_oxides(first, sweeps, stages, parameters or {}, None if use_twin else ngspice, pool):
+        use_native = engine == "auto" and is_differentiable(first.card)
+        if oxide := _tried_oxides(first, sweeps, stages, parameters or {}, None if use_native else ngspice, pool):
             restart = partial(restart, assumed_oxide=oxide.tox)
             first = restart(sweeps)
         notes = [*sweeps.data.notes, *heating, *_assumptions(first, oxide, sweeps, stages, engine)]
         notes += [str(borrowed), *borrowed.notes] if borrowed else []
         for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
             progress(line)
-        fitter = Fitter(sweeps, first, judge_for(first.card, pool), pool, use_twin, seed, progress)
+        fitter = Fitter(sweeps, first, reference_engine(first.card, pool), pool, use_native, seed, progress)
         if out is not None:
             checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed, *["heated"] * heated))
             fitter.after_stage = partial(checkpoint.save, fitter, stages)
@@ -203,12 +203,12 @@ def direct(
 
 
 def _tried_oxides(
-    first: Start, sweeps: Sweeps, recipe: Recipe, held: Mapping[str, float], judge: Engine | None, pool: Pool
+    first: Start, sweeps: Sweeps, recipe: Recipe, held: Mapping[str, float], reference: Engine | None, pool: Pool
 ) -> OxideChoice | None:
     family, stage = first.card.definition, next((each for each in recipe.stages if each.tries_oxides), None)
     if stage is None or first.origins.get(family.oxide) != "assumed":
         return None
-    return choose_oxide(sweeps, family, held, stage, first.card.parameters[family.oxide], judge, pool)
+    return choose_oxide(sweeps, family, held, stage, first.card.parameters[family.oxide], reference, pool)
 
 
 def _assumptions(first: Start, tried: OxideChoice | None, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
@@ -253,7 +253,7 @@ def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngin
     )
     tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])
     start = starting_point(modelled, family, {"tox": float(f"{tox:.6g}")} if tox else {})
-    fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_twin=True, seed=seed)
+    fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_native=True, seed=seed)
     carry_out(fitter, load_recipe(family))
     card = replace(fitter.card, name=result.card.name)
     card = card.updated(estimated_overlap(card, float(sweeps.points.l.min())))

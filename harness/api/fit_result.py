@@ -24,12 +24,12 @@ from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import MIN_VDS, Sweeps
 from harness.measurements.tidy.defaults import unwired
 from harness.measurements.tidy.table import Exclusion
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.metrics.corner_metric import corner_metric
 from harness.quality.metrics.cv_leakage import Comparison, all_figures, compare_parasitics
 from harness.quality.metrics.errors import score
 from harness.quality.metrics.floating_body import body_curves
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 from harness.spice.engine import NgspiceEngine
 
 # Far below any measurement's error, and short enough to read.
@@ -42,7 +42,7 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
     overlap = estimated_overlap(fitter.card, float(sweeps.points.l.min()))
     card = _finished(fitter, name).updated(overlap)
     values = card.parameters
-    simulated = currents(fitter.judge, card, sweeps.points)
+    simulated = currents(fitter.reference, card, sweeps.points)
     table = unwired(sweeps.data, card.definition.floating)
     table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
 
@@ -54,7 +54,7 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
     examined = [key for key in values if key in by_channel or (key in known and origins[key] != "start")]
     analysed: Callable[[], Sensitivity | None]
     analysed = partial(analyse, replace(card, bins=()), sweeps, examined, fastest, known) if examined else lambda: None
-    if examined and isinstance(fastest, TwinEngine):
+    if examined and isinstance(fastest, NativeEngine):
         analysed = ngspice.pool.aside(analysed)
     measured = [
         each
@@ -65,7 +65,7 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
     errors = replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {}))
     sized = card.definition.sized
     scatter = split_error(card, sweeps, fastest) if sized else None
-    next_sizes = suggest_sizes(card, sweeps, by_channel) if fitter.use_twin and sized else None
+    next_sizes = suggest_sizes(card, sweeps, by_channel) if fitter.use_native and sized else None
     sensitivity = analysed()
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
     libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
@@ -78,7 +78,7 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
         undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
         sensitivity=sensitivity,
         stages=tuple(fitter.stages),
-        domain=Domain.measured(sweeps),
+        domain=ValidRange.measured(sweeps),
         data=sweeps.data,
         simulated=table,
         excluded=_exclusions(sweeps, parasitics),
@@ -93,8 +93,10 @@ def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspi
 
 def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
     """The twin refuses a card that ngspice would mend. That is for the gates to report, and must not lose the fit."""
-    usable = fitter.use_twin and not isinstance(TwinEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError)
-    return TwinEngine() if usable else fitter.judge
+    usable = fitter.use_native and not isinstance(
+        NativeEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError
+    )
+    return NativeEngine() if usable else fitter.reference
 
 
 def _finished(fitter: Fitter, name: str) -> Card:

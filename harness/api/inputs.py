@@ -31,7 +31,7 @@ from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.defaults import wired
 from harness.measurements.tidy.table import Measurements, frame_name
 from harness.measurements.tidy.unsupported_layout import unfollowed
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 PathLike = str | os.PathLike[str]
 Table: TypeAlias = PathLike | pd.DataFrame
@@ -165,10 +165,10 @@ def is_card(source: PathLike) -> bool:
     return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
 
-def domain_of(card: Card) -> Domain:
+def valid_range_of(card: Card) -> ValidRange:
     """The range that the card's header states, or else a usual one."""
-    stated = Domain.stated(card.header)
-    return stated if stated and card.definition.sized != bool(stated.part) else Domain.usual(card)
+    stated = ValidRange.stated(card.header)
+    return stated if stated and card.definition.sized != bool(stated.part) else ValidRange.usual(card)
 
 
 def kept_header(card: Card) -> list[str]:
@@ -197,7 +197,7 @@ def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
 
 def _with_range(text: str) -> str:
     """An older fit.json holds no comments for its card, which needs those to state its range when it is saved."""
-    saved, stated = json.loads(text), Domain.stated(text)
+    saved, stated = json.loads(text), ValidRange.stated(text)
     if isinstance(saved.get("header"), list) or not stated:
         return text
     return json.dumps(saved | {"header": [f"Valid for {stated}."]})

@@ -13,8 +13,8 @@ from harness.api.inputs import (
     as_measurements,
     as_sweeps,
     check_choice,
-    domain_of,
     load_card,
+    valid_range_of,
 )
 from harness.api.outputs import write_page
 from harness.api.results.analyses import Departure, Sensitivity
@@ -103,7 +103,9 @@ def verify_against(
     check_spice_form(loaded, "verify")
     check_sized(loaded, "verify --against")
     with Pool(jobs) as pool:
-        result = departure(loaded, load_family(model), domain_of(loaded).changed(w, l, None, vdd), NgspiceEngine(pool))
+        result = departure(
+            loaded, load_family(model), valid_range_of(loaded).changed(w, l, None, vdd), NgspiceEngine(pool)
+        )
     if report is not None:
         from harness.report.pages.analysis import departure_page
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from harness._util.workers import Pool
-from harness.api.engines import as_measured, check_polarity, check_spice_form, fastest_for, judge_for
+from harness.api.engines import as_measured, check_polarity, check_spice_form, fastest_for, reference_engine
 from harness.api.inputs import (
     Data,
     PathLike,
@@ -16,10 +16,10 @@ from harness.api.inputs import (
     as_measurements,
     as_sweeps,
     check_choice,
-    domain_of,
     for_family,
     load_card,
     quiet,
+    valid_range_of,
 )
 from harness.api.outputs import write_page
 from harness.api.results.checks import CheckResult, Verification
@@ -34,7 +34,7 @@ from harness.measurements.columns import READINGS
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.tidy.defaults import bias_points, complete, unwired
 from harness.measurements.tidy.unsupported_layout import unfollowed
-from harness.native.engine import TwinEngine, why_unsupported
+from harness.native.engine import NativeEngine, why_unsupported
 from harness.quality.checks import check_card
 from harness.quality.metrics.corner_metric import corner_metric
 from harness.quality.metrics.cv_leakage import all_figures, compare_parasitics
@@ -91,7 +91,7 @@ def simulate(
         progress(f"Using ngspice: {reason}.")
         engine = "ngspice"
     with Pool(jobs) as pool:
-        current = currents(TwinEngine() if engine != "ngspice" else judge_for(card, pool), card, points)
+        current = currents(NativeEngine() if engine != "ngspice" else reference_engine(card, pool), card, points)
     # Measured gate and body currents would pass for simulated ones.
     return (
         unwired(data, card.definition.floating)
@@ -143,11 +143,11 @@ def compare(
     for each in (card, model):
         check_polarity(each, sweeps)
     with Pool(jobs) as pool:
-        simulated = currents(judge_for(card, pool), card, sweeps.points)
+        simulated = currents(reference_engine(card, pool), card, sweeps.points)
         metric = corner_metric(sweeps, simulated, model, fastest_for(model, pool), skews or {})
         modelled = {stage.data for stage in load_recipe(card.definition).stages} | {*card.definition.checked}
         measured = [each for kind, each in parasitics_of(sweeps).items() if kind in modelled]
-        parasitics = all_figures(compare_parasitics(judge_for(card, pool), card, measured))
+        parasitics = all_figures(compare_parasitics(reference_engine(card, pool), card, measured))
     errors = replace(score(sweeps, simulated), corner_metric=metric, parasitics=parasitics)
     if report is not None:
         from harness.report.pages.fit import compare_page
@@ -183,7 +183,7 @@ def check(
     loaded = load_card(card)
     check_spice_form(loaded, "check")
     with Pool(jobs) as pool:
-        domain = domain_of(loaded).changed(w, l, temp, vdd)
+        domain = valid_range_of(loaded).changed(w, l, temp, vdd)
         result = check_card(loaded, domain, NgspiceEngine(pool), strict=not domain.is_measured(loaded))
     if report is not None:
         from harness.report.pages.check import check_page
@@ -224,5 +224,5 @@ def verify(
     if reason := why_unsupported(loaded):
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
-        domain = domain_of(loaded).changed(w, l, temp, vdd)
-        return extended(Verification, cross_check(loaded, domain, NgspiceEngine(pool), TwinEngine(), tolerance))
+        domain = valid_range_of(loaded).changed(w, l, temp, vdd)
+        return extended(Verification, cross_check(loaded, domain, NgspiceEngine(pool), NativeEngine(), tolerance))

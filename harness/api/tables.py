@@ -11,7 +11,7 @@ from harness._util.files import ensure_writable, write_atomically
 from harness._util.units import micrometres
 from harness._util.workers import Pool
 from harness.api.engines import check_sized, check_spice_form
-from harness.api.inputs import PathLike, domain_of, load_card
+from harness.api.inputs import PathLike, load_card, valid_range_of
 from harness.api.outputs import write_page
 from harness.api.results.designs import LookupTables
 from harness.cards.card import Card
@@ -81,7 +81,7 @@ def tables(
     check_sized(card, "tables")
     if l is not None and lengths is not None:
         raise InputError("--l gives a range and --lengths gives every length. Keep one.")
-    own = domain_of(card)
+    own = valid_range_of(card)
     domain = own.changed(None, l, None if temp is None else (temp, temp), vdd)
     width = table_grid.usual_width(domain) if width is None else width
     diffusion = DIFFUSION_IN_GATES * process_length(card, own.l[0]) if diffusion is None else diffusion

@@ -15,11 +15,11 @@ import numpy as np
 
 from harness._util.files import ensure_writable, write_atomically
 from harness._util.summaries import Brief, Summarised, counted, listed
-from harness._util.units import SAME_COLD, micrometres
+from harness._util.units import SAME_CRYOGENIC, micrometres
 from harness.cards.family import BIN_EDGES, Family, load_family
 from harness.cards.header import header_lines, is_saved_fit, model_text, saved_header
-from harness.cards.instance_formulas import Sizing
-from harness.cards.metadata import Cold
+from harness.cards.instance_formulas import InstanceFormulas
+from harness.cards.metadata import Cryogenic
 from harness.core.instances import Wiring
 from harness.core.releases import loaded_release
 from harness.errors import InputError, SimulationError, suggest
@@ -73,9 +73,9 @@ class Card(Summarised):
     name: str = "dut"
     bins: tuple[Mapping[str, float], ...] = ()
     version: str | None = None
-    sizing: Sizing | None = None
+    sizing: InstanceFormulas | None = None
     heated: bool = False
-    cold: Cold | None = None
+    cold: Cryogenic | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
     header: str = field(default="", compare=False)
 
@@ -189,7 +189,7 @@ class Card(Summarised):
         """The temperatures to give ngspice for true ones. They differ only for a cold card, at its own."""
         if self.cold is None:
             return temp
-        return np.where(np.abs(temp - self.cold.measured) < SAME_COLD, self.cold.effective, temp)
+        return np.where(np.abs(temp - self.cold.measured) < SAME_CRYOGENIC, self.cold.effective, temp)
 
     def heeded(self) -> "Card":
         """Without the parameters that its version ignores."""

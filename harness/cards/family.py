@@ -26,7 +26,7 @@ class Parameter:
     meaning: str
     default: float
     bounds: tuple[float, float]
-    leeway: float
+    typical_change: float
     scale: Literal["linear", "log"] = "linear"
     needs: tuple[str, ...] = ()
     signed: bool = False

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from harness._util.resources import render_spice
 from harness._util.units import spice_number
-from harness.cards.metadata import Cold, about_pins
+from harness.cards.metadata import Cryogenic, about_pins
 
 FAILED = "This card FAILED a gate of its fit."
 _SAVED = "Saved by mosfet-harness. Any comments below tell of the card as it was fitted or read."
@@ -77,7 +77,7 @@ def header_lines(header: str) -> list[str]:
     return [line[2:] for line in header.replace("\n*   ", " ").splitlines()]
 
 
-def saved_header(header: str, name: str, heated: bool | None, cold: Cold | None) -> str:
+def saved_header(header: str, name: str, heated: bool | None, cold: Cryogenic | None) -> str:
     """With the conditions that the card has now. `heated` is None for a family without thermal pins."""
     kept = [line for line in header_lines(header) if not line.startswith((_SAVED, *_CONDITIONS))]
     pins = [] if heated is None else about_pins(name, heated)

@@ -29,7 +29,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Sizing:
+class InstanceFormulas:
     models: tuple[Mapping[str, Formula], ...]
     """For each of the card's models, the values that depend on the instance or its temperature."""
     line: Mapping[str, Formula]

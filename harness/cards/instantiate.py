@@ -9,7 +9,7 @@ import numpy as np
 from harness._util.units import micrometres
 from harness.cards.card import Card
 from harness.cards.formulas import evaluate
-from harness.cards.instance_formulas import Formula, Sizing
+from harness.cards.instance_formulas import Formula, InstanceFormulas
 from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, takes
 from harness.errors import InputError, SimulationError
@@ -115,7 +115,7 @@ def _default(formula: Formula) -> float | None:
     return tree if isinstance(tree, float) else None
 
 
-def _squares(sizing: Sizing) -> float | None:
+def _squares(sizing: InstanceFormulas) -> float | None:
     """Those that the wrapper gives both drain and source, if that is one fixed number."""
     drain, source = (_default(sizing.line[name]) if name in sizing.line else None for name in ("nrd", "nrs"))
     return drain if drain == source else None

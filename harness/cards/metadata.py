@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from harness._util.units import ZERO_CELSIUS, celsius
 
 # The circuit's temperature while a part heats itself, in °C. ngspice 39 adds it to that of the thermal pins.
-HEATED_CIRCUIT = 27.0
+THERMAL_CIRCUIT_TEMP = 27.0
 _THERMAL_LINE = re.compile(r"^\* Use it as: m1 d g s tj tc \S+ thermal\b", re.MULTILINE)
 _COLD_LINE = re.compile(
     r"^\* Simulate it at \.temp (-?\d+\.?\d*), which stands for the measured (\d+\.?\d*) K", re.MULTILINE
@@ -15,7 +15,7 @@ _COLD_LINE = re.compile(
 
 
 @dataclass(frozen=True)
-class Cold:
+class Cryogenic:
     """Both in °C. A card of a transistor at `measured` gives its currents when it is simulated at `effective`."""
 
     measured: float
@@ -40,9 +40,10 @@ def about_pins(name: str, heated: bool) -> Iterator[str]:
     yield f"Use it as: m1 d g s tj tc {name} thermal"
     yield (
         "Hold tc at the case temperature, as in vtc tc 0 50, or lead it there through a heat sink. Leave .temp at "
-        f"{HEATED_CIRCUIT:g}, for ngspice 39 adds it to the pins' temperature; tnom allows for that. If an operating "
+        f"{THERMAL_CIRCUIT_TEMP:g}, for ngspice 39 adds it to the pins' temperature; tnom allows for that. "
+        "If an operating "
         "point does not converge, add .nodeset v(tj)=50. Without the thermal pins the die does not warm: then add "
-        f"dtemp={HEATED_CIRCUIT:g}, and set .temp to the die's temperature."
+        f"dtemp={THERMAL_CIRCUIT_TEMP:g}, and set .temp to the die's temperature."
     )
 
 
@@ -50,6 +51,6 @@ def states_heating(header: str) -> bool:
     return bool(_THERMAL_LINE.search(header))
 
 
-def stated_cold(header: str) -> Cold | None:
+def stated_cold(header: str) -> Cryogenic | None:
     found = _COLD_LINE.search(header)
-    return Cold(celsius(float(found[2])), float(found[1])) if found else None
+    return Cryogenic(celsius(float(found[2])), float(found[1])) if found else None

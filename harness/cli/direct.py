@@ -9,7 +9,7 @@ from harness.errors import InputError
 
 def direct(
     paths: options.Paths,
-    held: options.Held = None,
+    held: options.Fixed = None,
     refine: Annotated[bool, Option(help="End with a joint fit of the whole threshold equation.")] = True,
     values: options.Set = None,
     column: options.Column = None,
@@ -21,7 +21,7 @@ def direct(
     import harness
     from harness.cards.write.render import render_card
 
-    known = options.held_values(held)
+    known = options.fixed_values(held)
     if others := known.keys() - {"tox", "nch"}:
         raise InputError(
             f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to hold others."

@@ -22,7 +22,7 @@ def fit(
         str | None,
         Option(metavar="CARD", help="Take unmeasured capacitances, noise and temperature terms from this card."),
     ] = None,
-    held: options.Held = None,
+    held: options.Fixed = None,
     recipe: Annotated[Path | None, Option(metavar="FILE", help="A recipe, as `harness recipe` prints.")] = None,
     bins: Annotated[
         str | None, Option(metavar="auto|EDGES", help='Add continuous bins. Edges are given as in "l=0.5u,2u w=1u".')
@@ -68,7 +68,7 @@ def fit(
         "discrete": discrete,
         "self_heating": self_heating,
         "resume": resume,
-        "parameters": options.held_values(held),
+        "parameters": options.fixed_values(held),
         "max_error": options.number("max-error", max_error),
         "floor": options.optional_number("floor", floor),
     }

@@ -36,7 +36,7 @@ Devices = Annotated[
 Where = Annotated[str | None, Option(metavar="EXPR", help='Rows to keep, as in "l >= 1u and temp == 27".')]
 Floor = Annotated[str | None, Option(metavar="AMPS", help="Ignore smaller currents. Default: found from the noise.")]
 KeepAll = Annotated[bool, Option("--keep-all", help="Keep in what screening would leave out.")]
-Held = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
+Fixed = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: one for each core.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page with plots.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
@@ -86,7 +86,7 @@ def optional_number(option: str, text: str | None) -> float | None:
     return None if text is None else number(option, text)
 
 
-def held_values(items: list[str] | None) -> dict[str, float]:
+def fixed_values(items: list[str] | None) -> dict[str, float]:
     return {name: number(f"param {name}", text) for name, text in pairs("param", items).items()}
 
 

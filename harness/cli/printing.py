@@ -10,7 +10,7 @@ from harness._util.files import printable
 
 if TYPE_CHECKING:
     from harness.analysis.fit_result import FitResult
-    from harness.quality.acceptance.criteria import Gate
+    from harness.quality.acceptance.criteria import CriterionResult
     from harness.quality.metrics.errors import Errors
 
 
@@ -67,7 +67,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def print_gates(gates: Iterable["Gate"]) -> None:
+def print_gates(gates: Iterable["CriterionResult"]) -> None:
     for gate in gates:
         print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
         if gate.remedy:

@@ -20,7 +20,7 @@ _BREAKDOWN_FIELD, _VOLTS_OUTSIDE_THE_OXIDE = 1.1e9, 1.0
 _MOST_GAIN_FROM_COLD = 15.0
 
 
-def mobility_gain_from_cold(celsius: float) -> float:
+def low_temperature_mobility_gain(celsius: float) -> float:
     """Over the mobility at room temperature. Phonon scattering falls as T^1.5, until impurities take over."""
     return min(max(300 / max(celsius + ZERO_CELSIUS, 1.0), 1.0) ** 1.5, _MOST_GAIN_FROM_COLD)
 

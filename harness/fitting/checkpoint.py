@@ -47,7 +47,7 @@ class Checkpoint:
             "stages": [asdict(stage) for stage in fitter.stages],
             "last_stage": fitter.last_stage and recipe.stages.index(fitter.last_stage),
             "notes": fitter.notes,
-            "use_twin": fitter.use_twin,
+            "use_twin": fitter.use_native,
         }
         write_atomically({self.path: json.dumps(state)})
 
@@ -68,7 +68,7 @@ class Checkpoint:
             ]
             fitter.last_stage = None if state["last_stage"] is None else recipe.stages[state["last_stage"]]
             fitter.finished, fitter.fitted = int(state["finished"]), dict(state["fitted"])
-            fitter.notes, fitter.use_twin = list(state["notes"]), bool(state["use_twin"])
+            fitter.notes, fitter.use_native = list(state["notes"]), bool(state["use_twin"])
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"{self.path}: it is damaged. Drop --resume to start anew.") from None
         return f"Resuming after stage {fitter.finished}"

@@ -11,12 +11,12 @@ from harness.core.bias_points import BiasPoints, Probe
 from harness.errors import InputError, SimulationError
 from harness.fitting.cost.stage import Stage
 from harness.fitting.steps import Fitter
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.checks import readings
 from harness.quality.checks.probes import Curves
 from harness.quality.checks.shapes import RULES
 from harness.quality.metrics.errors import rms
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 _ROUNDS, _MOST_UNDONE = 5, 2
 _ITERATIONS = 15
@@ -65,7 +65,7 @@ class ShapeBlock:
 _Watched = dict[int, tuple[Curves, set[int]]]
 
 
-def repair(fitter: Fitter, domain: Domain) -> None:
+def repair(fitter: Fitter, domain: ValidRange) -> None:
     """While the card fails a rule, refit all that was fitted with the offending curves penalised.
 
     A discrete part's few parameters are kept physical by their bounds.
@@ -99,7 +99,7 @@ def repair(fitter: Fitter, domain: Domain) -> None:
             weight, prior, undone = weight / 5, 4 * prior, undone + 1
 
 
-def _watch(fitter: Fitter, domain: Domain, watched: _Watched) -> set[str]:
+def _watch(fitter: Fitter, domain: ValidRange, watched: _Watched) -> set[str]:
     """Add the curves that come near a limit to `watched`, and name the rules that fail."""
     failing = set()
     for reading in readings(fitter.card, domain, _fastest(fitter)):
@@ -140,4 +140,4 @@ def _misfits(fitter: Fitter) -> np.ndarray:
 
 
 def _fastest(fitter: Fitter) -> Engine:
-    return TwinEngine() if fitter.use_twin else fitter.judge
+    return NativeEngine() if fitter.use_native else fitter.reference

@@ -37,10 +37,10 @@ def left_out_errors(
         fitter.progress(f"Validation fit {fold + 1}/{fits}")
         unseen = size_of % fits == fold
         rest = sweeps.keep(~unseen, sweeps.floor)
-        refit = Fitter(rest, restart(rest), fitter.judge, fitter.pool, fitter.use_twin, fitter.seed)
+        refit = Fitter(rest, restart(rest), fitter.reference, fitter.pool, fitter.use_native, fitter.seed)
         carry_out(refit, recipe, binning)
         for size in np.unique(size_of[unseen]):
-            outcomes = fitter.judge.prepare(points[size_of == size])([refit.card, replace(refit.card, bins=())])
+            outcomes = fitter.reference.prepare(points[size_of == size])([refit.card, replace(refit.card, bins=())])
             for currents, outcome in zip(predicted, outcomes, strict=True):
                 # A size that the card cannot simulate keeps zero current, and so counts as 100 % wrong.
                 if not isinstance(outcome, SimulationError):

@@ -15,7 +15,7 @@ from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD
 from harness.fitting.initial.start import starting_point
 from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import Sweeps
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 
 _RATIO = 1.6
 _MOST_TRIALS = 6
@@ -51,7 +51,7 @@ def choose_oxide(
     held: Mapping[str, float],
     stage: Stage,
     estimate: float,
-    judge: Engine | None,
+    reference: Engine | None,
     pool: Pool,
 ) -> OxideChoice | None:
     """Without a `judge`, the trials run on the twin, in the pool. None if no trial could be run."""
@@ -65,7 +65,7 @@ def choose_oxide(
     oxides = [float(f"{tox:.2g}") for tox in spaced]
     few = _large_and_short(sweeps)
     trials = [(few, family.name, held, stage, tox) for tox in oxides]
-    found = pool.map(_error_with, trials) if judge is None else [_error_with(*trial, judge) for trial in trials]
+    found = pool.map(_error_with, trials) if reference is None else [_error_with(*trial, reference) for trial in trials]
     if not (errors := {tox: error for tox, error in zip(oxides, found, strict=True) if np.isfinite(error)}):
         return None
 
@@ -88,11 +88,11 @@ def _large_and_short(sweeps: Sweeps) -> Sweeps:
 
 
 def _error_with(
-    sweeps: Sweeps, family: str, held: Mapping[str, float], stage: Stage, tox: float, judge: Engine | None = None
+    sweeps: Sweeps, family: str, held: Mapping[str, float], stage: Stage, tox: float, reference: Engine | None = None
 ) -> float:
     try:
         start = starting_point(sweeps, load_family(family), held, assumed_oxide=tox)
-        result = Fitter(sweeps, start, judge or TwinEngine(), None, use_twin=judge is None).run_stage(stage)
+        result = Fitter(sweeps, start, reference or NativeEngine(), None, use_native=reference is None).run_stage(stage)
     except HarnessError:
         return np.nan
     return result.rms_after if result else np.nan

@@ -9,7 +9,7 @@ from harness.fitting.constraints import repair
 from harness.fitting.cost.stage import Recipe, Stage
 from harness.fitting.steps import Fitter
 from harness.measurements.sweeps import Sweeps
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Binning:
 
 
 def carry_out(fitter: Fitter, recipe: Recipe, binning: Binning | None = None) -> None:
-    domain, points = Domain.measured(fitter.sweeps), fitter.sweeps.points
+    domain, points = ValidRange.measured(fitter.sweeps), fitter.sweeps.points
     fitter.run(recipe)
     repair(fitter, domain)
     if binning:

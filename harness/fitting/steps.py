@@ -26,7 +26,7 @@ from harness.fitting.optimisers import GLOBAL, OPTIMISERS
 from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
 from harness.measurements.sweeps import Sweeps
-from harness.native.engine import TwinEngine
+from harness.native.engine import NativeEngine
 from harness.quality.metrics.corner_metric import corner_spread, metric_skews
 
 # A problem, where it starts, and the misfit to set its result against.
@@ -63,9 +63,9 @@ class Fitter:
 
     sweeps: Sweeps
     start: Start
-    judge: Engine
+    reference: Engine
     pool: Pool | None
-    use_twin: bool
+    use_native: bool
     seed: int = 0
     progress: Callable[[str], None] = lambda _: None
     after_stage: Callable[[], None] = lambda: None
@@ -163,7 +163,7 @@ class Fitter:
             self.fitted |= dict(zip(problem.space.names, problem.space.origin.tolist(), strict=True))
         self.card = problem.objective.card_at(optimum.x)
         if used_twin := self._twin_serves(blocks):
-            self.use_twin = problem.use_twin
+            self.use_native = problem.use_native
         return StageResult(
             stage.name,
             problem.space.names,
@@ -181,18 +181,18 @@ class Fitter:
     def _solve(self, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
         """On the twin, if ngspice then confirms the result. Otherwise ngspice judges each trial."""
         quick = stage.optimiser not in GLOBAL and self._twin_serves(blocks)
-        if quick and not isinstance(self.judge, TwinEngine):
+        if quick and not isinstance(self.reference, NativeEngine):
             with suppress(InputError, SimulationError):
-                if (solved := self._solve_with(TwinEngine(), stage, names, blocks)) is None:
+                if (solved := self._solve_with(NativeEngine(), stage, names, blocks)) is None:
                     return None
                 problem, optimum, *_ = solved
                 card, probe = problem.objective.card_at(optimum.x), blocks[0].probe
                 points = self._witnesses if stage.data == "id" else BiasPoints.joined([each.points for each in blocks])
-                on_twin, judged = (currents(each, card, points, probe) for each in (problem.judge, self.judge))
+                on_twin, judged = (currents(each, card, points, probe) for each in (problem.reference, self.reference))
                 problem.worst_drift = drift_of(on_twin, judged, points)
                 if not is_too_far(problem.worst_drift):
                     return solved
-        return self._solve_with(self.judge, stage, names, blocks)
+        return self._solve_with(self.reference, stage, names, blocks)
 
     @cached_property
     def _witnesses(self) -> BiasPoints:
@@ -205,8 +205,8 @@ class Fitter:
         ]
         return self.sweeps.points if stride == 1 else self.sweeps.points[np.concatenate(rows)]
 
-    def _solve_with(self, judge: Engine, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
-        if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks, judge)):
+    def _solve_with(self, reference: Engine, stage: Stage, names: list[str], blocks: Sequence[Block]) -> _Solved | None:
+        if not (posed := (self._pose_bins if stage.binned else self._pose)(stage, names, blocks, reference)):
             return None
         problem, x, before = posed
         optimum, evaluations = self._optimise(problem, x, stage)
@@ -217,7 +217,7 @@ class Fitter:
         if stage.binned or stage.min_gain or not self.fitted or not self._guesses(problem.space.names):
             return False
         try:
-            return after > _MUCH_WORSE**2 * self.problem(stage, [], blocks, problem.judge).misfit(np.zeros(0))
+            return after > _MUCH_WORSE**2 * self.problem(stage, [], blocks, problem.reference).misfit(np.zeros(0))
         except SimulationError:
             return False
 
@@ -235,7 +235,7 @@ class Fitter:
             return parasitic_blocks(self.regions.parasitics[stage.data], stage, weights)
         if stage.residual == "corner":
             model = self.card if stage.spread_from is None else stage.spread_from
-            spread = corner_spread(model, self.sweeps, self.judge, metric_skews(self.sweeps, stage.skews))
+            spread = corner_spread(model, self.sweeps, self.reference, metric_skews(self.sweeps, stage.skews))
             weights = weights * np.nan_to_num(spread**-2)
         model_error = self._model_error(weights) if stage.by_noise and not stage.tries_oxides else _MODEL_ERRORS[1]
         return measured_blocks(
@@ -245,7 +245,7 @@ class Fitter:
             self.regions.target_weights(stage),
             model_error,
             self._curve_terms,
-            self.use_twin,
+            self.use_native,
         )
 
     def _model_error(self, weights: np.ndarray) -> float:
@@ -254,7 +254,9 @@ class Fitter:
         rows = rows[((weights > 0) & self.sweeps.strong)[rows]]
         if not len(rows := rows[:: len(rows) // _ERROR_SAMPLES + 1]):
             return _MODEL_ERRORS[1]
-        (outcome,) = (TwinEngine() if self.use_twin else self.judge).prepare(self.sweeps.points[rows])([self.card])
+        (outcome,) = (NativeEngine() if self.use_native else self.reference).prepare(self.sweeps.points[rows])(
+            [self.card]
+        )
         if isinstance(outcome, SimulationError):
             return _MODEL_ERRORS[1]
         errors = np.abs(self.sweeps.polarity * outcome / self.sweeps.current[rows] - 1)
@@ -262,13 +264,13 @@ class Fitter:
         return float(f"{np.clip(np.quantile(errors, 0.68), *_MODEL_ERRORS):.2g}")
 
     def _twin_serves(self, blocks: Sequence[Block]) -> bool:
-        return self.use_twin and all(block.probe in TERMINALS for block in blocks)
+        return self.use_native and all(block.probe in TERMINALS for block in blocks)
 
-    def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block], judge: Engine) -> _Posed | None:
-        problem, baseline = self.problem(stage, names, blocks, judge), None
+    def _pose(self, stage: Stage, names: list[str], blocks: Sequence[Block], reference: Engine) -> _Posed | None:
+        problem, baseline = self.problem(stage, names, blocks, reference), None
         if stage.min_gain or stage.only_above:
             # Against the card as it stands: the first guesses of new parameters would flatter the gain.
-            baseline = self.problem(stage, [], blocks, judge).misfit(np.zeros(0))
+            baseline = self.problem(stage, [], blocks, reference).misfit(np.zeros(0))
             if baseline < stage.only_above**2:
                 return None
             local = stage.data == "id" and stage.optimiser not in GLOBAL
@@ -277,21 +279,21 @@ class Fitter:
         if (determined := free_parameters.determined(problem, stage, self.fitted)) != names:
             if not determined:
                 return None
-            problem = self.problem(stage, determined, blocks, judge)
+            problem = self.problem(stage, determined, blocks, reference)
         x = problem.space.locate(problem.objective.card)
         return problem, x, problem.misfit(x) if baseline is None else baseline
 
-    def _pose_bins(self, stage: Stage, names: list[str], blocks: Sequence[Block], judge: Engine) -> _Posed | None:
+    def _pose_bins(self, stage: Stage, names: list[str], blocks: Sequence[Block], reference: Engine) -> _Posed | None:
         fitted, table = self.fitted_to("id"), self.card.definition.parameters
         if self.grid is None or not (names := [name for name in names if name in fitted and f"l{name}" in table]):
             return None
         scalable = replace(self.card, bins=())
         space = BinSpace.of(names, scalable, self.grid, self.sweeps.points)
-        unbinned = Problem(Objective(scalable, space, blocks, None, 0.0), judge, False).misfit(
+        unbinned = Problem(Objective(scalable, space, blocks, None, 0.0), reference, False).misfit(
             np.zeros(len(space.lower))
         )
         objective = Objective(scalable, space, [*blocks, *self.guards], None, stage.prior, anchor=unbinned)
-        problem = Problem(objective, judge, self.use_twin, self.pool, self._warn)
+        problem = Problem(objective, reference, self.use_native, self.pool, self._warn)
         x = np.zeros(len(space.lower)) if self.corrections is None else self.corrections
         return problem, x, problem.misfit(x)
 
@@ -305,26 +307,26 @@ class Fitter:
                     problem, x, [name not in self.fitted for name in problem.space.names], budget, self.pool
                 )
             return optimiser(problem, x, budget), 0
-        if not problem.use_twin:
+        if not problem.use_native:
             return optimiser(problem, x, budget), 0
-        search = Problem(problem.objective, TwinEngine(), use_twin=True)
+        search = Problem(problem.objective, NativeEngine(), use_native=True)
         optimum = optimiser(search, x, budget)
         # ngspice judges the result. If it finds the twin wrong there, it does the search itself.
         with suppress(SimulationError):
             problem.normal(optimum.x)
-            if problem.use_twin:
+            if problem.use_native:
                 return optimum, search.evaluations
         return optimiser(problem, x, budget), search.evaluations
 
     def problem(
-        self, stage: Stage, names: Sequence[str], blocks: Sequence[Block], judge: Engine | None = None
+        self, stage: Stage, names: Sequence[str], blocks: Sequence[Block], reference: Engine | None = None
     ) -> Problem[Space]:
         card = self.card.updated(self._guesses(names))
         space = Space.of(names, card, self.fitted, self.sweeps.points, stage.bounds)
         objective = Objective(
             card, space, [*blocks, *self.guards], ParameterPenalties.of(stage.penalties, self.sweeps), stage.prior
         )
-        return Problem(objective, judge or self.judge, self._twin_serves(blocks), self.pool, self._warn)
+        return Problem(objective, reference or self.reference, self._twin_serves(blocks), self.pool, self._warn)
 
     def _warn(self, message: str) -> None:
         self.notes.append(message)

@@ -15,7 +15,7 @@ from harness.cards.instantiate import resolve
 from harness.errors import InputError, SimulationError
 from harness.gmid.interpolate import is_smooth
 from harness.gmid.tables import Grid
-from harness.quality.valid_range import Domain, Span
+from harness.quality.valid_range import Span, ValidRange
 
 _USUAL_WIDTH = 10e-6
 # fT falls as 1/L², so its error is 3/4 of the square of the relative step.
@@ -48,7 +48,7 @@ MOST_POINTS = 10_000_000
 _HIGHEST_VOLTS = 1e4
 
 
-def usual_width(domain: Domain) -> float:
+def usual_width(domain: ValidRange) -> float:
     return float(np.clip(_USUAL_WIDTH, *domain.w))
 
 
@@ -69,8 +69,8 @@ def usual_gates(vdd: float, thresholds: np.ndarray, finest: float = _FINE_GATE_S
     """Finest among the thresholds. It starts below zero for a transistor that is not off there."""
     margins = np.array([_AROUND_THRESHOLD, _NEAR_THRESHOLD])
     start, low = np.floor((thresholds.min() - margins) * 20) / 20
-    knee, high = np.ceil((thresholds.max() + margins) * 20) / 20
-    edges = np.minimum([min(start, 0.0), low, high, knee, vdd], vdd)
+    onset_current, high = np.ceil((thresholds.max() + margins) * 20) / 20
+    edges = np.minimum([min(start, 0.0), low, high, onset_current, vdd], vdd)
     medium = 2 * _FINE_GATE_STEP
     steps = (medium, finest, medium, max(_round_step(vdd / _STEPS_IN_SUPPLY), medium))
     return np.unique(np.concatenate([_steps(*span, step) for span, step in zip(pairwise(edges), steps, strict=True)]))
@@ -87,13 +87,13 @@ def usual_drains(highest: float) -> np.ndarray:
         volts.append(volts[-1] + step)
 
 
-def usual_bodies(domain: Domain, floating: bool) -> np.ndarray:
+def usual_bodies(domain: ValidRange, floating: bool) -> np.ndarray:
     """Up to half the supply, as for the upper transistor of a cascode. A back gate has little effect."""
     highest = max(min(domain.vbb, domain.vdd / 2), _FINE_BODY_STEP)
     if floating:
         return np.array([0.0, highest])
-    knee, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
-    return np.union1d(_steps(0.0, knee, _FINE_BODY_STEP), _steps(knee, highest, coarse))
+    onset_current, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
+    return np.union1d(_steps(0.0, onset_current, _FINE_BODY_STEP), _steps(onset_current, highest, coarse))
 
 
 def following(card: Card, grid: Grid, thresholds: np.ndarray, vdd: float, given: Collection[str]) -> Grid:

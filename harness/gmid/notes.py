@@ -8,14 +8,14 @@ import numpy as np
 from harness.cards.card import Card
 from harness.gmid.small_signal import FLOATING_HERTZ
 from harness.gmid.tables import Grid
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 # As a fitted card's header says it, once its wrapped lines are joined.
 _UNMEASURED = re.compile(r"The overlap capacitance was not measured, .*?(?=\.(?:\s|$))")
 
 
-def range_notes(card: Card, grid: Grid, domain: Domain) -> Iterator[str]:
-    if Domain.stated(card.header) is None:
+def range_notes(card: Card, grid: Grid, domain: ValidRange) -> Iterator[str]:
+    if ValidRange.stated(card.header) is None:
         yield f"The card states no range, so this is assumed: {domain}. Change the grid with --vdd and --l."
         return
     checks = (

@@ -8,7 +8,7 @@ import numpy as np
 from harness._util.units import ZERO_CELSIUS
 from harness.core.silicon import K_OVER_Q
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
-from harness.measurements.tidy.table import KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import ONSET_OVER_THRESHOLD
 
 
 def slope(curve: Curve, current: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ def constant_current_threshold(vg: np.ndarray, current: np.ndarray, level: float
 
 def threshold_level(sweeps: Sweeps, device: Device) -> float:
     """The current that defines the constant-current threshold."""
-    return max(sweeps.knee[device.rows[0]] / KNEE_OVER_THRESHOLD, sweeps.floor)
+    return max(sweeps.onset_current[device.rows[0]] / ONSET_OVER_THRESHOLD, sweeps.floor)
 
 
 def max_gm_threshold(vgs: np.ndarray, current: np.ndarray, vds: float) -> float:
@@ -58,7 +58,9 @@ def ideality(sweeps: Sweeps) -> float:
     found = []
     for device in sweeps.devices:
         for curve in device.sweeping("vg"):
-            weak = sweeps.above_leakage[curve.rows] & (sweeps.current[curve.rows] < sweeps.knee[curve.rows] / 10)
+            weak = sweeps.above_leakage[curve.rows] & (
+                sweeps.current[curve.rows] < sweeps.onset_current[curve.rows] / 10
+            )
             if (
                 weak.sum() >= 3
                 and (rise := np.polyfit(curve.x[weak], np.log(sweeps.current[curve.rows][weak]), 1)[0]) > 0

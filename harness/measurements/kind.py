@@ -26,7 +26,7 @@ class Trace:
 
 
 @dataclass(frozen=True)
-class Parasitic:
+class CvLeakageData:
     """The data of one kind. Arrays have an entry per point. Only the `counted` ones are fitted and scored."""
 
     name: str
@@ -70,10 +70,10 @@ class Kind:
     """The labels of its plots."""
     in_decades: bool = True
     """Whether it is scored in decades and drawn on a logarithmic axis, rather than in percent on a linear one."""
-    figures: Callable[[Parasitic, np.ndarray], Mapping[str, np.ndarray]] = lambda data, errors: {}
+    figures: Callable[[CvLeakageData, np.ndarray], Mapping[str, np.ndarray]] = lambda data, errors: {}
     """Further error figures, each the RMS of the points' errors that this picks for it."""
 
-    def arranged(self, sweeps: Sweeps) -> Parasitic | None:
+    def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
         """None if it was not measured, or if it is the drain current, whose arranged form is `sweeps` itself."""
         return None
 
@@ -87,7 +87,7 @@ class BesideDrainCurrent(Kind):
     least_share: float = 0.0
     """A device counts only if more than this share of its points do."""
 
-    def arranged(self, sweeps: Sweeps) -> Parasitic | None:
+    def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
         ((column, probe),) = self.probes.items()
         if column not in sweeps.data.table:
             return None
@@ -114,7 +114,9 @@ class BesideDrainCurrent(Kind):
             for (device, curve), start in zip(curves, starts, strict=False)
         )
         probes = np.full(len(rows), probe)
-        return Parasitic(self.name, sweeps.points[rows], probes, measured[rows], counted[rows], traces, sweeps.polarity)
+        return CvLeakageData(
+            self.name, sweeps.points[rows], probes, measured[rows], counted[rows], traces, sweeps.polarity
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,7 +142,7 @@ class OnStructure(Kind):
     as_transistor: Callable[[pd.DataFrame, Sweeps], pd.DataFrame] = lambda rows, sweeps: rows
     """The transistor that is simulated in the structure's place. It may give `value` another sign."""
 
-    def arranged(self, sweeps: Sweeps) -> Parasitic | None:
+    def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
         if (table := sweeps.data.structures) is None:
             return None
         every = (curve for _, curve in table[table["kind"].isin(self.probes)].groupby("curve"))
@@ -153,7 +155,7 @@ class OnStructure(Kind):
             for curve, start in zip(curves, starts, strict=False)
         )
         transistors = self.as_transistor(rows, sweeps)
-        return Parasitic(
+        return CvLeakageData(
             self.name,
             bias_points(transistors),
             np.array([self.probes[column] for column in rows["kind"]]),

@@ -15,7 +15,7 @@ from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.find_sweeps import regrouped
 from harness.measurements.tidy.noise_floor import device_noise, meter_count, noise_floor
 from harness.measurements.tidy.polarity import CHANNEL_NAMES, find_polarity, oriented
-from harness.measurements.tidy.table import KNEE_AMPS, VOLTAGES, Measurements
+from harness.measurements.tidy.table import ONSET_AMPS, VOLTAGES, Measurements
 
 # Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
 MIN_VDS = 0.045
@@ -68,14 +68,14 @@ class Device:
         return self.finger_width, self.l
 
     @property
-    def design(self) -> tuple:
+    def geometry(self) -> tuple:
         """Equal for transistors that were drawn alike."""
         return self.w, self.l, self.m, *self.details.items()
 
     @property
     def transistor(self) -> tuple:
         """Equal for one transistor at all its temperatures."""
-        return self.name, self.die, *self.design
+        return self.name, self.die, *self.geometry
 
     @cached_property
     def rows(self) -> np.ndarray:
@@ -108,8 +108,8 @@ class Sweeps:
     current: np.ndarray
 
     @cached_property
-    def knee(self) -> np.ndarray:
-        return KNEE_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
+    def onset_current(self) -> np.ndarray:
+        return ONSET_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
 
     @cached_property
     def usable(self) -> np.ndarray:
@@ -118,7 +118,7 @@ class Sweeps:
 
     @cached_property
     def strong(self) -> np.ndarray:
-        return self.usable & (self.current >= self.knee)
+        return self.usable & (self.current >= self.onset_current)
 
     @cached_property
     def above_leakage(self) -> np.ndarray:
@@ -200,7 +200,7 @@ def _arranged(data: Measurements, points: BiasPoints, polarity: int | None, floo
     return sweeps
 
 
-def held_biases(points: BiasPoints, curve: Curve) -> tuple[float, ...]:
+def fixed_biases(points: BiasPoints, curve: Curve) -> tuple[float, ...]:
     """The voltages that stay, to 10 mV."""
     held = (getattr(points, name)[curve.rows] for name in VOLTAGES if name != curve.swept)
     return tuple(round(float(volts.mean()), 2) + 0.0 for volts in held)
@@ -226,7 +226,7 @@ def _device(data: Measurements, points: BiasPoints, polarity: int, rows: np.ndar
     die = first.get("die")
     found = (_curve(points, polarity, part) for part in _split_by(points.curve[rows], rows))
     # By their biases, so that nothing after this depends on the order of files or sweeps.
-    curves = tuple(sorted(found, key=lambda curve: (curve.swept != "vg", *np.abs(held_biases(points, curve)))))
+    curves = tuple(sorted(found, key=lambda curve: (curve.swept != "vg", *np.abs(fixed_biases(points, curve)))))
     w, l, m, temp = (float(first[name]) for name in ("w", "l", "m", "temp"))
     details = {name: float(values[rows[0]]) for name, values in points.details.items() if name in IDENTITY}
     details = {name: value for name, value in details.items() if not np.isnan(value) and value != DETAILS[name].default}

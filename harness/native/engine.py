@@ -15,13 +15,13 @@ from harness.core.bias_points import TERMINALS, BiasPoints, Probe
 from harness.errors import SimulationError, UnsupportedError
 from harness.native import bsim3, bsim4, level1, level2, level3, vdmos
 from harness.native.analytic import ANALYTIC
-from harness.native.instances import beyond_the_twins, by_instance
+from harness.native.instances import beyond_native_models, by_instance
 from harness.native.transistor import Values, terminal_currents
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
 # That of a discrete part offers `terminal_currents` in place of `transistor`.
 # One that has `VERSIONS`, the beginnings of those that it follows, takes the card's in `transistor` and `lacks`.
-TWINS: dict[str, ModuleType] = {
+NATIVE_MODELS: dict[str, ModuleType] = {
     "level1": level1,
     "level2": level2,
     "level3": level3,
@@ -37,21 +37,21 @@ def why_unsupported(card: Card) -> str | None:
     """What keeps the card from its twin, by name; None if nothing does."""
     if card.family in ANALYTIC:
         return None
-    if card.family not in TWINS:
+    if card.family not in NATIVE_MODELS:
         return f"{card.definition.title} has no twin"
-    twin = TWINS[card.family]
+    twin = NATIVE_MODELS[card.family]
     lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
     if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
         lacking.append(f"version={card.version}")
     added = card.definition.added.get((card.version or "")[:3], ())
     lacking += [name for name in added for values in card.models if values.get(name, 1) != 1]
-    lacking += beyond_the_twins(card)
+    lacking += beyond_native_models(card)
     return f"the {card.definition.title} twin lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
 
 
 def is_differentiable(card: Card) -> bool:
     """Whether `derivatives` takes the card."""
-    return card.family in TWINS and card.sizing is None and why_unsupported(card) is None
+    return card.family in NATIVE_MODELS and card.sizing is None and why_unsupported(card) is None
 
 
 def with_defaults(card: Card) -> dict[str, float]:
@@ -62,13 +62,13 @@ def with_defaults(card: Card) -> dict[str, float]:
     given = family.in_table_units(card.parameters)
     for name, expression in family.implied.items():
         values[name] = float(evaluate(expression, values | given | {"polarity": card.polarity}, family.name))
-    if card.family in TWINS:
-        derived = TWINS[card.family].with_defaults(card.parameters, card.polarity)
+    if card.family in NATIVE_MODELS:
+        derived = NATIVE_MODELS[card.family].with_defaults(card.parameters, card.polarity)
         values |= family.in_table_units({name: float(value) for name, value in derived.items()})
     return values | given
 
 
-class TwinEngine:
+class NativeEngine:
     def prepare(self, points: BiasPoints, terminal: Probe = "d") -> Simulator:
         """A function from cards to the current into that terminal at each point, in amperes."""
         if terminal not in TERMINALS:
@@ -115,8 +115,10 @@ def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -
         return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
     if not card.definition.sized:
         with np.errstate(all="ignore"):
-            return getattr(TWINS[card.family].terminal_currents(values, card.polarity, points, card.heated), terminal)
-    model = TWINS[card.family].transistor
+            return getattr(
+                NATIVE_MODELS[card.family].terminal_currents(values, card.polarity, points, card.heated), terminal
+            )
+    model = NATIVE_MODELS[card.family].transistor
     if card.version is not None:
         model = partial(model, version=card.version)
     with np.errstate(all="ignore"):

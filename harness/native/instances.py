@@ -18,7 +18,7 @@ _JUNCTIONS = ("ad", "as", "pd", "ps")
 _GIVEN_AS_ZERO = 1e-300
 
 
-def beyond_the_twins(card: Card) -> list[str]:
+def beyond_native_models(card: Card) -> list[str]:
     """What the card's wrapper does that the twins do not follow."""
     if card.sizing is None:
         return []

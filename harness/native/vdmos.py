@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
-from harness.cards.metadata import HEATED_CIRCUIT
+from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.core.autodiff import Array, Traced, plain
 from harness.core.bias_points import BiasPoints
 from harness.core.releases import TESTED, loaded_release
@@ -58,7 +58,7 @@ def terminal_currents(values: Values, polarity: int, points: BiasPoints, heated:
     kelvin, near = points.temp + ZERO_CELSIUS, None
     if heated:
         # Release 39 adds the circuit's temperature to that of the thermal pins.
-        kelvin, near = _balanced(part, untraced, kelvin + HEATED_CIRCUIT)
+        kelvin, near = _balanced(part, untraced, kelvin + THERMAL_CIRCUIT_TEMP)
     amps, _ = _flow(part, untraced, kelvin, near)
     return Currents(polarity * points.m * amps, 0.0 * vds, 0.0 * vds)
 
@@ -81,7 +81,7 @@ class _Part:
 
     def again(self, kelvin: Array, exponent: Array) -> Array:
         """With self-heating, release 39 applies a power law a second time, from the circuit's temperature."""
-        return (kelvin / (HEATED_CIRCUIT + ZERO_CELSIUS)) ** exponent if self.heated else 1.0
+        return (kelvin / (THERMAL_CIRCUIT_TEMP + ZERO_CELSIUS)) ** exponent if self.heated else 1.0
 
     def drain_resistance(self, kelvin: Array) -> Array:
         """In ohms, with the quasi-saturation that `rq` and `vq` add."""
@@ -120,14 +120,14 @@ class _Part:
         p, thermal = self.p, K_OVER_Q * kelvin
         ratio, slope = kelvin / (p["tnom"] + ZERO_CELSIUS), p["n"] * thermal
         saturation = p["is"] * np.exp((ratio - 1) * p["eg"] / slope) * ratio ** (p["xti"] / p["n"])
-        knee = _breakdown_knee(p, saturation, thermal) if "bv" in p else None
+        onset_current = _breakdown_knee(p, saturation, thermal) if "bv" in p else None
 
         def amps(volts: Array) -> Array:
             forward = np.expm1(np.minimum(volts / slope, SAFE_EXPONENT))
             share = np.where(volts >= -3 * slope, forward, -1 - (3 * slope / (np.e * np.minimum(volts, -slope))) ** 3)
-            if knee is not None:
-                beyond = np.minimum(-(knee + volts) / (p["nbv"] * thermal), SAFE_EXPONENT)
-                share = np.where(volts < -knee, -np.exp(beyond), share)
+            if onset_current is not None:
+                beyond = np.minimum(-(onset_current + volts) / (p["nbv"] * thermal), SAFE_EXPONENT)
+                share = np.where(volts < -onset_current, -np.exp(beyond), share)
             return saturation * share + GMIN * volts
 
         return amps
@@ -135,10 +135,12 @@ class _Part:
 
 def _breakdown_knee(p: Values, saturation: Array, thermal: Array) -> Array:
     """The reverse voltage from which the current grows, such that it is `ibv` at `bv`."""
-    rated = knee = np.abs(p["bv"])
+    rated = onset_current = np.abs(p["bv"])
     for _ in range(6):
-        knee = rated - p["nbv"] * thermal * np.log(np.maximum(p["ibv"] / saturation + 1 - knee / thermal, 1.0))
-    return np.where(p["ibv"] < saturation * rated / thermal, rated, knee)
+        onset_current = rated - p["nbv"] * thermal * np.log(
+            np.maximum(p["ibv"] / saturation + 1 - onset_current / thermal, 1.0)
+        )
+    return np.where(p["ibv"] < saturation * rated / thermal, rated, onset_current)
 
 
 def _flow(part: _Part, untraced: _Part, kelvin: Array, near: np.ndarray | None = None) -> tuple[Array, Array]:
@@ -186,7 +188,7 @@ def _balanced(part: _Part, untraced: _Part, case: np.ndarray) -> tuple[Array, np
 
     def excess(device: _Part, kelvin: Array, near: np.ndarray | None) -> tuple[Array, Array]:
         # Release 39 leads the ambient's temperature, in °C, through rthca into the die as if that were heat.
-        stray = HEATED_CIRCUIT / device.p["rthca"]
+        stray = THERMAL_CIRCUIT_TEMP / device.p["rthca"]
         amps, watts = _flow(device, untraced, kelvin, near)
         return kelvin - case - device.p["rthjc"] * (watts + stray), amps
 

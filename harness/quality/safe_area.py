@@ -7,13 +7,13 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.core.bias_points import BiasPoints
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 # The share of its thermal resistance at which a die stays at the temperature of its case.
 _TIED = 1e-5
 
 
-def within_ratings(card: Card, domain: Domain, engine: Engine) -> BiasPoints:
+def within_ratings(card: Card, domain: ValidRange, engine: Engine) -> BiasPoints:
     """Biases over the part's range. If it heats itself, only those at which the die stays within its rated power."""
     part, sign = domain.ratings, card.polarity
     # Uneven fractions, so that no point sits exactly where the model switches between two formulas.

@@ -106,7 +106,7 @@ class Place:
 
 
 @dataclass(frozen=True)
-class Domain:
+class ValidRange:
     w: Span
     l: Span
     temp: Span
@@ -122,11 +122,11 @@ class Domain:
     """Of a discrete part, whose `w` and `l` are zero."""
 
     @classmethod
-    def of_part(cls, part: Ratings, temp: Span) -> "Domain":
+    def of_part(cls, part: Ratings, temp: Span) -> "ValidRange":
         return cls((0.0, 0.0), (0.0, 0.0), temp, max(map(abs, part.gate)), 0.0, vds=part.drain, part=part)
 
     @classmethod
-    def measured(cls, sweeps: Sweeps) -> "Domain":
+    def measured(cls, sweeps: Sweeps) -> "ValidRange":
         w, l, temp = (
             (float(each.min()), float(each.max()))
             for each in (sweeps.points.finger_width, sweeps.points.l, sweeps.points.temp)
@@ -140,7 +140,7 @@ class Domain:
         return cls(w, l, temp, sweeps.vdd, float(max(-sweeps.vbs.min(), 0.0)) + 0.0, sa, sb, vds)
 
     @classmethod
-    def stated(cls, text: str) -> "Domain | None":
+    def stated(cls, text: str) -> "ValidRange | None":
         """From the header of a card that `fit` wrote, or from its fit.json."""
         if is_saved_fit(text):
             try:
@@ -178,7 +178,7 @@ class Domain:
         return cls((w0, w1), (l0, l1), (coldest, hottest), vdd, vbb, sa, sb, vds)
 
     @classmethod
-    def usual(cls, card: Card) -> "Domain":
+    def usual(cls, card: Card) -> "ValidRange":
         """For a card that states none: its own limits on size, and otherwise what suits its oxide and threshold."""
         if not card.definition.sized:
             return cls.of_part(Ratings.usual(card), (-40.0, 125.0))
@@ -191,7 +191,7 @@ class Domain:
         w, l = _limits(models, "w", 2.5 * shortest), _limits(models, "l", shortest)
         return cls(w, l, (-40.0, 125.0), vdd, by_oxide)
 
-    def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "Domain":
+    def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "ValidRange":
         for name, span, least in (
             ("w", w, 0.0),
             ("l", l, 0.0),
@@ -213,7 +213,7 @@ class Domain:
 
     def is_measured(self, card: Card) -> bool:
         """Whether the card's header says that it was fitted at these temperatures."""
-        stated = Domain.stated(card.header)
+        stated = ValidRange.stated(card.header)
         return stated is not None and stated.temp[0] <= self.temp[0] and self.temp[1] <= stated.temp[1]
 
     @property

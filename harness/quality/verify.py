@@ -9,9 +9,9 @@ import pandas as pd
 from harness.cards.card import Card, switched_off
 from harness.cards.engine import Engine, currents
 from harness.core.bias_points import BiasPoints
-from harness.native.engine import TWINS
+from harness.native.engine import NATIVE_MODELS
 from harness.quality.safe_area import within_ratings
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 
 TOLERANCE = 1e-5
 # Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
@@ -59,7 +59,7 @@ class Verification:
 
 
 def cross_check(
-    card: Card, domain: Domain, ngspice: Engine, twin: Engine, tolerance: float = TOLERANCE
+    card: Card, domain: ValidRange, ngspice: Engine, twin: Engine, tolerance: float = TOLERANCE
 ) -> Verification:
     grid = within_ratings(card, domain, ngspice) if domain.part else _grid(card, domain)
     slopes = {name: terminal for name, terminal in _SLOPES.items() if terminal != "vb" or not domain.part}
@@ -92,7 +92,7 @@ def resolved_amps(points: BiasPoints, current: np.ndarray) -> np.ndarray:
 
 def _resolved_in_series(card: Card, volts: float) -> float:
     """The least current, in amperes, that ngspice gives to the tolerance through the card's least resistance."""
-    least_resistance = getattr(TWINS.get(card.family), "least_resistance", lambda _: np.inf)
+    least_resistance = getattr(NATIVE_MODELS.get(card.family), "least_resistance", lambda _: np.inf)
     return _ROUNDING * volts / min(map(least_resistance, card.models)) / TOLERANCE
 
 
@@ -106,7 +106,7 @@ def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
     return switched_off(card, used), (note,)
 
 
-def _grid(card: Card, domain: Domain) -> BiasPoints:
+def _grid(card: Card, domain: ValidRange) -> BiasPoints:
     # Uneven fractions, so that no point sits exactly where a model switches between two formulas.
     vd, vb = np.array([(0.031, 0), (0.37, 0), (0.98, 0), (0.031, -0.93), (0.98, -0.47), (0.21, 0.05), (-0.29, -0.53)]).T
     volts = card.polarity * domain.vdd

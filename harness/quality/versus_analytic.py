@@ -12,8 +12,8 @@ from harness.cards.engine import Engine, currents
 from harness.cards.family import Family
 from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
-from harness.native.engine import TwinEngine, with_defaults
-from harness.quality.valid_range import Domain, Place
+from harness.native.engine import NativeEngine, with_defaults
+from harness.quality.valid_range import Place, ValidRange
 from harness.reference.physics import equivalent_values
 
 # Moderate inversion, in volts from the threshold.
@@ -52,7 +52,7 @@ class Departure:
         return {"against": self.model.family, "parameters": dict(self.model.parameters), "regions": regions}
 
 
-def departure(card: Card, against: Family, domain: Domain, ngspice: Engine) -> Departure:
+def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) -> Departure:
     w, l = (
         (0.999 * domain.w[1], 0.999 * domain.l[1]) if card.bins else (min(domain.w[1], _LONG), min(domain.l[1], _LONG))
     )
@@ -70,7 +70,7 @@ def departure(card: Card, against: Family, domain: Domain, ngspice: Engine) -> D
     volts = {"vb": card.polarity * body, "vd": card.polarity * drain, "vg": card.polarity * gate}
     points = BiasPoints.of(w=w, l=l, temp=values.get("tnom", 27.0), **volts)
     simulated = card.polarity * currents(ngspice, card, points)
-    physical = card.polarity * currents(TwinEngine(), model, points)
+    physical = card.polarity * currents(NativeEngine(), model, points)
 
     phi = physics["phi"]
     overdrive = (gate - threshold - physics["gamma"] * (np.sqrt(phi - body) - np.sqrt(phi))).ravel()

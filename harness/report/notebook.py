@@ -15,7 +15,7 @@ from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.metrics.errors import Errors
 from harness.report.pages.check import draw_sketch
 from harness.report.pages.tables import draw_sizing, sizing_curves
-from harness.report.plots.axes import colour, held_at, label, style, terminal_labels
+from harness.report.plots.axes import colour, fixed_at, label, style, terminal_labels
 from harness.variation.result import CornerLibrary
 
 _PANEL_INCHES = (4.0, 3.0)
@@ -61,7 +61,7 @@ def curves_plot(
                 elif not log_y and len(axes.get_legend_handles_labels()[1]) <= _MOST_BIASES_NAMED:
                     other, held = (drain, sweeps.vds) if terminal == "vg" else (gate, sweeps.vgs)
                     steps = [held[curve.rows].mean() for curve in device.sweeping(terminal)]
-                    caption = held_at(other.split()[0], steps) if steps else None
+                    caption = fixed_at(other.split()[0], steps) if steps else None
                     axes.legend(loc="upper left", title=caption, title_fontsize="small", alignment="left")
         if simulated is not None:
             figure.suptitle("Dots are measured, and lines are the card's")

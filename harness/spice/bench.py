@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from harness._util.resources import render_spice
-from harness.cards.metadata import HEATED_CIRCUIT
+from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.core.bias_points import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
 from harness.core.instances import Wiring
 from harness.spice.session import Run
@@ -148,7 +148,7 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wir
     circuit = render_spice(
         "netlists/dc.cir.j2",
         model=MODEL,
-        temp=HEATED_CIRCUIT if heated else temp,
+        temp=THERMAL_CIRCUIT_TEMP if heated else temp,
         case=temp if heated else None,
         is_part=wiring in _PARTS,
         drives=shared.values(),

@@ -4,7 +4,7 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness.cards.card import Card
-from harness.cards.metadata import HEATED_CIRCUIT
+from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.spice.bench import MODEL
 from harness.spice.engine import NgspiceEngine, with_models
 from harness.spice.session import Run
@@ -27,7 +27,7 @@ def switch(
         "netlists/switching.cir.j2",
         model=MODEL,
         heated=card.heated,
-        circuit_temp=HEATED_CIRCUIT,
+        circuit_temp=THERMAL_CIRCUIT_TEMP,
         temp=temp,
         supply=sign * supply,
         off=sign * gate[0],
@@ -53,7 +53,7 @@ def gate_charge(
     circuit = render_spice(
         "netlists/gate_charge.cir.j2",
         model=MODEL,
-        temp=temp + HEATED_CIRCUIT * card.heated,
+        temp=temp + THERMAL_CIRCUIT_TEMP * card.heated,
         polarity=sign,
         supply=supply,
         load=sign * load,

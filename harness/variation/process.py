@@ -13,7 +13,7 @@ from harness.cards.write.subcircuit import Wrapping
 from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
 from harness.measurements.characteristics import constant_current_threshold
-from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import ONSET_AMPS, ONSET_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, skewed, typical_skews
 from harness.spice.engine import NgspiceEngine
 from harness.variation.spec import TABLES, Spec
@@ -49,7 +49,7 @@ def probe_points(spec: Spec, polarity: int) -> BiasPoints:
 
 def vth_and_idsat(points: BiasPoints, current: np.ndarray, polarity: int) -> np.ndarray:
     """|Vth| and |Idsat|, from the currents at `probe_points`."""
-    level = KNEE_AMPS[polarity] / KNEE_OVER_THRESHOLD * points.w[0] / points.l[0]
+    level = ONSET_AMPS[polarity] / ONSET_OVER_THRESHOLD * points.w[0] / points.l[0]
     return np.array(
         [constant_current_threshold(polarity * points.vg[:-1], polarity * current[:-1], level), polarity * current[-1]]
     )

@@ -10,9 +10,9 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness._util.workers import Pool
-from harness.cards.metadata import HEATED_CIRCUIT
+from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.errors import SimulationError
-from harness.quality.acceptance.criteria import Gate
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.engine import NgspiceEngine
 from harness.spice.session import Result, Run
@@ -33,7 +33,7 @@ class Circuits:
     """None if the ring did not oscillate."""
 
 
-def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[Gate]]:
+def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[CriterionResult]]:
     """Each corner's figures, from the very text that will be written, in an ngspice that has seen nothing else."""
     figures = {}
     with TemporaryDirectory() as folder, Pool(1) as fresh:
@@ -42,7 +42,7 @@ def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[Gate
             try:
                 (result,) = NgspiceEngine(fresh).run([(f'.lib "{path}" {name}\n', _probe(process, 1))])
             except SimulationError as error:
-                return {}, [Gate("loads", False, f"section {name}: {error}")]
+                return {}, [CriterionResult("loads", False, f"section {name}: {error}")]
             figures[name] = _figures(process, result)
     disorder = [
         f"{corner} {TABLES[polarity]}"
@@ -62,8 +62,8 @@ def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[Gate
         else "fast is lower in Vth and higher in Idsat than tt, and slow the reverse"
     )
     gates = [
-        Gate("loads", True, f"all {len(SECTIONS)} sections, in a fresh ngspice"),
-        Gate("ordered", not disorder, order),
+        CriterionResult("loads", True, f"all {len(SECTIONS)} sections, in a fresh ngspice"),
+        CriterionResult("ordered", not disorder, order),
     ]
     return {name: figures[name] for name in CORNERS}, gates
 
@@ -131,7 +131,7 @@ def _probe(process: Process, seed: int) -> Run:
     step = gates[1] - gates[0]
     circuit = render_spice(
         "netlists/corner_probe.cir.j2",
-        temp=HEATED_CIRCUIT if heated else spec.temp,
+        temp=THERMAL_CIRCUIT_TEMP if heated else spec.temp,
         held=spec.temp if heated else None,
         is_part=not process.cards[polarity].definition.sized,
         vdd=spec.vdd,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness.quality.acceptance.criteria import Gate
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.variation.guard_band import GuardBand
 from harness.variation.proof import Circuits
 
@@ -26,7 +26,7 @@ class CornerFigures:
 @dataclass(frozen=True)
 class CornerLibrary:
     text: str
-    gates: tuple[Gate, ...]
+    gates: tuple[CriterionResult, ...]
     figures: tuple[CornerFigures, ...]
     moves: Mapping[str, Mapping[str, float]]
     """The physical skews of each corner."""

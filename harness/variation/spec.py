@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness._util.toml_reader import Section, open_settings
 from harness.errors import InputError
-from harness.measurements.tidy.table import KNEE_AMPS, KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import ONSET_AMPS, ONSET_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, UNITS
 
 FORMAT = 1
@@ -70,7 +70,7 @@ def _methods(device: DeviceSpec, shared_skews: bool) -> list[str]:
 
 def _part_size(polarity: int) -> tuple[float, float]:
     """A size that reaches no simulator, and puts the threshold at the current that data sheets take."""
-    return KNEE_OVER_THRESHOLD * _PART_THRESHOLD_AMPS / KNEE_AMPS[polarity] * 1e-6, 1e-6
+    return ONSET_OVER_THRESHOLD * _PART_THRESHOLD_AMPS / ONSET_AMPS[polarity] * 1e-6, 1e-6
 
 
 def _device(section: Section, size: tuple[float, float] | None) -> DeviceSpec:

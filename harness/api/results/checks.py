@@ -8,7 +8,7 @@ import pandas as pd
 
 from harness._util.summaries import Brief, Summarised, counted
 from harness.quality import verify as crosscheck
-from harness.quality.acceptance.criteria import Gate
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.quality.checks import findings, library
 
 if TYPE_CHECKING:
@@ -104,7 +104,7 @@ class Verification(Summarised, crosscheck.Verification):
         return Brief(title, [line, *self.notes], {"Largest differences": self.to_frame()})
 
 
-def failed_gates(gates: Iterable[Gate]) -> list[str]:
+def failed_gates(gates: Iterable[CriterionResult]) -> list[str]:
     """A line for each, and one for its remedy."""
     failed = (gate for gate in gates if not gate.passed)
     return [line for gate in failed for line in (f"FAILED {gate.name}: {gate.detail}", gate.remedy) if line]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from harness.cards.card import Card
 from harness.cards.family import BIN_EDGES
 from harness.cards.formulas import depends_on
-from harness.cards.instance_formulas import Formula, Sizing
+from harness.cards.instance_formulas import Formula, InstanceFormulas
 from harness.cards.read.definitions import Model, Subcircuit
 from harness.cards.read.library import Library
 from harness.cards.read.models import Reading, legal_name, read_models
@@ -27,7 +27,7 @@ def model_card(models: list[Model], library: Library) -> Card:
     reading = read_models(models, library, library.scope_in(inside) if inside else library.scope)
     columns = ("w", "l", *(name for name in DETAILS if takes(reading.card.family, name)))
     line = {name: Formula(("given", name, math.nan), models[0].statement.at) for name in columns}
-    card = _sized(reading, library, Sizing(reading.formulas, line, frozenset(columns)))
+    card = _sized(reading, library, InstanceFormulas(reading.formulas, line, frozenset(columns)))
     assert card.sizing
     plain = not any(reading.formulas) and card.sizing.shrink == 1 and not card.sizing.bins_by_finger
     if not (plain or card.definition.sized):
@@ -45,7 +45,9 @@ def wrapper_card(subcircuit: Subcircuit, library: Library) -> Card:
         line.setdefault(side, Formula(_default_size(side, library), subcircuit.statement.at))
     groups = [line, *reading.formulas, *(each for part in wrapper.parts for each in (part.values, part.model))]
     used = frozenset(name for group in groups for each in group.values() for name in depends_on(each.tree))
-    sizing = Sizing(reading.formulas, line, used - {"random", "temper"}, nodes=wrapper.nodes, parts=wrapper.parts)
+    sizing = InstanceFormulas(
+        reading.formulas, line, used - {"random", "temper"}, nodes=wrapper.nodes, parts=wrapper.parts
+    )
     card = _sized(reading, library, sizing)
     notes = (*card.notes, *wrapper.notes.values(), *_remarks(sizing, subcircuit))
     return replace(card, name=legal_name(subcircuit.name), notes=tuple(dict.fromkeys(notes)))
@@ -75,7 +77,7 @@ def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, F
     return kept
 
 
-def _sized(reading: Reading, library: Library, sizing: Sizing) -> Card:
+def _sized(reading: Reading, library: Library, sizing: InstanceFormulas) -> Card:
     library.check_options()
     card, notes = reading.card, [*library.notes, *library.scope.take_remarks()]
     unit, shrink = (1.0, 1.0) if card.definition.ignores_scale else library.scaling
@@ -94,7 +96,7 @@ def _sized(reading: Reading, library: Library, sizing: Sizing) -> Card:
     return replace(card, sizing=sizing, notes=(*card.notes, *notes))
 
 
-def _remarks(sizing: Sizing, subcircuit: Subcircuit) -> list[str]:
+def _remarks(sizing: InstanceFormulas, subcircuit: Subcircuit) -> list[str]:
     where, remarks = f"{subcircuit.statement.at}: {subcircuit.name}", []
     if fixed := [side for side in "wl" if side not in sizing.takes]:
         remarks.append(f"{where} sets its own {' and '.join(fixed)}, whatever the table says.")

@@ -51,7 +51,7 @@ class Space:
 
     names: tuple[str, ...]
     origin: np.ndarray
-    leeway: np.ndarray
+    typical_change: np.ndarray
     logarithmic: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -74,23 +74,25 @@ class Space:
         table, columns = card.definition.parameters, []
         for name in names:
             row, value = table[name], origins.get(name, card.parameters[name])
-            leeway = row.leeway * growth.get(row.grows_with, 1.0)
+            typical_change = row.typical_change * growth.get(row.grows_with, 1.0)
             if row.base:
                 # The leeway of a logarithmic parameter is relative, and its terms are absolute.
                 relative = table[row.base].scale == "log"
-                leeway *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
-                leeway *= _SIZE_TERM_SHARE * extents[name[0]]
+                typical_change *= (
+                    abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
+                )
+                typical_change *= _SIZE_TERM_SHARE * extents[name[0]]
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             # A start card may lie outside the table's bounds, and is not to be moved for that alone.
             limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
             limits = np.array(bounds.get(name, limits))
             limits = np.log(limits / value) if row.scale == "log" else limits - value
-            columns.append([value, leeway, row.scale == "log", *limits / leeway])
-        values, leeways, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
-        return cls(tuple(names), values, leeways, logarithmic > 0, lower, upper)
+            columns.append([value, typical_change, row.scale == "log", *limits / typical_change])
+        values, typical_changes, logarithmic, lower, upper = np.reshape(columns, (-1, 5)).T
+        return cls(tuple(names), values, typical_changes, logarithmic > 0, lower, upper)
 
     def values(self, x: np.ndarray) -> dict[str, float]:
-        step = x * self.leeway
+        step = x * self.typical_change
         values = np.where(self.logarithmic, self.origin * np.exp(step * self.logarithmic), self.origin + step)
         return dict(zip(self.names, values.tolist(), strict=True))
 
@@ -105,12 +107,12 @@ class Space:
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
         """The derivative of each value by its coordinate."""
-        return self.leeway * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
+        return self.typical_change * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
 
     def locate(self, card: Card) -> np.ndarray:
         values = np.array([card.parameters[name] for name in self.names])
         ratio = np.divide(values, self.origin, out=np.ones(len(values)), where=self.logarithmic)
-        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.leeway
+        x = np.where(self.logarithmic, np.log(ratio), values - self.origin) / self.typical_change
         return np.clip(x, self.lower, self.upper)
 
     def box(self) -> tuple[np.ndarray, np.ndarray]:
@@ -173,7 +175,7 @@ class BinSpace:
     def strides(self, x: np.ndarray) -> np.ndarray:
         rows = [self.scalable.definition.parameters[name] for name in self.names]
         return np.array(
-            [row.leeway * (self.scalable.parameters[row.name] if row.scale == "log" else 1) for row in rows]
+            [row.typical_change * (self.scalable.parameters[row.name] if row.scale == "log" else 1) for row in rows]
         )
 
     def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
@@ -190,14 +192,14 @@ class BinSpace:
         card, corrections, slopes = self.scalable, [], []
         for name, coordinates in zip(self.names, x.reshape(len(self.names), -1), strict=True):
             row, base = card.definition.parameters[name], self.grid.at_nodes(card, name)
-            step = _SHARE * row.leeway * (self.components @ coordinates)
+            step = _SHARE * row.typical_change * (self.components @ coordinates)
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             if row.scale == "log":
                 corrections.append(base * np.expm1(step))
-                slopes.append(_SHARE * row.leeway * base * np.exp(step))
+                slopes.append(_SHARE * row.typical_change * base * np.exp(step))
                 continue
             # Half of the room that is left on each side, approached smoothly.
-            room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.leeway)
+            room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.typical_change)
             corrections.append(room * np.tanh(step / room))
-            slopes.append(_SHARE * row.leeway * (1 - np.tanh(step / room) ** 2))
+            slopes.append(_SHARE * row.typical_change * (1 - np.tanh(step / room) ** 2))
         return np.array(corrections), np.array(slopes)

@@ -11,7 +11,7 @@ from scipy import sparse
 from harness.core.bias_points import BiasPoints, Probe
 from harness.fitting.cost.stage import Stage
 from harness.fitting.cost.targets import DIFFERENCE, LOGARITHM, Samples, Term, terms
-from harness.measurements.kind import Parasitic
+from harness.measurements.kind import CvLeakageData
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Device, Sweeps
 
@@ -110,7 +110,7 @@ def measured_blocks(
     factors: Mapping[str, np.ndarray] | None = None,
     model_error: float = 1.0,
     known: CurveTerms | None = None,
-    for_twin: bool = False,
+    for_native: bool = False,
 ) -> list[MeasuredBlock]:
     """The sum of all squared residuals is the mean over devices of their weighted mean squared errors.
 
@@ -127,7 +127,7 @@ def measured_blocks(
     by_target = {target: weights * (factors or {}).get(target, 1.0) for target in stage.targets}
     most = (
         _twin_block(sum(len(samples.current) for curves in devices for samples, _ in curves))
-        if for_twin
+        if for_native
         else _BLOCK_POINTS
     )
     blocks, pending, size = [], [], 0
@@ -150,7 +150,7 @@ def _twin_block(points: int) -> float:
     return np.inf if points < alone else points / (2 * np.ceil(points / (2 * largest)))
 
 
-def parasitic_blocks(data: Parasitic, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
+def parasitic_blocks(data: CvLeakageData, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
     """Logarithmic errors, averaged over the points. Of a kind in percent, a stage may ask for relative ones."""
     relative = stage.residual == "relative" and not KINDS[data.name].in_decades
     softness, form = (1.0, DIFFERENCE) if relative else (_LEAKAGE_SOFTNESS, LOGARITHM)

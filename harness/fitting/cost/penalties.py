@@ -13,7 +13,7 @@ from harness.core.autodiff import Array, differentiate
 from harness.fitting.cost.stage import Penalty
 from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.tidy.temperature_ranges import COLD
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC
 
 # Cards are used a little beyond the smallest size measured, and far beyond the largest.
 _SMALLER, _LARGER = 0.9, 10.0
@@ -32,7 +32,7 @@ class ParameterPenalties:
     def of(cls, penalties: Sequence[Penalty], sweeps: Sweeps) -> "ParameterPenalties":
         points = sweeps.points
         temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
-        if points.temp.max() < COLD:
+        if points.temp.max() < CRYOGENIC:
             # A cold card is for its own temperature alone.
             temperatures = (points.temp.min(), points.temp.max())
         # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
@@ -104,7 +104,7 @@ def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Ar
         known[base] = own + sum(values[name] * reciprocals[name[0]] for name in names)
         value, (low, high) = known[base] * (card.polarity if row.signed else 1), row.bounds
         if row.scale != "log":
-            yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.leeway
+            yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.typical_change
         else:
             # Well clear of zero, which is fatal for most such parameters.
             yield 0.25 - value / own if own > 0 else 0.0 * value

@@ -19,7 +19,7 @@ from harness.fitting.cost.coordinates import Coordinates, Space
 from harness.fitting.cost.finite_differences import Differences
 from harness.fitting.cost.objective import Block, robust
 from harness.fitting.cost.penalties import ParameterPenalties
-from harness.native.engine import TwinEngine, derivatives
+from harness.native.engine import NativeEngine, derivatives
 
 # In leeways. Smaller steps drown in the simulator's tolerances, or in rounding.
 _NGSPICE_STEP = 1e-4
@@ -70,21 +70,21 @@ class Problem(Generic[S]):
     def __init__(
         self,
         objective: Objective[S],
-        judge: Engine,
-        use_twin: bool,
+        reference: Engine,
+        use_native: bool,
         pool: Pool | None = None,
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
         self.objective, self.space = objective, objective.space
-        self.judge, self.use_twin, self.pool, self.warn = judge, use_twin, pool, warn
+        self.reference, self.use_native, self.pool, self.warn = reference, use_native, pool, warn
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
         self._steps, self._last_breach = 0, np.array(-np.inf)
-        self._step = _TWIN_STEP if isinstance(judge, TwinEngine) else _NGSPICE_STEP
-        self._twin_alone = use_twin and isinstance(judge, TwinEngine)
+        self._step = _TWIN_STEP if isinstance(reference, NativeEngine) else _NGSPICE_STEP
+        self._twin_alone = use_native and isinstance(reference, NativeEngine)
         sizes = [len(block.points) for block in objective.blocks]
         points = BiasPoints.joined([block.points for block in objective.blocks])
-        self._simulate = prepare_mixed(judge, points, np.repeat([block.probe for block in objective.blocks], sizes))
+        self._simulate = prepare_mixed(reference, points, np.repeat([block.probe for block in objective.blocks], sizes))
         self._splits = np.cumsum(sizes)[:-1]
         self._latest: tuple[bytes, Outcome] | None = None
         self._linearised: tuple[bytes, Normal] | None = None
@@ -153,7 +153,7 @@ class Problem(Generic[S]):
 
     def _beside_the_judge(self, x: np.ndarray) -> list[Normal]:
         currents = np.split(unwrap(self._currents(x)), self._splits)
-        parts = self._from_twin(x, currents) if self.use_twin else None
+        parts = self._from_twin(x, currents) if self.use_native else None
         return parts or self._from_differences(x, currents)
 
     def _twin_normals(self, x: np.ndarray, judged: Sequence[np.ndarray | None]) -> list[tuple[Normal, float]]:
@@ -207,12 +207,12 @@ class Problem(Generic[S]):
         if problem is None:
             return [normal for normal, _ in answers]
         self.warn(f"The twin {problem}; going on with ngspice alone.")
-        self.use_twin = False
+        self.use_native = False
         return None
 
     @cached_property
     def _differences(self) -> Differences:
-        return Differences(self.judge, self.objective.blocks)
+        return Differences(self.reference, self.objective.blocks)
 
     def _from_differences(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal]:
         before = self._differences.simulations

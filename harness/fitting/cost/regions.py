@@ -9,7 +9,7 @@ from harness._util.expressions import number, select
 from harness.core.bias_points import BiasPoints
 from harness.fitting.cost.stage import Stage
 from harness.measurements.characteristics import SizeClasses, saturated
-from harness.measurements.kind import Parasitic
+from harness.measurements.kind import CvLeakageData
 from harness.measurements.kinds import parasitics_of
 from harness.measurements.screening.replicates import by_row
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
@@ -47,7 +47,7 @@ class Regions:
         }
 
     @cached_property
-    def parasitics(self) -> dict[str, Parasitic]:
+    def parasitics(self) -> dict[str, CvLeakageData]:
         return parasitics_of(self.sweeps)
 
     def weights(self, stage: Stage) -> np.ndarray:
@@ -68,7 +68,7 @@ class Regions:
         place = f"{stage.place}: weight_of"
         return {target: _weight(expression, self.variables, place) for target, expression in stage.weight_of.items()}
 
-    def _parasitic_variables(self, data: Parasitic) -> dict[str, Any]:
+    def _parasitic_variables(self, data: CvLeakageData) -> dict[str, Any]:
         points = data.points
         return {name: getattr(points, name) for name in ("w", "l", "m", "temp")} | {
             "vgs": data.vgs,
@@ -122,7 +122,7 @@ class Regions:
             "drains": _distinct(sweeps.vds[chosen], 0.02),
             "bodies": _distinct(sweeps.vbs[chosen], 0.05),
             "saturated_bodies": _distinct(sweeps.vbs[chosen & (sweeps.vds > HIGH_VDS)], 0.05),
-            "weak": bool((chosen & (sweeps.current < 0.25 * sweeps.knee)).any()),
+            "weak": bool((chosen & (sweeps.current < 0.25 * sweeps.onset_current)).any()),
             "saturation": _distinct(sweeps.vds[in_saturation], 0.02) > 0 and sweeps.vds[in_saturation].max() > HIGH_VDS,
             "output": bool((in_saturation & variables["output"]).any()),
         }

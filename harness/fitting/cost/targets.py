@@ -74,7 +74,12 @@ def terms(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, samples: Samples, la
 def _currents(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, samples: Samples, largest: float) -> Iterator[Term]:
     rows, current = samples.curve.rows, samples.current
     strong = chosen & sweeps.strong[rows]
-    weak = chosen & ~strong & sweeps.above_leakage[rows] & (current >= 10.0 ** -(WEAK_DECADES + 1) * sweeps.knee[rows])
+    weak = (
+        chosen
+        & ~strong
+        & sweeps.above_leakage[rows]
+        & (current >= 10.0 ** -(WEAK_DECADES + 1) * sweeps.onset_current[rows])
+    )
     # The papers' plain sum over points. Only an error that is relative to the current needs the current to be usable.
     every = chosen & (sweeps.usable[rows] | (stage.residual in ("absolute", "mixed")))
     # The corner spread is already in the rows' weights.
@@ -82,7 +87,7 @@ def _currents(sweeps: Sweeps, stage: Stage, chosen: np.ndarray, samples: Samples
     unit = {
         "log": np.maximum(_LOG_SOFTNESS * current, sweeps.floor / 10),
         "relative": current,
-        "mixed": np.maximum(np.abs(current), stage.cleak or sweeps.knee[rows]),
+        "mixed": np.maximum(np.abs(current), stage.cleak or sweeps.onset_current[rows]),
         "absolute": np.full(len(rows), largest),
     }[form]
     scale = np.hypot(current, unit) if form == "log" else unit
@@ -126,7 +131,10 @@ def _differences(x: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
 def _early_voltages(sweeps: Sweeps, chosen: np.ndarray, samples: Samples) -> Iterator[Term]:
     """The slope of a straight line through the logarithm of the current, which is one over the Early voltage."""
     rows = samples.curve.rows
-    vds, conducts = sweeps.vds[rows], chosen & sweeps.usable[rows] & (samples.current > 0.01 * sweeps.knee[rows])
+    vds, conducts = (
+        sweeps.vds[rows],
+        chosen & sweeps.usable[rows] & (samples.current > 0.01 * sweeps.onset_current[rows]),
+    )
     for low, high in _EARLY_WINDOWS:
         at = np.flatnonzero((vds >= 0.999 * low * vds[-1]) & (vds <= 1.001 * high * vds[-1]))
         if len(at) < 3 or not conducts[at].all():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
-from harness.cards.metadata import Cold
+from harness.cards.metadata import Cryogenic
 from harness.measurements.characteristics import ideality
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Exclusion
@@ -36,7 +36,7 @@ def in_one_range(sweeps: Sweeps, floor: float | None) -> tuple[Sweeps, list[str]
     return replace(kept, data=data), [f"This card does not cover {others}. --each range makes a card for each range."]
 
 
-def effective_temperature(sweeps: Sweeps) -> Cold | None:
+def effective_temperature(sweeps: Sweeps) -> Cryogenic | None:
     """For data too cold for the models: the temperature whose thermal swing is near the measured one."""
     if (kelvin := sweeps.tnom + ZERO_CELSIUS) >= _COLDEST_MODELLED:
         return None
@@ -44,4 +44,4 @@ def effective_temperature(sweeps: Sweeps) -> Cold | None:
     effective = (
         _ROOM if by_swing >= _AS_GOOD_AS_ROOM else round(max(by_swing, _COLDEST_MODELLED + 5) - ZERO_CELSIUS, -1)
     )
-    return Cold(sweeps.tnom, float(effective))
+    return Cryogenic(sweeps.tnom, float(effective))

@@ -9,7 +9,7 @@ from harness._util.workers import Pool
 from harness.errors import SimulationError
 from harness.fitting.cost.problem import Objective, Problem
 from harness.fitting.optimisers.local import Budget, Optimum, least_squares
-from harness.native.engine import TwinEngine, is_differentiable
+from harness.native.engine import NativeEngine, is_differentiable
 
 # How far, in leeways, the extra starts lie from the first.
 _SCATTER = 0.8
@@ -28,7 +28,7 @@ def best_of_starts(
     centres = np.resize([space.locate(card.updated(usual)), x], scatter.shape)
     rough = replace(budget, tolerance=3 * budget.tolerance)
     starts = [x, *np.clip(centres + scatter, space.lower, space.upper)]
-    if pool and (problem.use_twin or card.definition.analytic):
+    if pool and (problem.use_native or card.definition.analytic):
         found = pool.map(_descend_on_twin, [(problem.objective, start, x, rough) for start in starts])
     else:
         found = [_descend(problem, start, x, rough) for start in starts]
@@ -39,7 +39,7 @@ def best_of_starts(
 
 
 def _descend_on_twin(objective: Objective, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:
-    return _descend(Problem(objective, TwinEngine(), is_differentiable(objective.card)), start, safe, budget)
+    return _descend(Problem(objective, NativeEngine(), is_differentiable(objective.card)), start, safe, budget)
 
 
 def _descend(problem: Problem, start: np.ndarray, safe: np.ndarray, budget: Budget) -> Optimum | None:

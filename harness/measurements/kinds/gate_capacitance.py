@@ -5,7 +5,7 @@ import pandas as pd
 
 from harness._util.units import micrometres
 from harness.core.silicon import EPS_OXIDE, thinnest_oxide
-from harness.measurements.kind import OnStructure, Parasitic
+from harness.measurements.kind import CvLeakageData, OnStructure
 from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
 from harness.measurements.sweeps import Sweeps
 
@@ -31,7 +31,7 @@ def _fault(curve: pd.DataFrame, sweeps: Sweeps) -> str | None:
     )
 
 
-def _figures(data: Parasitic, percent: np.ndarray) -> dict[str, np.ndarray]:
+def _figures(data: CvLeakageData, percent: np.ndarray) -> dict[str, np.ndarray]:
     inverted = data.inversion
     by_curve = [percent[trace.rows][inverted[trace.rows]] for trace in data.traces]
     worst = max(by_curve, key=lambda errors: np.square(errors).sum() / max(len(errors), 1))

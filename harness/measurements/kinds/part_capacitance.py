@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from harness.measurements.kind import OnStructure, Parasitic
+from harness.measurements.kind import CvLeakageData, OnStructure
 from harness.measurements.kinds import _common
 
 _PROBES = {"ciss": "cgg", "coss": "cdd", "crss": "cgd"}
 
 
-def _figures(data: Parasitic, percent: np.ndarray) -> dict[str, np.ndarray]:
+def _figures(data: CvLeakageData, percent: np.ndarray) -> dict[str, np.ndarray]:
     return {f"{name}_pct": percent[data.counted & (data.probes == probe)] for name, probe in _PROBES.items()}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._util.summaries import some
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
-from harness.measurements.sweeps import Curve, Device, Sweeps, held_biases
+from harness.measurements.sweeps import Curve, Device, Sweeps, fixed_biases
 from harness.measurements.tidy.table import VOLTAGES
 
 # Warming and trapping move a current by a few percent between sweeps. Where sweeps only cross, there are few points to
@@ -66,7 +66,7 @@ def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.
     """Each file and each sweep, against the first sweep that passes through its biases."""
     rows = device.rows[remaining[device.rows] & sweeps.usable[device.rows]]
     volts = {name: getattr(sweeps.points, name)[rows] for name in VOLTAGES}
-    firsts = {(each.swept, *held_biases(sweeps.points, each)): each for each in reversed(device.curves) if each.swept}
+    firsts = {(each.swept, *fixed_biases(sweeps.points, each)): each for each in reversed(device.curves) if each.swept}
     shared: dict[tuple, list[np.ndarray]] = defaultdict(list)
     for first in firsts.values():
         others = sweeps.points.curve[rows] != sweeps.points.curve[first.rows[0]]
@@ -89,7 +89,7 @@ def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.
         found, expected, references = np.hstack(parts)
         found = found.astype(int)
         upper = np.maximum(expected, sweeps.current[found]) > max(
-            _UPPER_SHARE * expected.max(), _KNEES * sweeps.knee[found[0]]
+            _UPPER_SHARE * expected.max(), _KNEES * sweeps.onset_current[found[0]]
         )
         if upper.sum() >= _LEAST_SHARED:
             gap = np.expm1(np.median(np.abs(np.log(sweeps.current[found] / expected))[upper]))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.measurements.screening.readings import Suspect
-from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, held_biases
+from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, fixed_biases
 from harness.measurements.tidy.noise_floor import noise_floor
 from harness.measurements.tidy.polarity import DEAD_SHARE
 
@@ -22,7 +22,9 @@ _FLOOR_OVER_ROUGHNESS = 10
 
 def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
     driven = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > 0.7 * sweeps.vdd]
-    usual = np.quantile([(sweeps.current / sweeps.knee)[device.rows].max() for device in driven] or [0.0], 0.75)
+    usual = np.quantile(
+        [(sweeps.current / sweeps.onset_current)[device.rows].max() for device in driven] or [0.0], 0.75
+    )
     for device in driven:
         if reason := _fault(sweeps, device, DEAD_SHARE * usual):
             yield Suspect(device.label, reason, device.rows)
@@ -35,7 +37,9 @@ def _fault(sweeps: Sweeps, device: Device, least: float) -> str | None:
         return None
     top = rows[sweeps.current[rows].argmax()]
     # A narrow, long device may well carry little; a dead one stays far under its own knee too.
-    if sweeps.current[top] < max(min(10 * sweeps.floor, sweeps.knee[top] / 100), least * sweeps.knee[top]):
+    if sweeps.current[top] < max(
+        min(10 * sweeps.floor, sweeps.onset_current[top] / 100), least * sweeps.onset_current[top]
+    ):
         return f"it is dead, with at most {sweeps.current[top]:.2g} A"
     if "ig" in sweeps.data.table and sweeps.data.table["ig"].iloc[rows].abs().median() > sweeps.current[top] / 2:
         return "its gate is shorted, and carries as much as the drain"
@@ -69,7 +73,7 @@ def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     for device in sweeps.devices:
         alike: dict[tuple, list[Curve]] = defaultdict(list)
         for curve in (curve for curve in device.curves if curve.swept):
-            alike[curve.swept, *held_biases(sweeps.points, curve)].append(curve)
+            alike[curve.swept, *fixed_biases(sweeps.points, curve)].append(curve)
         rows: list[int] = []
         worst = 0.0
         for first, *later in alike.values():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.summaries import some
-from harness.core.silicon import mobility_gain_from_cold
+from harness.core.silicon import low_temperature_mobility_gain
 from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
 
@@ -74,6 +74,6 @@ def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:
             # A high quantile of gm stands in for its peak, which noise would raise.
             gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
             gain = gm / vds * device.l / (device.w * device.m)
-            cold = mobility_gain_from_cold(device.temp)
+            cold = low_temperature_mobility_gain(device.temp)
             return float(gain * sweeps.vdd / (_MOST_GAIN_VOLTS[sweeps.polarity] * cold))
     return np.nan

@@ -24,7 +24,7 @@ def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device
     for device in (each for each in sweeps.devices if remaining[each.rows].all()):
         volts = np.round([each[device.rows] for each in (sweeps.vgs, sweeps.vds, sweeps.vbs)], 2) + 0.0
         order = np.lexsort(volts)
-        alike[device.design, device.temp, volts[:, order].tobytes()].append((device, device.rows[order]))
+        alike[device.geometry, device.temp, volts[:, order].tobytes()].append((device, device.rows[order]))
     for group in alike.values():
         rows = np.array([each for _, each in group])
         currents = np.maximum(sweeps.current[rows], sweeps.floor)
@@ -56,7 +56,7 @@ def layout_hint(sweeps: Sweeps) -> Iterator[str]:
     alike: dict[tuple, list[float]] = defaultdict(list)
     for device in sweeps.devices:
         if "sa" not in device.details and np.isfinite(vth := threshold(sweeps, device, sweeps.current)):
-            alike[device.w, device.l, device.m, device.die, device.temp, device.design].append(vth)
+            alike[device.w, device.l, device.m, device.die, device.temp, device.geometry].append(vth)
     odd = [
         (np.ptp(thresholds), w, l)
         for (w, l, m, *_), thresholds in alike.items()

@@ -11,7 +11,7 @@ from harness._util.units import ZERO_CELSIUS
 from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS, SIZE
 from harness.errors import InputError
-from harness.measurements.tidy.table import DEFAULTS, KNEE_AMPS, VOLTAGES, Measurements, Source
+from harness.measurements.tidy.table import DEFAULTS, ONSET_AMPS, VOLTAGES, Measurements, Source
 
 _REQUIRED = {
     "w": ("channel width", "10u"),
@@ -105,7 +105,7 @@ def sized_as_discrete(data: Measurements) -> Measurements:
     if not highest > 0:
         raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
     polarity = 1 if (table["vd"] - table["vs"].fillna(0.0)).sum() >= 0 else -1
-    w = float(f"{_DISCRETE_LENGTH * highest / 100 / KNEE_AMPS[polarity]:.1g}")
+    w = float(f"{_DISCRETE_LENGTH * highest / 100 / ONSET_AMPS[polarity]:.1g}")
     note = (
         f"The size is unknown, and is taken as w={w:g} l={_DISCRETE_LENGTH:g}. A fitted card must be used with those."
     )

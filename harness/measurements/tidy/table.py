@@ -21,9 +21,9 @@ DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 # Instruments write 9.9e37, or 1e22 to 1e23, in place of a reading.
 LEAST_MARKER = 1e20
 # Where strong inversion begins, per square of channel, for each polarity.
-KNEE_AMPS = {1: 2e-6, -1: 0.5e-6}
+ONSET_AMPS = {1: 2e-6, -1: 0.5e-6}
 # The constant-current threshold lies where the current is this many times under the knee.
-KNEE_OVER_THRESHOLD = 20
+ONSET_OVER_THRESHOLD = 20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t")
 _FRAME = re.compile(r"<[\w ]*DataFrame[\w ]*>")

@@ -23,11 +23,11 @@ def diode(saturation_current: Array, slope_volts: Array, limit: Array) -> Callab
 
     This is [BSIM4, eq. 11.4], as in [BSIM3, ch. 9]. `slope_volts` is n kT/q.
     """
-    knee = np.where(limit > 0, np.log1p(limit / np.maximum(saturation_current, TINY_AMPS)), SAFE_EXPONENT)
+    onset_current = np.where(limit > 0, np.log1p(limit / np.maximum(saturation_current, TINY_AMPS)), SAFE_EXPONENT)
 
     def current(volts: Array) -> Array:
         x = volts / slope_volts
-        exponential = np.expm1(np.minimum(x, knee))
-        return saturation_current * (exponential + (exponential + 1) * np.maximum(x - knee, 0.0))
+        exponential = np.expm1(np.minimum(x, onset_current))
+        return saturation_current * (exponential + (exponential + 1) * np.maximum(x - onset_current, 0.0))
 
     return current

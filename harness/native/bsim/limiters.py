@@ -13,7 +13,7 @@ from harness.core.autodiff import Array
 class Floor(NamedTuple):
     """Where a quantity starts to be held up, and the value that it then never reaches."""
 
-    knee: float
+    onset_current: float
     floor: float
 
 
@@ -37,10 +37,14 @@ TINY_VOLTS, TINY_AMPS = 1e-20, 1e-60
 
 def soft_floor(x: Array, limit: Floor) -> Array:
     """x above the limit's knee; below it, the hyperbola that joins smoothly and tends to its floor."""
-    knee, floor = limit
-    if np.all(x >= knee):
+    onset_current, floor = limit
+    if np.all(x >= onset_current):
         return x
-    return np.where(x >= knee, x, floor + (knee - floor) ** 2 / (2 * knee - floor - np.minimum(x, knee)))
+    return np.where(
+        x >= onset_current,
+        x,
+        floor + (onset_current - floor) ** 2 / (2 * onset_current - floor - np.minimum(x, onset_current)),
+    )
 
 
 def softplus(x: Array) -> Array:

@@ -26,7 +26,7 @@ _NO_STRONG_INVERSION = (
 
 
 @dataclass(frozen=True)
-class Gate:
+class CriterionResult:
     name: str
     passed: bool
     detail: str
@@ -36,7 +36,7 @@ class Gate:
 
 @dataclass(frozen=True)
 class Verdict:
-    gates: tuple[Gate, ...] = ()
+    gates: tuple[CriterionResult, ...] = ()
     caveats: tuple[str, ...] = ()
     """What fails no gate, and yet belongs in the card's header."""
 
@@ -45,19 +45,21 @@ def about_the_card(warnings: Iterable[str]) -> list[str]:
     return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
 
 
-def reload_gates(text: str, model: str, points: BiasPoints, fitted: np.ndarray, wiring: Wiring = "bulk") -> list[Gate]:
+def reload_gates(
+    text: str, model: str, points: BiasPoints, fitted: np.ndarray, wiring: Wiring = "bulk"
+) -> list[CriterionResult]:
     """The very text that will be written, in an ngspice that has seen nothing else."""
     try:
         with included(text) as (fresh, include):
             reloaded, warnings = fresh.load_text(include, model, points, wiring)
             faults = about_the_card(warnings)[:3] or list(_faults_in_modes(fresh, include, model, points, wiring))
     except SimulationError as error:
-        return [Gate("loads", False, str(error))]
+        return [CriterionResult("loads", False, str(error))]
     difference = _difference(points, reloaded, fitted)
     sound = f"in a fresh ngspice with no warning about the card, and alike in the modes {', '.join(MODES)}"
     return [
-        Gate("loads", not faults, " ".join(faults) or sound),
-        Gate("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),
+        CriterionResult("loads", not faults, " ".join(faults) or sound),
+        CriterionResult("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),
     ]
 
 
@@ -83,19 +85,21 @@ def _difference(points: BiasPoints, found: np.ndarray, wanted: np.ndarray) -> fl
     return float(np.max(np.abs(found - wanted) / np.maximum(np.abs(wanted), resolved_amps(points, wanted))))
 
 
-def accuracy_gate(errors: Errors, max_error: float) -> Gate:
+def accuracy_gate(errors: Errors, max_error: float) -> CriterionResult:
     median = errors.median["strong_pct"]
     if median is None:
-        return Gate("accuracy", False, "no point is in strong inversion, so it cannot be judged", _NO_STRONG_INVERSION)
+        return CriterionResult(
+            "accuracy", False, "no point is in strong inversion, so it cannot be judged", _NO_STRONG_INVERSION
+        )
     detail = f"median strong-inversion error {median:.3g} %, limit {max_error:g} %"
     if median >= max_error:
         regions = {"in the linear region": "linear_pct", "in saturation": "saturation_pct"}
         found = (f"{errors.median[key]:.3g} % {words}" for words, key in regions.items() if errors.median[key])
         detail += f" ({', '.join(found)})"
-    return Gate("accuracy", median < max_error, detail)
+    return CriterionResult("accuracy", median < max_error, detail)
 
 
-def cross_check_gate(verification: Verification) -> Gate:
+def cross_check_gate(verification: Verification) -> CriterionResult:
     worst = verification.worst
     detail = f"ngspice and the twin differ by at most {worst.relative:.1e} ({worst.quantity} at {worst.place})"
-    return Gate("verify", verification.passed, detail)
+    return CriterionResult("verify", verification.passed, detail)

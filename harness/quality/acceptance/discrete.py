@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.measurements.sweeps import MIN_VDS, Sweeps
-from harness.quality.acceptance.criteria import Gate
+from harness.quality.acceptance.criteria import CriterionResult
 from harness.quality.valid_range import threshold_of
 
 # In percent. Tracing a data sheet's crowded curves can cross them by less.
@@ -20,7 +20,7 @@ _DIODE_OFF = 30.0
 _OHMIC = 0.7
 
 
-def order_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
+def order_gate(sweeps: Sweeps, tolerance_factor: float) -> Iterator[CriterionResult]:
     """More gate voltage never gives less current. Where it seems to, two curves have each other's names."""
     found = []
     for device in sweeps.devices:
@@ -32,10 +32,10 @@ def order_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
                 less = 100 * (1 - float(np.median(above / sweeps.current[shared])))
                 found.append((less, device.temp, *(sweeps.polarity * sweeps.vgs[rows].mean() for rows in (high, low))))
     if found:
-        (less, temp, higher, lower), limit = max(found), slack * _MOST_CROSSING
+        (less, temp, higher, lower), limit = max(found), tolerance_factor * _MOST_CROSSING
         amount = f"{abs(less):.3g} % {'less' if less > 0 else 'more'}"
         detail = f"at {temp:g} °C, Vgs {higher:.3g} V carries {amount} than {lower:.3g} V, limit {limit:g} % less"
-        yield Gate("order", less <= limit, detail)
+        yield CriterionResult("order", less <= limit, detail)
 
 
 def part_gaps(sweeps: Sweeps, card: Card, figures: Mapping[str, float]) -> Iterator[str]:

@@ -8,9 +8,9 @@ import numpy as np
 
 from harness.cards.family import Family
 from harness.measurements.sweeps import Device, Sweeps
-from harness.measurements.tidy.temperature_ranges import COLD
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC
 from harness.quality.acceptance import worst_errors
-from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, Gate, Verdict
+from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, CriterionResult, Verdict
 from harness.quality.acceptance.worst_errors import Excused, Miss
 from harness.quality.metrics.errors import Errors, rms, transfer_errors
 
@@ -78,20 +78,20 @@ class _Test:
     def without(self, sizes: Collection[tuple[float, float] | None]) -> "_Test":
         return replace(self, found=[miss for miss in self.found if miss.size not in sizes] or self.found)
 
-    def gate(self) -> Gate:
+    def gate(self) -> CriterionResult:
         limits, worst, count = self.limits, self.found[0], len(self.beyond)
         detail = f"worst {worst.value:.3g} {limits.unit} at {worst.place}, limit {self.worst_limit:.3g}"
         detail += f"; {count} of {len(self.found)} devices are over it" * (count > 1)
         if limits.median is None:
-            return Gate(self.name, not count, f"beyond noise and mismatch, {detail}")
+            return CriterionResult(self.name, not count, f"beyond noise and mismatch, {detail}")
         typical = f"median {self.median:.3g} {limits.unit}, limit {limits.median:.3g}"
         detail = f"beyond noise, {typical}; beyond mismatch too, {detail}"
-        return Gate(self.name, not count and self.median <= limits.median, detail)
+        return CriterionResult(self.name, not count and self.median <= limits.median, detail)
 
 
-def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, slack: float) -> Verdict:
+def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, tolerance_factor: float) -> Verdict:
     """`errors` are the card's plain figures, and `slack` multiplies every limit."""
-    tests = list(_tests(sweeps, errors, excused, family, slack))
+    tests = list(_tests(sweeps, errors, excused, family, tolerance_factor))
     gated = [test for test in tests if test.limits.needs in (None, *family.follows)]
     # Of the tests that a size fails, the first speaks for it.
     excepted = {miss.size: (test, miss) for test in reversed(gated) for miss in reversed(test.beyond)}
@@ -111,14 +111,16 @@ def agreement(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, 
     gated = [test.without(excepted) for test in gated]
     for test in (each for each in gated if each.name == "devices" and not each.beyond):
         caveats += _notable(test.found[0], errors)
-    for test in (each for each in gated if each.name == "weak_inversion" and sweeps.tnom < COLD):
+    for test in (each for each in gated if each.name == "weak_inversion" and sweeps.tnom < CRYOGENIC):
         if test.median > (_BY_DESIGN[test.name].median or 0.0):
             caveats.append(f"Weak inversion is off by {test.median:.2g} decades: a cold channel turns on unevenly.")
-    gates = (*_conditions_gate(sweeps, errors, excused, slack), *(test.gate() for test in gated))
+    gates = (*_conditions_gate(sweeps, errors, excused, tolerance_factor), *(test.gate() for test in gated))
     return Verdict(gates, tuple(caveats))
 
 
-def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, slack: float) -> Iterator[_Test]:
+def _tests(
+    sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, tolerance_factor: float
+) -> Iterator[_Test]:
     """Those that the data has points for."""
     singly, together = (_by_figure(sweeps, each) for each in (excused.for_one_device, excused.for_medians))
     found = {
@@ -129,14 +131,14 @@ def _tests(sweeps: Sweeps, errors: Errors, excused: Excused, family: Family, sla
             sweeps, partial(worst_errors.early_miss, sweeps, excused.simulated)
         ),
     }
-    if len({device.design for device in sweeps.devices}) == 1:
+    if len({device.geometry for device in sweeps.devices}) == 1:
         del found["devices"]  # The median and the conditions say all there is to say of one design.
     for name, every in found.items():
         # A part's die warms along its output curves, so their slope is no Early voltage.
         if every and (family.sized or name != "output_resistance"):
             supply = max(1.0, sweeps.vdd / _USUAL_SUPPLY) if name == "threshold" else 1.0
-            cold = _COLD_WEAK_INVERSION if name == "weak_inversion" and sweeps.tnom < COLD else 1.0
-            limits = _BY_DESIGN[name].times(slack * supply * cold)
+            cold = _COLD_WEAK_INVERSION if name == "weak_inversion" and sweeps.tnom < CRYOGENIC else 1.0
+            limits = _BY_DESIGN[name].times(tolerance_factor * supply * cold)
             if name == "devices" and not family.follows:
                 # A simple family's median error is its own, and no sign of scatter that would earn more room.
                 limits = replace(limits, most=limits.least)
@@ -154,10 +156,12 @@ def _by_figure(sweeps: Sweeps, simulated: np.ndarray) -> dict[str, list[Miss]]:
     return {name: worst_errors.by_design(sweeps, partial(miss, figure)) for name, figure in _FIGURES.items()}
 
 
-def _conditions_gate(sweeps: Sweeps, errors: Errors, excused: Excused, slack: float) -> Iterator[Gate]:
-    limit = _CONDITIONS.times(slack).worst(errors.median["strong_pct"])
+def _conditions_gate(
+    sweeps: Sweeps, errors: Errors, excused: Excused, tolerance_factor: float
+) -> Iterator[CriterionResult]:
+    limit = _CONDITIONS.times(tolerance_factor).worst(errors.median["strong_pct"])
     for worst in worst_errors.by_condition(sweeps, excused.for_medians)[:1]:
-        yield Gate(
+        yield CriterionResult(
             "conditions", worst.value <= limit, f"worst {worst.value:.3g} % for {worst.place}, limit {limit:.3g}"
         )
 
@@ -171,9 +175,13 @@ def _notable(worst: Miss, errors: Errors) -> Iterator[str]:
         )
 
 
-def capacitance_gate(figures: Mapping[str, float], slack: float) -> Iterator[Gate]:
+def capacitance_gate(figures: Mapping[str, float], tolerance_factor: float) -> Iterator[CriterionResult]:
     """If any C-V was fitted."""
-    found = [(title, figures[name], slack * limit) for name, (title, limit) in _CAPACITANCES.items() if name in figures]
+    found = [
+        (title, figures[name], tolerance_factor * limit)
+        for name, (title, limit) in _CAPACITANCES.items()
+        if name in figures
+    ]
     if found:
         title, error, limit = max(found, key=lambda each: each[1] / each[2])
-        yield Gate("capacitance", error <= limit, f"the {title} is off by {error:.3g} %, limit {limit:.3g}")
+        yield CriterionResult("capacitance", error <= limit, f"the {title} is off by {error:.3g} %, limit {limit:.3g}")

@@ -7,9 +7,9 @@ import numpy as np
 
 from harness._util.units import micrometres
 from harness.measurements.sweeps import HIGH_VDS, Sweeps
-from harness.measurements.tidy.temperature_ranges import COLD
-from harness.quality.metrics.early_voltage import plateaus
-from harness.quality.valid_range import Domain
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC
+from harness.quality.metrics.early_voltage import saturation_regions
+from harness.quality.valid_range import ValidRange
 
 # Ratios of neighbouring sizes. The threshold moves fast just above the least length, and less so above the least width.
 _GAP_NEAR_LEAST, _GAP_ELSEWHERE = {"length": 2.2, "width": 3.0}, 5.0
@@ -20,7 +20,7 @@ _RESOLVED = 5
 _LEAST_WEAK_DECADES, _LEAST_WEAK_POINTS = 1.5, 10
 
 
-def gaps(sweeps: Sweeps, domain: Domain, has_body: bool) -> Iterator[str]:
+def gaps(sweeps: Sweeps, domain: ValidRange, has_body: bool) -> Iterator[str]:
     """A line for each. A card of one size says so by itself."""
     if len(sweeps.sizes) > 1:
         widths, lengths = np.array(sweeps.sizes).T
@@ -32,7 +32,7 @@ def gaps(sweeps: Sweeps, domain: Domain, has_body: bool) -> Iterator[str]:
     elif has_body and (high := sweeps.vds > HIGH_VDS).any() and np.ptp(sweeps.vbs[high]) < 0.05:
         yield "The body bias was varied only at a low drain voltage, so its effect in saturation is a guess."
     if domain.temp[0] == domain.temp[1]:
-        others = "the card is wrong at any other" if sweeps.tnom < COLD else "other temperatures are a guess"
+        others = "the card is wrong at any other" if sweeps.tnom < CRYOGENIC else "other temperatures are a guess"
         yield f"Only {domain.temp[0]:g} °C was measured, so {others}."
     if domain.drain < domain.vdd:
         yield f"Above a drain voltage of {domain.drain:.3g} V the card is an extrapolation."
@@ -69,7 +69,7 @@ def _corner(widths: np.ndarray, lengths: np.ndarray) -> Iterator[str]:
 def _output_resistance(sweeps: Sweeps) -> Iterator[str]:
     shown: dict[float, list[bool]] = {}
     for device in sweeps.devices:
-        for each in plateaus(sweeps, device, widen=True):
+        for each in saturation_regions(sweeps, device, widen=True):
             shown.setdefault(device.l, []).append(abs(each.rise(sweeps.current)) > _RESOLVED * each.uncertainty)
     if not shown:
         yield "No output curve has enough points in saturation to show the output resistance, so gain is uncertain."
@@ -83,12 +83,14 @@ def _weak_inversion(sweeps: Sweeps) -> Iterator[str]:
     for device in sweeps.devices:
         for rows in (curve.rows for curve in device.sweeping("vg")):
             if (seen := sweeps.above_leakage[rows]).any():
-                decades.append(np.log10(sweeps.knee[rows[0]] / sweeps.current[rows[seen]].min()))
-                at_floor.append(sweeps.knee[rows[0]] / sweeps.floor < 10 ** (_LEAST_WEAK_DECADES + 1))
+                decades.append(np.log10(sweeps.onset_current[rows[0]] / sweeps.current[rows[seen]].min()))
+                at_floor.append(sweeps.onset_current[rows[0]] / sweeps.floor < 10 ** (_LEAST_WEAK_DECADES + 1))
     # The best curves set the slope for the rest, and coarse steps leave each curve short of its floor.
     if decades and np.percentile(decades, 75) >= _LEAST_WEAK_DECADES:
         gate_rows = np.concatenate([curve.rows for device in sweeps.devices for curve in device.sweeping("vg")])
-        if (count := (sweeps.above_leakage & (sweeps.current < sweeps.knee / 5))[gate_rows].sum()) < _LEAST_WEAK_POINTS:
+        if (
+            count := (sweeps.above_leakage & (sweeps.current < sweeps.onset_current / 5))[gate_rows].sum()
+        ) < _LEAST_WEAK_POINTS:
             yield f"Only {count} points lie in weak inversion, so it is a rough guess. Use finer steps or less noise."
         return
     why = f"The noise floor of {sweeps.floor:g} A hides" if any(at_floor) else "No gate sweep shows much of"

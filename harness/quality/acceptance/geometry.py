@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from harness.core.silicon import OPERATING_FIELD, mobility_gain_from_cold, thinnest_oxide
+from harness.core.silicon import OPERATING_FIELD, low_temperature_mobility_gain, thinnest_oxide
 from harness.measurements.sweeps import Device, Sweeps
-from harness.quality.acceptance.criteria import Gate, Verdict
+from harness.quality.acceptance.criteria import CriterionResult, Verdict
 from harness.quality.acceptance.worst_errors import size_in_words
 from harness.reference.physics import EPS_OXIDE
 
@@ -46,18 +46,16 @@ class _Gain:
 
     @property
     def from_cold(self) -> float:
-        return mobility_gain_from_cold(self.device.temp)
+        return low_temperature_mobility_gain(self.device.temp)
 
     @property
     def possible(self) -> float:
         return _MOST[self.polarity] * self.from_cold
 
 
-def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict:
+def mobility_verdict(sweeps: Sweeps, tox: float | None, tolerance_factor: float) -> Verdict:
     """`tox` is the oxide in metres, if it was given or measured by C-V."""
-    gains = [
-        _Gain(each, sweeps.polarity, gain) for each in sweeps.devices if (gain := gain_per_square(sweeps, each)) > 0
-    ]
+    gains = [_Gain(each, sweeps.polarity, gain) for each in sweeps.devices if (gain := mu_cox(sweeps, each)) > 0]
     if not gains:
         return Verdict()
     top = max(gains, key=lambda gain: gain.per_square / gain.possible)
@@ -68,12 +66,14 @@ def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict
         thinnest = max(thinnest_oxide(sweeps.vdd), _THINNEST)
         likely = max(sweeps.vdd / OPERATING_FIELD, _THINNEST_USUAL)
         oxide = f"with the thinnest oxide that bears {sweeps.vdd:.3g} V ({1e9 * thinnest:.2g} nm)"
-    where, limit = size_in_words(top.device.size), slack * top.possible
+    where, limit = size_in_words(top.device.size), tolerance_factor * top.possible
     found = f"{top.mobility(thinnest):.0f} cm²/Vs at {where} {oxide}, limit {limit:.0f}"
     causes = _causes(top, likely, tox is not None)
     if top.mobility(thinnest) > limit:
-        return Verdict((Gate("mobility", False, f"impossible in silicon: the currents need at least {found}", causes),))
-    gate = Gate("mobility", True, f"the currents need at least {found}")
+        return Verdict(
+            (CriterionResult("mobility", False, f"impossible in silicon: the currents need at least {found}", causes),)
+        )
+    gate = CriterionResult("mobility", True, f"the currents need at least {found}")
     if top.mobility(likely) > _DOUBTFUL[sweeps.polarity] * top.from_cold:
         doubt = f"With an oxide of {1e9 * likely:.2g} nm the mobility at {where} is {top.mobility(likely):.0f} cm2/Vs"
         return Verdict((gate,), (f"{doubt}, which is too high for silicon. {causes}",))
@@ -88,7 +88,7 @@ def mobility_verdict(sweeps: Sweeps, tox: float | None, slack: float) -> Verdict
     return Verdict((gate,))
 
 
-def gain_per_square(sweeps: Sweeps, device: Device) -> float:
+def mu_cox(sweeps: Sweeps, device: Device) -> float:
     """At any bias gm is at most µ Cox (W/L) Vds, and it comes nearest to that at the lowest drain voltages."""
     rows = device.rows[sweeps.usable[device.rows]]
     biases = [np.round(volts[rows], 2) for volts in (sweeps.vds, sweeps.vbs, sweeps.vgs)]
@@ -117,22 +117,22 @@ def _causes(gain: _Gain, tox: float, tox_known: bool) -> str:
     return f"The currents are about {float(f'{factor:.1g}'):.0f} times too large for the sizes. Check {others}."
 
 
-def widths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
+def widths_gate(sweeps: Sweeps, tolerance_factor: float) -> Iterator[CriterionResult]:
     """What its edges do to a transistor's gain must fade as it widens. It takes a wider and a narrower size."""
     departures, excess = _departures(sweeps), {}
     for (w, l), departure in departures.items():
         if l >= _LONG and (narrower := [each for (other, _), each in departures.items() if other < w]):
             excess[w, l] = max(departure - max(narrower), 0.0)
     if excess:
-        size, limit = max(excess, key=excess.__getitem__), slack * _LIMIT_PERCENT
+        size, limit = max(excess, key=excess.__getitem__), tolerance_factor * _LIMIT_PERCENT
         detail = (
             f"the gain per square at {size_in_words(size)} departs from a wide device's by {excess[size]:.3g} % more "
             f"than at any narrower size, limit {limit:.3g}"
         )
-        yield Gate("widths", excess[size] <= limit, detail)
+        yield CriterionResult("widths", excess[size] <= limit, detail)
 
 
-def lengths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
+def lengths_gate(sweeps: Sweeps, tolerance_factor: float) -> Iterator[CriterionResult]:
     """A long transistor's gain must lie near those of the next shorter and longer one of its width."""
     gains, excess = _log_gains(sweeps), {}
     for (w, l), gain in gains.items():
@@ -141,19 +141,19 @@ def lengths_gate(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
             low, high = sorted(gains[w, row[row.index(l) + step]] for step in (-1, 1))
             excess[w, l] = 100 * max(gain - high, low - gain, 0.0)
     if excess:
-        size, limit = max(excess, key=excess.__getitem__), slack * _LIMIT_PERCENT
+        size, limit = max(excess, key=excess.__getitem__), tolerance_factor * _LIMIT_PERCENT
         detail = (
             f"the gain per square at {size_in_words(size)} lies {excess[size]:.3g} % outside those of the next "
             f"shorter and longer device, limit {limit:.3g}"
         )
-        yield Gate("lengths", excess[size] <= limit, detail)
+        yield CriterionResult("lengths", excess[size] <= limit, detail)
 
 
 def _log_gains(sweeps: Sweeps) -> dict[tuple[float, float], float]:
     """By size, the median logarithm of the gain per square at the nominal temperature."""
     gains = defaultdict(list)
     for device in sweeps.devices:
-        if device.temp == sweeps.tnom and (gain := gain_per_square(sweeps, device)) > 0:
+        if device.temp == sweeps.tnom and (gain := mu_cox(sweeps, device)) > 0:
             gains[device.size].append(np.log(gain))
     return {size: float(np.median(found)) for size, found in gains.items()}
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness.cards.family import Family
-from harness.quality.acceptance.criteria import Gate
+from harness.quality.acceptance.criteria import CriterionResult
 
 _DEFECT = (
     "This is a defect of mosfet-harness or an odd start card, not of the data. Try another --model, and report it."
@@ -48,8 +48,8 @@ _OF_A_PART = {
 
 
 def with_remedies(
-    gates: Sequence[Gate], family: Family, held: Sequence[str], started: bool, own_recipe: bool
-) -> tuple[Gate, ...]:
+    gates: Sequence[CriterionResult], family: Family, held: Sequence[str], started: bool, own_recipe: bool
+) -> tuple[CriterionResult, ...]:
     """What the user chose is the likeliest cause of all, so the first gate that fails names it before the data."""
     choices = [f"the held {', '.join(held)} may be wrong (fit without --param)"] * bool(held)
     choices += ["the start card may not suit (fit without --start)"] * started

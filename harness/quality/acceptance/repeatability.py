@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness.measurements.sweeps import Device, Sweeps
-from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, Gate
+from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, CriterionResult
 from harness.quality.acceptance.error_limits import SIZES_PER_EXCEPTION
 from harness.quality.acceptance.worst_errors import Miss, at_device, by_design
 
@@ -20,7 +20,7 @@ _NOISE_SIGMAS = 3
 _DRIFT_PERCENT, _LEAST_FOR_DRIFT = 1.5, 3
 
 
-def repeatability_gates(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
+def repeatability_gates(sweeps: Sweeps, tolerance_factor: float) -> Iterator[CriterionResult]:
     """If any bias was met twice."""
     middle = {id(each): float(np.median(found)) for each in sweeps.devices if len(found := _changes(sweeps, each))}
 
@@ -28,20 +28,20 @@ def repeatability_gates(sweeps: Sweeps, slack: float) -> Iterator[Gate]:
         return at_device(device, abs(middle[id(device)])) if id(device) in middle else None
 
     if misses := by_design(sweeps, miss):
-        worst, limit = misses[0], slack * USUAL_MAX_ERROR
+        worst, limit = misses[0], tolerance_factor * USUAL_MAX_ERROR
         beyond = {each.size for each in misses if each.value > limit}
         detail = f"readings at one bias differ by {worst.value:.3g} % at {worst.place}, limit {limit:.3g}"
-        yield Gate("repeatability", len(beyond) <= len(sweeps.sizes) // SIZES_PER_EXCEPTION, detail)
+        yield CriterionResult("repeatability", len(beyond) <= len(sweeps.sizes) // SIZES_PER_EXCEPTION, detail)
     if len(misses) >= _LEAST_FOR_DRIFT:
-        drift, limit = float(np.median(list(middle.values()))), slack * _DRIFT_PERCENT
+        drift, limit = float(np.median(list(middle.values()))), tolerance_factor * _DRIFT_PERCENT
         detail = f"the median device's current moves by {drift:.2g} % between its sweeps, limit {limit:.3g}"
-        yield Gate("drift", abs(drift) <= limit, detail)
+        yield CriterionResult("drift", abs(drift) <= limit, detail)
 
 
 def _changes(sweeps: Sweeps, device: Device) -> np.ndarray:
     """100 ln of the later reading over the earlier, less their noise, for each bias that was met twice."""
     rows = np.sort(device.rows)
-    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_KNEE * sweeps.knee[rows])]
+    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_KNEE * sweeps.onset_current[rows])]
     biases = np.round(np.column_stack([volts[rows] for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs)]) / _SAME_VOLTS)
     _, first, group = np.unique(biases.astype(int), axis=0, return_index=True, return_inverse=True)
     earlier = rows[first[group.ravel()]]

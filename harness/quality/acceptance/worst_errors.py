@@ -18,7 +18,7 @@ from harness.core.silicon import AVT_PER_VOLT
 from harness.measurements.characteristics import saturated
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.measurements.tidy.noise_floor import SIGMA_PER_MEDIAN
-from harness.quality.metrics.early_voltage import Plateau, plateaus
+from harness.quality.metrics.early_voltage import SaturationRegion, saturation_regions
 from harness.quality.metrics.errors import rms
 
 _LEAST_POINTS = 3
@@ -60,7 +60,7 @@ def by_design(sweeps: Sweeps, measure: Callable[[Device], Miss | None]) -> list[
     alike: dict[tuple, list[Miss]] = defaultdict(list)
     for device in sweeps.devices:
         if miss := measure(device):
-            alike[device.design, device.temp].append(miss)
+            alike[device.geometry, device.temp].append(miss)
     middles = [sorted(group, key=lambda miss: miss.value)[(len(group) - 1) // 2] for group in alike.values()]
     return sorted(middles, key=lambda miss: -miss.value)
 
@@ -80,7 +80,7 @@ def worst_curve(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss |
     found = []
     for curve in device.curves:
         rows = curve.rows
-        rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _CURVE_OVER_KNEE * sweeps.knee[rows])]
+        rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _CURVE_OVER_KNEE * sweeps.onset_current[rows])]
         if (value := log_percent(sweeps, simulated, rows)) is not None:
             found.append((value, curve))
     if not found:
@@ -119,11 +119,11 @@ def _conditions(sweeps: Sweeps) -> Iterator[tuple[str, np.ndarray]]:
 def early_miss(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Miss | None:
     """As `early_pct`, but by how far the card lies outside what each curve allows, so noisy and flat ones count too."""
     magnitude = sweeps.polarity * simulated
-    errors = [_beyond_noise(each, sweeps.current, magnitude) for each in plateaus(sweeps, device, widen=True)]
+    errors = [_beyond_noise(each, sweeps.current, magnitude) for each in saturation_regions(sweeps, device, widen=True)]
     return at_device(device, rms(np.array([each for each in errors if each is not None])))
 
 
-def _beyond_noise(plateau: Plateau, measured: np.ndarray, simulated: np.ndarray) -> float | None:
+def _beyond_noise(plateau: SaturationRegion, measured: np.ndarray, simulated: np.ndarray) -> float | None:
     low, high = plateau.rise(measured) + stdtrit(len(plateau.x) - 3, _QUANTILE) * plateau.uncertainty * np.array(
         [-1, 1]
     )
@@ -152,7 +152,7 @@ def excused(sweeps: Sweeps, card: Card, simulated: np.ndarray, engine: Engine) -
     for device in sweeps.devices:
         noise[device.rows] = _NOISE_SIGMAS * _relative_noise(sweeps, device, error)
     # A card for one design takes up that transistor's own threshold.
-    if len({device.design for device in sweeps.devices}) > 1:
+    if len({device.geometry for device in sweeps.devices}) > 1:
         mismatch = _MISMATCH_SIGMAS * _mismatch(sweeps, card, magnitude, engine)
     outside = _outside_like_transistors(sweeps, error)
 
@@ -182,7 +182,7 @@ def _outside_like_transistors(sweeps: Sweeps, error: np.ndarray) -> np.ndarray:
     designs: dict[tuple, int] = {}
     design = np.empty(len(error))
     for device in sweeps.devices:
-        design[device.rows] = designs.setdefault((device.design, device.temp), len(designs))
+        design[device.rows] = designs.setdefault((device.geometry, device.temp), len(designs))
     if len(designs) == len(sweeps.devices):
         return error
     biases = (np.round(volts, 3) + 0.0 for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs))

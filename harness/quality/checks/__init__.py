@@ -14,10 +14,10 @@ from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_r
 from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
 from harness.quality.checks.values import value_violations
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 from harness.spice.engine import NgspiceEngine
 
-_Check = Callable[[Card, Domain, NgspiceEngine], Iterable[Violation]]
+_Check = Callable[[Card, ValidRange, NgspiceEngine], Iterable[Violation]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Reading:
     magnitudes: np.ndarray
 
 
-def check_card(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool = False) -> CheckResult:
+def check_card(card: Card, domain: ValidRange, engine: NgspiceEngine, strict: bool = False) -> CheckResult:
     """Unless `strict`, the rules on what is plausible are advice: measurements outrank them, as in a thin film."""
     found = _of_part(card, domain, engine) if domain.part else _of_transistor(card, domain, engine, strict)
     excused = card.definition.by_construction
@@ -40,7 +40,7 @@ def check_card(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool =
     )
 
 
-def _of_part(card: Card, domain: Domain, engine: NgspiceEngine) -> list[Violation]:
+def _of_part(card: Card, domain: ValidRange, engine: NgspiceEngine) -> list[Violation]:
     found = [*circuits.legality(card, domain, engine), *_notes(card)]
     if all(each.advice for each in found):
         found += _simulated(
@@ -56,7 +56,7 @@ def _notes(card: Card) -> list[Violation]:
     return [Violation("note", note, 1, 0, None, advice=True) for note in card.notes]
 
 
-def _simulated(checks: Sequence[_Check], card: Card, domain: Domain, engine: NgspiceEngine) -> list[Violation]:
+def _simulated(checks: Sequence[_Check], card: Card, domain: ValidRange, engine: NgspiceEngine) -> list[Violation]:
     found: list[Violation] = []
     for check in checks:
         try:
@@ -66,7 +66,7 @@ def _simulated(checks: Sequence[_Check], card: Card, domain: Domain, engine: Ngs
     return found
 
 
-def _of_transistor(card: Card, domain: Domain, engine: NgspiceEngine, strict: bool) -> list[Violation]:
+def _of_transistor(card: Card, domain: ValidRange, engine: NgspiceEngine, strict: bool) -> list[Violation]:
     found = list(bins.tiling_violations(card, domain)) if card.bins else []
     found += circuits.legality(card, domain, engine)
     found += _notes(card)
@@ -87,7 +87,7 @@ def _not_simulated(error: SimulationError) -> Violation:
 
 
 def _with_dependences(
-    card: Card, domain: Domain, engine: Engine, found: list[Violation], strict: bool
+    card: Card, domain: ValidRange, engine: Engine, found: list[Violation], strict: bool
 ) -> list[Violation]:
     try:
         heat = [replace(each, advice=not strict) for each in dependence.temperature_violations(card, domain, engine)]
@@ -98,7 +98,9 @@ def _with_dependences(
         return found if known else [*found, replace(_not_simulated(error), advice=not strict)]
 
 
-def _beyond_the_drain_voltage(card: Card, domain: Domain, engine: NgspiceEngine, known: set[str]) -> list[Violation]:
+def _beyond_the_drain_voltage(
+    card: Card, domain: ValidRange, engine: NgspiceEngine, known: set[str]
+) -> list[Violation]:
     """As advice: what else goes wrong if the drain is taken as high as the gate."""
     found: list[Violation] = []
     for check in (_shape_violations, circuits.capacitance):
@@ -114,7 +116,7 @@ def excusing(checked: CheckResult, rule: str) -> CheckResult:
     return replace(checked, violations=tuple(found))
 
 
-def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
+def readings(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Reading]:
     channel = replace(sealed(card), heated=False)
     for curves in (discrete.part_probes if domain.part else probes)(card, domain):
         current = card.polarity * currents(engine, channel, curves.points).reshape(len(curves), -1)
@@ -123,7 +125,7 @@ def readings(card: Card, domain: Domain, engine: Engine) -> Iterator[Reading]:
                 yield Reading(rule, curves, current, rule.measure(curves, current))
 
 
-def _shape_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Violation]:
+def _shape_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Violation]:
     for reading in readings(card, domain, engine):
         rule, curves, worst = reading.rule, reading.curves, reading.magnitudes.max(axis=1)
         sizes = set()

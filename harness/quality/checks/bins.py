@@ -9,10 +9,10 @@ from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.cards.family import BIN_EDGES
 from harness.core.bias_points import BiasPoints
-from harness.measurements.tidy.table import KNEE_AMPS
+from harness.measurements.tidy.table import ONSET_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 
 JUMP_LIMIT = 0.05
 # ngspice gives a bin everything within 1 nm of its edge. Two probes on each side tell a jump from the ordinary trend.
@@ -20,7 +20,7 @@ _OFFSETS = np.array([-3.6e-9, -1.2e-9, 1.2e-9, 3.6e-9])
 _SLIVER = 2e-9
 
 
-def tiling_violations(card: Card, domain: Domain) -> Iterator[Violation]:
+def tiling_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
     lmin, lmax, wmin, wmax = _edges(card)
     lengths, widths = (
         np.unique(np.clip(np.concatenate([low, high]), *span))
@@ -48,7 +48,7 @@ def tiling_violations(card: Card, domain: Domain) -> Iterator[Violation]:
             yield Violation(rule, message, abs(count - 1), 0, Place(w, l, 27.0, 0.0, 0.0, 0.0), sketch)
 
 
-def jump_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Violation]:
+def jump_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Violation]:
     if not (crossings := list(_crossings(card, domain))):
         return
     sides, sizes = [side for side, _ in crossings], np.array([size for _, size in crossings])
@@ -61,7 +61,7 @@ def jump_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Viol
     points = BiasPoints.of(w=w, l=l, temp=domain.nominal, vd=volts[0], vg=volts[1])
     current = card.polarity * currents(engine, card, points).reshape(len(sides), len(_OFFSETS), -1)
     steps = np.diff(np.log(np.maximum(current, 1e-30)), axis=1)
-    conducts = current.max(axis=1) > 1e-3 * KNEE_AMPS[card.polarity] * (sizes[:, :1] / sizes[:, 1:])
+    conducts = current.max(axis=1) > 1e-3 * ONSET_AMPS[card.polarity] * (sizes[:, :1] / sizes[:, 1:])
     jumps = np.expm1(np.abs(steps[:, 1] - (steps[:, 0] + steps[:, 2]) / 2)) * conducts
     for index in np.flatnonzero(jumps.max(axis=1) > JUMP_LIMIT):
         bias, name = int(jumps[index].argmax()), sides[index].upper()
@@ -83,7 +83,7 @@ def _cells(edges: np.ndarray) -> list[tuple[float, float]]:
     return [(low, high) for low, high in pairs if high - low > _SLIVER] or [(float(edges[0]), float(edges[0]))]
 
 
-def _crossings(card: Card, domain: Domain) -> Iterator[tuple[str, tuple[float, float]]]:
+def _crossings(card: Card, domain: ValidRange) -> Iterator[tuple[str, tuple[float, float]]]:
     """The middle of each edge that two bins share, and which size crosses it."""
     lmin, lmax, wmin, wmax = _edges(card)
     for side, (low, high, span), (other_low, other_high, other_span) in (

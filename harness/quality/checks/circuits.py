@@ -14,7 +14,7 @@ from harness.errors import SimulationError
 from harness.native.engine import with_defaults
 from harness.quality.acceptance.criteria import about_the_card
 from harness.quality.checks.findings import Sketch, Violation
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.bench import plan
 from harness.spice.circuits import long_sweep
@@ -35,7 +35,7 @@ def reason(error: SimulationError) -> str:
     return text if text.removeprefix("ngspice:").strip() else str(error)
 
 
-def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def legality(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     """What ngspice refuses at some size or temperature, and as advice what it only warns of."""
     table = card.definition.parameters
     for name in dict.fromkeys(name for values in card.models for name in values if name in table):
@@ -72,7 +72,7 @@ def legality(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
             )
 
 
-def symmetry(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def symmetry(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     """Gummel's test: with Vd = x and Vs = -x, the current's second derivative must pass through zero smoothly."""
     (w, l), x = _few_sizes(card, domain)[0], _SYMMETRY_STEP * np.arange(-20, 21)
     volts = {"vg": card.polarity * domain.vdd, "vd": card.polarity * x, "vs": -card.polarity * x}
@@ -86,7 +86,7 @@ def symmetry(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
         yield Violation("symmetry", message, float(jump), _SYMMETRY_LIMIT, Place.of(points, 20), sketch)
 
 
-def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def capacitance(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     sizes, gates = _few_sizes(card, domain), np.linspace(-0.25, 1, 11) * domain.vdd
     w, l = sizes.T[:, :, None, None, None]
     volts = {"vd": card.polarity * domain.drain * np.array([0.0, 1.0])[:, None], "vg": card.polarity * gates}
@@ -108,7 +108,7 @@ def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
         )
 
 
-def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def convergence(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     sizes, on = _few_sizes(card, domain), card.polarity * domain.vdd
     fully_on = BiasPoints.of(w=sizes[:, :1], l=sizes[:, 1:], temp=domain.nominal, vg=on, vd=on)
     drive = np.abs(currents(engine, card, fully_on))
@@ -127,6 +127,6 @@ def convergence(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[V
                 break
 
 
-def _few_sizes(card: Card, domain: Domain) -> np.ndarray:
+def _few_sizes(card: Card, domain: ValidRange) -> np.ndarray:
     sizes = np.array(domain.sizes(card, 2))
     return sizes[evenly(len(sizes), _MOST_SIZES)]

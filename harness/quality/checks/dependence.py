@@ -12,7 +12,7 @@ from harness.cards.engine import Engine, currents
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 
 # The current may go as the absolute temperature to a power between these. docs/checks.md gives the reasons.
 _STEEPEST_FALL, _STEEPEST_RISE = -3.5, 0.75
@@ -24,7 +24,7 @@ _WIDTH_LIMIT = 0.2
 _WIDTHS = 11
 
 
-def temperature_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Violation]:
+def temperature_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Violation]:
     """At each size, the two temperatures between which the current at full gate voltage moves most unnaturally."""
     temps = np.array(domain.temperatures)
     if len(temps) < 2:
@@ -32,11 +32,11 @@ def temperature_violations(card: Card, domain: Domain, engine: Engine) -> Iterat
     sizes = [(float(w), float(l)) for w in spaced(domain.w, 3) for l in spaced(domain.l, 3)]
     curves, linear = _by_temperature(card, domain, engine, sizes, LINEAR_VDS)
     saturated = _by_temperature(card, domain, engine, sizes, domain.drain)[1][..., -1]
-    gain, knee = np.diff(linear).max(axis=-1), curves.knee[:, 0]
+    gain, onset_current = np.diff(linear).max(axis=-1), curves.onset_current[:, 0]
     for index, (w, l) in enumerate(sizes):
         found = []
         for cold, hot in combinations(range(len(temps)), 2):
-            if saturated[index, cold] < _STRONG * knee[index]:
+            if saturated[index, cold] < _STRONG * onset_current[index]:
                 continue
             warming = float((temps[hot] + ZERO_CELSIUS) / (temps[cold] + ZERO_CELSIUS))
             on = linear[index, :, -1]
@@ -60,7 +60,7 @@ def temperature_violations(card: Card, domain: Domain, engine: Engine) -> Iterat
             yield max(found, key=lambda each: np.log(each.magnitude) / np.log(each.limit))
 
 
-def rediagnosed(card: Card, domain: Domain, engine: Engine, found: list[Violation]) -> list[Violation]:
+def rediagnosed(card: Card, domain: ValidRange, engine: Engine, found: list[Violation]) -> list[Violation]:
     """Without the rises of the threshold that are really a fall of mobility, which then fails in their place.
 
     The threshold is taken at a constant current, so a mobility that is far too high in the cold passes for a low one.
@@ -80,7 +80,7 @@ def rediagnosed(card: Card, domain: Domain, engine: Engine, found: list[Violatio
     ]
 
 
-def temperature_response(card: Card, domain: Domain, engine: Engine) -> float:
+def temperature_response(card: Card, domain: ValidRange, engine: Engine) -> float:
     """The most that ln Id of the largest device moves over the temperatures, wherever it conducts.
 
     It is nan for a discrete part, which has no size to set the current from which it conducts.
@@ -89,11 +89,11 @@ def temperature_response(card: Card, domain: Domain, engine: Engine) -> float:
         return np.nan
     size = (float(spaced(domain.w, 3)[-1]), float(spaced(domain.l, 3)[-1]))
     curves, (current,) = _by_temperature(card, domain, engine, [size], LINEAR_VDS)
-    conducting = current[:, current.min(axis=0) > 0.01 * curves.knee[0, 0]]
+    conducting = current[:, current.min(axis=0) > 0.01 * curves.onset_current[0, 0]]
     return float(np.ptp(np.log(conducting), axis=0).max()) if conducting.size else np.nan
 
 
-def width_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Violation]:
+def width_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Violation]:
     """Advice, since isolation does move the threshold of a narrow device, in either direction."""
     widths, lengths = spaced(domain.w, _WIDTHS), spaced(domain.l, 3)
     if len(widths) < 2:
@@ -116,7 +116,7 @@ def width_violations(card: Card, domain: Domain, engine: Engine) -> Iterator[Vio
 
 
 def _by_temperature(
-    card: Card, domain: Domain, engine: Engine, sizes: list[tuple[float, float]], drain: float
+    card: Card, domain: ValidRange, engine: Engine, sizes: list[tuple[float, float]], drain: float
 ) -> tuple[Curves, np.ndarray]:
     """Currents by size, temperature and gate voltage."""
     temps, (w, l) = np.array(domain.temperatures), np.array(sizes).T[:, :, None, None]

@@ -9,12 +9,12 @@ from harness.cards.card import Card
 from harness.cards.engine import currents, prepare_mixed, unwrap
 from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
-from harness.measurements.tidy.table import KNEE_AMPS
+from harness.measurements.tidy.table import ONSET_AMPS
 from harness.quality.checks.circuits import reason
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves
 from harness.quality.safe_area import die_heating, within_ratings
-from harness.quality.valid_range import Domain, Place, threshold_of
+from harness.quality.valid_range import Place, ValidRange, threshold_of
 from harness.spice.engine import NgspiceEngine
 from harness.spice.power import switch
 
@@ -28,11 +28,11 @@ _OFF_VOLTS = 6.0
 _MOST_LEAKAGE = 1e-3
 
 
-def part_probes(card: Card, domain: Domain) -> list[Curves]:
+def part_probes(card: Card, domain: ValidRange) -> list[Curves]:
     part, temps = domain.ratings, np.array(domain.temperatures)
     gates = np.linspace(part.gate[0] - _BELOW_THE_RANGE, part.gate[1], 121)
     # The size sets the knee current of the rules, here at a hundredth of the part's current.
-    size = {"w": part.amps / 100 / KNEE_AMPS[card.polarity], "l": 1.0}
+    size = {"w": part.amps / 100 / ONSET_AMPS[card.polarity], "l": 1.0}
 
     def curves(kind: str, x: np.ndarray, length: int, temp: np.ndarray, vg: np.ndarray, vd: np.ndarray) -> Curves:
         points = BiasPoints.of(**size, temp=temp, vg=card.polarity * vg, vd=card.polarity * vd)
@@ -49,7 +49,7 @@ def part_probes(card: Card, domain: Domain) -> list[Curves]:
     return found + [by_temperature] * (len(temps) > 1)
 
 
-def heating(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def heating(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     if not card.heated:
         return
     part = domain.ratings
@@ -59,7 +59,7 @@ def heating(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viola
     currents(engine, card, within_ratings(card, domain, engine))
 
 
-def switching(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def switching(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     """A double-pulse test with an inductive load, at half the drain voltage and a third of the current."""
     part, threshold = domain.ratings, threshold_of(card)
     gate, supply = (threshold - _OFF_VOLTS, max(part.gate[1], threshold + 1)), part.drain / 2
@@ -77,7 +77,7 @@ def switching(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Vio
             )
 
 
-def blocking(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def blocking(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     part, sign = domain.ratings, card.polarity
     off = sign * (threshold_of(card) - _OFF_VOLTS)
     points = BiasPoints.of(w=0, l=0, temp=np.array(domain.temperatures)[:, None], vg=off, vd=sign * part.drain)
@@ -87,7 +87,7 @@ def blocking(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Viol
         yield Violation("leakage", message, float(leaks.max()), _MOST_LEAKAGE, Place.of(points, leaks.argmax()))
 
 
-def capacitance(card: Card, domain: Domain, engine: NgspiceEngine) -> Iterator[Violation]:
+def capacitance(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
     """With the part off, none is negative, and the gate-drain one does not rise with the drain voltage."""
     part = domain.ratings
     drains, off = np.linspace(0, part.drain, 12), part.gate[0] - _BELOW_THE_RANGE

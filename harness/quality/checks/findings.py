@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from harness.quality.valid_range import Domain, Place
+from harness.quality.valid_range import Place, ValidRange
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Violation:
 
 @dataclass(frozen=True)
 class CheckResult:
-    domain: Domain
+    domain: ValidRange
     violations: tuple[Violation, ...]
     """By rule, the worst first."""
 

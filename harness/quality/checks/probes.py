@@ -7,8 +7,8 @@ import numpy as np
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
 from harness.core.bias_points import BiasPoints
-from harness.measurements.tidy.table import KNEE_AMPS
-from harness.quality.valid_range import Domain
+from harness.measurements.tidy.table import ONSET_AMPS
+from harness.quality.valid_range import ValidRange
 
 LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6
@@ -36,14 +36,14 @@ class Curves:
         return getattr(self.points, name)[:: self.length, None]
 
     @property
-    def knee(self) -> np.ndarray:
-        return (KNEE_AMPS[self.polarity] * self.points.w / self.points.l).reshape(-1, self.length)
+    def onset_current(self) -> np.ndarray:
+        return (ONSET_AMPS[self.polarity] * self.points.w / self.points.l).reshape(-1, self.length)
 
     def chosen(self, curves: np.ndarray) -> "Curves":
         return replace(self, points=self.points[(curves[:, None] * self.length + np.arange(self.length)).ravel()])
 
 
-def probes(card: Card, domain: Domain) -> list[Curves]:
+def probes(card: Card, domain: ValidRange) -> list[Curves]:
     vdd, temps = domain.vdd, np.array(domain.temperatures)
     nominal = domain.nominal
     bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
@@ -93,14 +93,16 @@ def spaced(span: tuple[float, float], count: int) -> np.ndarray:
     return np.geomspace(span[0] * 1.0001, span[1] / 1.0001, count) if span[1] > 1.01 * span[0] else np.array(span[:1])
 
 
-def threshold_curves(card: Card, domain: Domain, x: np.ndarray, drain: float, **columns: np.ndarray | float) -> Curves:
+def threshold_curves(
+    card: Card, domain: ValidRange, x: np.ndarray, drain: float, **columns: np.ndarray | float
+) -> Curves:
     """A sweep up to the supply for each value of `x`. The axes of the columns are curve, x and gate voltage."""
     gate = card.polarity * domain.vdd * np.linspace(-0.1, 1, _FULL_SWEEP_STEPS)
     points = BiasPoints.of(**columns, vg=gate, vd=card.polarity * drain)
     return Curves("threshold curves", points, x, len(x) * len(gate), card.polarity)
 
 
-def _trends(card: Card, domain: Domain, nominal: float) -> list[Curves]:
+def _trends(card: Card, domain: ValidRange, nominal: float) -> list[Curves]:
     def line(kind: str, x: np.ndarray, sweeps: bool, **columns: np.ndarray | float) -> Curves:
         """The axes of the columns are curve, x and gate voltage. Each curve is taken at every layout."""
         sa, sb = np.array(domain.layouts(card)).T[:, :, None, None, None]

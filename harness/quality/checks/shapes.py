@@ -10,7 +10,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.silicon import K_OVER_Q
-from harness.measurements.tidy.table import KNEE_OVER_THRESHOLD
+from harness.measurements.tidy.table import ONSET_OVER_THRESHOLD
 from harness.quality.checks.probes import Curves
 
 THRESHOLD_RISE_LIMIT = 0.005
@@ -53,7 +53,9 @@ def _above_leakage(curves: Curves, current: np.ndarray) -> np.ndarray:
     after_least = np.arange(curves.length) >= size.argmin(axis=-1)[..., None]
     # A curve that rises from its very first point shows no leakage floor at all.
     floor = np.where(size[..., 1:2] > 1.3 * size[..., :1], 0.0, 10 * size.min(axis=-1, keepdims=True))
-    return np.maximum.accumulate(after_least & (current > np.maximum(floor, _LEAST_OVER_KNEE * curves.knee)), axis=-1)
+    return np.maximum.accumulate(
+        after_least & (current > np.maximum(floor, _LEAST_OVER_KNEE * curves.onset_current)), axis=-1
+    )
 
 
 def _efficiency(curves: Curves, current: np.ndarray) -> np.ndarray:
@@ -81,7 +83,7 @@ def _efficiency_dip(curves: Curves, current: np.ndarray) -> np.ndarray:
 def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The swing over the thermal one, at the steepest point of each curve that reaches weak inversion."""
     steepness = _over_thermal_limit(curves, current, _DISORDER_KELVIN)
-    weak = (_above_leakage(curves, current) & (current < 1e-3 * curves.knee)).any(axis=-1, keepdims=True)
+    weak = (_above_leakage(curves, current) & (current < 1e-3 * curves.onset_current)).any(axis=-1, keepdims=True)
     steepest = np.arange(curves.length) == steepness.argmax(axis=-1)[..., None]
     return weak * steepest / np.maximum(steepness, 1e-3)
 
@@ -97,7 +99,7 @@ def _transfer_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _output_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
-    return _fall(current) * (current.max(axis=-1, keepdims=True) > 1e-3 * curves.knee[:, :1])
+    return _fall(current) * (current.max(axis=-1, keepdims=True) > 1e-3 * curves.onset_current[:, :1])
 
 
 def _zero_bias_share(curves: Curves, current: np.ndarray) -> np.ndarray:
@@ -111,14 +113,14 @@ def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
     far_left, left, right, far_right = (slopes[..., start : slopes.shape[-1] - 6 + start] for start in (0, 2, 4, 6))
     sudden = np.abs(right - left) - np.abs(left - far_left) - np.abs(far_right - right)
     middle = np.abs(current[..., 3:-4])
-    scale = np.maximum(np.abs(left), np.abs(right)) + 0.01 * middle + 1e-3 * curves.knee[:, :1]
+    scale = np.maximum(np.abs(left), np.abs(right)) + 0.01 * middle + 1e-3 * curves.onset_current[:, :1]
     return np.pad(np.maximum(sudden, 0.0) / scale, [(0, 0)] * (current.ndim - 1) + [(3, 4)])
 
 
 def thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The constant-current threshold of each short gate sweep, held within the sweep."""
     shape = (*current.shape[:-1], len(curves.x), -1)
-    level = np.log(np.maximum(current / curves.knee * KNEE_OVER_THRESHOLD, 1e-30)).reshape(shape)
+    level = np.log(np.maximum(current / curves.onset_current * ONSET_OVER_THRESHOLD, 1e-30)).reshape(shape)
     gate = curves.polarity * curves.points.vg[: level.shape[-1]]
     level = np.minimum.accumulate(level[..., ::-1], axis=-1)[..., ::-1]
     # The share of each step that lies below the level.

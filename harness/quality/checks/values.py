@@ -6,7 +6,7 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.quality.checks.findings import Violation
-from harness.quality.valid_range import Domain
+from harness.quality.valid_range import ValidRange
 
 # By unit, so that no family's names are needed: the highest value, and what nature offers. See docs/checks.md.
 _HIGHEST = {
@@ -17,7 +17,7 @@ _HIGHEST = {
 _THINNEST_OXIDE, _THICKEST_OXIDE = 3e-10, 1e-5
 
 
-def value_violations(card: Card, domain: Domain) -> Iterator[Violation]:
+def value_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
     """The worst bin for each parameter."""
     worst: dict[str, Violation] = {}
     w, l = np.array(domain.sizes(card, 3)).T

@@ -10,7 +10,7 @@ from harness.cards.card import Card
 from harness.cards.engine import Engine, prepare_mixed, unwrap
 from harness.core.bias_points import GATE_CHARGE
 from harness.errors import SimulationError
-from harness.measurements.kind import Parasitic
+from harness.measurements.kind import CvLeakageData
 from harness.measurements.kinds import KINDS
 from harness.quality.metrics.errors import rms
 from harness.spice.engine import NgspiceEngine
@@ -22,7 +22,7 @@ _MOST_DECADES = 6
 
 @dataclass(frozen=True)
 class Comparison:
-    data: Parasitic
+    data: CvLeakageData
     simulated: np.ndarray
 
     @property
@@ -38,7 +38,7 @@ class Comparison:
         }
 
 
-def compare_parasitics(engine: Engine, card: Card, measured: Iterable[Parasitic]) -> tuple[Comparison, ...]:
+def compare_parasitics(engine: Engine, card: Card, measured: Iterable[CvLeakageData]) -> tuple[Comparison, ...]:
     """Data that the card cannot simulate, such as a size outside its bins, is passed over."""
     found = []
     for data in measured:
@@ -47,7 +47,7 @@ def compare_parasitics(engine: Engine, card: Card, measured: Iterable[Parasitic]
     return tuple(found)
 
 
-def _simulated(engine: Engine, card: Card, data: Parasitic) -> np.ndarray:
+def _simulated(engine: Engine, card: Card, data: CvLeakageData) -> np.ndarray:
     if GATE_CHARGE not in data.probes or not isinstance(engine, NgspiceEngine):
         return unwrap(prepare_mixed(engine, data.points, data.probes)([card])[0])
     charge, points = np.empty(len(data.points)), data.points

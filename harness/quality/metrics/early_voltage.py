@@ -23,7 +23,7 @@ _MOST_FACTOR = 100
 
 
 @dataclass(frozen=True)
-class Plateau:
+class SaturationRegion:
     """The part of an output curve in saturation. Currents are magnitudes, with an entry per row of the table."""
 
     rows: np.ndarray
@@ -51,7 +51,7 @@ class Plateau:
         return float(-100 * np.log(np.clip(ratio, 1 / _MOST_FACTOR, _MOST_FACTOR)))
 
 
-def plateaus(sweeps: Sweeps, device: Device, widen: bool = False) -> Iterator[Plateau]:
+def saturation_regions(sweeps: Sweeps, device: Device, widen: bool = False) -> Iterator[SaturationRegion]:
     """Of each output curve that conducts and saturates, however noisy. `widen` takes a coarse one up to its end."""
     for curve in device.sweeping("vd"):
         plateau = _window(sweeps, curve, _WINDOW[1]) or (_window(sweeps, curve, 1.0) if widen else None)
@@ -59,19 +59,23 @@ def plateaus(sweeps: Sweeps, device: Device, widen: bool = False) -> Iterator[Pl
             yield plateau
 
 
-def clear_plateaus(sweeps: Sweeps, device: Device) -> list[Plateau]:
+def resolved_saturation_regions(sweeps: Sweeps, device: Device) -> list[SaturationRegion]:
     """Those whose rise stands well above their scatter."""
-    return [each for each in plateaus(sweeps, device) if each.rise(sweeps.current) > _RISE_OVER_SCATTER * each.scatter]
+    return [
+        each
+        for each in saturation_regions(sweeps, device)
+        if each.rise(sweeps.current) > _RISE_OVER_SCATTER * each.scatter
+    ]
 
 
-def _window(sweeps: Sweeps, curve: Curve, top: float) -> Plateau | None:
+def _window(sweeps: Sweeps, curve: Curve, top: float) -> SaturationRegion | None:
     vds = sweeps.vds[curve.rows]
     inside = (vds >= _WINDOW[0] * vds[-1]) & (vds <= top * vds[-1])
     rows, x = curve.rows[inside], curve.x[inside]
     current = sweeps.current[rows]
-    if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.knee[rows[0]], sweeps.floor):
+    if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.onset_current[rows[0]], sweeps.floor):
         return None
-    return Plateau(rows, x, float(np.std(current - _parabola_fit(x.tobytes()) @ current) / current.mean()))
+    return SaturationRegion(rows, x, float(np.std(current - _parabola_fit(x.tobytes()) @ current) / current.mean()))
 
 
 @lru_cache(maxsize=64)

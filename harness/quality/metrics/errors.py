@@ -10,7 +10,7 @@ import numpy as np
 from harness.measurements.characteristics import constant_current_threshold, saturated, slope, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.quality.metrics.corner_metric import CornerMetric
-from harness.quality.metrics.early_voltage import clear_plateaus
+from harness.quality.metrics.early_voltage import resolved_saturation_regions
 
 HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
 SUMMARY = (*HEADLINE, "early_pct")
@@ -110,7 +110,9 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
             counts = sweeps.strong[curve.rows] & resolves_slope(sweeps, curve.rows, curve.x)
             ratio = slope(curve, magnitude)[counts] / slope(curve, sweeps.current)[counts]
             errors["gds_pct"] += (100 * np.log(np.maximum(ratio, 0.01))).tolist()
-        errors["early_pct"] += [each.error(sweeps.current, magnitude) for each in clear_plateaus(sweeps, device)]
+        errors["early_pct"] += [
+            each.error(sweeps.current, magnitude) for each in resolved_saturation_regions(sweeps, device)
+        ]
         vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
         by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
         figures = {name: rms(np.array(errors[name])) for name in FIGURES}
@@ -148,7 +150,7 @@ def _transfer_errors(
 ) -> dict[str, list[float]]:
     rows, strong = curve.rows, sweeps.strong[curve.rows]
     measured = sweeps.current[rows]
-    weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.knee[rows])
+    weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.onset_current[rows])
     gm = slope(curve, sweeps.current)
     level = threshold_level(sweeps, device)
     vth, model_vth = (constant_current_threshold(curve.x, each, level) for each in (measured, simulated[rows]))

@@ -74,7 +74,7 @@ def terminal_labels(polarity: int) -> tuple[str, str, str]:
     return ("Vgs (V)", "Vds (V)", "Id (A)") if polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
 
 
-def held_at(name: str, volts: Iterable[float]) -> str:
+def fixed_at(name: str, volts: Iterable[float]) -> str:
     """For a legend: the values of the voltage that tells curves of one colour apart."""
     values = sorted({round(float(each), 2) + 0.0 for each in volts})
     if len(values) > _MOST_HELD_LISTED:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from harness.measurements.sweeps import Curve, Device, Sweeps
-from harness.report.plots.axes import colour, held_at, terminal_labels
+from harness.report.plots.axes import colour, fixed_at, terminal_labels
 from harness.report.plots.svg import Series, plot
 
 _MOST_DOTS = 45
@@ -74,7 +74,7 @@ def device_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray, floating
         if series:
             labels = {"title": title, "x_label": gate if swept == "vg" else drain, "y_label": y_label}
             other, volts = (drain, sweeps.vds) if swept == "vg" else (gate, sweeps.vgs)
-            labels["held"] = held_at(other.split()[0], (volts[each.rows].mean() for each in device.sweeping(swept)))
+            labels["held"] = fixed_at(other.split()[0], (volts[each.rows].mean() for each in device.sweeping(swept)))
             plots.append(
                 plot(series, log_y)
                 | labels

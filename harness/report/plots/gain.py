@@ -5,7 +5,7 @@ import numpy as np
 from harness._util.subsample import evenly
 from harness._util.units import micrometres
 from harness.measurements.sweeps import Device, Sweeps
-from harness.quality.metrics.early_voltage import Plateau, plateaus
+from harness.quality.metrics.early_voltage import SaturationRegion, saturation_regions
 from harness.report.plots.axes import colour, data_url, label, panels, style
 
 _MOST_LENGTHS = 12
@@ -42,7 +42,7 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
 
 def _gains(sweeps: Sweeps, device: Device, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
     """gm/Id and gm/gds. The axes are output curve, side, and those two."""
-    found = list(plateaus(sweeps, device, widen=True))
+    found = list(saturation_regions(sweeps, device, widen=True))
     least = min((abs(sweeps.vbs[each.rows[0]]) for each in found), default=0.0)
     found = [each for each in found if abs(sweeps.vbs[each.rows[0]]) < least + 0.01]
     found.sort(key=lambda each: sweeps.vgs[each.rows[0]])
@@ -55,7 +55,9 @@ def _gains(sweeps: Sweeps, device: Device, sides: tuple[np.ndarray, np.ndarray])
     return np.array(points)
 
 
-def _efficiency(sweeps: Sweeps, device: Device, plateau: Plateau, family: list[Plateau], current: np.ndarray) -> float:
+def _efficiency(
+    sweeps: Sweeps, device: Device, plateau: SaturationRegion, family: list[SaturationRegion], current: np.ndarray
+) -> float:
     """gm/Id at the plateau's gate voltage: from a transfer curve in saturation, or else across the output curves."""
     vgs, vbs, vds = sweeps.vgs[plateau.rows[0]], sweeps.vbs[plateau.rows[0]], sweeps.vds[plateau.rows]
     transfers = [

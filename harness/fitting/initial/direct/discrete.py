@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from harness.cards.metadata import HEATED_CIRCUIT
+from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.fitting.initial.direct import DirectResult
 from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps
@@ -63,4 +63,4 @@ def extract_part(sweeps: Sweeps, heated: bool) -> DirectResult:
     if heated:
         values["thermal_resistance"] = _FIRST_HEATING / most_watts(sweeps)
     found = {name: float(value) for name, value in values.items()}
-    return DirectResult(found, {}, False, sweeps.polarity, sweeps.tnom + HEATED_CIRCUIT * heated)
+    return DirectResult(found, {}, False, sweeps.polarity, sweeps.tnom + THERMAL_CIRCUIT_TEMP * heated)

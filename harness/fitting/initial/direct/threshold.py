@@ -188,7 +188,7 @@ def refined(table: Thresholds, stack: GateStack, values: Mapping[str, float]) ->
     low, high = np.array([row.bounds for row in rows]).T
     start = np.clip(list(values.values()), low, high)
     scale = np.array(
-        [row.leeway * (value if row.scale == "log" else 1) for row, value in zip(rows, start, strict=True)]
+        [row.typical_change * (value if row.scale == "log" else 1) for row, value in zip(rows, start, strict=True)]
     )
 
     def residuals(x: np.ndarray) -> np.ndarray:
