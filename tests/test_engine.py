@@ -1,6 +1,8 @@
 import os
 import re
 import signal
+import sys
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +12,7 @@ from conftest import EXAMPLE, plain_ngspice
 from synthetic import known_card, sweeps_of
 
 from harness import Card, SimulationError
+from harness._util import workers
 from harness._util.workers import Pool, WorkerLostError
 from harness.cards.engine import currents
 from harness.cards.write.render import render_card
@@ -112,6 +115,36 @@ def test_results_do_not_depend_on_the_worker_count(ngspice):
         assert (currents(engine.NgspiceEngine(pool), card, points) == currents(ngspice, card, points)).all()
         running = [worker.pid for worker in pool.workers]
     assert not any(psutil.pid_exists(pid) for pid in running if pid)
+
+
+@pytest.mark.parametrize("forked", [True, False])
+def test_a_new_worker_has_the_callers_environment_and_nothing_of_an_earlier_worker(monkeypatch, forked):
+    if forked and sys.platform != "linux":
+        pytest.skip("workers are forked only on Linux")
+    monkeypatch.setattr(workers, "_USE_FORK_SERVER", forked)
+    with Pool(1) as pool:
+        assert list(pool.attempts(os.getenv, [("HARNESS_TEST",)])) == [None]
+        assert list(pool.attempts(sys.setrecursionlimit, [(4321,)])) == [None]
+    with Pool(1) as pool:
+        assert list(pool.attempts(sys.getrecursionlimit, [()])) != [4321]
+    monkeypatch.setenv("HARNESS_TEST", "changed")
+    with Pool(1) as pool:
+        assert list(pool.attempts(os.getenv, [("HARNESS_TEST",)])) == ["changed"]
+        assert currents(engine.NgspiceEngine(pool), SQUARE_LAW, POINT) == pytest.approx(1e-4)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+def test_a_fork_server_that_dies_is_replaced(monkeypatch):
+    # An environment of its own, so that the other tests keep their server.
+    monkeypatch.setenv("HARNESS_TEST", "changed")
+    with Pool(1) as pool:
+        (server,) = pool.attempts(os.getppid, [()])
+        assert server != os.getpid()
+        os.kill(server, signal.SIGKILL)
+        # The worker ends with its server in the middle of this task, which then runs again.
+        assert list(pool.attempts(time.sleep, [(0.5,)])) == [None]
+        assert list(pool.attempts(os.getppid, [()])) != [server]
+        assert currents(engine.NgspiceEngine(pool), SQUARE_LAW, POINT) == pytest.approx(1e-4)
 
 
 def test_commands_in_a_card_or_a_spiceinit_never_run(cli, tmp_path):

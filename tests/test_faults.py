@@ -27,7 +27,7 @@ def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uni
         COMMAND, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
     next(line for line in process.stderr if line.startswith("Stage 1/"))
-    workers = process.children()
+    workers = process.children(recursive=True)
     process.send_signal(blow)
     assert "Traceback" not in process.communicate()[1]
     _, lingering = psutil.wait_procs(workers, timeout=3)

@@ -1,7 +1,8 @@
 """Restartable worker processes that call functions.
 
 multiprocessing's pools cannot kill one hung task, break whole when a worker crashes, and import the caller's script
-again. ngspice both hangs and crashes, so each worker here is a plain subprocess that is replaced alone.
+again. ngspice both hangs and crashes, so each worker here is a process that is replaced alone. On Linux it is
+forked from a server that has done the imports. Elsewhere forking is not safe, and it is a new interpreter.
 """
 
 import ctypes
@@ -21,11 +22,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
+from harness._util import fork_server
 from harness.errors import HarnessError
 
 T = TypeVar("T")
@@ -37,6 +38,7 @@ _COLLECT_EVERY = 100_000
 _STARTUP_SECONDS = 120.0
 # ngspice leaks a little at every load, so a worker is replaced after this many calls.
 _LIFETIME_CALLS = 4000
+_USE_FORK_SERVER = sys.platform == "linux"
 
 
 class WorkerLostError(HarnessError):
@@ -60,17 +62,24 @@ def tune_process() -> None:
             mallopt(option, size)
 
 
+class _Running(NamedTuple):
+    process: subprocess.Popen[bytes] | fork_server.ForkedProcess
+    connection: Connection
+    folder: str
+
+
 class Worker:
     """One process, started on first use, in a private folder."""
 
     def __init__(self) -> None:
-        self._running: tuple[subprocess.Popen[bytes], Connection, str] | None = None
+        self._running: _Running | None = None
         self._lock = threading.Lock()
-        self._calls, self._is_ready = 0, False
+        self._calls = 0
+        self._is_ready = False
 
     @property
     def pid(self) -> int | None:
-        return self._running[0].pid if self._running else None
+        return self._running.process.pid if self._running else None
 
     def call(self, function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
         """What the function returns or raises in the worker, or WorkerLostError."""
@@ -78,6 +87,7 @@ class Worker:
         if self._calls % _LIFETIME_CALLS == 0:
             self.stop()
         try:
+            self.start(_modules_of(function))
             connection = self._connection()
             connection.send((function, arguments))
             if not connection.poll(timeout):
@@ -99,10 +109,9 @@ class Worker:
         with self._lock:
             running, self._running = self._running, None
         if running:
-            process, _, folder = running
-            process.kill()
-            process.wait()
-            shutil.rmtree(folder, ignore_errors=True)
+            running.process.kill()
+            running.process.wait()
+            shutil.rmtree(running.folder, ignore_errors=True)
 
     def start(self, modules: Sequence[str] = ()) -> None:
         """Begin without waiting, and import these modules first."""
@@ -112,34 +121,40 @@ class Worker:
         # ngspice runs the .spiceinit of its working folder, or else the user's own.
         Path(folder, ".spiceinit").touch()
         ours, theirs = socket.socketpair()
-        search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
         with theirs:
-            process = subprocess.Popen(
-                [
-                    sys.executable,
-                    "-c",
-                    f"import harness._util.workers as w; w.serve({theirs.fileno()}, {os.getpid()})",
-                    *modules,
-                ],
-                cwd=folder,
-                env={**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": search_path},
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-        self._running, self._is_ready = (process, Connection(ours.detach()), folder), False
+            process = _start_process(theirs, folder, modules)
+        self._is_ready = False
+        self._running = _Running(process, Connection(ours.detach()), folder)
 
     def _connection(self) -> Connection:
-        self.start()
-        if (running := self._running) is None:
+        running = self._running
+        if running is None:
             raise EOFError  # Another thread has just stopped it.
         if not self._is_ready:
-            if not running[1].poll(_STARTUP_SECONDS):
+            if not running.connection.poll(_STARTUP_SECONDS):
                 raise WorkerLostError("the worker process did not start")
-            running[1].recv()
+            running.connection.recv()
             self._is_ready = True
-        return running[1]
+        return running.connection
+
+
+def _modules_of(function: Callable[..., Any]) -> list[str]:
+    """The function's module, if it is this package's. Importing any other might start threads in the fork server."""
+    name = getattr(function, "__module__", None) or ""
+    return [name] if name.startswith("harness.") else []
+
+
+def _start_process(
+    channel: socket.socket, folder: str, modules: Sequence[str]
+) -> subprocess.Popen[bytes] | fork_server.ForkedProcess:
+    search_path = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
+    environment = {**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": search_path}
+    # pytest changes this for every test, and each change of the environment costs a new fork server.
+    environment.pop("PYTEST_CURRENT_TEST", None)
+    command = [sys.executable, "-P", "-c", "import harness._util.workers as w; w.main()"]
+    if _USE_FORK_SERVER:
+        return fork_server.ForkedProcess([*command, "fork-server"], channel, environment, folder, modules)
+    return fork_server.spawn([*command, "worker", *modules], channel, environment, folder)
 
 
 # Workers that the next pools take over.
@@ -150,7 +165,8 @@ _started_early: list[Worker] = []
 def started_early(jobs: int | None, modules: Sequence[str]) -> Iterator[None]:
     """Have the next pool's workers import now, on the cores that are idle while the caller reads its data."""
     count = jobs or available_cores()
-    workers = [Worker() for _ in range(count - len(_started_early) if count > 1 else 0)]
+    missing = count - len(_started_early) if count > 1 else 0
+    workers = [Worker() for _ in range(missing)]
     for worker in workers:
         worker.start(modules)
     _started_early.extend(workers)
@@ -240,15 +256,24 @@ class Pool:
         self.close()
 
 
-def serve(descriptor: int, parent: int) -> None:
-    """The worker's main loop."""
+def main() -> None:
+    """The entry point of the processes that `_start_process` starts."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     tune_process()
+    role, *modules, descriptor, parent = sys.argv[1:]
+    if role == "fork-server":
+        fork_server.serve(int(descriptor), int(parent), _serve)
+    else:
+        _serve(int(descriptor), int(parent), modules)
+
+
+def _serve(descriptor: int, parent: int, modules: Sequence[str] = ()) -> None:
+    """The worker's main loop."""
     folder = Path.cwd()
 
     def leave_with_parent() -> None:
         while os.getppid() == parent:
-            time.sleep(0.2)
+            time.sleep(fork_server.PARENT_POLL_SECONDS)
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
@@ -256,8 +281,7 @@ def serve(descriptor: int, parent: int) -> None:
     threading.Thread(target=leave_with_parent).start()
     connection = Connection(descriptor)
     try:
-        for name in sys.argv[1:]:
-            import_module(name)
+        fork_server.preload(modules)
         connection.send("ready")
         while True:
             function, arguments = connection.recv()

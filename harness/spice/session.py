@@ -1,5 +1,6 @@
 """ngspice itself, through PySpice. This module runs only inside a worker process."""
 
+import locale
 import logging
 import os
 import re
@@ -7,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,6 +66,23 @@ def loaded(models: str, circuit: str) -> Iterator["Session"]:
         yield _session()
 
 
+def preload_worker() -> None:
+    """All of a session's start that leaves ngspice itself unstarted, so that forked workers can share it."""
+    _pyspice()
+
+
+@cache
+def _pyspice() -> Any:
+    """PySpice's module for the shared library, with ngspice's C declarations parsed."""
+    # PySpice reads this when it is imported.
+    os.environ["NGSPICE_LIBRARY_PATH"] = find_library()
+    logging.getLogger("PySpice").setLevel(logging.CRITICAL)
+    from PySpice.Spice.NgSpice import Shared
+
+    Shared.ffi.cdef(Path(Shared.__file__).with_name("api.h").read_text())
+    return Shared
+
+
 @cache
 def _session() -> "Session":
     return Session()
@@ -71,19 +90,16 @@ def _session() -> "Session":
 
 class Session:
     def __init__(self) -> None:
-        os.environ["NGSPICE_LIBRARY_PATH"] = find_library()
-        logging.getLogger("PySpice").setLevel(logging.CRITICAL)
-        from PySpice.Spice.NgSpice import Shared
-
+        pyspice = _pyspice()
         messages: list[str] = []
         exits: list[int] = []
 
-        class Binding(Shared.NgSpiceShared):
+        class Binding(pyspice.NgSpiceShared):  # type: ignore[name-defined]
             """PySpice takes harmless notes for failures and misses real ones, so messages are judged here."""
 
             @staticmethod
             def _send_char(message: Any, *_: Any) -> int:
-                messages.append(Shared.ffi.string(message).decode(errors="replace").partition(" ")[2])
+                messages.append(pyspice.ffi.string(message).decode(errors="replace").partition(" ")[2])
                 return 0
 
             @staticmethod
@@ -91,12 +107,19 @@ class Session:
                 exits.append(status)
                 return status
 
+            def _load_library(self, verbose: bool) -> None:
+                # PySpice's own method would parse the C declarations again. ngspice needs a decimal point.
+                locale.setlocale(locale.LC_NUMERIC, "C")
+                self._ngspice_shared = pyspice.ffi.dlopen(self.library_path)
+
             def _get_version(self) -> None:
                 self.exec_command("version -f")
                 found = re.search(r"ngspice-(\d+)", "\n".join(messages))
                 self._ngspice_version = int(found[1]) if found else 0
 
-        self.messages, self.exits, self.ffi = messages, exits, Shared.ffi
+        self.messages = messages
+        self.exits = exits
+        self.ffi = pyspice.ffi
         self.shared = Binding.new_instance()
         # OpenMP's spinning threads make a shared core a thousand times slower.
         self.shared.exec_command("set num_threads=1")
@@ -105,8 +128,10 @@ class Session:
         with self.holding(models, run.circuit):
             self.command(run.analysis)
             values = self.read(run.vectors, run.points)
-            said = [line.strip() for line in self.messages if _NOTEWORTHY.search(line) and not _SOLVER_AID.search(line)]
-        return Result(values, tuple(dict.fromkeys(said)))
+            notes = [
+                line.strip() for line in self.messages if _NOTEWORTHY.search(line) and not _SOLVER_AID.search(line)
+            ]
+        return Result(values, tuple(dict.fromkeys(notes)))
 
     @contextmanager
     def holding(self, models: str, circuit: str) -> Iterator[None]:
@@ -132,9 +157,10 @@ class Session:
         self._call(self.shared.exec_command, text)
 
     def read(self, names: Sequence[str], points: int | None) -> np.ndarray:
-        """A row per vector of the last analysis. Raises SimulationError unless that was sound."""
+        """A row per vector of the last analysis. Raises SimulationError if that analysis failed."""
         vectors = [self._vector(name) for name in names]
-        failure, expected = self._failure(), points or len(vectors[0])
+        failure = self._failure()
+        expected = points or len(vectors[0])
         if failure or not expected or any(len(vector) != expected for vector in vectors):
             raise SimulationError(f"ngspice: {failure or 'the analysis did not converge'}")
         values = np.array(vectors)
@@ -170,8 +196,9 @@ class Session:
         while _UNKNOWN_VERSION in self.messages:
             end = self.messages.index(_UNKNOWN_VERSION)
             # The two lines before it name the model.
-            heading = end >= 2 and "Model issue" in self.messages[end - 2]
-            del self.messages[end - 2 * heading : end + 1]
+            has_heading = end >= 2 and "Model issue" in self.messages[end - 2]
+            start = end - 2 if has_heading else end
+            del self.messages[start : end + 1]
 
     def _failure(self) -> str:
         return " ".join([line.strip() for line in self.messages if _FAILURE.search(line)][:2])
