@@ -8,11 +8,11 @@ import pandas as pd
 
 from harness.core.bias_points import BiasPoints, Probe
 from harness.core.instances import InstanceColumn
+from harness.core.limits import limit
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.defaults import bias_points
 
-# Inversion is taken to be complete from this share of a curve's highest gate voltage.
-_INVERTED = 0.6
+_FULL_INVERSION = limit("screening.full_inversion")
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class CvLeakageData:
         chosen = np.zeros(len(self.points), dtype=bool)
         for trace in self.traces:
             vgs = self.vgs[trace.rows]
-            chosen[trace.rows] = (vgs > 0) & (vgs >= _INVERTED * vgs.max())
+            chosen[trace.rows] = (vgs > 0) & (vgs >= _FULL_INVERSION * vgs.max())
         return chosen & self.counted
 
     @property

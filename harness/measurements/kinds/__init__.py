@@ -3,9 +3,11 @@
 from importlib import import_module
 from pkgutil import iter_modules
 
+from harness.core.limits import limit
 from harness.measurements.kind import CvLeakageData, Kind
 from harness.measurements.sweeps import Sweeps
 
+_KIND_MIN_POINTS = limit("screening.kind_min_points")
 _MODULES = (import_module(f"{__name__}.{each.name}") for each in iter_modules(__path__) if each.name[0] != "_")
 KINDS: dict[str, Kind] = {module.KIND.name: module.KIND for module in _MODULES}
 
@@ -13,4 +15,4 @@ KINDS: dict[str, Kind] = {module.KIND.name: module.KIND for module in _MODULES}
 def parasitics_of(sweeps: Sweeps) -> dict[str, CvLeakageData]:
     """Each kind besides the drain current of which something is above the noise."""
     found = (kind.arranged(sweeps) for kind in KINDS.values())
-    return {each.name: each for each in found if each and each.counted.sum() >= 3}
+    return {each.name: each for each in found if each and each.counted.sum() >= _KIND_MIN_POINTS}

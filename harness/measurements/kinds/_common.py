@@ -4,17 +4,21 @@ import numpy as np
 import pandas as pd
 
 from harness.core.instances import InstanceColumn
+from harness.core.limits import limit
 from harness.measurements.sweeps import Sweeps
 
-LARGEST_FARADS = 1e-6
+_MAX_JUNCTION_AREA = limit("screening.max_junction_area")
+_MAX_JUNCTION_PERIMETER = limit("screening.max_junction_perimeter")
+_LEAKAGE_LOWEST_FLOOR = limit("screening.leakage_lowest_floor")
+_LEAKAGE_FLOOR_OVER_NOISE = limit("screening.leakage_floor_over_noise")
+MAX_CAPACITANCE = limit("screening.max_capacitance")
+LEAKAGE_MIN_FRACTION = limit("screening.leakage_min_fraction")
 JUNCTION_SIZES = {
-    "area": InstanceColumn("area", "junction area", "m2", (0.0, 1e-3, "Areas are in square metres.")),
-    "perimeter": InstanceColumn("perimeter", "junction perimeter", "m", (0.0, 100.0, "Perimeters are in metres.")),
+    "area": InstanceColumn("area", "junction area", "m2", (0.0, _MAX_JUNCTION_AREA, "Areas are in square metres.")),
+    "perimeter": InstanceColumn(
+        "perimeter", "junction perimeter", "m", (0.0, _MAX_JUNCTION_PERIMETER, "Perimeters are in metres.")
+    ),
 }
-# With a smaller share of its points above the noise, a device shows settling and stray events, not a current.
-LEAST_SHARE = 0.05
-# Gate and body currents pass protection diodes and a large well, so they leak more than a drain does.
-_LOWEST_TERMINAL_FLOOR = 5e-11
 
 
 def junction_as_transistor(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
@@ -40,7 +44,9 @@ def above_terminal_noise(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
     floor = np.empty(len(measured))
     for temp in np.unique(sweeps.points.temp):
         rows = sweeps.points.temp == temp
-        floor[rows] = max(8 * np.quantile(np.abs(measured[rows]), 0.3), _LOWEST_TERMINAL_FLOOR, sweeps.floor)
+        floor[rows] = max(
+            _LEAKAGE_FLOOR_OVER_NOISE * np.quantile(np.abs(measured[rows]), 0.3), _LEAKAGE_LOWEST_FLOOR, sweeps.floor
+        )
     return np.abs(measured) > floor
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from harness.core.limits import limit
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import _common
 from harness.measurements.sweeps import Sweeps
 
-# Traced from a linear plot, smaller currents are mostly the width of the line.
-_LEAST_SHARE = 0.02
+_BODY_DIODE_MIN_CURRENT = limit("screening.body_diode_min_current")
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
     size = curve["value"].abs().to_numpy()
-    return size > _LEAST_SHARE * size.max()
+    return size > _BODY_DIODE_MIN_CURRENT * size.max()
 
 
 def _reversed(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:

@@ -6,7 +6,7 @@ import pandas as pd
 from harness._util.units import micrometres
 from harness.core.silicon import EPS_OXIDE, thinnest_oxide
 from harness.measurements.kind import CvLeakageData, OnStructure
-from harness.measurements.kinds._common import LARGEST_FARADS, rises_with
+from harness.measurements.kinds._common import MAX_CAPACITANCE, rises_with
 from harness.measurements.sweeps import Sweeps
 
 
@@ -47,7 +47,7 @@ KIND = OnStructure(
     in_decades=False,
     figures=_figures,
     swept="vg",
-    largest=LARGEST_FARADS,
+    largest=MAX_CAPACITANCE,
     counted=_counted,
     labels=lambda row: (f"L {micrometres(row['l'])} µm", row["kind"].capitalize()),
     polarity=_polarity,

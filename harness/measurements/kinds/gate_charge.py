@@ -5,17 +5,20 @@ import pandas as pd
 
 from harness.core.bias_points import GATE_CHARGE
 from harness.core.instances import InstanceColumn
+from harness.core.limits import limit
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import _common
 from harness.measurements.sweeps import Sweeps
 
-# On the plateau the gate voltage hardly tells the charge, so only this top share of the curve is scored.
-_SCORED = 0.15
+_GATE_CHARGE_SCORED = limit("screening.gate_charge_scored")
+_MAX_GATE_CHARGE = limit("screening.max_gate_charge")
+_MIN_LOAD_CURRENT = limit("screening.min_load_current")
+_MAX_LOAD_CURRENT = limit("screening.max_load_current")
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
     charge = curve["value"].to_numpy(float)
-    return charge >= min((1 - _SCORED) * charge.max(), np.sort(charge)[-3:][0])
+    return charge >= min((1 - _GATE_CHARGE_SCORED) * charge.max(), np.sort(charge)[-3:][0])
 
 
 KIND = OnStructure(
@@ -27,8 +30,12 @@ KIND = OnStructure(
     in_decades=False,
     swept="vg",
     needs=("vd", "iload"),
-    sizes={"iload": InstanceColumn("iload", "switched current", "A", (1e-6, 1e4, "It is a magnitude, in amperes."))},
-    largest=1e-4,
+    sizes={
+        "iload": InstanceColumn(
+            "iload", "switched current", "A", (_MIN_LOAD_CURRENT, _MAX_LOAD_CURRENT, "It is a magnitude, in amperes.")
+        )
+    },
+    largest=_MAX_GATE_CHARGE,
     counted=_counted,
     labels=lambda row: (f"{abs(row['vd']):g} V, {row['iload']:g} A", f"{row['temp']:g} °C"),
     as_transistor=_common.as_the_part,

@@ -1,7 +1,7 @@
 """Tunnelling through the oxide."""
 
 from harness.measurements.kind import BesideDrainCurrent
-from harness.measurements.kinds._common import LEAST_SHARE, above_terminal_noise
+from harness.measurements.kinds._common import LEAKAGE_MIN_FRACTION, above_terminal_noise
 
 KIND = BesideDrainCurrent(
     name="ig",
@@ -10,5 +10,5 @@ KIND = BesideDrainCurrent(
     unit="A",
     axes=("Vg (V)", "|Ig| (A)"),
     counted=above_terminal_noise,
-    least_share=LEAST_SHARE,
+    least_share=LEAKAGE_MIN_FRACTION,
 )

@@ -3,23 +3,26 @@
 import numpy as np
 import pandas as pd
 
+from harness.core.limits import limit
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import _common
 from harness.measurements.sweeps import Sweeps
 
-# A diode whose logarithmic slope has fallen to this share of its steepest is limited by resistance.
-_STILL_EXPONENTIAL = 0.75
+_DIODE_MIN_SLOPE = limit("screening.diode_min_slope")
+_DIODE_FORWARD_VOLTAGE = limit("screening.diode_forward_voltage")
+_DIODE_FORWARD_CURRENT = limit("screening.diode_forward_current")
+_DIODE_MAX_SPAN = limit("screening.diode_max_span")
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
     volts, value = sweeps.polarity * curve["vb"].to_numpy(float), curve["value"].to_numpy(float)
     above = (np.abs(value) >= sweeps.floor) & (sweeps.polarity * value * volts > 0)
-    forward = np.flatnonzero(above & (volts > 0.15))
+    forward = np.flatnonzero(above & (volts > _DIODE_FORWARD_VOLTAGE))
     forward = forward[np.argsort(volts[forward])]
     if len(forward) >= 3:
         slopes = np.gradient(np.log(np.abs(value[forward])), volts[forward])
         steepest = slopes.argmax()
-        bent = np.flatnonzero((np.arange(len(slopes)) > steepest) & (slopes < _STILL_EXPONENTIAL * slopes[steepest]))
+        bent = np.flatnonzero((np.arange(len(slopes)) > steepest) & (slopes < _DIODE_MIN_SLOPE * slopes[steepest]))
         above &= volts < volts[forward[bent]].min(initial=np.inf)
     return above
 
@@ -27,7 +30,11 @@ def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
 def _polarity(curve: pd.DataFrame) -> int | None:
     """A current of microamperes within a volt or so is forward."""
     volts, size = curve["vb"].to_numpy(float), curve["value"].abs().to_numpy()
-    return int(np.sign(volts[size.argmax()])) if size.max() > 1e-6 > size.min() and np.ptp(volts) < 2 else None
+    return (
+        int(np.sign(volts[size.argmax()]))
+        if size.max() > _DIODE_FORWARD_CURRENT > size.min() and np.ptp(volts) < _DIODE_MAX_SPAN
+        else None
+    )
 
 
 KIND = OnStructure(

@@ -2,15 +2,22 @@
 
 import numpy as np
 
+from harness.core.limits import limit
 from harness.measurements.characteristics import saturated
 from harness.measurements.kind import BesideDrainCurrent
-from harness.measurements.kinds._common import LEAST_SHARE, above_terminal_noise
+from harness.measurements.kinds._common import LEAKAGE_MIN_FRACTION, above_terminal_noise
 from harness.measurements.sweeps import Sweeps
+
+_DRAIN_OVER_SUBSTRATE_CURRENT = limit("screening.drain_over_substrate_current")
 
 
 def _counted(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
     """It is a small share of the channel current, and flows out of the body."""
-    plausible = saturated(sweeps) & (sweeps.polarity * measured < 0) & (np.abs(measured) < sweeps.current / 5)
+    plausible = (
+        saturated(sweeps)
+        & (sweeps.polarity * measured < 0)
+        & (np.abs(measured) < sweeps.current / _DRAIN_OVER_SUBSTRATE_CURRENT)
+    )
     return plausible & above_terminal_noise(sweeps, measured)
 
 
@@ -21,5 +28,5 @@ KIND = BesideDrainCurrent(
     unit="A",
     axes=("Vg (V)", "|Ib| (A)"),
     counted=_counted,
-    least_share=LEAST_SHARE,
+    least_share=LEAKAGE_MIN_FRACTION,
 )

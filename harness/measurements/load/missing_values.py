@@ -9,17 +9,18 @@ import pandas as pd
 
 from harness._util.units import micrometres
 from harness.core.instances import DETAILS, IDENTITY, SIZE
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.tidy.table import LABEL_COLUMNS, VOLTAGES, Measurements, Source, at_row
 
+_MAX_MISSING_READINGS = limit("screening.max_missing_readings")
 Table = dict[str, np.ndarray]
 
 _BIASES = (*VOLTAGES, "ve")
 _HOLDABLE = (*DESCRIPTIVE, *STRUCTURE_SIZES, *_BIASES, "curve")
 _TRANSISTOR = ("device", "die", "w", "l")
-MOST_MISSING_SHARE = 0.1
 
 
 def hold_downwards(path: Path, table: Table, given: Collection[str]) -> list[str]:
@@ -55,10 +56,10 @@ def without_missing_readings(path: Path, table: Table) -> tuple[Table, np.ndarra
         return table, np.array([], dtype=int)
     lines = table["line"][missing]
     # Rounded, so that a short sweep may lack one reading.
-    if len(lines) > int(MOST_MISSING_SHARE * len(missing) + 0.5):
+    if len(lines) > int(_MAX_MISSING_READINGS * len(missing) + 0.5):
         raise InputError(
             f"{at_row(path, lines[0])}: column id: no reading in {len(lines)} of {len(missing)} rows, first here. "
-            f"At most {MOST_MISSING_SHARE:.0%} are left out. "
+            f"At most {_MAX_MISSING_READINGS:.0%} are left out. "
             "Remove those rows, or choose another column with --column id=."
         )
     return {name: values[~missing] for name, values in table.items()}, lines

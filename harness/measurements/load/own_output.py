@@ -6,8 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from harness.core.limits import limit
 from harness.measurements.tidy.table import DEFAULTS, VOLTAGES
 
+_MEASURABLE_DIGITS = limit("screening.measurable_digits")
+_SIMULATED_SHARED_POINTS = limit("screening.simulated_shared_points")
 DRAFT_TITLE = "# A draft by `harness inspect --manifest`."
 _HEAD_BYTES = 2000
 _RESULTS = {
@@ -19,11 +22,7 @@ _RESULTS = {
     "a manifest's draft": re.escape(DRAFT_TITLE).encode(),
 }
 _TIDY_HEADER = re.compile(rb"device,w,l,m,temp,curve,vg,vd,vs,(?:vb,)?(?:ve,)?id\b")
-# No instrument resolves this many digits, and a simulator's doubles nearly always print with more.
-_MEASURABLE_DIGITS = 12
 _SAMPLED_READINGS = 200
-# `--where` or a missing reading may leave some simulated points without a measured one.
-_LEAST_SHARED = 0.5
 _MADE_UP_NAME = r"dut(_.*)?|W[\d.e+-]+_L[\d.e+-]+(_.*)?"
 
 
@@ -43,7 +42,7 @@ def looks_simulated(table: Mapping[str, np.ndarray]) -> bool:
         return False
     currents = table["id"][table["id"] != 0]
     sample = currents[:: len(currents) // _SAMPLED_READINGS + 1]
-    rounded = np.array([float(f"{each:.{_MEASURABLE_DIGITS}g}") for each in sample])
+    rounded = np.array([float(f"{each:.{int(_MEASURABLE_DIGITS)}g}") for each in sample])
     # Readings print long too after a change of unit has touched their last bit, or if they were of single precision.
     computed = (np.abs(rounded / sample - 1) > 1e-15) & (sample.astype(np.float32) != sample)
     return bool(computed.sum() > len(sample) / 2)
@@ -57,7 +56,9 @@ def repeats(rows: pd.DataFrame, tidy: list[int], simulated: list[int]) -> dict[i
     readings = rows.reindex(columns=["vg", "vd", "id"])
     copied = _share_found(readings, rows["source"], tidy)
     found = {
-        source: "simulate" for source, share in _share_simulated(rows, simulated).items() if share >= _LEAST_SHARED
+        source: "simulate"
+        for source, share in _share_simulated(rows, simulated).items()
+        if share >= _SIMULATED_SHARED_POINTS
     }
     return found | {source: "read" for source, share in copied.items() if share == 1}
 

@@ -8,17 +8,17 @@ import numpy as np
 
 from harness._util.files import decode
 from harness._util.units import ZERO_CELSIUS
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.readers.tables import workbook
 
+_MAX_USUAL_CELSIUS = limit("screening.max_usual_celsius")
 _ROOM_CELSIUS = (18.0, 30.0)
 _ROOM_KELVIN = (273.0, 310.0)
 _LIQUID_HELIUM = (0.01, 4.6)
 _LIQUID_NITROGEN = (76.0, 78.5)
 # Cryostats stop here on their way to room temperature. Ovens that reach 300 °C do not.
 _CRYOGENIC = (0.01, 15.0)
-# Only wide-gap parts are measured above this in Celsius.
-_HOT = 200.0
 _UNIT = r"(?:°\s?|º|deg\.?\s?)?(?:[CK]|[Kk]elvin|[Cc]elsius)"
 _IN_HEADER = re.compile(
     rf"(?<!opyright )[(\[]\s*(?:in\s+)?(?i:{_UNIT})\s*[)\]](?! ?\d)"
@@ -41,13 +41,15 @@ def looks_like_kelvin(values: np.ndarray) -> bool:
     if any_in(_ROOM_CELSIUS):
         return bool(np.isclose(values, 4.2).any())
     # 233, 358 and 398 are round only after 273 is taken off.
-    round_in_celsius = (values > _HOT) & (np.floor(values) % 5 == 3)
+    round_in_celsius = (values > _MAX_USUAL_CELSIUS) & (np.floor(values) % 5 == 3)
     return any(map(any_in, (_ROOM_KELVIN, _LIQUID_HELIUM, _LIQUID_NITROGEN))) or bool(round_in_celsius.all())
 
 
 def may_be_kelvin(values: np.ndarray) -> bool:
     """Whether these could bring a question or a note, in any company."""
-    return bool((values > _HOT).any()) or any(looks_like_kelvin(np.array([each])) for each in np.unique(values)[:1000])
+    return bool((values > _MAX_USUAL_CELSIUS).any()) or any(
+        looks_like_kelvin(np.array([each])) for each in np.unique(values)[:1000]
+    )
 
 
 def question(values: np.ndarray, place: Callable[[], str], answer: str) -> list[str]:
@@ -56,7 +58,7 @@ def question(values: np.ndarray, place: Callable[[], str], answer: str) -> list[
     listed = ", ".join(f"{each:g}" for each in distinct[:6]) + " and more" * (len(distinct) > 6)
     if looks_like_kelvin(distinct):
         raise InputError(f"{place()}: is temp = {listed} in kelvin or Celsius? It looks like kelvin. {answer}")
-    return [f"Took temp = {listed} as Celsius. {answer}"] * bool((distinct > _HOT).any())
+    return [f"Took temp = {listed} as Celsius. {answer}"] * bool((distinct > _MAX_USUAL_CELSIUS).any())
 
 
 def states_unit(path: Path, content: bytes, temperatures: np.ndarray) -> bool:

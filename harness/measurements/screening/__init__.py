@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.screening import conflicts, devices, readings, replicates, structures
 from harness.measurements.screening.neighbours import at_odds
@@ -12,6 +13,8 @@ from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
 from harness.measurements.tidy.defaults import complete
 from harness.measurements.tidy.table import Exclusion, Measurements
+
+_MIN_POINTS_TO_FIT = limit("screening.min_points_to_fit")
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def screen(
         notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*doubtful, *suspects))
         kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers) + len(unread)]))
         return Screening(sweeps, left_out, replace(sweeps, data=kept), tuple(findings))
-    if (sweeps.usable & ~left_out).sum() < 3:
+    if (sweeps.usable & ~left_out).sum() < _MIN_POINTS_TO_FIT:
         if examine_only:
             return Screening(sweeps, left_out, sweeps, tuple(findings))
         raise InputError(f"{data.place(0)}: screening leaves nothing to fit. {findings[-1]} --keep-all keeps it in.")

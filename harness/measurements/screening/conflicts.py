@@ -9,25 +9,26 @@ from pathlib import Path
 import numpy as np
 
 from harness._util.summaries import some
+from harness.core.limits import limit
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
 from harness.measurements.sweeps import Curve, Device, Sweeps, fixed_biases
 from harness.measurements.tidy.table import VOLTAGES
 
-# Warming and trapping move a current by a few percent between sweeps. Where sweeps only cross, there are few points to
-# go by, and the two ways of sweeping heat a device differently.
-_DRIFT, _DRIFT_AT_CROSSINGS = 0.08, 0.2
-# As a share of the limit.
-_WORTH_A_NOTE = 0.4
-_NOISE_SIGMAS = 4
-# Near the threshold a few millivolts are many percent, so only the upper part of the shared currents counts,
-# and only from a few times the knee current.
-_UPPER_SHARE, _KNEES = 0.1, 3
-_LEAST_SHARED, _LEAST_ALONG = 3, 5
-_SAME_VOLTS = 2e-3
-# A curve is interpolated only between points whose currents are within this factor.
-_WIDEST_STEP = 1.5
-# A silicon junction conducts heavily from here. Under that, a threshold that rises by this much gives it away.
-_FORWARD_VOLTS, _RISING_VOLTS = 1.0, 0.02
+_DRIFT = limit("screening.drift")
+_DRIFT_AT_CROSSINGS = limit("screening.drift_at_crossings")
+_DRIFT_NOTE = limit("screening.drift_note")
+_DRIFT_NOISE_SIGMAS = limit("screening.drift_noise_sigmas")
+_DRIFT_MIN_CURRENT = limit("screening.drift_min_current")
+_DRIFT_MIN_OVER_ONSET = limit("screening.drift_min_over_onset")
+_DRIFT_MIN_POINTS = limit("screening.drift_min_points")
+_OVERLAP_MIN_POINTS = limit("screening.overlap_min_points")
+_SAME_BIAS = limit("screening.same_bias")
+_INTERPOLATION_MAX_STEP = limit("screening.interpolation_max_step")
+_FORWARD_BODY_MIN = limit("screening.forward_body_min")
+_FORWARD_BODY_MAX = limit("screening.forward_body_max")
+_REVERSE_BODY_MIN = limit("screening.reverse_body_min")
+_BODY_STEP_MIN = limit("screening.body_step_min")
+_BODY_VTH_RISE = limit("screening.body_vth_rise")
 _MOST_NAMED = 6
 
 
@@ -41,13 +42,13 @@ def disagreements(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Conflict]:
     """The worst among the sweeps that are taken for one device."""
     source = sweeps.data.origin["source"].to_numpy()
     pairs = [pair for device in sweeps.devices for pair in _compared(sweeps, device, remaining, source)]
-    if beyond := [pair for pair in pairs if pair.gap > pair.limit]:
+    if beyond := [pair for pair in pairs if pair.gap > pair.allowed]:
         worst = max(beyond, key=lambda pair: pair.gap)
         own = [pair for pair in beyond if pair.device is worst.device]
         files = sorted({sweeps.data.sources[source[row]].path for pair in own for row in pair.rows})
         count = len({pair.device.transistor for pair in beyond})
         yield Conflict(_described(sweeps, worst, files) + f" {count - 1} more devices are like that." * (count > 1))
-    elif notable := [pair for pair in pairs if pair.gap > _WORTH_A_NOTE * pair.limit]:
+    elif notable := [pair for pair in pairs if pair.gap > _DRIFT_NOTE * pair.allowed]:
         worst = max(notable, key=lambda pair: pair.gap)
         places = " and ".join(map(sweeps.data.place, worst.rows))
         yield Conflict(f"{places} differ by {worst.gap:.1%} at the same biases. That was taken for drift.", stops=False)
@@ -59,7 +60,7 @@ class _Pair:
     rows: tuple[int, int]
     """One of each side."""
     gap: float
-    limit: float
+    allowed: float
 
 
 def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.ndarray) -> Iterator[_Pair]:
@@ -71,7 +72,7 @@ def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.
     for first in firsts.values():
         others = sweeps.points.curve[rows] != sweeps.points.curve[first.rows[0]]
         for name in (name for name in VOLTAGES if name != first.swept):
-            others &= np.abs(volts[name] - getattr(sweeps.points, name)[first.rows[0]]) < _SAME_VOLTS
+            others &= np.abs(volts[name] - getattr(sweeps.points, name)[first.rows[0]]) < _SAME_BIAS
         if not others.any():
             continue
         there, expected = _along(sweeps, first, rows[others], remaining)
@@ -81,7 +82,7 @@ def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.
             # Sweeps that merely cross speak for their files together.
             key = (
                 (first.rows[0], curve)
-                if own.sum() >= _LEAST_ALONG
+                if own.sum() >= _OVERLAP_MIN_POINTS
                 else (source[first.rows[0]], source[there[own][0]], "x")
             )
             shared[key].append(np.array([there[own], expected[own], np.full(own.sum(), first.rows[0])]))
@@ -89,13 +90,13 @@ def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.
         found, expected, references = np.hstack(parts)
         found = found.astype(int)
         upper = np.maximum(expected, sweeps.current[found]) > max(
-            _UPPER_SHARE * expected.max(), _KNEES * sweeps.onset_current[found[0]]
+            _DRIFT_MIN_CURRENT * expected.max(), _DRIFT_MIN_OVER_ONSET * sweeps.onset_current[found[0]]
         )
-        if upper.sum() >= _LEAST_SHARED:
+        if upper.sum() >= _DRIFT_MIN_POINTS:
             gap = np.expm1(np.median(np.abs(np.log(sweeps.current[found] / expected))[upper]))
-            noise = _NOISE_SIGMAS * np.median((sweeps.noise[found] / sweeps.current[found])[upper])
-            limit = np.hypot(_DRIFT_AT_CROSSINGS if "x" in key else _DRIFT, noise)
-            yield _Pair(device, (int(references[0]), int(found[0])), float(gap), float(limit))
+            noise = _DRIFT_NOISE_SIGMAS * np.median((sweeps.noise[found] / sweeps.current[found])[upper])
+            allowed = np.hypot(_DRIFT_AT_CROSSINGS if "x" in key else _DRIFT, noise)
+            yield _Pair(device, (int(references[0]), int(found[0])), float(gap), float(allowed))
 
 
 def _along(sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -105,9 +106,11 @@ def _along(sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray
     after = np.clip(np.searchsorted(curve.x, x), 1, len(curve.x) - 1)
     share = (x - curve.x[after - 1]) / (curve.x[after] - curve.x[after - 1])
     nearest, step = after - (share < 0.5), current[after] / current[after - 1]
-    between = np.where((share > 0) & (share < 1) & (np.abs(np.log(step)) < np.log(_WIDEST_STEP)), 1.0, np.nan)
+    between = np.where(
+        (share > 0) & (share < 1) & (np.abs(np.log(step)) < np.log(_INTERPOLATION_MAX_STEP)), 1.0, np.nan
+    )
     expected = np.where(
-        np.abs(curve.x[nearest] - x) < _SAME_VOLTS / 4,
+        np.abs(curve.x[nearest] - x) < _SAME_BIAS / 4,
         current[nearest],
         between * current[after - 1] * step ** np.clip(share, 0, 1),
     )
@@ -138,10 +141,12 @@ def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
 
 def forward_body(sweeps: Sweeps) -> Iterator[Conflict]:
     # The fourth terminal of a floating body is its back gate, which may take any voltage.
-    if "ve" in sweeps.data.table or (most := sweeps.vbs.max()) < 0.1:
+    if "ve" in sweeps.data.table or (most := sweeps.vbs.max()) < _FORWARD_BODY_MIN:
         return
-    rising = sweeps.vbs.min() > -0.01 and any(_threshold_rises(sweeps, device) for device in sweeps.devices)
-    if most > _FORWARD_VOLTS or rising:
+    rising = sweeps.vbs.min() > -_REVERSE_BODY_MIN and any(
+        _threshold_rises(sweeps, device) for device in sweeps.devices
+    )
+    if most > _FORWARD_BODY_MAX or rising:
         why = "yet the threshold rises with it" if rising else "which no junction would bear"
         yield Conflict(
             f"{sweeps.data.place(int(sweeps.vbs.argmax()))}: the body is {most:.3g} V forward, {why}. If that is the "
@@ -154,5 +159,5 @@ def _threshold_rises(sweeps: Sweeps, device: Device) -> bool:
     level = threshold_level(sweeps, device)
     curves = linear_transfer_curves(sweeps, device)
     found = [constant_current_threshold(sweeps.vgs[each.rows], sweeps.current[each.rows], level) for each in curves]
-    biased = len(curves) > 1 and sweeps.vbs[curves[-1].rows[0]] > sweeps.vbs[curves[0].rows[0]] + 0.05
-    return bool(biased and found[-1] > found[0] + _RISING_VOLTS)
+    biased = len(curves) > 1 and sweeps.vbs[curves[-1].rows[0]] > sweeps.vbs[curves[0].rows[0]] + _BODY_STEP_MIN
+    return bool(biased and found[-1] > found[0] + _BODY_VTH_RISE)

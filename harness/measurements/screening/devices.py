@@ -5,28 +5,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from harness.core.limits import limit
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, fixed_biases
-from harness.measurements.tidy.noise_floor import noise_floor
-from harness.measurements.tidy.polarity import DEAD_SHARE
+from harness.measurements.tidy.noise_floor import FLOOR_OVER_NOISE, noise_floor
+from harness.measurements.tidy.polarity import DEAD_CURRENT
 
-# The gate of a working transistor changes its current by more than this factor, over this many volts.
-_LEAST_CONTROL, _GATE_VOLTS = 1.1, 1.0
-_HYSTERESIS = 0.1
-# A device has a floor of its own if that is this many times the data's.
-_NOISY = 4.5
-# A contact is bad if more than this share of the points lie this factor under both their neighbours.
-_MOST_DIPS, _DIP = 0.05, 1.5
-_FLOOR_OVER_ROUGHNESS = 10
+_GATE_ON = limit("screening.gate_on")
+_GATE_OFF = limit("screening.gate_off")
+_DEAD_OVER_FLOOR = limit("screening.dead_over_floor")
+_DEAD_UNDER_ONSET = limit("screening.dead_under_onset")
+_GATE_SHORT_CURRENT = limit("screening.gate_short_current")
+_SHORT_MIN_GATE_SWING = limit("screening.short_min_gate_swing")
+_SHORT_ON_OFF_RATIO = limit("screening.short_on_off_ratio")
+_CONTACT_MIN_POINTS = limit("screening.contact_min_points")
+_CONTACT_FLOOR_OVER_ROUGHNESS = limit("screening.contact_floor_over_roughness")
+_CONTACT_DIP = limit("screening.contact_dip")
+_CONTACT_DEEP_DIP = limit("screening.contact_deep_dip")
+_CONTACT_DIP_FRACTION = limit("screening.contact_dip_fraction")
+_CONTACT_DIP_COUNT = limit("screening.contact_dip_count")
+_HYSTERESIS = limit("screening.hysteresis")
+_HYSTERESIS_MIN_POINTS = limit("screening.hysteresis_min_points")
+_NOISY_FLOOR_RATIO = limit("screening.noisy_floor_ratio")
 
 
 def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
-    driven = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > 0.7 * sweeps.vdd]
+    driven = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > _GATE_ON * sweeps.vdd]
     usual = np.quantile(
         [(sweeps.current / sweeps.onset_current)[device.rows].max() for device in driven] or [0.0], 0.75
     )
     for device in driven:
-        if reason := _fault(sweeps, device, DEAD_SHARE * usual):
+        if reason := _fault(sweeps, device, DEAD_CURRENT * usual):
             yield Suspect(device.label, reason, device.rows)
 
 
@@ -38,31 +47,43 @@ def _fault(sweeps: Sweeps, device: Device, least: float) -> str | None:
     top = rows[sweeps.current[rows].argmax()]
     # A narrow, long device may well carry little; a dead one stays far under its own knee too.
     if sweeps.current[top] < max(
-        min(10 * sweeps.floor, sweeps.onset_current[top] / 100), least * sweeps.onset_current[top]
+        min(_DEAD_OVER_FLOOR * sweeps.floor, sweeps.onset_current[top] / _DEAD_UNDER_ONSET),
+        least * sweeps.onset_current[top],
     ):
         return f"it is dead, with at most {sweeps.current[top]:.2g} A"
-    if "ig" in sweeps.data.table and sweeps.data.table["ig"].iloc[rows].abs().median() > sweeps.current[top] / 2:
+    if (
+        "ig" in sweeps.data.table
+        and sweeps.data.table["ig"].iloc[rows].abs().median() > _GATE_SHORT_CURRENT * sweeps.current[top]
+    ):
         return "its gate is shorted, and carries as much as the drain"
     ratios, drains = [], sweeps.vds[rows].round(2)
     for vds in np.unique(drains):
         same = rows[drains == vds]
         # Only a sweep that reaches down to where a transistor is off can show that this one is not.
-        if np.ptp(sweeps.vgs[same]) >= _GATE_VOLTS and sweeps.vgs[same].min() <= 0.3 * sweeps.vdd:
+        if np.ptp(sweeps.vgs[same]) >= _SHORT_MIN_GATE_SWING and sweeps.vgs[same].min() <= _GATE_OFF * sweeps.vdd:
             ratios.append(sweeps.current[same].max() / max(sweeps.current[same].min(), 1e-30))
-    return "it is shorted: the gate does not change its current" if ratios and max(ratios) < _LEAST_CONTROL else None
+    return (
+        "it is shorted: the gate does not change its current" if ratios and max(ratios) < _SHORT_ON_OFF_RATIO else None
+    )
 
 
 def bad_contacts(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     """No transistor's current dips between two neighbouring points, and additive noise does not dip by decades."""
     for device in sweeps.devices:
         curves = [sweeps.current[each.rows[remaining[each.rows]]] for each in device.curves if each.swept]
-        if not (curves := [each for each in curves if len(each) >= 5]):
+        if not (curves := [each for each in curves if len(each) >= _CONTACT_MIN_POINTS]):
             continue
         # The quietest curve shows the instrument's noise, even where no transfer curve gave a floor.
-        floor = max(sweeps.floor, _FLOOR_OVER_ROUGHNESS * min(np.median(np.abs(np.diff(each, n=2))) for each in curves))
+        floor = max(
+            sweeps.floor, _CONTACT_FLOOR_OVER_ROUGHNESS * min(np.median(np.abs(np.diff(each, n=2))) for each in curves)
+        )
         around = np.concatenate([np.minimum(each[:-2], each[2:]) for each in curves])
-        dips = (around / np.maximum(np.concatenate([each[1:-1] for each in curves]), floor / 25))[around > floor]
-        if (dips > 10).any() and (count := (dips > _DIP).sum()) > max(_MOST_DIPS * len(dips), 4):
+        dips = (around / np.maximum(np.concatenate([each[1:-1] for each in curves]), floor / FLOOR_OVER_NOISE))[
+            around > floor
+        ]
+        if (dips > _CONTACT_DEEP_DIP).any() and (count := (dips > _CONTACT_DIP).sum()) > max(
+            _CONTACT_DIP_FRACTION * len(dips), _CONTACT_DIP_COUNT
+        ):
             reason = f"a bad contact: its current jumps at {count} points, by up to {np.log10(dips.max()):.1f} decades"
             yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
 
@@ -81,7 +102,7 @@ def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
                 counted = strong[curve.rows] & (curve.x >= first.x[0]) & (curve.x <= first.x[-1])
                 there = np.interp(curve.x[counted], first.x, sweeps.current[first.rows])
                 if (
-                    len(there) >= 3
+                    len(there) >= _HYSTERESIS_MIN_POINTS
                     and (gap := np.sqrt(np.mean((there / sweeps.current[curve.rows[counted]] - 1) ** 2))) > _HYSTERESIS
                 ):
                     rows, worst = [*rows, *curve.rows[remaining[curve.rows]]], max(worst, gap)
@@ -100,7 +121,7 @@ def own_floors(sweeps: Sweeps) -> tuple[np.ndarray, list[Suspect]]:
     for device in sweeps.devices:
         floor = device_floor(sweeps, device)
         lost = device.rows[sweeps.usable[device.rows] & (sweeps.current[device.rows] < floor)]
-        if floor >= _NOISY * sweeps.floor and len(lost):
+        if floor >= _NOISY_FLOOR_RATIO * sweeps.floor and len(lost):
             floors[device.rows] = floor
             noisy.append(Suspect(device.label, f"it is noisier than the rest, with a floor of {floor:g} A", lost))
     return floors, noisy

@@ -7,20 +7,18 @@ import numpy as np
 from scipy import optimize
 
 from harness.core.bias_points import BiasPoints
+from harness.core.limits import limit
 from harness.measurements.characteristics import on_row
 from harness.measurements.screening.conflicts import Conflict
 from harness.measurements.screening.populations import Populations
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
 
-_LEAST_DEVICES = 6
-_NEIGHBOURS = 5
-# Mismatch, layout stress and narrow-width effects stay well under this factor.
-FACTOR = 1.9
-# In the logarithm: the scatter of sound devices about the trend.
-_SCATTER = 0.15
-# Velocity saturation and series resistance seldom act like more channel length than this, in metres.
-_USUAL_OFFSET = 1.5e-6
+OUTLIER_RATIO = limit("screening.outlier_ratio")
+_TREND_MIN_DEVICES = limit("screening.trend_min_devices")
+_TREND_NEIGHBOURS = int(limit("screening.trend_neighbours"))
+_TREND_VARIATION = limit("screening.trend_variation")
+_TREND_LENGTH_OFFSET = limit("screening.trend_length_offset")
 
 
 def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflict]:
@@ -31,7 +29,7 @@ def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflic
             comparable[device.temp, *bias].append((device, row))
     suspect: dict[tuple, str] = {}
     for (temp, *_), group in comparable.items():
-        if len(group) < _LEAST_DEVICES:
+        if len(group) < _TREND_MIN_DEVICES:
             continue
         devices, rows = zip(*group, strict=True)
         if isinstance(reasons := _reasons(sweeps, devices, np.array(rows)), Conflict):
@@ -54,7 +52,7 @@ def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> lis
     points = sweeps.points[rows].as_parallel_fingers()
     density = np.log(sweeps.current[rows] / (points.w * points.m))
     off_trend = _off_trend(points.w, points.l, density, np.ones(len(rows), dtype=bool))
-    odd, excessive = np.abs(off_trend) > np.log(FACTOR), np.zeros(len(rows), dtype=bool)
+    odd, excessive = np.abs(off_trend) > np.log(OUTLIER_RATIO), np.zeros(len(rows), dtype=bool)
     if two := Populations.of(np.exp(off_trend), odd):
         if (impossible := two.impossible(sweeps, devices)) is not None:
             excessive = impossible
@@ -65,20 +63,20 @@ def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> lis
     beyond = ", which is more than silicon can at that size and supply"
     return [
         f"it carries {ratio:.2g} times the current that its neighbours in size imply{beyond * bool(over)}"
-        * bool(over or abs(np.log(ratio)) > np.log(FACTOR))
+        * bool(over or abs(np.log(ratio)) > np.log(OUTLIER_RATIO))
         for ratio, over in zip(ratios, excessive, strict=True)
     ]
 
 
 def _ratios(points: BiasPoints, off_trend: np.ndarray, excessive: np.ndarray, outvotes: bool) -> np.ndarray:
     """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
-    sound = np.flatnonzero((np.abs(off_trend) <= np.log(FACTOR)) & ~excessive)
+    sound = np.flatnonzero((np.abs(off_trend) <= np.log(OUTLIER_RATIO)) & ~excessive)
     if not len(sound) or (len(sound) <= len(excessive) / 2 and not outvotes):
         # Unless the sound ones are most, or far more than any other group, there is no telling which are wrong.
         return np.exp(off_trend * excessive)
     distances = np.hypot(*(np.log(side[:, None] / side[sound]) for side in (points.w, points.l)))
     off_neighbours = off_trend - np.median(
-        off_trend[sound[np.argsort(distances, kind="stable")[:, :_NEIGHBOURS]]], axis=1
+        off_trend[sound[np.argsort(distances, kind="stable")[:, :_TREND_NEIGHBOURS]]], axis=1
     )
     return np.exp(np.where(np.abs(off_trend) < np.abs(off_neighbours), off_trend, off_neighbours))
 
@@ -92,7 +90,7 @@ def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.nda
     def residuals(x: np.ndarray) -> np.ndarray:
         level, saturation, narrow = x
         offset = l.min() * np.exp(saturation)
-        priors = [narrow / 2, max(np.log(offset / _USUAL_OFFSET), 0.0)]
+        priors = [narrow / 2, max(np.log(offset / _TREND_LENGTH_OFFSET), 0.0)]
         return np.append(density - level + np.log(l + offset) - narrow * w.min() / w, priors)
 
     # From the quartiles too, so that it settles on one of two like groups and not between them.
@@ -107,7 +105,7 @@ def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.nda
             start,
             bounds=bounds,
             loss="cauchy",
-            f_scale=_SCATTER,
+            f_scale=_TREND_VARIATION,
         )
         for start in starts
     )

@@ -6,18 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.summaries import some
+from harness.core.limits import limit
 from harness.core.silicon import low_temperature_mobility_gain
 from harness.measurements.characteristics import linear_transfer_curves
 from harness.measurements.sweeps import Device, Sweeps
 
-# Of the devices that are off the trend, those within this factor of one another are a group.
-_ALIKE = 1.3
-_LEAST_GROUP = 2
-# Where physics cannot decide, a group under this share of the two is taken for strays.
-_STRAYS = 0.3
-# Mobility times Cox times the supply, in A/V, at the most that a plain silicon channel shows: 900 and 350 cm²/Vs
-# under an oxide that bears the usual 4.6 MV/cm.
-_MOST_GAIN_VOLTS = {1: 1.43e-3, -1: 5.6e-4}
+_GROUP_SPREAD = limit("screening.group_spread")
+_GROUP_MIN_DEVICES = limit("screening.group_min_devices")
+_GROUP_OUTLIER_FRACTION = limit("screening.group_outlier_fraction")
+_UCOX_MAX_VDS = limit("screening.ucox_max_vds")
+_MAX_UCOX_VDD = {1: limit("screening.max_ucox_vdd_n"), -1: limit("screening.max_ucox_vdd_p")}
 _MOST_LISTED = 8
 
 
@@ -33,15 +31,15 @@ class Populations:
     @classmethod
     def of(cls, ratios: np.ndarray, odd: np.ndarray) -> "Populations | None":
         """`ratios` are the currents over the trend, and `odd` marks those that are far off it."""
-        near = odd[:, None] & odd & (np.abs(np.log(ratios[:, None] / ratios)) < np.log(_ALIKE))
+        near = odd[:, None] & odd & (np.abs(np.log(ratios[:, None] / ratios)) < np.log(_GROUP_SPREAD))
         second = near[near.sum(axis=1).argmax()]
-        if second.sum() < _LEAST_GROUP or (~odd).sum() < _LEAST_GROUP:
+        if second.sum() < _GROUP_MIN_DEVICES or (~odd).sum() < _GROUP_MIN_DEVICES:
             return None
         return cls(~odd, second, float(np.median(ratios[second]) / np.median(ratios[~odd])))
 
     @property
     def are_rivals(self) -> bool:
-        return bool(self.second.sum() >= _STRAYS * (self.first | self.second).sum())
+        return bool(self.second.sum() >= _GROUP_OUTLIER_FRACTION * (self.first | self.second).sum())
 
     def impossible(self, sweeps: Sweeps, devices: Sequence[Device]) -> np.ndarray | None:
         """The group that carries more than silicon can, if the other does not."""
@@ -70,10 +68,10 @@ def _listed(devices: Sequence[Device]) -> str:
 
 def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:
     for curve in linear_transfer_curves(sweeps, device)[:1]:
-        if (vds := sweeps.vds[curve.rows[0]]) < 0.2 * sweeps.vdd:
+        if (vds := sweeps.vds[curve.rows[0]]) < _UCOX_MAX_VDS * sweeps.vdd:
             # A high quantile of gm stands in for its peak, which noise would raise.
             gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
             gain = gm / vds * device.l / (device.w * device.m)
             cold = low_temperature_mobility_gain(device.temp)
-            return float(gain * sweeps.vdd / (_MOST_GAIN_VOLTS[sweeps.polarity] * cold))
+            return float(gain * sweeps.vdd / (_MAX_UCOX_VDD[sweeps.polarity] * cold))
     return np.nan

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from harness.core.limits import limit
 from harness.measurements.sweeps import Device, Sweeps
-from harness.measurements.tidy.polarity import DEAD_SHARE
+from harness.measurements.tidy.polarity import DEAD_CURRENT
 from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
 
+_COMPLIANCE_FLATNESS = limit("screening.compliance_flatness")
+_COMPLIANCE_MIN_POINTS = limit("screening.compliance_min_points")
+_COMPLIANCE_OVERSHOOT = limit("screening.compliance_overshoot")
+_SIGN_MIN_CURRENT = limit("screening.sign_min_current")
+_SIGN_AGREEMENT = limit("screening.sign_agreement")
 MARKED = "an instrument's overflow marker stands in place of the reading"
-# A limit holds the current to this share, and is set to a round number.
-_FLAT = 1e-3
-_LEAST_PLATEAU = 3
-# A curve that was heading this far above its plateau was cut off, and did not saturate.
-_OVERSHOOT = 0.005
 
 
 @dataclass(frozen=True)
@@ -58,11 +59,11 @@ def with_one_sign(data: Measurements) -> Measurements:
     agreement = {}
     files = list(_by_file(data, power != 0))
     usual = np.quantile([current[rows].max() for _, rows in files] or [0.0], 0.75)
-    for name, rows in (each for each in files if current[each[1]].max() > DEAD_SHARE * usual):
-        on = rows[current[rows] > 0.1 * current[rows].max()]
+    for name, rows in (each for each in files if current[each[1]].max() > DEAD_CURRENT * usual):
+        on = rows[current[rows] > _SIGN_MIN_CURRENT * current[rows].max()]
         agreement[int(data.origin["source"].iloc[rows[0]]), name] = np.sign(power[on]).mean()
-    backwards = [key for key, share in agreement.items() if share < -0.8]
-    if not backwards or max(agreement.values()) < 0.8:
+    backwards = [key for key, share in agreement.items() if share < -_SIGN_AGREEMENT]
+    if not backwards or max(agreement.values()) < _SIGN_AGREEMENT:
         return data
     turned = data.origin["source"].isin([index for index, _ in backwards])
     notes = (
@@ -77,8 +78,8 @@ def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
         for index in np.unique(source[device.rows]):
             rows = device.rows[(source[device.rows] == index) & remaining[device.rows]]
             level = _round_number(sweeps.current[rows].max(initial=0.0))
-            flat = rows[np.abs(sweeps.current[rows] - level) < _FLAT * level]
-            if len(flat) >= _LEAST_PLATEAU and _was_cut_off(sweeps, device, flat, level):
+            flat = rows[np.abs(sweeps.current[rows] - level) < _COMPLIANCE_FLATNESS * level]
+            if len(flat) >= _COMPLIANCE_MIN_POINTS and _was_cut_off(sweeps, device, flat, level):
                 what = f"{device.label} in {sweeps.data.sources[index].path.name}"
                 yield Suspect(what, f"a plateau at {level:g} A is the instrument's compliance limit", flat)
 
@@ -97,6 +98,6 @@ def _was_cut_off(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float)
             before = first - stride * np.arange(3, 0, -1)
             x, current = curve.x[before] - curve.x[first], sweeps.current[curve.rows[before]]
             heading = np.polyval(np.polyfit(x, current, 2), -x[-1])
-            if heading > (1 + _OVERSHOOT) * level and np.diff(current).min() > _OVERSHOOT * level:
+            if heading > (1 + _COMPLIANCE_OVERSHOOT) * level and np.diff(current).min() > _COMPLIANCE_OVERSHOOT * level:
                 return True
     return False

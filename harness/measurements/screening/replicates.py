@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from harness._util.units import micrometres
+from harness.core.limits import limit
 from harness.core.silicon import AVT_PER_VOLT
 from harness.measurements.characteristics import threshold
-from harness.measurements.screening.neighbours import FACTOR
+from harness.measurements.screening.neighbours import OUTLIER_RATIO
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Device, Sweeps
 
-_LEAST_REPLICATES = 3
-# The threshold's usual standard deviation over one die, in volts, whatever the size.
-_ACROSS_DIE = 3e-3
-_FAR_BEYOND = 3
+_MIN_REPLICATES = limit("screening.min_replicates")
+_VTH_SIGMA_ACROSS_DIE = limit("screening.vth_sigma_across_die")
+_VTH_SPREAD_OVER_MISMATCH = limit("screening.vth_spread_over_mismatch")
 
 
 def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device], np.ndarray, np.ndarray]]:
@@ -33,10 +33,10 @@ def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device
 
 def strays(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     for devices, rows, ratios in _groups(sweeps, remaining):
-        if len(devices) >= _LEAST_REPLICATES and (counted := sweeps.strong[rows].mean(axis=0) > 0.5).any():
+        if len(devices) >= _MIN_REPLICATES and (counted := sweeps.strong[rows].mean(axis=0) > 0.5).any():
             factors = np.exp(np.sqrt(np.mean(np.log(ratios[:, counted]) ** 2, axis=1)))
             for device, factor in zip(devices, factors, strict=True):
-                if factor > FACTOR > np.median(factors):
+                if factor > OUTLIER_RATIO > np.median(factors):
                     reason = f"in strong inversion it is off the others of its size by a factor of {factor:.2g} RMS"
                     yield Suspect(device.label, reason, device.rows)
 
@@ -60,9 +60,9 @@ def layout_hint(sweeps: Sweeps) -> Iterator[str]:
     odd = [
         (np.ptp(thresholds), w, l)
         for (w, l, m, *_), thresholds in alike.items()
-        if len(thresholds) >= _LEAST_REPLICATES
+        if len(thresholds) >= _MIN_REPLICATES
         and np.std(thresholds, ddof=1)
-        > _FAR_BEYOND * np.hypot(AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _ACROSS_DIE)
+        > _VTH_SPREAD_OVER_MISMATCH * np.hypot(AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _VTH_SIGMA_ACROSS_DIE)
     ]
     if odd:
         span, w, l = max(odd)

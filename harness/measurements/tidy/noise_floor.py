@@ -7,12 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-# Below this, junction and probe leakage dominate even where the instrument is quiet.
-LOWEST_FLOOR = 1e-11
-# At the floor, noise is 4 % of the current.
-_FLOOR_OVER_NOISE = 25
-# A bench supply's meter is off by a count or two. Its floor is so many counts, or that share of the highest current.
-_FLOOR_IN_COUNTS, _MOST_FLOOR_SHARE = 10, 0.01
+from harness.core.limits import limit
+
+LOWEST_FLOOR = limit("screening.lowest_floor")
+FLOOR_OVER_NOISE = limit("screening.floor_over_noise")
+_FLOOR_IN_COUNTS = limit("screening.floor_in_counts")
+_COUNT_FLOOR_MAX = limit("screening.count_floor_max")
+_OFF_STATE_CURRENT = limit("screening.off_state_current")
 # Of the absolute values of a normal distribution.
 SIGMA_PER_MEDIAN = 1.4826
 _ORDER, _LEAST_SAMPLES = 5, 6
@@ -30,7 +31,7 @@ def noise_floor(devices: Sequence[Sequence[np.ndarray]], count: float = 0.0) -> 
     `count` is the meter's resolution in amperes, if that is known.
     """
     noise = float(np.median([off_state_noise(curves) for curves in devices if curves] or [0.0]))
-    floor = max(_FLOOR_OVER_NOISE * noise, _FLOOR_IN_COUNTS * count, LOWEST_FLOOR)
+    floor = max(FLOOR_OVER_NOISE * noise, _FLOOR_IN_COUNTS * count, LOWEST_FLOOR)
     return float(_ROUND_VALUES[np.abs(np.log(_ROUND_VALUES / floor)).argmin()])
 
 
@@ -38,14 +39,14 @@ def meter_count(current: np.ndarray) -> float:
     """The power of ten that every reading is a multiple of, but never so much that the floor would hide the curves."""
     counts = (10.0**-digits for digits in range(2, 8))
     found = next((each for each in counts if np.allclose(current / each, np.round(current / each), 0, 1e-3)), 0.0)
-    return min(found, _MOST_FLOOR_SHARE / _FLOOR_IN_COUNTS * float(np.abs(current).max()))
+    return min(found, _COUNT_FLOOR_MAX / _FLOOR_IN_COUNTS * float(np.abs(current).max()))
 
 
 def off_state_noise(curves: Sequence[np.ndarray]) -> float:
     """The standard deviation of the current before the curves begin their steady rise; zero if none shows noise."""
     scatter = []
     for current in curves:
-        off = current[: np.argmax(np.abs(current) > 0.01 * np.abs(current).max())]
+        off = current[: np.argmax(np.abs(current) > _OFF_STATE_CURRENT * np.abs(current).max())]
         falls = np.flatnonzero(np.diff(off) < 0)
         if falls.size and falls[-1] >= 2:
             # Second differences remove a smooth leakage current.
@@ -67,7 +68,7 @@ def relative_noise(current: np.ndarray, absolute: float) -> float:
 
 def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], floor: float) -> list[np.ndarray]:
     """For each of one device's curves, each reading's standard deviation in amperes."""
-    absolute = off_state_noise(transfer) or floor / _FLOOR_OVER_NOISE
+    absolute = off_state_noise(transfer) or floor / FLOOR_OVER_NOISE
     own = np.array([relative_noise(current, absolute) for current in curves])
     usual = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
     # A curve's own estimate is rough, so it counts only where it is clearly not the device's.
@@ -87,7 +88,7 @@ def averaged(current: np.ndarray, sigma: np.ndarray, at: np.ndarray, reach: int)
     window, own, projection = first[:, None] + np.arange(width), at - first, _cubic_projection(width)
     best, least = current[at], np.full(len(at), _GOOD_FIT * (width - 4) + 4.0)
     # Subthreshold currents are straight in the logarithm, and those near Vds = 0 as they are.
-    unit = _FLOOR_OVER_NOISE * sigma.min()
+    unit = FLOOR_OVER_NOISE * sigma.min()
     for forward, back in ((lambda y: y, lambda y: y), (np.arcsinh, np.sinh)):
         fitted = unit * back(forward(current[window] / unit) @ projection)
         misfit = np.square((fitted - current[window]) / sigma[window]).sum(axis=1)

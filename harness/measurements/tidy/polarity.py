@@ -6,12 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from harness.core.instances import IDENTITY
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.tidy.table import Measurements
 
+DEAD_CURRENT = limit("screening.dead_current")
+_POLARITY_CONDUCTING = limit("screening.polarity_conducting")
+_POLARITY_ON = limit("screening.polarity_on")
+_MIXED_POLARITY_POINTS = limit("screening.mixed_polarity_points")
+_MIXED_POLARITY_FRACTION = limit("screening.mixed_polarity_fraction")
+_POLARITY_AGREEMENT = limit("screening.polarity_agreement")
+_FIXED_DRAIN_SPAN = limit("screening.fixed_drain_span")
 CHANNEL_NAMES = {1: "n-channel", -1: "p-channel"}
-# Under this share of the usual device's current, a sign is that of the instrument's offset.
-DEAD_SHARE = 1e-4
 _SWAPPED = (("vd", "vs"), ("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
 
 
@@ -22,7 +28,7 @@ def _measurements(data: Measurements) -> list[np.ndarray]:
     squares = (data.table["w"] / data.table["l"] * data.table["m"].fillna(1.0)).fillna(1.0)
     density = np.nan_to_num((data.table["id"].abs() / squares).to_numpy(float))
     peaks = np.array([density[rows].max() for rows in parts])
-    return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > DEAD_SHARE * np.quantile(peaks, 0.75)]
+    return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > DEAD_CURRENT * np.quantile(peaks, 0.75)]
 
 
 def _from_source(data: Measurements) -> Iterator[np.ndarray]:
@@ -37,12 +43,12 @@ def polarities(data: Measurements) -> np.ndarray:
     (vgs, vds, current), found = _from_source(data), np.zeros(len(data.table), dtype=int)
     for rows in _measurements(data):
         size = np.abs(current[rows])
-        conducting = rows[size > 0.01 * size.max()]
+        conducting = rows[size > _POLARITY_CONDUCTING * size.max()]
         each_way = [((sign * vgs[conducting] > 0) & (sign * vds[conducting] > 0)).sum() for sign in (1, -1)]
-        if min(each_way) >= max(3, 0.1 * len(conducting)):
+        if min(each_way) >= max(_MIXED_POLARITY_POINTS, _MIXED_POLARITY_FRACTION * len(conducting)):
             # Two transistors under one name.
             found[rows] = np.sign(np.where(vds[rows] != 0, vds[rows], vgs[rows]))
-        elif (on := rows[(size > 0.1 * size.max()) & (vds[rows] != 0)]).size:
+        elif (on := rows[(size > _POLARITY_ON * size.max()) & (vds[rows] != 0)]).size:
             peak = on[np.abs(current[on]).argmax()]
             if (vds[on] > 0).any() and (vds[on] < 0).any():
                 # A sweep through both signs of Vds: the gate decides.
@@ -50,7 +56,7 @@ def polarities(data: Measurements) -> np.ndarray:
             else:
                 polarity = np.sign(vds[peak])
             # Noise has no polarity.
-            found[rows] = polarity * (abs(np.mean(np.sign(current[on] * vds[on]))) >= 0.8)
+            found[rows] = polarity * (abs(np.mean(np.sign(current[on] * vds[on]))) >= _POLARITY_AGREEMENT)
     return found
 
 
@@ -85,7 +91,7 @@ def oriented(data: Measurements) -> Measurements:
     driven = np.zeros(len(table), dtype=bool)
     for rows in _measurements(data) if table["vs"].any() else ():
         part = table.iloc[rows]
-        if np.ptp(part["vd"]) < 0.01 * part["vs"].abs().max():
+        if np.ptp(part["vd"]) < _FIXED_DRAIN_SPAN * part["vs"].abs().max():
             # The gate turns an n-channel on by rising, and its drain is then the higher end.
             held = part.assign(size=np.abs(current[rows])).groupby([part["vs"].round(3), part["vb"].round(3)])
             gate = (

@@ -7,6 +7,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS, parse_number
 from harness.core.instances import INSTANCE_COLUMNS
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.readers.iccap import file_names
 from harness.measurements.readers.iccap.syntax import Columns, Header, number_at
@@ -20,8 +21,7 @@ _BSIM_OFFSETS = (
 )
 _BSIM_FACTORS = ("mulu0", "mulid0", "mult", "ngcon", "nseg", "frbody")
 _NEUTRAL = dict.fromkeys(_BSIM_OFFSETS, 0.0) | dict.fromkeys(_BSIM_FACTORS, 1.0)
-# Devices are seldom measured above this in Celsius, and often in kelvin.
-_AMBIGUOUS_TEMPERATURE = 200.0
+_MAX_USUAL_CELSIUS = limit("screening.max_usual_celsius")
 
 
 def described_columns(
@@ -88,7 +88,7 @@ def settle_temperature(path: Path, columns: Columns, given: Collection[str]) -> 
     hottest = columns["temp"].max()
     if kelvin and abs(hottest - kelvin) < 1:
         columns["temp"] = np.round(columns["temp"] - ZERO_CELSIUS, 6)
-    elif hottest > _AMBIGUOUS_TEMPERATURE and not (kelvin and abs(hottest + ZERO_CELSIUS - kelvin) < 1):
+    elif hottest > _MAX_USUAL_CELSIUS and not (kelvin and abs(hottest + ZERO_CELSIUS - kelvin) < 1):
         if "temp" not in given:
             raise InputError(
                 f"{path}: temperature {hottest:g} may be kelvin or Celsius. Give Celsius with --set temp=."

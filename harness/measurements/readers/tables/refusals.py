@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.columns import READINGS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES
 from harness.measurements.options import ReadOptions
@@ -11,8 +12,7 @@ from harness.measurements.readers.tables.grid import Grid, shown
 from harness.measurements.readers.tables.headers import STEP, Header, held_name, tidy_column, understand
 from harness.measurements.tidy.table import REFERRED, VOLTAGES, NoSweepError
 
-# Repeats of one sweep agree far better than this, and neighbouring steps of a bias far worse.
-_MOST_BETWEEN_REPEATS = 0.1
+_REPEAT_DIFFERENCE = limit("screening.repeat_difference")
 
 
 def check_names(grid: Grid, meanings: Sequence[Header], options: ReadOptions) -> None:
@@ -59,7 +59,7 @@ def check_told_apart(
     unknown = [name for name in ("vg", "vd") if name not in names]
     if unknown:
         peaks = [float(np.abs(table["id"]).max()) for table in tables]
-        agree = min(peaks) >= (1 - _MOST_BETWEEN_REPEATS) * max(peaks)
+        agree = min(peaks) >= (1 - _REPEAT_DIFFERENCE) * max(peaks)
         if not agree or not options.values.keys() >= set(unknown):
             first = next(at for at in groups[0] if understand(grid.headers[at], at + 1, options).name == "id")
             repeats = (
