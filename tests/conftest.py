@@ -1,3 +1,4 @@
+import gc
 import io
 import shutil
 import subprocess
@@ -7,10 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from blank_plots import rasterising
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import harness
-from harness._util.workers import Pool
+from harness._util.workers import Pool, available_cores, tune_process
 from harness.cli.main import main
 from harness.spice.engine import NgspiceEngine
 
@@ -23,6 +26,34 @@ settings.register_profile(
     "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# These modules and tests look at plots, as does any with the marker `plots`. The others get blank images.
+REAL_PLOTS = {
+    "test_docs",
+    "test_report",
+    "test_results",
+    "test_a_cluster_that_loses_a_worker_finishes_every_group",
+    "test_the_command",
+    "test_every_transistor_of_a_library_is_checked_and_a_bad_one_stops_no_other",
+    "test_the_verb_gives_place_magnitude_and_plot",
+    "test_verify_against_finds_the_region_that_departs",
+}
+
+
+def pytest_collection_finish():
+    # As in the command's own process. The modules that were just imported need no more searching for cycles.
+    tune_process()
+    gc.freeze()
+    # Every core already runs a test process, so further BLAS threads would only spin.
+    threadpool_limits(1)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A hook, since a fixture would start after the module's fixtures have written their reports."""
+    is_listed = item.path.stem in REAL_PLOTS or item.originalname in REAL_PLOTS
+    with rasterising(is_listed or item.get_closest_marker("plots") is not None):
+        return (yield)
 
 
 def public_data(*parts):
@@ -75,4 +106,6 @@ def ngspice():
 
 @pytest.fixture(scope="session")
 def example_fit(tmp_path_factory):
-    return harness.fit(EXAMPLE, out=tmp_path_factory.mktemp("example"), jobs=1)
+    # With a user's BLAS threads, since tests compare this fit with those of single-threaded workers.
+    with rasterising(True), threadpool_limits(available_cores()):
+        return harness.fit(EXAMPLE, out=tmp_path_factory.mktemp("example"), jobs=1)
