@@ -59,8 +59,8 @@ RANGES["bsim4"] = {name: span for name, span in RANGES["bsim3"].items() if name 
     "jss": (1e-6, 1e-2), "jsd": (1e-6, 1e-2), "jsws": (0, 1e-8), "jswgs": (0, 1e-8), "njs": (1, 1.5),
     "xtis": (2, 4), "ijthsfwd": (1e-7, 1e-3),
 }
-SIZE_TERMS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02}
-SIZE_TERMS |= {"nch": 2e15, "ndep": 2e15}
+LWP_COEFFICIENTS = {"vth0": 0.02, "k1": 0.02, "k2": 0.003, "ua": 1e-10, "vsat": 2e3, "voff": 0.01, "pclm": 0.02}
+LWP_COEFFICIENTS |= {"nch": 2e15, "ndep": 2e15}
 # The ranges of wlod and kvsat reach past the limits that ngspice holds them to.
 STRESS = {
     "saref": (3e-7, 3e-6), "sbref": (3e-7, 3e-6), "wlod": (-2e-7, 1e-6), "kvth0": (-2e-8, 2e-8), "lkvth0": (0, 1e-6),
@@ -87,7 +87,7 @@ FOUNDRY = (
     {"rdw": (20, 500), "rsw": (20, 500), "rdwmin": (0, 100), "rswmin": (0, 100)},
 )
 # Per kelvin, as BSIM4's tempmod 1 to 3 take them.
-RELATIVE_HEATING = dict.fromkeys(("ua1", "ub1", "uc1", "ud1", "at", "prt"), (-0.002, 0.002))
+RELATIVE_TEMPCOS = dict.fromkeys(("ua1", "ub1", "uc1", "ud1", "at", "prt"), (-0.002, 0.002))
 # fmt: on
 
 
@@ -112,7 +112,7 @@ def random_card(family, rng):
     if rng.random() < 0.3:
         values["rsh"] = rng.uniform(1, 300)
     unit = 1.0 if values["binunit"] == 1 else 1e-6
-    for name, reach in SIZE_TERMS.items():
+    for name, reach in LWP_COEFFICIENTS.items():
         for prefix, scale in (("l", unit), ("w", unit), ("p", unit**2)):
             if rng.random() < 0.3 and name in RANGES[family]:
                 values[prefix + name] = scale * rng.uniform(-reach, reach)
@@ -133,7 +133,7 @@ def random_foundry_card(version, rng):
             values[f"l{name}"] = values[name] * rng.uniform(0, 0.05) * (1.0 if values["binunit"] == 1 else 1e-6)
     if rng.random() < 0.4:
         values["tempmod"] = int(rng.integers(1, 3 if version < "4.6" else 4))
-        values |= {name: rng.uniform(*span) for name, span in RELATIVE_HEATING.items()}
+        values |= {name: rng.uniform(*span) for name, span in RELATIVE_TEMPCOS.items()}
     if version < "4.8":
         values["mobmod"] %= 4
     if version.startswith("4.7"):
@@ -143,7 +143,7 @@ def random_foundry_card(version, rng):
 
 
 def random_points(card, rng, devices=4, biases=30):
-    """Scattered points with both signs of Vds and slightly forward body bias."""
+    """Random points with both signs of Vds and slightly forward body bias."""
     shortest = 0.4e-6 if card.definition.bins else 1.5e-6
     w, l = shortest * 30 ** rng.random((2, devices, 1))
     drawn = rng.random((devices, 1)) < 0.7

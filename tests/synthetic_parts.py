@@ -1,4 +1,4 @@
-"""Synthetic discrete parts, and their curves as a tracer would save them; and a score by the ngspice program."""
+"""Synthetic discrete devices, their curves as a curve tracer would save them, and a score by the ngspice program."""
 
 import re
 
@@ -19,7 +19,7 @@ PARTS = {
     "1 kV": (1, {"vto": 4.2, "kp": 2, "ksubthres": 0.25, "lambda": 1e-4, "rs": 0.1, "rd": 9, "tcvth": 0.006,
                  "mu": -0.7, "rthjc": 1}, (3.2, 4.4), 900, 25, 1e-5),
 }
-# Parts that follow another law than VDMOS's: see `other_law`. Then as above.
+# Devices that follow another law than VDMOS's: see `other_law`. Then as above.
 STRANGERS = {
     "lateral": ({"vt": 0.3, "gain": 1.1, "slope": 0.08, "theta": 0.12, "rs": 0.15, "rd": 0.8, "dibl": 0.003,
                  "drift": 8e-4, "rth": 1.5}, (0, 5), 40, 60, 1e-3),
@@ -39,11 +39,13 @@ def part_card(name):
 
 def trace(engine, name, path, temp=30):
     """Each sweep ends at the power limit, as a tracer's does."""
-    card, (sign, _, gates, drain, watts, step) = part_card(name), PARTS[name]
-    cool = Card("vdmos", sign, card.parameters)
+    card = part_card(name)
+    sign, _, gates, drain, watts, step = PARTS[name]
+    isothermal = Card("vdmos", sign, card.parameters)
     grid = {"w": 0, "l": 0, "vg": sign * np.linspace(*gates, 7)[:, None], "vd": sign * np.linspace(0, drain, 21)}
     hottest = temp + 27 + watts * card.parameters["rthjc"]
-    loads = [np.abs(currents(engine, cool, each := BiasPoints.of(**grid, temp=t)) * each.vd) for t in (temp, hottest)]
+    extremes = [BiasPoints.of(**grid, temp=each) for each in (temp, hottest)]
+    loads = [np.abs(currents(engine, isothermal, each) * each.vd) for each in extremes]
     points = BiasPoints.of(**grid, temp=temp)[np.maximum(*loads) < watts]
     amps = currents(engine, card, points) * np.random.default_rng(0).normal(1, 2e-3, len(points))
     return _saved(path, zip(points.vd, np.round(amps / step) * step, points.vg, strict=True), temp)
@@ -52,11 +54,12 @@ def trace(engine, name, path, temp=30):
 def other_law(vg, vd, celsius, most_amps, vt, gain, slope, theta, rs, rd, dibl, drift, rth):
     """The least current that a charge-based channel with barrier lowering carries as its die warms, or infinity."""
     amps = most_amps * np.linspace(0, 1, 20_001) ** 2
-    warmth = (celsius + 273.15 + rth * amps * vd) / 300.15
-    drop = np.maximum(vd - amps * (rs + rd * warmth**2.2), 0)
-    drive, softness = vg - amps * rs - vt + drift * 300.15 * (warmth - 1) + dibl * drop, 2 * slope * warmth
+    temp_ratio = (celsius + 273.15 + rth * amps * vd) / 300.15
+    drop = np.maximum(vd - amps * (rs + rd * temp_ratio**2.2), 0)
+    drive = vg - amps * rs - vt + drift * 300.15 * (temp_ratio - 1) + dibl * drop
+    softness = 2 * slope * temp_ratio
     source, drain = (softness * np.logaddexp(0, volts / softness) for volts in (drive, drive - drop))
-    excess = amps - gain * warmth**-1.5 / 2 * (source**2 - drain**2) / (1 + theta * source)
+    excess = amps - gain * temp_ratio**-1.5 / 2 * (source**2 - drain**2) / (1 + theta * source)
     first = np.argmax(excess > 0)
     return np.interp(0, excess[first - 1 : first + 1], amps[first - 1 : first + 1]) if first else np.inf
 
@@ -66,7 +69,8 @@ def trace_stranger(name, path, temp=30):
     rows = []
     for vg in np.linspace(*gates, 10):
         for vd in np.linspace(0, drain, 21)[1:]:
-            if np.isinf(amps := other_law(vg, vd, temp, watts / vd, **law)):
+            amps = other_law(vg, vd, temp, watts / vd, **law)
+            if np.isinf(amps):
                 break
             rows.append((vd, round(amps / step) * step, vg))
     return _saved(path, rows, temp)

@@ -81,17 +81,17 @@ def test_non_convergence_is_a_failure(ngspice):
     assert currents(ngspice, SQUARE_LAW, POINT) == pytest.approx(1e-4)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGSEGV, signal.SIGSTOP])
-def test_a_crash_or_hang_costs_one_trial(ngspice, monkeypatch, blow):
+@pytest.mark.parametrize("signal_number", [signal.SIGSEGV, signal.SIGSTOP])
+def test_a_crash_or_hang_costs_one_trial(ngspice, monkeypatch, signal_number):
     simulate = ngspice.prepare(POINT)
     simulate([SQUARE_LAW])
     victim = ngspice.pool.workers[0].pid
-    os.kill(victim, blow)
+    os.kill(victim, signal_number)
     with monkeypatch.context() as patched:
-        patched.setattr(engine, "_BASE_SECONDS", 0.5 if blow == signal.SIGSTOP else 60)
+        patched.setattr(engine, "_BASE_SECONDS", 0.5 if signal_number == signal.SIGSTOP else 60)
         (lost,) = simulate([SQUARE_LAW])
     # A crash is tried once more; a hang is not, for it would take as long again.
-    assert isinstance(lost, SimulationError) if blow == signal.SIGSTOP else lost == pytest.approx(1e-4)
+    assert isinstance(lost, SimulationError) if signal_number == signal.SIGSTOP else lost == pytest.approx(1e-4)
     assert not psutil.pid_exists(victim)
     assert simulate([SQUARE_LAW])[0] == pytest.approx(1e-4)
 

@@ -20,15 +20,15 @@ def uninterrupted():
     return harness.fit(harness.read(EXAMPLE, where=OPTIONS[3]), model="level3", jobs=1).card
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uninterrupted, blow):
+@pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT])
+def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uninterrupted, signal_number):
     # A background job inherits an ignored SIGINT.
     process = psutil.Popen(
         COMMAND, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     )
     next(line for line in process.stderr if line.startswith("Stage 1/"))
     workers = process.children(recursive=True)
-    process.send_signal(blow)
+    process.send_signal(signal_number)
     assert "Traceback" not in process.communicate()[1]
     _, lingering = psutil.wait_procs(workers, timeout=3)
     assert workers and [each for each in lingering if each.status() != psutil.STATUS_ZOMBIE] == []

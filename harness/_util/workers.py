@@ -42,7 +42,7 @@ _USE_FORK_SERVER = sys.platform == "linux"
 
 
 class WorkerLostError(HarnessError):
-    """The worker crashed, hung or declared itself unfit. The next call gets a new one."""
+    """The worker crashed, hung or reported that it cannot go on. The next call gets a new one."""
 
 
 class _KilledError(WorkerLostError):
@@ -57,7 +57,8 @@ def tune_process() -> None:
     """For a process that is this package's own: spend some memory to save much time."""
     gc.set_threshold(_COLLECT_EVERY)
     # glibc otherwise hands NumPy's temporary arrays back to the system, and faulting them in doubles a fit's time.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None)
+    if mallopt:
         for option, size in _KEEP_HEAP.items():
             mallopt(option, size)
 
@@ -234,7 +235,8 @@ class Pool:
         answers = self.attempts(function, [arguments])
 
         def result() -> T:
-            if isinstance(answer := next(answers), HarnessError):
+            answer = next(answers)
+            if isinstance(answer, HarnessError):
                 raise answer
             return answer
 

@@ -20,7 +20,8 @@ def included(text: str) -> Iterator[tuple[NgspiceEngine, str]]:
     The modes `ps` and `lt` act on included files alone.
     """
     with TemporaryDirectory() as folder, Pool(1) as fresh:
-        (path := Path(folder, "included.lib")).write_text(text)
+        path = Path(folder, "included.lib")
+        path.write_text(text)
         yield NgspiceEngine(fresh), f'.include "{path}"\n'
 
 

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -30,7 +31,7 @@ _STYLE: Any = {
     "legend.labelspacing": 0.2,
     "text.parse_math": False,
 }
-_MOST_HELD_LISTED = 6
+_MAX_VOLTAGES_LISTED = 6
 _PANEL_INCHES = (4.2, 3.1)
 
 
@@ -41,7 +42,7 @@ def style() -> Any:
 
 def panels(count: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     columns = min(columns, count)
-    rows = -(-count // columns)
+    rows = math.ceil(count / columns)
     width, height = columns * _PANEL_INCHES[0], rows * _PANEL_INCHES[1]
     figure = Figure(figsize=(width, height), dpi=100)
     FigureCanvasAgg(figure)
@@ -70,14 +71,15 @@ def label(
 
 
 def terminal_labels(polarity: int) -> tuple[str, str, str]:
-    """For the axes of the gate's voltage, the drain's and its current, which are drawn as positive."""
+    """Axis labels for gate voltage, drain voltage and drain current, which are all drawn as positive."""
     return ("Vgs (V)", "Vds (V)", "Id (A)") if polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
 
 
 def fixed_at(name: str, volts: Iterable[float]) -> str:
     """For a legend: the values of the voltage that tells curves of one colour apart."""
+    # Adding zero turns -0.0 into 0.0.
     values = sorted({round(float(each), 2) + 0.0 for each in volts})
-    if len(values) > _MOST_HELD_LISTED:
+    if len(values) > _MAX_VOLTAGES_LISTED:
         return f"{name} {values[0]:g} to {values[-1]:g} V"
     return f"{name} {', '.join(f'{each:g}' for each in values)} V"
 

@@ -26,27 +26,23 @@ class Series:
 
 
 def plot(series: Sequence[Series], log_y: bool = False) -> dict[str, Any]:
-    """What the macro in templates/plot.html.j2 draws. The axes span the dots, so a wild model cannot squeeze them."""
+    """What the macro in templates/plot.html.j2 draws. The axes span the dots, so a poor model cannot squeeze them."""
 
     def scaled(curves: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         joined = np.concatenate(
             [np.empty((0, 2)), *(np.vstack([np.column_stack(curve), [np.nan, np.nan]]) for curve in curves)]
         )
-        with np.errstate(all="ignore"):
-            joined[:, 1] = np.log10(joined[:, 1]) if log_y else joined[:, 1]
+        if log_y:
+            with np.errstate(all="ignore"):
+                joined[:, 1] = np.log10(joined[:, 1])
         return joined
 
-    dots, lines = [scaled(each.dots) for each in series], [scaled(each.lines) for each in series]
-    seen = np.concatenate(dots)
-    seen = (
-        seen[np.isfinite(seen).all(axis=1)]
-        if np.isfinite(seen).all(axis=1).any()
-        else np.array([[0.0, 0.0], [1.0, 1.0]])
-    )
-    span = np.maximum(np.ptp(seen, axis=0), 1e-3 * np.abs(seen).max(axis=0) + 1e-30)
-    low, span = seen.min(axis=0) - [0.03, 0.05] * span, [1.06, 1.15] * span
+    dots = [scaled(each.dots) for each in series]
+    lines = [scaled(each.lines) for each in series]
+    low, span = _axis_ranges(np.concatenate(dots))
 
     def pixels(points: np.ndarray) -> np.ndarray:
+        # Points far outside the frame are drawn nearer, which keeps their numbers short.
         return np.clip((points - low) / span, -3, 4) * [WIDTH, -HEIGHT] + [0, HEIGHT]
 
     def ticks(axis: int) -> list[float]:
@@ -68,18 +64,29 @@ def plot(series: Sequence[Series], log_y: bool = False) -> dict[str, Any]:
             {
                 "colour": each.colour,
                 "name": each.name,
-                "dots": _path(pixels(marks), False),
-                "lines": _path(pixels(line), True),
+                "dots": _path(pixels(marks), joined=False),
+                "lines": _path(pixels(line), joined=True),
             }
             for each, marks, line in zip(series, dots, lines, strict=True)
         ],
     }
 
 
+def _axis_ranges(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lower ends and the lengths of the x and y axes that hold these points, with margins."""
+    finite = points[np.isfinite(points).all(axis=1)]
+    if not len(finite):
+        finite = np.array([[0.0, 0.0], [1.0, 1.0]])
+    # Constant data still needs an axis of some length.
+    span = np.maximum(np.ptp(finite, axis=0), 1e-3 * np.abs(finite).max(axis=0) + 1e-30)
+    return finite.min(axis=0) - [0.03, 0.05] * span, [1.06, 1.15] * span
+
+
 def _path(points: np.ndarray, joined: bool) -> str:
     """In relative steps, which are short. A dot is a line of no length with round ends."""
     known = np.isfinite(points).all(axis=1)
-    follows = np.append(False, known[:-1])[: len(known)][known] & joined
+    previous_is_known = np.append(False, known)[:-1]
+    follows = previous_is_known[known] & joined
     steps = np.diff(points[known].round().astype(int), axis=0, prepend=0).tolist()
     end = "" if joined else "h0"
     return "".join(
