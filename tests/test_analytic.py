@@ -1,4 +1,4 @@
-"""The analytic models against check values worked out apart from this code."""
+"""The analytic models against check values that were computed independently of this code."""
 
 import json
 from dataclasses import replace
@@ -138,7 +138,7 @@ def test_each_model_fits_its_own_p_channel_curves(tmp_path, model):
         assert result.card.parameters[name] == pytest.approx(truth.parameters[name], rel=0.01)
 
 
-def test_a_saved_analytic_fit_serves_the_other_verbs(cli, tmp_path):
+def test_a_saved_analytic_fit_works_with_the_other_commands(cli, tmp_path):
     large = ("--where", "w == 10u and l == 10u")
     assert cli("fit", EXAMPLE, *large, "--model", "ihantola", "--param", "tox=7n", "--jobs", 1).status == 0
     saved = json.loads((tmp_path / "out/fit.json").read_text())

@@ -1,4 +1,4 @@
-"""Yener and Kuntman's Table 4, there and back."""
+"""Direct extraction recovers the parameters of Yener and Kuntman's Table 4 from their own curves."""
 
 import json
 
@@ -14,7 +14,7 @@ from harness.core.bias_points import BiasPoints
 from harness.fitting.initial.direct import mobility, threshold
 from harness.fitting.initial.direct.gate_stack import GateStack
 from harness.measurements.characteristics import SizeClasses, max_gm_threshold
-from harness.native.bsim3 import channel, sizing
+from harness.native.bsim3 import channel, parameters
 
 THRESHOLD = {
     "vth0": 0.6512,
@@ -36,9 +36,9 @@ VGS = np.arange(501) * 0.01
 
 def model_thresholds(sizes_um, biases=(0, -1.5, -3), vds=0.05, **changes):
     w, l, vbs = np.array([(w * 1e-6, l * 1e-6, vbs) for w, l in sizes_um for vbs in biases]).T
-    sized = sizing.size(CARD.parameters | changes, 1, w, l, 27.0)
+    scaled = parameters.scaled_parameters(CARD.parameters | changes, 1, w, l, 27.0)
     classes = SizeClasses(w.max(), l.max(), w.max() / 4, l.max() / 4)
-    return threshold.Thresholds(w, l, vbs, channel.threshold(sized, channel.depletion(sized, vbs), vds), classes)
+    return threshold.Thresholds(w, l, vbs, channel.threshold(scaled, channel.depletion(scaled, vbs), vds), classes)
 
 
 def test_model_thresholds():
@@ -131,7 +131,7 @@ def test_round_trip_from_curves_gives_a_usable_card(ngspice, tmp_path):
     assert harness.compare(result.card(), data, jobs=1).median["strong_pct"] < 3
 
 
-def test_devices_sort_themselves(cli):
+def test_devices_are_classified_by_size(cli):
     classes = json.loads(cli("direct", EXAMPLE, "--json").out)["classes"]
     assert classes == {"W10_L10": "large", "W0.6_L10": "narrow", "W0.6_L0.35": "small"} | dict.fromkeys(
         ["W10_L1.5", "W10_L0.6", "W10_L0.35"], "short"

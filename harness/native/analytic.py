@@ -1,4 +1,4 @@
-"""The analytic models as families: from a card's values and each point's size to the model's own parameters."""
+"""Adapters from a card's values and each point's size to the parameters of the analytic models."""
 
 from collections.abc import Callable
 from types import ModuleType
@@ -16,22 +16,22 @@ def _bias(points: BiasPoints) -> tuple[Array, Array, Array]:
     return points.vg - points.vs, points.vd - points.vs, points.vb - points.vs
 
 
-def _shared(v: Values, points: BiasPoints) -> tuple[Array, ...]:
+def _common_parameters(v: Values, points: BiasPoints) -> tuple[Array, ...]:
     """The first five parameters of the Ihantola and Brews models, in SI units."""
     return v["phi"], v["gamma"], v["mobility"], v["degradation"], v["cox"] * points.w / points.l
 
 
 def _ihantola(v: Values, polarity: int, points: BiasPoints) -> Array:
     """Amperes into the drain [Rykken, eqs. 1 to 4]."""
-    phi, gamma, mobility, degradation, gain = _shared(v, points)
-    p = ihantola.Parameters(phi, gamma, mobility, degradation, gain, v["modulation"], v["vfb"])
+    phi, gamma, mobility, degradation, cox_w_over_l = _common_parameters(v, points)
+    p = ihantola.Parameters(phi, gamma, mobility, degradation, cox_w_over_l, v["modulation"], v["vfb"])
     return ihantola.drain_current(p, *_bias(points), polarity)
 
 
 def _brews(v: Values, polarity: int, points: BiasPoints) -> Array:
     """Amperes into the drain [Rykken, Brews model]."""
-    phi, gamma, mobility, degradation, gain = _shared(v, points)
-    p = brews.Parameters(phi, gamma, mobility, degradation, gain, v["vfb"])
+    phi, gamma, mobility, degradation, cox_w_over_l = _common_parameters(v, points)
+    p = brews.Parameters(phi, gamma, mobility, degradation, cox_w_over_l, v["vfb"])
     return brews.drain_current(p, *_bias(points), polarity, bool(v.get("pre_erratum")))
 
 
@@ -45,7 +45,7 @@ def _spice2(v: Values, polarity: int, points: BiasPoints) -> Array:
 
 
 def _surface_model(module: ModuleType) -> Evaluator:
-    """What gives the amperes into the drain by `module`, which is `pao_sah` or `pierret_shields`."""
+    """Return an evaluator of the drain current in A for `module`, which is `pao_sah` or `pierret_shields`."""
 
     def evaluate(v: Values, polarity: int, points: BiasPoints) -> Array:
         p = module.Parameters(v["tox"], v["doping"], v["mobility"] * points.w / points.l, v["vfb"])

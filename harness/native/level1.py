@@ -7,8 +7,8 @@ from harness.core.bias_points import BiasPoints
 from harness.native import berkeley
 from harness.native.transistor import Transistor, Values, require
 
-# In A/V², for a card without an oxide [ngspice, sec. 11.2].
-_USUAL_KP = 2e-5
+# The default kp in A/V², for a card that gives no tox [ngspice, sec. 11.2].
+_DEFAULT_KP = 2e-5
 
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
@@ -17,7 +17,7 @@ def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
         return berkeley.with_defaults(values, polarity)
     # Without an oxide, nothing is derived from the mobility or the doping.
     electrical = {name: value for name, value in values.items() if name not in ("tox", "nsub")}
-    return berkeley.with_defaults({"kp": _USUAL_KP} | electrical, polarity)
+    return berkeley.with_defaults({"kp": _DEFAULT_KP} | electrical, polarity)
 
 
 def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
@@ -25,16 +25,17 @@ def transistor(values: Values, polarity: int, points: BiasPoints) -> Transistor:
     p = with_defaults(values, polarity)
     # ngspice's level 1 divides by the drain's resistance even if it is zero. Levels 2 and 3 do not.
     if "nrd" in points.details and "rd" not in values:
-        require((p["rsh"] == 0) | (points.details["nrd"] != 0), "ngspice's level 1 cannot solve nrd=0 beside rsh")
-    heated = berkeley.at_temperature(p, polarity, points.temp)
-    beta = p["kp"] * heated.mobility_factor * points.w / (points.l - 2 * p["ld"])
+        problem = "ngspice's level 1 cannot solve nrd=0 together with rsh"
+        require((p["rsh"] == 0) | (points.details["nrd"] != 0), problem)
+    at_temp = berkeley.at_temperature(p, polarity, points.temp)
+    beta = p["kp"] * at_temp.mobility_factor * points.w / (points.l - 2 * p["ld"])
 
     def channel(vgs: Array, vds: Array, vbs: Array) -> Array:
         """Id = β (Vgs - Vth - V/2) V (1 + λ Vds) in A, where V is Vds up to Vgs - Vth. Biases are in V."""
-        # Under forward body bias the root continues as its tangent.
-        root = np.sqrt(heated.phi - np.minimum(vbs, 0.0)) - np.maximum(vbs, 0.0) / (2 * np.sqrt(heated.phi))
-        overdrive = np.maximum(vgs - heated.built_in - p["gamma"] * np.maximum(root, 0.0), 0.0)
+        # Under forward body bias, the square root is continued by its tangent.
+        root = np.sqrt(at_temp.phi - np.minimum(vbs, 0.0)) - np.maximum(vbs, 0.0) / (2 * np.sqrt(at_temp.phi))
+        overdrive = np.maximum(vgs - at_temp.built_in - p["gamma"] * np.maximum(root, 0.0), 0.0)
         drop = np.minimum(vds, overdrive)
         return beta * (overdrive - drop / 2) * drop * (1 + p["lambda"] * vds)
 
-    return berkeley.assemble(channel, p, values, heated, points, soft_reverse=False)
+    return berkeley.assemble(channel, p, values, at_temp, points, soft_reverse=False)

@@ -4,7 +4,7 @@ Level 2's saturation voltage is such a root. The quartic's two classical invaria
 
     I = b² - 3 a c + 12 d        J = 72 b d + 9 a b c - 27 c² - 27 a² d - 2 b³,
 
-decide whether SPICE has it: the model knows the roots where I > 0 and J <= 0, and has none anywhere else.
+decide whether SPICE uses it: SPICE finds the roots only where I > 0 and J <= 0.
 """
 
 import numpy as np

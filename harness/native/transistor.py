@@ -1,4 +1,4 @@
-"""What surrounds every model's channel: polarity, source-drain symmetry, junctions and series resistance."""
+"""The circuit around every model's channel: polarity, source-drain symmetry, junctions and series resistance."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,13 +13,13 @@ from harness.errors import SimulationError
 # The conductance that netlists/options.j2 puts across each junction.
 GMIN = 1e-18
 _NEWTON_STEPS = 100
-_PROBE_VOLTS = 1e-7
+_DIFFERENCE_STEP = 1e-7
 
 Values = Mapping[str, Array]
 
 
-class Flows(NamedTuple):
-    """The currents inside a transistor whose drain is the higher end."""
+class BranchCurrents(NamedTuple):
+    """The currents inside a transistor whose drain is at a higher potential than its source."""
 
     channel: Array
     drain_to_body: Array
@@ -34,22 +34,22 @@ class Transistor:
     """A model at given sizes and temperatures, as n-channel."""
 
     channel: Callable[[Array, Array, Array], tuple[Array, ...]]
-    """From Vgs, Vds >= 0 and Vbs, to the first two or more of the `Flows`."""
+    """Maps Vgs, Vds >= 0 and Vbs to the first two or more fields of `BranchCurrents`."""
     drain_junction: Callable[[Array], Array]
     source_junction: Callable[[Array], Array]
     rd: Array = 0.0
     rs: Array = 0.0
     reversed_channel: Callable[[Array, Array, Array], tuple[Array, ...]] | None = None
-    """What takes the place of `channel` where the source is the higher end, if the two ends differ."""
+    """Replaces `channel` in reverse operation, if source and drain have different parameters."""
     biased_resistances: Callable[[Array, Array, Array, Array], tuple[Array, Array]] | None = None
-    """From Vg, the inner Vd and Vs, and Vb, to the ohms that add to `rd` and `rs`, which are then positive."""
+    """Maps Vg, the internal Vd and Vs, and Vb to the ohms that add to `rd` and `rs`, which must then be positive."""
 
 
 Model = Callable[[Values, int, BiasPoints], Transistor]
 
 
 class Currents(NamedTuple):
-    """Into the drain, the body and the gate."""
+    """The currents into the drain, the body and the gate, in A."""
 
     d: Array
     b: Array
@@ -57,34 +57,34 @@ class Currents(NamedTuple):
 
 
 def require(condition: Array, problem: str) -> None:
-    """Refuse what ngspice refuses."""
+    """Raise SimulationError unless the condition holds at every point. It mirrors ngspice's own checks."""
     if not np.all(condition):
-        raise SimulationError(f"twin: {problem}")
+        raise SimulationError(f"native model: {problem}")
 
 
-def diffusion_resistances(sheet: Array, points: BiasPoints, usual_squares: float) -> tuple[Array, Array]:
-    """Of the drain and the source in ohms, from ohms per square. `usual_squares` stands for an absent nrd or nrs.
+def diffusion_resistances(sheet: Array, points: BiasPoints, default_squares: float) -> tuple[Array, Array]:
+    """The drain and source diffusion resistances in ohms, from `sheet` in ohms per square [ngspice, sec. 11.2.5].
 
-    [ngspice, sec. 11.2.5]
+    `default_squares` is used where nrd or nrs is absent.
     """
 
     def resistance(name: str) -> Array:
         if name in points.details:
-            return sheet * np.nan_to_num(points.details[name], nan=usual_squares)
-        # A plain zero, so that a traced `sheet` that has no effect costs no solving.
-        return sheet * usual_squares if usual_squares else 0.0
+            return sheet * np.nan_to_num(points.details[name], nan=default_squares)
+        # Return an untraced zero, so that a traced `sheet` without effect does not trigger the Newton solution.
+        return sheet * default_squares if default_squares else 0.0
 
     return resistance("nrd"), resistance("nrs")
 
 
 def terminal_currents(model: Model, values: Values, polarity: int, points: BiasPoints) -> Currents:
-    """Parameters may be floats, columns with a row per parameter set, or traced."""
+    """The terminal currents at each point. Parameters may be floats, columns with a row per card, or traced."""
     transistor = model(values, polarity, points)
     vg, vd, vb = (polarity * (volts - points.vs) for volts in (points.vg, points.vd, points.vb))
-    # A traced resistance of zero drops no voltage, but the current still has a derivative by it.
+    # A traced resistance of zero drops no voltage, but the current still has a derivative with respect to it.
     if any(type(ohms) is Traced or np.any(ohms) for ohms in (transistor.rd, transistor.rs)):
         untraced = model({name: plain(value) for name, value in values.items()}, polarity, points)
-        inner = _behind_resistances(transistor, untraced, vg, vd, vb)
+        inner = _with_series_resistances(transistor, untraced, vg, vd, vb)
     else:
         inner = _intrinsic(transistor, vg, vd, 0.0, vb)
     return Currents(*(polarity * points.m * each for each in inner))
@@ -93,15 +93,15 @@ def terminal_currents(model: Model, values: Values, polarity: int, points: BiasP
 def _intrinsic(transistor: Transistor, vg: Array, vd: Array, vs: Array, vb: Array) -> Currents:
     forward = vd >= vs
     if np.all(forward):
-        flows = Flows(*transistor.channel(vg - vs, vd - vs, vb - vs))
+        flows = BranchCurrents(*transistor.channel(vg - vs, vd - vs, vb - vs))
         into_drain = flows.channel + flows.drain_to_body - flows.gate_to_drain
     else:
         low: Array = np.where(forward, vs, vd)
         high: Array = np.where(forward, vd, vs)
-        flows = Flows(*transistor.channel(vg - low, high - low, vb - low))
+        flows = BranchCurrents(*transistor.channel(vg - low, high - low, vb - low))
         if transistor.reversed_channel:
-            backward = Flows(*transistor.reversed_channel(vg - low, high - low, vb - low))
-            flows = Flows(*(np.where(forward, *pair) for pair in zip(flows, backward, strict=True)))
+            backward = BranchCurrents(*transistor.reversed_channel(vg - low, high - low, vb - low))
+            flows = BranchCurrents(*(np.where(forward, *pair) for pair in zip(flows, backward, strict=True)))
         into_drain = np.where(
             forward,
             flows.channel + flows.drain_to_body - flows.gate_to_drain,
@@ -116,10 +116,10 @@ def _intrinsic(transistor: Transistor, vg: Array, vd: Array, vs: Array, vb: Arra
     )
 
 
-def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array, vd: Array, vb: Array) -> Currents:
-    """Solve for the inner drain and source voltages, by Newton's method with a step length for each point."""
+def _with_series_resistances(transistor: Transistor, untraced: Transistor, vg: Array, vd: Array, vb: Array) -> Currents:
+    """Solve for the internal drain and source voltages by Newton's method, with separate damping for each point."""
 
-    def imbalance(device: Transistor, inner_d: Array, inner_s: Array) -> tuple[Array, Array]:
+    def residuals(device: Transistor, inner_d: Array, inner_s: Array) -> tuple[Array, Array]:
         flow = _intrinsic(device, vg, inner_d, inner_s, vb)
         rd, rs = device.rd, device.rs
         if device.biased_resistances:
@@ -127,26 +127,27 @@ def _behind_resistances(transistor: Transistor, untraced: Transistor, vg: Array,
             rd, rs = rd + more_d, rs + more_s
         return inner_d - vd + rd * flow.d, inner_s - rs * (flow.d + flow.b + flow.g)
 
-    def size(errors: tuple[Array, Array]) -> Array:
+    def norm(errors: tuple[Array, Array]) -> Array:
         return np.abs(errors[0]) + np.abs(errors[1])
 
-    inner_d, inner_s, length = vd, np.zeros_like(vd), np.ones_like(vd)
-    errors = imbalance(untraced, inner_d, inner_s)
+    inner_d, inner_s = vd, np.zeros_like(vd)
+    damping = np.ones_like(vd)
+    errors = residuals(untraced, inner_d, inner_s)
     for _ in range(_NEWTON_STEPS):
-        by_d = (np.array(imbalance(untraced, inner_d + _PROBE_VOLTS, inner_s)) - errors) / _PROBE_VOLTS
-        by_s = (np.array(imbalance(untraced, inner_d, inner_s - _PROBE_VOLTS)) - errors) / -_PROBE_VOLTS
-        if np.all(size(errors) < 1e-10):
+        by_d = (np.array(residuals(untraced, inner_d + _DIFFERENCE_STEP, inner_s)) - errors) / _DIFFERENCE_STEP
+        by_s = (np.array(residuals(untraced, inner_d, inner_s - _DIFFERENCE_STEP)) - errors) / -_DIFFERENCE_STEP
+        if np.all(norm(errors) < 1e-10):
             # One more step on the traced model carries the solution's derivatives (implicit function theorem).
-            step_d, step_s = _solve_pair(by_d, by_s, imbalance(transistor, inner_d, inner_s))
+            step_d, step_s = _solve_pair(by_d, by_s, residuals(transistor, inner_d, inner_s))
             return _intrinsic(transistor, vg, inner_d - step_d, inner_s - step_s, vb)
         step_d, step_s = _solve_pair(by_d, by_s, errors)
-        trial_d, trial_s = inner_d - length * step_d, inner_s - length * step_s
-        trial = imbalance(untraced, trial_d, trial_s)
-        better = size(trial) < size(errors)
+        trial_d, trial_s = inner_d - damping * step_d, inner_s - damping * step_s
+        trial = residuals(untraced, trial_d, trial_s)
+        better = norm(trial) < norm(errors)
         inner_d, inner_s = np.where(better, trial_d, inner_d), np.where(better, trial_s, inner_s)
         errors = np.where(better, trial[0], errors[0]), np.where(better, trial[1], errors[1])
-        length = np.where(better, np.minimum(2 * length, 1.0), length / 4)
-    raise SimulationError("twin: the voltages behind the series resistances did not converge")
+        damping = np.where(better, np.minimum(2 * damping, 1.0), damping / 4)
+    raise SimulationError("native model: the internal drain and source voltages did not converge")
 
 
 def _solve_pair(first: Array, second: Array, right: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -29,9 +29,9 @@ class Parameters:
     gamma: Array
     """Body factor, √V."""
     mobility: Array
-    """At low field, m²/Vs."""
+    """Low-field mobility, m²/Vs."""
     degradation: Array
-    """Of mobility with gate overdrive, 1/V."""
+    """Mobility degradation with gate overdrive, 1/V."""
     cox_w_over_l: Array
     """F/m². Only its product with the mobility matters."""
     vfb: Array
@@ -56,20 +56,21 @@ def drain_current(
         gate = np.where(on, gate, 1.0)
         top = np.minimum(_root_of_potential(0.0, gate, gamma) ** 2, onset + _HIGHEST_POTENTIAL * THERMAL) + NANOVOLT
         source = root_between(_source_balance, 0.0, top, gate, gamma, onset)
-        a, electrons = np.sqrt(source), THERMAL * np.exp((source - onset) / THERMAL)
+        a = np.sqrt(source)
+        electrons = THERMAL * np.exp((source - onset) / THERMAL)
         q0 = gamma * electrons / (np.sqrt(source + electrons) + a)
         x = root_between(_drain_balance, -vds / THERMAL - 1, _JUST_ABOVE_ZERO, q0, a, gamma, vds)
-        spent = -q0 * np.expm1(x)
-        rise = _rise(spent, a, gamma)
-        drift = (2 * q0 - spent) * (2 * a + rise) * rise / 2 - gamma * rise**3 / 6
+        charge_drop = -q0 * np.expm1(x)
+        rise = _rise(charge_drop, a, gamma)
+        drift = (2 * q0 - charge_drop) * (2 * a + rise) * rise / 2 - gamma * rise**3 / 6
         mobility = p.mobility / (1 + p.degradation * overdrive(p.phi, gamma, vgs - vfb))
-        return np.where(on, mobility * p.cox_w_over_l * (drift + THERMAL * spent), 0.0)
+        return np.where(on, mobility * p.cox_w_over_l * (drift + THERMAL * charge_drop), 0.0)
 
     return any_orientation(forward, vgs, vds, vbs, polarity)
 
 
 def _source_balance(potential: Array, gate: Array, gamma: Array, onset: Array) -> Array:
-    """The gate's volts less those that this surface potential needs; zero at the source [Rykken, Brews model]."""
+    """The gate voltage less that which this surface potential needs; zero at the source [Rykken, Brews model]."""
     return gate - potential - gamma * np.sqrt(potential + THERMAL * np.exp((potential - onset) / THERMAL))
 
 
@@ -81,13 +82,13 @@ def _root_of_potential(charge: Array, gate: Array, gamma: Array) -> Array:
     return np.sqrt(gamma**2 / 4 + gate - charge) - gamma / 2
 
 
-def _rise(spent: Array, a: Array, gamma: Array) -> Array:
-    """How far the root of the surface potential rises from `a`, in √V, as the charge over Cox falls by `spent` V."""
+def _rise(charge_drop: Array, a: Array, gamma: Array) -> Array:
+    """The rise of √ψ from `a`, in √V, as the inversion charge over Cox falls by `charge_drop` volts."""
     half = a + gamma / 2
-    return spent / (half + np.sqrt(half * half + spent))
+    return charge_drop / (half + np.sqrt(half * half + charge_drop))
 
 
 def _drain_balance(x: Array, q0: Array, a: Array, gamma: Array, vds: Array) -> Array:
-    """In V, and zero where ψL - ψ0 = Vds + x kT/q, with x = ln(QL / Q0) [Rykken, Brews model]."""
+    """The error in V of ψL - ψ0 = Vds + x kT/q, with x = ln(QL / Q0) [Rykken, Brews model]."""
     rise = _rise(-q0 * np.expm1(x), a, gamma)
     return rise * (2 * a + rise) - vds - THERMAL * x

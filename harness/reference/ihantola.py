@@ -18,13 +18,13 @@ class Parameters:
     gamma: Array
     """Body factor, √V."""
     mobility: Array
-    """At low field, m²/Vs."""
+    """Low-field mobility, m²/Vs."""
     degradation: Array
-    """Of mobility with gate overdrive, 1/V."""
+    """Mobility degradation with gate overdrive, 1/V."""
     cox_w_over_l: Array
     """F/m². Only its product with the mobility matters."""
     modulation: Array
-    """Of the channel length, 1/√V."""
+    """Channel-length modulation, 1/√V."""
     vfb: Array
     """Flat-band voltage, V, with the device's own sign."""
 
@@ -49,7 +49,7 @@ def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike 
 
 
 def overdrive(phi: Array, gamma: Array, gate: Array) -> Array:
-    """The volts above the threshold at zero body bias, which lower the mobility [Rykken, eq. 4].
+    """The gate overdrive at zero body bias, in V, which degrades the mobility [Rykken, eq. 4].
 
     Here and below, `gate` is Vgs - Vfb. It and `phi` are in V, and `gamma` is in √V. The report omits Vfb.
     """
@@ -59,7 +59,7 @@ def overdrive(phi: Array, gamma: Array, gate: Array) -> Array:
 def saturation_voltage(phi: Array, gamma: Array, gate: Array, vbs: Array) -> Array:
     """Vdsat in V, where the inversion charge at the drain comes to zero [Rykken, eq. 3].
 
-    Under the root stands Vgs - Vfb - Vbs. The printed form is right only at Vbs = 0.
+    The square root contains Vgs - Vfb - Vbs. The report's form is right only at Vbs = 0.
     """
     return np.maximum(gate - phi + gamma * (gamma / 2 - np.sqrt(gamma**2 / 4 + np.maximum(gate - vbs, 0.0))), 0.0)
 

@@ -9,7 +9,7 @@ from harness.reference.surface import Parameters, electrons, field, integral, in
 
 __all__ = ["Parameters", "drain_current"]
 
-# In thermal voltages from pinch-off, where the charge turns from a straight line into an exponential.
+# Breakpoints of the integral, in thermal voltages from pinch-off, where the charge turns from linear to exponential.
 _CUTS = (-40.0, -12.0, -3.0, 3.0, 12.0, 32.0)
 
 
@@ -22,7 +22,9 @@ def drain_current(p: Parameters, vgs: ArrayLike, vds: ArrayLike, vbs: ArrayLike 
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
         above_flat_band = vgs - vbs - polarity * p.vfb
-        gate, gamma, source = np.maximum(above_flat_band, NANOVOLT), p.gamma, p.phi - vbs
+        gate = np.maximum(above_flat_band, NANOVOLT)
+        gamma = p.gamma
+        source = p.phi - vbs
 
         def charge(onset: Array) -> Array:
             """The inversion charge over Cox, in V."""

@@ -7,20 +7,23 @@ from numpy.typing import ArrayLike
 
 from harness.core.autodiff import Array
 
-# In C and J/K, exact in the SI, and in F/m from CODATA 2018.
-CHARGE, _BOLTZMANN, _EPS_VACUUM = 1.602176634e-19, 1.380649e-23, 8.8541878128e-12
+# The elementary charge in C and Boltzmann's constant in J/K, both exact in the SI.
+CHARGE = 1.602176634e-19
+_BOLTZMANN = 1.380649e-23
+# The vacuum permittivity in F/m, from CODATA 2018.
+_EPS_VACUUM = 8.8541878128e-12
 _KELVIN = 300.0
 # kT/q, in V.
 THERMAL = _BOLTZMANN * _KELVIN / CHARGE
-# In F/m, and silicon's intrinsic density in m⁻³, with SPICE's values for the materials.
+# Permittivities in F/m, and silicon's intrinsic density in m⁻³, with SPICE's values for the materials.
 EPS_SILICON = 11.7 * _EPS_VACUUM
 EPS_OXIDE = 3.9 * _EPS_VACUUM
 INTRINSIC = 1.45e16
-# In V. As in SPICE, no doping gives less.
-_LEAST_PHI = 0.1
-# It only keeps a divisor from zero, or a tolerance from ending a search before rounding does.
+# SPICE's lower limit on a phi that is derived from the doping, in V.
+_MIN_PHI = 0.1
+# This only prevents division by zero, or keeps a tolerance from ending a search before rounding does.
 TINY = 1e-300
-# In V. Far below any bias that matters, and far above rounding.
+# This voltage is far below any bias that matters, and far above rounding error.
 NANOVOLT = 1e-9
 
 
@@ -41,7 +44,7 @@ def equivalent_values(tox: float, gamma: float, threshold: float, mobility: floa
     """
     cox = EPS_OXIDE / tox
     doping = (gamma * cox) ** 2 / (2 * EPS_SILICON * CHARGE)
-    phi = max(float(inversion_potential(doping)), _LEAST_PHI)
+    phi = max(float(inversion_potential(doping)), _MIN_PHI)
     vfb = threshold - phi - gamma * np.sqrt(phi)
     return {
         "tox": tox,
@@ -65,7 +68,7 @@ def any_orientation(
 
 
 def root_between(function: Callable[..., Array], low: Array, high: Array, *arguments: Array) -> Array:
-    """Elementwise, to rounding; nan where the function does not change sign."""
+    """Find a root for each element, to machine precision. It is nan where the function does not change sign."""
     from scipy.optimize.elementwise import find_root
 
     return find_root(function, (low, high), args=arguments, tolerances={"xatol": TINY}).x

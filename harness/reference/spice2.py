@@ -10,8 +10,8 @@ from harness.core.autodiff import Array
 from harness.reference.ihantola import charge_integral, overdrive, saturation_voltage
 from harness.reference.physics import CHARGE, EPS_SILICON, any_orientation, inversion_potential
 
-# In √V. Punch-through leaves a channel of this times Xd [Rykken, SPICE 2 model].
-_LEAST_LENGTH = 0.8
+# Punch-through leaves a channel length of this factor, in √V, times Xd [Rykken, SPICE 2 model].
+_MIN_LENGTH_FACTOR = 0.8
 
 
 @dataclass(frozen=True)
@@ -23,11 +23,11 @@ class Parameters:
     doping: Array
     """m⁻³"""
     mobility: Array
-    """At low field, m²/Vs."""
+    """Low-field mobility, m²/Vs."""
     ucrit: Array
     """The field at which mobility starts to fall, V/m."""
     uexp: Array
-    """The power of the field by which it falls."""
+    """The exponent of the mobility's fall with the field."""
     length: Array
     """m"""
     width: Array
@@ -55,18 +55,20 @@ def drain_current(
         raise ValueError(f"length_formula is 'A' or 'B', not {length_formula!r}")
 
     def forward(vgs: Array, vds: Array, vbs: Array) -> Array:
-        gate, phi = vgs - polarity * p.vfb, inversion_potential(p.doping)
+        gate = vgs - polarity * p.vfb
+        phi = inversion_potential(p.doping)
         cox = np.sqrt(2 * EPS_SILICON * CHARGE * p.doping) / p.gamma
         xd = np.sqrt(2 * EPS_SILICON / (CHARGE * p.doping))
         critical = p.ucrit * EPS_SILICON / cox
         mobility = p.mobility * (critical / np.maximum(overdrive(phi, p.gamma, gate), critical)) ** p.uexp
         vdsat = saturation_voltage(phi, p.gamma, gate, vbs)
-        excess, lead = vds - vdsat, xd * p.vmax / (2 * mobility)
+        excess = vds - vdsat
+        lead = xd * p.vmax / (2 * mobility)
         if length_formula == "A":
             loss = xd * np.sqrt(excess / 4 + np.sqrt(1 + (excess / 4) ** 2))
         else:
             loss = xd * (np.sqrt(lead**2 + np.maximum(excess, 0.0)) - lead)
         charge = charge_integral(phi, p.gamma, gate, np.minimum(vds, vdsat), vbs)
-        return mobility * cox * p.width * charge / np.maximum(p.length - loss, _LEAST_LENGTH * xd)
+        return mobility * cox * p.width * charge / np.maximum(p.length - loss, _MIN_LENGTH_FACTOR * xd)
 
     return any_orientation(forward, vgs, vds, vbs, polarity)

@@ -13,7 +13,8 @@ from harness.reference.physics import EPS_OXIDE, THERMAL, TINY, body_factor, inv
 _HIGHEST_POTENTIAL = 40
 _NODES_PER_PIECE = 16
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(_NODES_PER_PIECE)
-# In thermal voltages below the surface potential. Electrons fall off by at least e to the half each, so 64 is all.
+# Breakpoints, in thermal voltages below the surface potential. The integrand falls by at least √e with each thermal
+# voltage, so nothing is left beyond 64.
 _DEPTHS = (64.0, 24.0, 8.0, 0.0)
 
 
@@ -71,7 +72,7 @@ def surface_potential(gate: Array, gamma: Array, onset: Array) -> Array:
 
 
 def inversion_layer(surface: Array) -> list[Array]:
-    """Potentials in V that cut the layer of electrons into pieces that are each smooth enough for `integral`."""
+    """The potentials in V that divide the inversion layer into pieces that are each smooth enough for `integral`."""
     return [np.maximum(surface - depth * THERMAL, 0.0) for depth in _DEPTHS]
 
 

@@ -1,48 +1,49 @@
-"""What BSIM3 and BSIM4 have in common. Their constants and limiters are in the modules of those names."""
+"""The equations that BSIM3 and BSIM4 have in common."""
 
-from harness.native.bsim.channel import (
-    Body,
+from harness.native.bsim.currents import (
+    Depletion,
     Saturation,
     after_gate_depletion,
     bulk_charge_factor,
+    diode,
     ideality,
+    junction_growth,
     limited_reverse_bias,
     saturation,
     with_avalanche,
 )
-from harness.native.bsim.junctions import diode, junction_growth
-from harness.native.bsim.sizing import (
-    Sized,
+from harness.native.bsim.parameters import (
+    ScaledParameters,
     add_instance_shifts,
-    add_size_terms,
+    add_lwp_terms,
     add_temperature_terms,
-    deepest_body_bias,
     derive_threshold,
-    heat,
     in_cubic_centimetres,
     intrinsic_density,
+    reverse_bias_limit,
+    set_temperature,
     size_offset,
 )
 
 __all__ = [
-    "Body",
+    "Depletion",
     "Saturation",
-    "Sized",
+    "ScaledParameters",
     "add_instance_shifts",
-    "add_size_terms",
+    "add_lwp_terms",
     "add_temperature_terms",
     "after_gate_depletion",
     "bulk_charge_factor",
-    "deepest_body_bias",
     "derive_threshold",
     "diode",
-    "heat",
     "ideality",
     "in_cubic_centimetres",
     "intrinsic_density",
     "junction_growth",
     "limited_reverse_bias",
+    "reverse_bias_limit",
     "saturation",
+    "set_temperature",
     "size_offset",
     "with_avalanche",
 ]

@@ -11,39 +11,39 @@ from harness.core.autodiff import Array
 
 
 class Floor(NamedTuple):
-    """Where a quantity starts to be held up, and the value that it then never reaches."""
+    """Below `onset`, a quantity is limited smoothly so that it approaches `floor` but never reaches it."""
 
-    onset_current: float
+    onset: float
     floor: float
 
 
 # For a factor 1 + coefficient · bias.
 FACTOR_FLOOR = Floor(0.1, 0.05)
-# For the ideality, and the body-bias factor of a natural length.
+# For the subthreshold swing factor, and the body-bias factor of a characteristic length.
 HALF_FLOOR = Floor(0.5, 0.375)
-# For what the low-field mobility is divided by.
+# For the denominator of the mobility.
 MOBILITY_FLOOR = Floor(0.2, 0.1)
 # For the effective width, in m.
 WIDTH_FLOOR = Floor(2e-8, 1e-8)
 # For eta0 + etab Vbs.
 DIBL_FLOOR = Floor(1e-4, 5e-5)
-# δ1, in V: how softly Vbseff meets its bounds [BSIM4, eq. 2.43].
+# δ1, the smoothing margin at the bounds of Vbseff, in V [BSIM4, eq. 2.43].
 BODY_MARGIN = 1e-3
-# Exponents are held within this, in either direction.
+# Exponents are clipped to plus or minus this value.
 LARGEST_EXPONENT = 34.0
-# These only keep a divisor from zero.
+# These only prevent division by zero.
 TINY_VOLTS, TINY_AMPS = 1e-20, 1e-60
 
 
 def soft_floor(x: Array, limit: Floor) -> Array:
-    """x above the limit's knee; below it, the hyperbola that joins smoothly and tends to its floor."""
-    onset_current, floor = limit
-    if np.all(x >= onset_current):
+    """Return x above the limit's onset, and below it a hyperbola that joins smoothly and tends to the floor."""
+    onset, floor = limit
+    if np.all(x >= onset):
         return x
     return np.where(
-        x >= onset_current,
+        x >= onset,
         x,
-        floor + (onset_current - floor) ** 2 / (2 * onset_current - floor - np.minimum(x, onset_current)),
+        floor + (onset - floor) ** 2 / (2 * onset - floor - np.minimum(x, onset)),
     )
 
 
@@ -58,6 +58,6 @@ def soft_ramp(x: Array, margin: float, scale: Array) -> Array:
     return 0.5 * (gap + np.sqrt(gap * gap + 4 * margin * scale))
 
 
-def soft_ceiling(x: Array, most: Array, margin: float) -> Array:
-    """A smooth min(x, most) that is exact at x = 0."""
-    return most - soft_ramp(most - x, margin, most)
+def soft_ceiling(x: Array, ceiling: Array, margin: float) -> Array:
+    """A smooth min(x, ceiling) that is exact at x = 0."""
+    return ceiling - soft_ramp(ceiling - x, margin, ceiling)

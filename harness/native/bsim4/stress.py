@@ -1,4 +1,4 @@
-"""Layout stress: how the length of diffusion beside the gate moves BSIM4's parameters [BSIM4, ch. 14].
+"""Layout stress: how the length of diffusion (LOD) shifts BSIM4's parameters [BSIM4, ch. 14].
 
 Unlike the manual, ngspice leaves the mobility as it is, so `ku0` acts only on the saturation velocity, through `kvsat`.
 """
@@ -9,11 +9,11 @@ import numpy as np
 
 from harness.core.autodiff import Array
 from harness.core.bias_points import BiasPoints
-from harness.native.bsim import Sized
+from harness.native.bsim import ScaledParameters
 from harness.native.transistor import require
 
 # ngspice's defaults, in SI units [BSIM4, app. A].
-# lkvth0, lku0 and their like look like size terms, but belong to `_size_divisor`.
+# lkvth0, lku0 and similar names look like L/W/P coefficients, but belong to `_size_divisor`.
 # fmt: off
 DEFAULTS = {
     "saref": 1e-6, "sbref": 1e-6, "wlod": 0.0, "kvth0": 0.0, "lkvth0": 0.0, "wkvth0": 0.0, "pkvth0": 0.0,
@@ -21,7 +21,7 @@ DEFAULTS = {
     "wku0": 0.0, "pku0": 0.0, "llodku0": 0.0, "wlodku0": 0.0, "tku0": 0.0, "kvsat": 0.0,
 }
 # fmt: on
-# ngspice's guard against a size divisor of zero; a pure number.
+# ngspice's dimensionless guard against a size divisor of zero.
 _DIVISOR_GUARD = 1e-9
 
 
@@ -32,24 +32,26 @@ def edge_nearness(points: BiasPoints) -> np.ndarray:
         return 1 / to_edges[0] + 1 / to_edges[1]
     from scipy.special import digamma  # Slow to import, and seldom needed.
 
-    fingers, pitch = points.detail("nf"), points.detail("sd") + points.l
+    fingers = points.detail("nf")
+    pitch = points.detail("sd") + points.l
     # Each finger is one pitch further from the edge. The digamma function sums that harmonic series at any length.
     from_a, from_b = (digamma(first / pitch + fingers) - digamma(first / pitch) for first in to_edges)
     return (from_a + from_b) / (fingers * pitch)
 
 
-def add_stress(p: Sized, points: BiasPoints) -> None:
-    """Move the parameters from the layout of `saref` and `sbref` to each point's.
+def add_stress(p: ScaledParameters, points: BiasPoints) -> None:
+    """Shift the parameters from the reference layout, `saref` and `sbref`, to each point's layout.
 
-    They are vth0 in V, and like it k2 and eta0 [BSIM4, eq. 14.7], and vsat in m/s [BSIM4, eqs. 14.3 and 14.6].
+    The shifts apply to vth0, k2 and eta0 [BSIM4, eq. 14.7], and to vsat [BSIM4, eqs. 14.3 and 14.6].
     """
     if "sa" not in points.details:
         return
     if p.dmcg:
-        # Where the instance does not say, two fingers have a contact between them.
+        # If the instance gives no sd, the fingers are taken to have one contact between them.
         between = np.where(points.detail("sd") > 0, points.detail("sd"), 2 * p.dmcg)
         points = replace(points, details={**points.details, "sd": between})
-    if not (stressed := points.stressed).any():
+    stressed = points.stressed
+    if not stressed.any():
         return
     require((p.saref > 0) & (p.sbref > 0), "saref or sbref is not positive")
     reference = 1 / (p.saref + points.l / 2) + 1 / (p.sbref + points.l / 2)
@@ -66,11 +68,11 @@ def add_stress(p: Sized, points: BiasPoints) -> None:
 
     divisor = _size_divisor(length**p.llodku0, width**p.wlodku0, p.lku0, p.wku0, p.pku0)
     share = np.minimum(np.maximum(p.kvsat, -1.0), 1.0)
-    reach = share * p.ku0 / (divisor * (1 + p.tku0 * p.warming) + _DIVISOR_GUARD)
+    reach = share * p.ku0 / (divisor * (1 + p.tku0 * p.relative_temp_rise) + _DIVISOR_GUARD)
     p.vsat = p.vsat * (1 + reach * excess / (1 + reach * reference))
-    require(p.vsat > 0, "ku0 and kvsat leave no positive vsat at some layout")
+    require(p.vsat > 0, "ku0 and kvsat make vsat zero or negative for some layout")
 
 
 def _size_divisor(length_power: Array, width_power: Array, by_length: Array, by_width: Array, by_area: Array) -> Array:
-    """Kstress: what a stress coefficient is divided by at this size [BSIM4, eq. 14.9]. Powers are of sizes in m."""
+    """Kstress, the size-dependent divisor of a stress coefficient [BSIM4, eq. 14.9]. Powers are of sizes in m."""
     return 1 + by_length / length_power + by_width / width_power + by_area / (length_power * width_power)

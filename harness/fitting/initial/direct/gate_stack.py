@@ -1,4 +1,4 @@
-"""Oxide and doping: given, or else estimated."""
+"""The oxide thickness and the channel doping, as given, measured or estimated."""
 
 from dataclasses import dataclass
 
@@ -10,32 +10,26 @@ from harness.errors import InputError
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Sweeps
 from harness.native.bsim import intrinsic_density
-from harness.native.bsim.constants import (
-    CHARGE,
-    DRAIN_DOPING,
-    EPS_OXIDE,
-    EPS_SILICON,
-    K_OVER_Q,
-)
+from harness.native.bsim.parameters import CHARGE, DRAIN_DOPING, EPS_OXIDE, EPS_SILICON, K_OVER_Q
 from harness.native.scales import PER_CM3, USUAL_TNOM
 
-# No lab drives a gate beyond this, in V/m.
+# No measurement drives a gate oxide beyond this field, in V/m.
 HIGHEST_FIELD = 8e8
-# A rough line through the peak mobilities of published processes from 45 nm to 2 µm, in m²/Vs.
+# A rough power law through the peak mobilities of published processes from 45 nm to 2 µm, in m²/Vs.
 _MOBILITY_AT_10_NM, _MOBILITY_POWER = {1: 0.042, -1: 0.013}, 0.3
-# The line levels off at five times its reference thickness, which is in m.
-_TEN_NM, _MOST_THICKNESS_RATIO = 1e-8, 5
-# In K, and the power of the temperature that mobility follows from there [ngspice, eq. 1.5].
+# The law levels off at five times its reference thickness, which is in m.
+_TEN_NM, _MAX_THICKNESS_RATIO = 1e-8, 5
+# Room temperature in K, and the temperature exponent of mobility [ngspice, eq. 1.5].
 _ROOM_KELVIN, _PHONON_POWER = 300, -1.5
-# Below this share of room temperature, phonons no longer limit it.
-_COLDEST_SHARE = 0.5
-# In cm⁻³: the range that this project takes for a channel, and BSIM3's default [BSIM3, app. A].
+# Below this fraction of room temperature, phonon scattering does not limit the mobility.
+_MIN_TEMP_RATIO = 0.5
+# The range of channel dopings that this project accepts, and BSIM3's default, in cm⁻³ [BSIM3, app. A].
 _PLAUSIBLE_DOPING = (2e15, 3e18)
-_USUAL_DOPING = 1.7e17
-# In m. A measured oxide outside the first and the last is a mistake in the data. No estimate is below the second.
+_DEFAULT_DOPING = 1.7e17
+# Limits on the oxide thickness, in m. A measured thickness outside them indicates a mistake in the data.
 _THINNEST_MEASURED, _THINNEST_ESTIMATE, _THICKEST = 5e-10, 1.2e-9, 1e-6
-# Each round cuts the error of the oxide's logarithm to _MOBILITY_POWER of itself, and two digits are kept.
-_ROUNDS = 8
+# Each iteration multiplies the error of log(tox) by _MOBILITY_POWER, and only two digits are kept.
+_ITERATIONS = 8
 
 
 @dataclass(frozen=True)
@@ -55,7 +49,7 @@ class GateStack:
             nch = float(
                 np.clip((gamma * EPS_OXIDE / tox) ** 2 / (2 * PER_CM3 * CHARGE * EPS_SILICON), *_PLAUSIBLE_DOPING)
             )
-        return cls(tox, nch or _USUAL_DOPING, celsius)
+        return cls(tox, nch or _DEFAULT_DOPING, celsius)
 
     @property
     def cox(self) -> float:
@@ -82,7 +76,10 @@ class GateStack:
 def measured_oxide(sweeps: Sweeps) -> float | None:
     """The parallel-plate thickness in m of the longest device's gate capacitance in inversion, if it was measured."""
     gate = KINDS["gate"].arranged(sweeps)
-    if gate is None or not (inverted := gate.inversion).any():
+    if gate is None:
+        return None
+    inverted = gate.inversion
+    if not inverted.any():
         return None
     rows = inverted & (gate.points.l == gate.points.l[inverted].max())
     points = gate.points[rows]
@@ -97,23 +94,23 @@ def usual_mobility(tox: float, polarity: int, celsius: float) -> float:
 
     Thinner oxides go with higher dopings, and so with less mobility.
     """
-    warmth = max((celsius + ZERO_CELSIUS) / _ROOM_KELVIN, _COLDEST_SHARE)
-    thickness = min(tox / _TEN_NM, _MOST_THICKNESS_RATIO)
-    return _MOBILITY_AT_10_NM[polarity] * thickness**_MOBILITY_POWER * warmth**_PHONON_POWER
+    temp_ratio = max((celsius + ZERO_CELSIUS) / _ROOM_KELVIN, _MIN_TEMP_RATIO)
+    thickness = min(tox / _TEN_NM, _MAX_THICKNESS_RATIO)
+    return _MOBILITY_AT_10_NM[polarity] * thickness**_MOBILITY_POWER * temp_ratio**_PHONON_POWER
 
 
 def estimate_oxide(vdd: float, gamma: float | None, gain: float | None, polarity: int, celsius: float) -> float:
-    """The oxide in m that suits the supply in V and the `gain`, which is mobility times Cox in A/V².
+    """Estimate the oxide thickness in m from the supply in V and from `gain`, which is µCox in A/V².
 
-    It is then moved as little as makes `gamma`, in √V, imply a plausible doping. The rule is this project's own.
+    It is then adjusted just enough for `gamma`, in √V, to imply a plausible doping. The rule is this project's own.
     """
     tox = vdd / OPERATING_FIELD
     if gain is not None:
-        by_gain = tox
-        for _ in range(_ROUNDS):
-            by_gain = EPS_OXIDE * usual_mobility(by_gain, polarity, celsius) / gain
-        # A lab may sweep far under the supply, but never far over it.
-        tox = max(by_gain, np.sqrt(by_gain * tox), vdd / HIGHEST_FIELD)
+        from_mu_cox = tox
+        for _ in range(_ITERATIONS):
+            from_mu_cox = EPS_OXIDE * usual_mobility(from_mu_cox, polarity, celsius) / gain
+        # A measurement may stop far below the nominal supply, but never goes far above it.
+        tox = max(from_mu_cox, np.sqrt(from_mu_cox * tox), vdd / HIGHEST_FIELD)
     if gamma is not None:
         thickest, thinnest = (
             gamma * EPS_OXIDE / np.sqrt(2 * PER_CM3 * CHARGE * EPS_SILICON * n) for n in _PLAUSIBLE_DOPING

@@ -1,3 +1,5 @@
+"""The native models against ngspice and against published currents."""
+
 import io
 import json
 from dataclasses import replace
@@ -22,7 +24,7 @@ NATIVE = NativeEngine()
 
 
 def assert_agree(ours, theirs, what=""):
-    """To 1e-5 above 1 nA, and to 10 fA below."""
+    """Assert agreement to a relative 1e-5 above 1 nA, and to 10 fA below."""
     assert (np.abs(ours - theirs) / np.maximum(np.abs(theirs), 1e-9)).max() <= 1e-5, what
 
 
@@ -42,11 +44,11 @@ def test_random_cards_agree_with_ngspice(ngspice, family):
         rng = np.random.default_rng(seed)
         card = random_card(family, rng)
         points, terminal = random_points(card, rng), "bddgd"[seed % 5]
-        (judged,) = ngspice.prepare(points, terminal)([card])
-        # Level 2's current can jump, and then no voltage behind a series resistance solves the circuit.
-        if family == "level2" and isinstance(judged, harness.SimulationError):
+        (reference,) = ngspice.prepare(points, terminal)([card])
+        # Level 2's current is discontinuous, so a circuit with series resistance may have no solution.
+        if family == "level2" and isinstance(reference, harness.SimulationError):
             continue
-        assert_agree(currents(NATIVE, card, points, terminal), judged, f"seed {seed}")
+        assert_agree(currents(NATIVE, card, points, terminal), reference, f"seed {seed}")
         compared += 1
     assert compared >= 50
 
@@ -64,10 +66,10 @@ def test_level_2_falls_back_on_pinch_off_where_ngspice_does(ngspice):
     plain = Card("level2", 1, {"vto": 0.7, "gamma": 0.5, "tox": 2e-8, "uo": 500})
     limited = plain.updated({"vmax": 1e5})
     points = BiasPoints.of(w=1e-5, l=2e-5, vd=6, vg=np.linspace(1, 5, 81))
-    judged = currents(ngspice, limited, points)
-    assert_agree(currents(NATIVE, limited, points), judged)
+    reference = currents(ngspice, limited, points)
+    assert_agree(currents(NATIVE, limited, points), reference)
     # vmax L / uo is 40 V, which is 16 to 20 times Vgs - Vfb somewhere between these two gate voltages.
-    pinched_off = np.isclose(judged, currents(ngspice, plain, points), rtol=1e-9, atol=0)
+    pinched_off = np.isclose(reference, currents(ngspice, plain, points), rtol=1e-9, atol=0)
     assert pinched_off[points.vg < 1.6].all() and not pinched_off[points.vg > 2.3].any()
 
 
@@ -109,13 +111,13 @@ def test_parameter_sets_together_equal_each_alone():
     ("card", "named"),
     [(known_card("bsim3", acm=2), "acm=2"), (replace(known_card("bsim3"), version="3.0"), "version=3.0")],
 )
-def test_what_the_twin_lacks_is_named_and_goes_to_ngspice(cli, tmp_path, card, named):
+def test_what_the_native_model_lacks_is_named_and_goes_to_ngspice(cli, tmp_path, card, named):
     (tmp_path / "a.lib").write_text(render_card(card))
-    native, judged = (
+    native, reference = (
         cli("simulate", "a.lib", "--like", EXAMPLE, "--engine", engine) for engine in ("native", "ngspice")
     )
     assert named in native.err
-    assert native.out == judged.out
+    assert native.out == reference.out
     refused = cli("verify", "a.lib")
     assert refused.status == 2 and named in refused.err
 
@@ -126,13 +128,13 @@ def test_verify_passes(family):
 
 
 @pytest.fixture
-def wrong_twin(monkeypatch):
+def wrong_native_model(monkeypatch):
     """The native BSIM3, in this process, with its channel current 0.1 % high."""
     right = bsim3.channel_currents
     monkeypatch.setattr(bsim3, "channel_currents", lambda *given: tuple(1.001 * each for each in right(*given)))
 
 
-def test_verify_fails_when_the_twin_is_wrong_by_a_thousandth(cli, tmp_path, wrong_twin):
+def test_verify_fails_when_the_native_model_is_wrong_by_a_thousandth(cli, tmp_path, wrong_native_model):
     (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
     ran = cli("verify", "a.lib", "--json")
     found = {each["quantity"]: each["relative"] for each in json.loads(ran.out)["differences"]}
@@ -140,18 +142,18 @@ def test_verify_fails_when_the_twin_is_wrong_by_a_thousandth(cli, tmp_path, wron
     assert found == pytest.approx(dict.fromkeys(["id", "gm", "gds", "gmb"], 1e-3), rel=0.02)
 
 
-def test_fit_is_rejected_when_the_twin_is_wrong(ngspice, tmp_path, wrong_twin):
+def test_fit_is_rejected_when_the_native_model_is_wrong(ngspice, tmp_path, wrong_native_model):
     data = save(measured(ngspice, known_card("bsim3"), sweeps_of([(10, 10)])), tmp_path / "a.csv")
-    assert [gate.name for gate in harness.fit(data, jobs=1).gates if not gate.passed] == ["verify"]
+    assert [criterion.name for criterion in harness.fit(data, jobs=1).gates if not criterion.passed] == ["verify"]
 
 
 def test_simulate_keeps_the_rows_in_order_with_either_engine(cli, tmp_path):
     (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
     biases = harness.read(EXAMPLE).table.sample(200, random_state=0)[["w", "l", "temp", "vg", "vd", "vb"]]
     biases.to_csv(tmp_path / "biases.csv", index=False)
-    native, judged = (
+    native, reference = (
         pd.read_csv(io.StringIO(cli("simulate", "a.lib", "--like", "biases.csv", "--engine", engine).out))
         for engine in ("native", "ngspice")
     )
-    np.testing.assert_allclose(judged[list(biases)], biases)
-    assert_agree(native["id"], judged["id"])
+    np.testing.assert_allclose(reference[list(biases)], biases)
+    assert_agree(native["id"], reference["id"])

@@ -4,8 +4,8 @@ import numpy as np
 
 from harness.core.autodiff import Array
 from harness.native import bsim
-from harness.native.bsim import Sized
-from harness.native.bsim.constants import (
+from harness.native.bsim import ScaledParameters
+from harness.native.bsim.parameters import (
     CHARGE,
     DRAIN_DOPING,
     EPS_OXIDE,
@@ -29,7 +29,7 @@ _SCALABLE = {
     "vbx": 0.0, "vfb": -1.0, "voff": -0.08, "vsat": 8e4, "vth0": 0.7, "w0": 2.5e-6, "wr": 1.0, "xj": 1.5e-7,
     "xt": 1.55e-7,
 }
-_UNSCALED = {
+_NOT_SCALABLE = {
     "binunit": 1, "ijth": 0.1, "js": 1e-4, "jsw": 0.0, "lint": 0.0, "mobmod": 1, "nj": 1.0, "paramchk": 0, "rsh": 0.0,
     "tnom": 27.0, "tox": 1.5e-8, "wint": 0.0, "xl": 0.0, "xti": 3.0, "xw": 0.0,
 }
@@ -38,8 +38,8 @@ _WITH_MOBMOD_3 = {"uc": -0.0465, "uc1": -0.056}
 # fmt: on
 # 1 / (2 q εsi) for a doping in cm⁻³, as BSIM3 rounds it: the doping over (gamma Cox)².
 _DOPING_PER_CHARGE = 3.021e22
-# With paramchk=1, ngspice raises a2 to the first, and drops a series resistance below the second, in ohms.
-_LEAST_A2, _LEAST_RDS = 0.01, 1e-3
+# With paramchk=1, ngspice raises a2 to its minimum, and sets a series resistance below its minimum, in ohms, to zero.
+_MIN_A2, _MIN_RDS = 0.01, 1e-3
 # ngspice takes a doping above these to be in m⁻³.
 _PER_CUBIC_METRE = {"nch": 1e20, "lnch": 1e20, "wnch": 1e20, "pnch": 1e20, "ngate": 1.000001e24}
 _PER_CUBIC_METRE |= dict.fromkeys(("lngate", "wngate", "pngate"), 1e23)
@@ -47,36 +47,36 @@ _PER_CUBIC_METRE |= dict.fromkeys(("lngate", "wngate", "pngate"), 1e23)
 
 def with_defaults(values: Values, polarity: int) -> dict[str, Array]:
     """Every parameter in a card's units, with those that BSIM3 derives as for a large device [BSIM3, app. A]."""
-    large = _scaled(values, polarity, 1.0, 1.0, values.get("tnom", USUAL_TNOM))
+    large = _at_size_and_temperature(values, polarity, 1.0, 1.0, values.get("tnom", USUAL_TNOM))
     _derive_body_effect(large, values, polarity)
     derived = {"k1": large.k1, "k2": large.k2, "nch": large.nch, "vth0": polarity * large.vth0}
     return _card_defaults(values, polarity) | derived | dict(values)
 
 
-def size(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
+def scaled_parameters(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> ScaledParameters:
     """The parameters at a drawn width and length in m, and a temperature in °C [BSIM3, app. B]."""
-    p = _scaled(values, polarity, w, l, celsius)
+    p = _at_size_and_temperature(values, polarity, w, l, celsius)
     _check(p)
     _derive_body_effect(p, values, polarity)
     return p
 
 
-def _scaled(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> Sized:
-    """With Leff and Weff in m, the size and temperature terms, and `rds0` in ohms [BSIM3, app. B]."""
+def _at_size_and_temperature(values: Values, polarity: int, w: Array, l: Array, celsius: Array) -> ScaledParameters:
+    """Compute Leff and Weff in m, the L/W/P and temperature terms, and `rds0` in ohms [BSIM3, app. B]."""
     card = _card_defaults(values, polarity) | bsim.in_cubic_centimetres(values, _PER_CUBIC_METRE)
-    p = Sized(**card, gate_charge=CHARGE)
+    p = ScaledParameters(**card, gate_charge=CHARGE)
     p.leff = l + p.xl - 2 * (p.lint + bsim.size_offset(card, "l", w, l))
     p.weff = w + p.xw - 2 * (p.wint + bsim.size_offset(card, "w", w, l))
-    bsim.add_size_terms(p, card, _SCALABLE)
-    bsim.heat(p, celsius)
+    bsim.add_lwp_terms(p, card, _SCALABLE)
+    bsim.set_temperature(p, celsius)
     bsim.add_temperature_terms(p)
-    p.rds0 = (p.rdsw + p.prt * p.warming) * np.exp(-p.wr * np.log(p.weff / MICRON))
+    p.rds0 = (p.rdsw + p.prt * p.relative_temp_rise) * np.exp(-p.wr * np.log(p.weff / MICRON))
     return p
 
 
 def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
-    """In a card's units, with those that follow the polarity or another parameter [BSIM3, app. A]."""
-    defaults: dict[str, Array] = _SCALABLE | _UNSCALED | (_P_CHANNEL if polarity < 0 else {})
+    """The defaults in a card's units. Some depend on the polarity or on another parameter [BSIM3, app. A]."""
+    defaults: dict[str, Array] = _SCALABLE | _NOT_SCALABLE | (_P_CHANNEL if polarity < 0 else {})
     defaults["dsub"] = values.get("drout", defaults["drout"])
     defaults["toxm"] = values.get("tox", defaults["tox"])
     if values.get("mobmod") == 3:
@@ -84,8 +84,8 @@ def _card_defaults(values: Values, polarity: int) -> dict[str, Array]:
     return defaults
 
 
-def _check(p: Sized) -> None:
-    """Refuse what ngspice refuses, and mend what it mends with paramchk=1."""
+def _check(p: ScaledParameters) -> None:
+    """Reject the values that ngspice rejects, and correct those that it corrects with paramchk=1."""
     for name in ("tox", "toxm", "nch", "nsub", "xj", "u0", "vsat", "pclm"):
         require(getattr(p, name) > 0, f"{name} is not positive at some size or temperature")
     for name in ("ngate", "dvt1", "dvt1w", "dsub", "drout", "delta", "ijth"):
@@ -93,20 +93,20 @@ def _check(p: Sized) -> None:
     require(p.nlx >= -p.leff, "nlx is below minus the effective length")
     if p.paramchk == 1:
         p.a1 = np.where(p.a2 > 1, 0.0, p.a1)
-        p.a2 = np.minimum(np.maximum(p.a2, _LEAST_A2), 1.0)
-        p.rds0 = np.where((p.rdsw < 0) | ((p.rds0 > 0) & (p.rds0 < _LEAST_RDS)), 0.0, p.rds0)
+        p.a2 = np.minimum(np.maximum(p.a2, _MIN_A2), 1.0)
+        p.rds0 = np.where((p.rdsw < 0) | ((p.rds0 > 0) & (p.rds0 < _MIN_RDS)), 0.0, p.rds0)
 
 
-def _derive_body_effect(p: Sized, given: Values, polarity: int) -> None:
-    """Cox in F/m², the potentials in V, the depletion depth in m/√V, and K1 and K2 at `tox` [BSIM3, app. B]."""
+def _derive_body_effect(p: ScaledParameters, given: Values, polarity: int) -> None:
+    """Set Cox in F/m², the potentials in V, the depletion depth in m/√V, and K1 and K2 at `tox` [BSIM3, app. B]."""
     p.cox = EPS_OXIDE / p.tox
     if "gamma1" in given and "nch" not in given:
         p.nch = _DOPING_PER_CHARGE * (p.gamma1 * p.cox) ** 2
     thermal = K_OVER_Q * p.kelvin_nominal
     p.phi = 2 * thermal * np.log(p.nch / bsim.intrinsic_density(p.kelvin_nominal))
-    p.root_phi = np.sqrt(p.phi)
+    p.sqrt_phi = np.sqrt(p.phi)
     p.barrier = thermal * np.log(DRAIN_DOPING / p.nch)  # Vbi - phi
     p.depth_per_root_volt = np.sqrt(2 * EPS_SILICON / (PER_CM3 * CHARGE * p.nch))
     bsim.derive_threshold(p, given, polarity, p.nch)
-    p.vbc = bsim.deepest_body_bias(p)
+    p.vbc = bsim.reverse_bias_limit(p)
     p.k1ox, p.k2ox = p.k1 * (p.tox / p.toxm), p.k2 * (p.tox / p.toxm)

@@ -1,4 +1,4 @@
-"""The twins on the versions and switches of foundry cards, and by ngspice's release."""
+"""The native models with the versions and switches of foundry cards, and under different releases of ngspice."""
 
 import json
 from dataclasses import replace
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from random_cards import random_foundry_card, random_points, with_random_layout
 from synthetic import known_card
-from test_twins import NATIVE, assert_agree
+from test_native import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
@@ -49,11 +49,11 @@ def test_random_bsim4_cards_agree_with_ngspice(ngspice, version):
         if seed % 2:
             card, points = with_random_layout(card, points, rng)
         without_ignored = replace(card, parameters=as_read_by(revision_of(version), card.parameters))
-        judged = currents(ngspice, without_ignored, points, terminal)
+        reference = currents(ngspice, without_ignored, points, terminal)
         # With rdsmod, ngspice has a milliohm at each end, and rounds the current through it to a picoampere.
         noise = 1e-12 * card.parameters["rdsmod"]
         ours = currents(NATIVE, card, points, terminal)
-        np.testing.assert_allclose(ours, judged, rtol=1e-5, atol=1e-14 + noise, err_msg=f"seed {seed}")
+        np.testing.assert_allclose(ours, reference, rtol=1e-5, atol=1e-14 + noise, err_msg=f"seed {seed}")
 
 
 @pytest.mark.parametrize("version", ["3.1", "3.2", "3.2.2", "3.2.4"])

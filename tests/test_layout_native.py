@@ -1,10 +1,10 @@
-"""The twins with fingers, layout stress and squares of diffusion."""
+"""The native models with fingers, layout stress and diffusion resistance."""
 
 import numpy as np
 import pytest
 from random_cards import RANGES, random_card, random_points, with_random_layout
 from synthetic import known_card
-from test_twins import NATIVE, assert_agree
+from test_native import NATIVE, assert_agree
 
 import harness
 from harness.cards.card import Card
@@ -45,11 +45,11 @@ def test_random_layouts_agree_with_ngspice(ngspice, family):
         card = random_card(family, rng)
         card, points = with_random_layout(card, random_points(card, rng), rng)
         terminal = terminals[seed % 3]
-        (judged,) = ngspice.prepare(points, terminal)([card])
-        # Level 2's current can jump, and then no voltage behind a series resistance solves the circuit.
-        if family == "level2" and isinstance(judged, harness.SimulationError):
+        (reference,) = ngspice.prepare(points, terminal)([card])
+        # Level 2's current is discontinuous, so a circuit with series resistance may have no solution.
+        if family == "level2" and isinstance(reference, harness.SimulationError):
             continue
-        assert_agree(currents(NATIVE, card, points, terminal), judged, f"seed {seed}")
+        assert_agree(currents(NATIVE, card, points, terminal), reference, f"seed {seed}")
         compared.add((card.polarity, terminal))
     assert len(compared) == 2 * len(set(terminals))
 
@@ -143,8 +143,8 @@ def test_what_ngspice_cannot_run_is_refused_by_name(ngspice, card, layout, named
         currents(NATIVE, card, biased(**layout))
 
 
-def test_a_resistance_of_zero_beside_rsh_is_refused(ngspice):
+def test_a_resistance_of_zero_together_with_rsh_is_refused(ngspice):
     card, points = known_card("level1", rsh=30, rd=0), biased()
     assert not currents(ngspice, card, points).any()
-    with pytest.raises(harness.SimulationError, match="rd=0 beside rsh"):
+    with pytest.raises(harness.SimulationError, match="rd=0 together with rsh"):
         currents(NATIVE, card, points)
