@@ -1,4 +1,4 @@
-"""Other people's cards and libraries: equal to plain ngspice, or refused by name."""
+"""Third-party cards and libraries give the currents of plain ngspice, or are refused with the reason."""
 
 import importlib.util
 import pickle
@@ -39,7 +39,7 @@ def spice():
 
 @pytest.fixture
 def release(monkeypatch):
-    """Makes this process take the loaded library for another release."""
+    """Make this process treat the loaded library as another release."""
     return lambda number: monkeypatch.setattr(releases, "_loaded_number", lambda: number)
 
 
@@ -83,8 +83,8 @@ def test_what_ngspice_ignores_is_a_note_in_simulate_and_advice_in_check(cli):
 
 
 def test_our_own_card_must_load_without_an_unknown_parameter():
-    (gate,) = reload_gates(".model n nmos level=1 vto=0.5 rg=5\n", "n", POINT, np.ones(1))
-    assert (gate.name, gate.passed) == ("loads", False)
+    (criterion,) = reload_gates(".model n nmos level=1 vto=0.5 rg=5\n", "n", POINT, np.ones(1))
+    assert (criterion.name, criterion.passed) == ("loads", False)
     assert [path.name for path in (ROOT / "modelcards").glob("ihp*/*mos*.lib") if load_card(path).notes] == []
 
 
@@ -136,44 +136,49 @@ def test_the_loaded_release_runs_the_cases_that_depend_on_it(spice):
     expected = pytest.approx(0.5474e-3 if loaded.last_bin_wins else 1.394e-3, rel=5e-4)
     assert [currents(spice, card, points)[0] for points in (POINT, both)] == [expected, expected]
     atto = currents(spice, load_card(CASES / "atto.lib"), POINT)[0]
-    assert atto == pytest.approx(1.125e-3 * loaded.reads_atto, abs=1e-9)
+    assert atto == pytest.approx(1.125e-3 if loaded.reads_atto else 0.0, abs=1e-9)
     assert currents(spice, load_card(f"{CASES}/newer_parameters.lib:n"), POINT)[0] > 1e-4
 
 
-def random_expression(pick, depth, heated):
+def random_expression(pick, depth, with_temper):
     def part():
-        return random_expression(pick, depth - 1, heated)
+        return random_expression(pick, depth - 1, with_temper)
 
     kind = pick.random() if depth else 0
     if kind < 0.15:
         return pick.choice(["a", "b", "c", "0", "1", "2", "3", ".5", "1.5e0", "250m", "0.0023k", "2V", "-2", "-1.5"])
     if kind < 0.65:
-        symbols = "+ + - - * * / ^ ** < > <= >= == != && ||" + " % \\" * (not heated)
-        return part() + pick.choice([" " * heated, " "]).join(["", pick.choice(symbols.split()), ""]) + part()
+        symbols = "+ + - - * * / ^ ** < > <= >= == != && ||"
+        if not with_temper:
+            symbols += " % \\"
+        spacings = [" ", " "] if with_temper else ["", " "]
+        return part() + pick.choice(spacings).join(["", pick.choice(symbols.split()), ""]) + part()
     if kind < 0.75:
         return pick.choice(["({})", "(-{})", "!({})", "!a+{}"]).format(part())
     if kind < 0.82:
         return f"({part()} ? {part()} : {part()})"
     if kind < 0.9:
-        # In brackets, for after some operators ngspice does not find a .func.
-        return f"({pick.choice(['min', 'max', 'pow', 'pwr', 'min' if heated else 'f'])}({part()},{part()}))"
-    names = "sqrt abs exp ln log log10 sin cos tanh atan sgn floor ceil nint" + " int sqr" * (not heated)
+        # Add brackets, since ngspice does not recognise a .func after some operators.
+        return f"({pick.choice(['min', 'max', 'pow', 'pwr', 'min' if with_temper else 'f'])}({part()},{part()}))"
+    names = "sqrt abs exp ln log log10 sin cos tanh atan sgn floor ceil nint"
+    if not with_temper:
+        names += " int sqr"
     return f"{pick.choice(names.split())}({part()})"
 
 
-@pytest.mark.parametrize("heated", [False, True], ids=["param", "temper"])
-def test_random_expressions_agree_with_ngspice(tmp_path, heated):
+@pytest.mark.parametrize("with_temper", [False, True], ids=["param", "temper"])
+def test_random_expressions_agree_with_ngspice(tmp_path, with_temper):
     pick, ours = random.Random(7), {}
     # No name equals a number in the expressions, since ngspice's rounding would decide such a comparison.
     prelude = ".param a=3.17 b=-0.73 c={a*b}\n.func f(x,y) {x-2*y}\n"
     while len(ours) < 300:
-        text = random_expression(pick, 3, heated)
-        text = f"({text})+temper-27" if heated else text
+        text = random_expression(pick, 3, with_temper)
+        text = f"({text})+temper-27" if with_temper else text
         # ngspice stops at a minus between an operator and anything but a number.
-        if not heated and re.search(r"[-+*/^%\\<>=&|?:!] ?-(?![\d.])|-- ?-|- ?- ?-", text):
+        if not with_temper and re.search(r"[-+*/^%\\<>=&|?:!] ?-(?![\d.])|-- ?-|- ?- ?-", text):
             continue
-        # Beside temper, it also stops at a name before !=.
-        if heated and re.search("[abc] !=", text):
+        # In an expression with temper, it also stops at a name before !=.
+        if with_temper and re.search("[abc] !=", text):
             continue
         try:
             value = parse_card(f"{prelude}.model n nmos vto={{{text}}}").parameters["vto"]
@@ -258,14 +263,14 @@ def test_wrappers_give_the_currents_of_plain_ngspice(spice, tmp_path, name):
 
 def test_a_column_that_the_wrapper_drops_is_named(tmp_path):
     (tmp_path / "a.csv").write_text("w,l,nf,vg,vd\n10u,1u,2,3,3\n")
-    said = []
+    messages = []
     harness.simulate(
-        f"{CASES}/wrapper_squares.lib:n", tmp_path / "a.csv", engine="native", jobs=1, progress=said.append
+        f"{CASES}/wrapper_squares.lib:n", tmp_path / "a.csv", engine="native", jobs=1, progress=messages.append
     )
-    assert "n does not pass on nf" in " ".join(said)
+    assert "n does not pass on nf" in " ".join(messages)
 
 
-def test_verbs_that_write_plain_numbers_refuse_what_they_would_lose():
+def test_commands_that_write_plain_numbers_refuse_what_they_would_lose():
     for case, lost in (("temper", "formula for vth0"), ("wrapper_short", "delvto"), ("wrapper_squares", "nrd")):
         with pytest.raises(InputError, match=f"`corners` .*{lost}"):
             check_plain(load_card(CASES / f"{case}.lib"), "corners")
@@ -274,7 +279,7 @@ def test_verbs_that_write_plain_numbers_refuse_what_they_would_lose():
     assert frozen(card).parameters == {"rsh": 10}
 
 
-def test_one_bad_model_stops_no_other(tmp_path):
+def test_one_bad_model_does_not_stop_the_others(tmp_path):
     (tmp_path / "a.lib").write_text(".lib tt\n.model a nmos vto={x}\n.model b pmos\n.endl\n.lib ff\n.endl\n")
     found = transistors_of(f"{tmp_path}/a.lib:tt")
     assert [type(each) for each in found.values()] == [InputError, harness.Card]
@@ -299,4 +304,4 @@ def test_a_sample_of_the_public_libraries(spice, file, only):
     source = next(each for each in libraries.SOURCES if each.file.startswith(file))
     found = list(libraries.compared(folder, source, spice.pool, only))
     assert found
-    assert all(well and "worst" in told for _, well, told in found), found
+    assert all(agrees and "worst" in message for _, agrees, message in found), found

@@ -19,8 +19,8 @@ from harness.errors import InputError
 _LARGEST = 1.0
 # Sizes closer than this ratio share a node.
 _NODE_RATIO = 1.4
-_MOST_NODES = 7
-# These make Leff depend on W, or Weff on L, and then no two bins could agree along a whole edge.
+_MAX_NODES = 7
+# These make Leff depend on W, or Weff on L, so that adjacent bins could not agree along their whole edge.
 _CROSS_TERMS = ("lw", "lwl", "wl", "wwl")
 _USAGE = 'Write auto, or the edges as in "l=0.5u,2u w=1u".'
 
@@ -28,7 +28,7 @@ Edges = Mapping[str, tuple[float, ...]]
 
 
 def parse_edges(text: str) -> Edges | None:
-    """The inner edges by side, or None for `auto`."""
+    """Parse `--bins` to the inner edges for "l" and "w", or to None for `auto`."""
     if text.strip().lower() == "auto":
         return None
     edges: dict[str, tuple[float, ...]] = {"l": (), "w": ()}
@@ -53,7 +53,7 @@ def check_edges(edges: Edges, w: np.ndarray, l: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class Axis:
-    """Nodes along one size, ascending. Below the first the correction stays as it is there; the last is at infinity."""
+    """The ascending nodes of W or L. The correction is constant below the first, and the last stands for infinity."""
 
     side: str
     nodes: np.ndarray
@@ -64,55 +64,59 @@ class Axis:
         if edges is not None:
             nodes = [sizes[0], *(edge for edge in edges if edge > 1.01 * sizes[0])]
         else:
-            ratio, nodes = max(_NODE_RATIO, (sizes[-1] / sizes[0]) ** (1 / _MOST_NODES)), [sizes[0]]
+            ratio = max(_NODE_RATIO, (sizes[-1] / sizes[0]) ** (1 / _MAX_NODES))
+            nodes = [sizes[0]]
             for size in sizes:
                 if ratio * nodes[-1] <= size <= sizes[-1] / ratio:
                     nodes.append(size)
         return cls(side, np.array([*nodes, _LARGEST] if len(sizes) > 1 else [_LARGEST]))
 
     def reciprocals(self, card: Card, sizes: np.ndarray) -> np.ndarray:
-        """What the card's size terms are multiplied by."""
+        """1/Leff or 1/Weff at these sizes: the factors of the card's L or W coefficients."""
         return card.definition.reciprocal(self.side, {**card.parameters, "w": 1.0, "l": 1.0, self.side: sizes})
 
     def lines(self, card: Card) -> tuple[np.ndarray, np.ndarray]:
-        """With a row per cell and a column per node: each node's share of the cell's offset, and of its slope."""
-        x, unit = self.reciprocals(card, self.nodes), np.eye(len(self.nodes))
+        """The weight of each node (column) in the offset and in the slope of each cell (row)."""
+        x = self.reciprocals(card, self.nodes)
+        unit = np.eye(len(self.nodes))
         slopes = np.vstack([0 * unit[0], np.diff(unit, axis=0) / np.diff(x)[:, None]])
         return unit - slopes * x[:, None], slopes
 
     def shares(self, card: Card, sizes: np.ndarray) -> np.ndarray:
-        """With a row per size: each node's share of the correction there."""
-        (offsets, slopes), cells = self.lines(card), np.searchsorted(self.nodes[:-1], sizes)
+        """The interpolation weight of each node (column) at each size (row)."""
+        offsets, slopes = self.lines(card)
+        cells = np.searchsorted(self.nodes[:-1], sizes)
         return offsets[cells] + slopes[cells] * self.reciprocals(card, sizes)[:, None]
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Arrays over its nodes have an axis for length, then one for width."""
+    """A grid of nodes. Arrays over it have an axis for length, then one for width."""
 
     lengths: Axis
     widths: Axis
 
     @classmethod
     def of(cls, card: Card, w: np.ndarray, l: np.ndarray, edges: Edges | None) -> "Grid":
-        if crossing := [name for name in _CROSS_TERMS if card.parameters.get(name)]:
-            raise InputError(
-                f"--bins: with {crossing[0]}, bins cannot be continuous. Hold it with --param {crossing[0]}=0."
-            )
+        cross_terms = [name for name in _CROSS_TERMS if card.parameters.get(name)]
+        if cross_terms:
+            name = cross_terms[0]
+            raise InputError(f"--bins: with {name}, bins cannot be continuous. Fix it at zero with --param {name}=0.")
         return cls(Axis.of("l", l, edges["l"] if edges else None), Axis.of("w", w, edges["w"] if edges else None))
 
     def shares(self, card: Card, w: np.ndarray, l: np.ndarray) -> np.ndarray:
         return self.lengths.shares(card, l)[:, :, None] * self.widths.shares(card, w)[:, None, :]
 
     def at_nodes(self, card: Card, name: str) -> np.ndarray:
-        """A parameter of the scalable card, with its size terms."""
+        """The value of a parameter of the scalable card at each node, including its L/W/P coefficients."""
         x, y = (axis.reciprocals(card, axis.nodes) for axis in (self.lengths, self.widths))
         own, by_l, by_w, by_both = (card.parameters.get(prefix + name, 0.0) for prefix in ("", "l", "w", "p"))
         return own + by_l * x[:, None] + by_w * y + by_both * np.outer(x, y)
 
     def binned(self, card: Card, corrections: Mapping[str, np.ndarray]) -> Card:
         """The scalable card, with corrections at the nodes added to it."""
-        (l_offset, l_slope), (w_offset, w_slope) = self.lengths.lines(card), self.widths.lines(card)
+        l_offset, l_slope = self.lengths.lines(card)
+        w_offset, w_slope = self.widths.lines(card)
         terms = {"": (l_offset, w_offset), "l": (l_slope, w_offset), "w": (l_offset, w_slope), "p": (l_slope, w_slope)}
         values = {
             prefix + name: (card.parameters.get(prefix + name, 0.0) + by_length @ nodes @ by_width.T).tolist()

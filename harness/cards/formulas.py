@@ -1,7 +1,7 @@
-"""The text of an expression to a tree, grouped as ngspice groups it.
+"""Parse and evaluate SPICE expressions, with ngspice's precedence.
 
-ngspice has two parsers. That of `.param` reads most values. A value that depends on `temper` goes to that of the
-behavioural sources instead, which treats signs and powers otherwise.
+ngspice has two parsers. The `.param` parser reads most values. A value that depends on `temper` goes to the parser of
+behavioural sources instead, which treats signs and powers differently.
 """
 
 import math
@@ -22,10 +22,10 @@ _DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,4})?"
 _TOKEN = re.compile(rf"{_DIGITS}[a-zµμ]*|[a-z_][\w.]*|\*\*|&&|\|\||[<>=!]=|<>|\S", re.ASCII)
 _NUMBER = re.compile(rf"([-+]?{_DIGITS})([a-zµμ]*)", re.ASCII)
 _SPELLINGS = {"**": "^", "=": "==", "<>": "!=", "{": "(", "}": ")"}
-# From the loosest to the tightest. All group from the left.
+# Operators from the lowest precedence to the highest. All are left-associative.
 _PARAM_LEVELS = (("||",), ("&&",), ("==", "!=", "<", "<=", ">", ">="), ("+", "-"), ("*", "/", "%", "\\"), ("^",))
 _BEHAVIOURAL_LEVELS = (("||",), ("&&",), ("==", "!="), ("<", "<=", ">", ">="), ("+", "-"), ("*", "/"), ("^",))
-_BINDING = [
+_PRECEDENCE = [
     {symbol: number for number, level in enumerate(levels) for symbol in level}
     for levels in (_PARAM_LEVELS, _BEHAVIOURAL_LEVELS)
 ]
@@ -53,26 +53,28 @@ BEHAVIOURAL = {"pow": "pwr", "pwr": "signed power"}
 
 def leading_number(text: str, in_expression: bool) -> tuple[float, str] | None:
     """The number with which the text starts, and the rest of the text. Raises ValueError if it is not finite."""
-    if not (match := _NUMBER.match(text := text.lower())):
+    text = text.lower()
+    match = _NUMBER.match(text)
+    if not match:
         return None
     digits, letters = match.groups()
     if letters.startswith("a") and loaded_release().reads_atto:
         return parse_number(digits) * 1e-18, text[match.end() :]
-    # An expression knows no mils, and reads just the m.
+    # In an expression, ngspice does not know the suffix mil, and reads only its m.
     suffix = letters[:3] if letters[:3] == "meg" or (letters[:3] == "mil" and not in_expression) else letters[:1]
     return parse_number(digits + suffix, any_unit=True), text[match.end() :]
 
 
 @lru_cache(maxsize=8192)
 def parse(text: str, behavioural: bool = False) -> Tree:
-    """Raises ValueError."""
+    """Parse an expression, as the behavioural parser does if `behavioural` is set. Raises ValueError."""
     if len(text) > MAX_LENGTH:
         raise ValueError(f"it is longer than the limit of {MAX_LENGTH:,} characters")
     tokens = [
         _SPELLINGS.get(each, each) for each in _TOKEN.findall(text.lower().replace("−", "-")) if each not in "'\""
     ]
     parser = _Parser(tokens, behavioural)
-    tree = parser.choice()
+    tree = parser.conditional()
     parser.expect("")
     return tree
 
@@ -83,57 +85,62 @@ def _is_number(token: str) -> bool:
 
 class _Parser:
     def __init__(self, tokens: list[str], behavioural: bool) -> None:
-        self._left, self._behavioural = ["", *reversed(tokens)], behavioural
-        self._binding, self._previous = _BINDING[behavioural], "("
+        # The remaining tokens in reverse order, above an empty one that marks the end.
+        self._tokens = ["", *reversed(tokens)]
+        self._behavioural = behavioural
+        self._precedence = _PRECEDENCE[behavioural]
+        self._previous = "("
 
     def expect(self, token: str) -> None:
-        if self._left[-1] != token:
-            raise ValueError(f"it cannot be parsed at {repr(self._left[-1][:20]) if self._left[-1] else 'its end'}")
+        if self._tokens[-1] != token:
+            where = repr(self._tokens[-1][:20]) if self._tokens[-1] else "its end"
+            raise ValueError(f"it cannot be parsed at {where}")
         self._take()
 
-    def choice(self) -> Tree:
+    def conditional(self) -> Tree:
         condition = self._binary(0)
-        if self._left[-1] != "?":
+        if self._tokens[-1] != "?":
             return condition
         self._take()
-        then = self.choice() if self._behavioural else self._binary(0)
-        if self._left[-1] == "?":
-            raise ValueError("ngspice misreads a choice between ? and : unless it is in brackets")
+        then = self.conditional() if self._behavioural else self._binary(0)
+        if self._tokens[-1] == "?":
+            raise ValueError("ngspice misreads a conditional nested between ? and : unless it is in brackets")
         self.expect(":")
-        return ("?", condition, then, self.choice())
+        return ("?", condition, then, self.conditional())
 
     def _take(self) -> str:
-        self._previous = self._left.pop() if len(self._left) > 1 else ""
+        self._previous = self._tokens.pop() if len(self._tokens) > 1 else ""
         return self._previous
 
-    def _binary(self, loosest: int) -> Tree:
+    def _binary(self, lowest: int) -> Tree:
         tree = self._signed()
-        while (binding := self._binding.get(self._left[-1], -1)) >= loosest:
-            tree = (self._take(), tree, self._binary(binding + 1))
+        while (precedence := self._precedence.get(self._tokens[-1], -1)) >= lowest:
+            tree = (self._take(), tree, self._binary(precedence + 1))
         return tree
 
     def _signed(self) -> Tree:
-        sign, first = self._left[-1], self._previous in ("(", ",")
+        sign = self._tokens[-1]
+        first = self._previous in ("(", ",")
         if sign not in ("-", "+", "!"):
             return self._atom()
         self._take()
         if self._behavioural:
-            operand = self._binary(self._binding["^"])
+            operand = self._binary(self._precedence["^"])
         elif sign == "!":
             operand = self._signed()
         elif first:
-            # It is taken from an unwritten zero.
-            operand = self._binary(self._binding["*"])
+            # A leading minus acts as a subtraction from zero.
+            operand = self._binary(self._precedence["*"])
         else:
             # After an operator, the sign goes to the next number, however far away that is.
-            if sign == "-" and not _is_number(self._left[-1]) and self._number_follows():
+            if sign == "-" and not _is_number(self._tokens[-1]) and self._number_follows():
                 raise ValueError("ngspice moves a minus after an operator to the next number, so write it like a*(-b)")
             operand = self._signed()
         return operand if sign == "+" else ({"-": "negative", "!": "!"}[sign], operand)
 
     def _number_follows(self) -> bool:
         depth = 0
-        for token in reversed(self._left):
+        for token in reversed(self._tokens):
             depth += (token == "(") - (token == ")")
             if depth < 0 or (not depth and token == ","):
                 break
@@ -142,25 +149,26 @@ class _Parser:
         return False
 
     def _argument(self) -> Tree:
-        """`a==b` is marked, for ngspice pastes it into a `.func` without the brackets that it gives any other."""
-        bare = self._left[-2:-1] == ["=="] and self._left[-4:-3] in ([","], [")"])
-        return ("bare", self.choice()) if bare else self.choice()
+        """Mark a bare `a==b`, since ngspice substitutes it into a `.func` without the brackets that others get."""
+        bare = self._tokens[-2:-1] == ["=="] and self._tokens[-4:-3] in ([","], [")"])
+        return ("bare", self.conditional()) if bare else self.conditional()
 
     def _atom(self) -> Tree:
-        if number := leading_number(self._left[-1], in_expression=True):
+        number = leading_number(self._tokens[-1], in_expression=True)
+        if number:
             self._take()
             return number[0]
-        if not re.match("[a-z_]", self._left[-1]):
+        if not re.match("[a-z_]", self._tokens[-1]):
             self.expect("(")
-            tree = self.choice()
+            tree = self.conditional()
             self.expect(")")
             return tree
         name = self._take()
-        if self._left[-1] != "(":
+        if self._tokens[-1] != "(":
             return ("name", name)
         self._take()
-        arguments = [] if self._left[-1] == ")" else [self._argument()]
-        while self._left[-1] == ",":
+        arguments = [] if self._tokens[-1] == ")" else [self._argument()]
+        while self._tokens[-1] == ",":
             self._take()
             arguments.append(self._argument())
         self.expect(")")
@@ -168,20 +176,23 @@ class _Parser:
 
 
 def combined(operation: str, *operands: Tree) -> Tree:
-    """The operation's value if that is known already, and otherwise its formula."""
+    """Apply the operation if its operands are numbers, and otherwise return it as a formula."""
     if operation == "?" and isinstance(operands[0], float):
         return operands[1] if operands[0] else operands[2]
     if all(isinstance(each, float) for each in operands):
         return _finite(_OPERATIONS[operation](*operands))
-    # So that a term which is switched off leaves a plain number.
+    # A term that is multiplied by zero becomes a plain number, whatever it depends on.
     if (operation == "*" and 0.0 in operands) or (operation == "/" and operands[0] == 0.0):
         return 0.0
     return (operation, *operands)
 
 
 def evaluate(formula: Tree, given: Mapping[str, float]) -> float:
-    """NaN for an instance's value that is absent and has no default. Raises ValueError or ArithmeticError."""
-    # Formulas share their parts, which would otherwise be worked out over and over.
+    """Evaluate a formula for the instance parameters in `given`. Raises ValueError or ArithmeticError.
+
+    The result is NaN for an instance parameter that is absent and has no default.
+    """
+    # Formulas share subtrees, which would otherwise be evaluated many times.
     known: dict[int, float] = {}
 
     def value(tree: Tree) -> float:
@@ -206,14 +217,17 @@ def evaluate(formula: Tree, given: Mapping[str, float]) -> float:
 
 
 def depends_on(formula: Tree) -> set[str]:
-    """The instance's values that it uses, with `random` and `probe` if it has those."""
-    names, seen, waiting = set(), set(), [formula]
-    while waiting:
-        if isinstance(tree := waiting.pop(), tuple) and id(tree) not in seen:
+    """The instance parameters that the formula uses, plus `random` and `probe` if it has such nodes."""
+    names = set()
+    seen = set()
+    stack = [formula]
+    while stack:
+        tree = stack.pop()
+        if isinstance(tree, tuple) and id(tree) not in seen:
             seen.add(id(tree))
             if tree[0] in ("given", "random", "probe"):
                 names.add(tree[1] if tree[0] == "given" else tree[0])
-            waiting += tree[1:]
+            stack += tree[1:]
     return names
 
 

@@ -1,4 +1,4 @@
-"""The `name=value` parts of statements, as text."""
+"""Split SPICE statements into `name=value` pairs, with each value still as text."""
 
 import re
 from collections.abc import Iterator
@@ -14,69 +14,74 @@ _NEXT_NAME = re.compile(r"[\s,]+\w+\s*=(?!=)")
 _ASSIGNED = re.compile(r"\w+\s*=(?!=)")
 _PLAIN_VALUE = re.compile(r"[^\s,()=]+(?![^\s,)])")
 _WITHOUT_EQUALS = re.compile(r"([A-Za-z]\w*)\s+(?=[-+]?\.?\d|[{'])")
-_STRAY = re.compile(r"[^\s,()=*/^]+|\S")
+_LOOSE_WORD = re.compile(r"[^\s,()=*/^]+|\S")
 _FUNCTION = re.compile(r"\.\w+\s+(\w+)\s*\(([\w\s,]*)\)\s*=?(.*)", re.DOTALL)
 _CLOSERS = {"{": "}", "'": "'", '"': '"'}
-_PASTED = re.compile(r"\b(temper\b|(a?gauss|a?unif|limit)\s*\()", re.IGNORECASE)
+_BECOMES_FUNCTION = re.compile(r"\b(temper\b|(a?gauss|a?unif|limit)\s*\()", re.IGNORECASE)
 
 
-class Written(NamedTuple):
-    """A value's text and place."""
+class RawValue(NamedTuple):
+    """A value's text, and the file and line where it stands."""
 
     text: str
     at: str
     problem: str = ""
-    """Why it is refused, should anything use it."""
+    """The reason to reject the value if anything uses it."""
     remark: str = ""
     """A note for any card that uses it."""
 
 
 @dataclass
 class Settings:
-    """What `.param`, `.func` and `.subckt` lines define. Of two definitions of a name, the last holds everywhere."""
+    """What `.param`, `.func` and `.subckt` lines define. If a name is defined twice, the last applies everywhere."""
 
-    values: dict[str, Written] = field(default_factory=dict)
-    functions: dict[str, tuple[tuple[str, ...], Written]] = field(default_factory=dict)
+    values: dict[str, RawValue] = field(default_factory=dict)
+    functions: dict[str, tuple[tuple[str, ...], RawValue]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, statements: list[Statement]) -> "Settings":
-        """They may serve other devices, so what cannot be read is passed over."""
+        """Collect the definitions. Unreadable ones are skipped, since they may serve only other devices."""
         found = cls()
         for statement in statements:
-            if statement.keyword != ".subckt" and (match := _FUNCTION.match(statement.text)):
+            match = _FUNCTION.match(statement.text) if statement.keyword != ".subckt" else None
+            if match:
                 arguments = tuple(re.findall(r"\w+", match[2].lower()))
-                found.functions[match[1].lower()] = arguments, Written(match[3].strip(), statement.at)
+                found.functions[match[1].lower()] = arguments, RawValue(match[3].strip(), statement.at)
                 continue
-            given: list[tuple[str, Written]] = []
+            given: list[tuple[str, RawValue]] = []
             with suppress(InputError):
                 given.extend(assignments(statement, head(statement)[1], spaces=True))
             local = statements[0].keyword == ".subckt"
+            alone = len(given) == 1 and statement.keyword != ".subckt"
             for name, written in given:
-                found.values[name] = _as_read(name, written, len(given) == 1 and statement.keyword != ".subckt", local)
+                found.values[name] = _as_read(name, written, alone, local)
         return found
 
 
-def _as_read(name: str, written: Written, alone: bool, local: bool) -> Written:
-    """What ngspice makes of a definition that goes on after a space or a closing brace."""
+def _as_read(name: str, written: RawValue, alone: bool, local: bool) -> RawValue:
+    """Interpret as ngspice does a definition that continues after a space or a closing brace."""
     first = written.text[: _end_of_value(written.text, 0, False)]
     if first in ("", written.text):
         return written
-    if alone and _PASTED.search(written.text):
-        # It becomes a function, whose body loses its braces and gains no brackets for them.
+    if alone and _BECOMES_FUNCTION.search(written.text):
+        # ngspice turns it into a function, and removes the braces from its body without adding brackets.
         return written._replace(text=re.sub("[{}']", "", written.text))
+    outside_braces = "what follows its closing brace must be inside the braces"
     if alone and not local:
-        return written._replace(problem="what follows its braces must go inside them") if first[0] in "{'" else written
+        return written._replace(problem=outside_braces) if first[0] in "{'" else written
     if written.text[len(first)] not in " \t\n,":
-        return written._replace(problem="what follows its braces must go inside them")
+        return written._replace(problem=outside_braces)
     remark = (
-        f"{written.at}: ngspice reads {name} only up to the first space, as {first[:40]}. Braces would keep it all."
+        f"{written.at}: ngspice reads {name} only up to the first space, as {first[:40]}. "
+        "Put the whole expression in braces."
     )
     return written._replace(text=first, remark=remark)
 
 
 def head(statement: Statement) -> tuple[list[str], int]:
-    """The words before the first assignment, in lower case, and where that begins."""
-    first = re.search(r"\{[^}]*\}|'[^']*'|\s(params:|\w+\s*=)", text := statement.text, re.IGNORECASE)
+    """The words before the first assignment, in lower case, and the position where that assignment begins."""
+    text = statement.text
+    first = re.search(r"\{[^}]*\}|'[^']*'|\s(params:|\w+\s*=)", text, re.IGNORECASE)
     while first and not first[1]:
         first = first.re.search(text, first.end())
     start = first.start() if first else len(text)
@@ -85,24 +90,30 @@ def head(statement: Statement) -> tuple[list[str], int]:
 
 def assignments(
     statement: Statement, position: int, spaces: bool = False, loose: bool = False
-) -> Iterator[tuple[str, Written]]:
-    """Each name with its value. With `spaces`, a bare expression runs up to the next name.
+) -> Iterator[tuple[str, RawValue]]:
+    """Yield each name with its value. With `spaces`, an expression without braces runs up to the next name.
 
-    With `loose`, as in a `.model`, the sign = may be left out, and a stray word comes with an empty name.
+    With `loose`, as in a `.model`, the = sign may be omitted, and a word without a value is yielded with an empty name.
     """
-    text, line, counted = statement.text, 0, 0
-    while (match := _NAME.match(text, position)) and (match[1] or match.end() < len(text)):
+    text = statement.text
+    line = counted = 0
+    while True:
+        match = _NAME.match(text, position)
+        if not match or (not match[1] and match.end() == len(text)):
+            return
         if loose and not match[1]:
             match = _WITHOUT_EQUALS.match(text, match.end()) or match
         position = match.end()
-        line, counted = line + text.count("\n", counted, position), position
+        line += text.count("\n", counted, position)
+        counted = position
         at = f"{statement.file}:{statement.lines[line][0]}"
         end = _end_of_value(text, position, spaces) if match[1] else 0
-        if loose and not match[1] and (stray := _STRAY.match(text, position)):
-            end = stray.end()
+        if loose and not match[1]:
+            word = _LOOSE_WORD.match(text, position)
+            end = word.end() if word else end
         if end <= position:
             raise not_assigned(match[1] or text[position:].split()[0], at)
-        yield (match[1] or "").lower(), Written(text[position:end].rstrip(", \t\n"), at)
+        yield (match[1] or "").lower(), RawValue(text[position:end].rstrip(", \t\n"), at)
         position = end
 
 
@@ -116,10 +127,12 @@ def _end_of_value(text: str, start: int, spaces: bool) -> int:
     if closer and not (spaces and closed):
         return closed
     if spaces:
-        return following.start() if (following := _NEXT_NAME.search(text, closed)) else len(text)
+        following = _NEXT_NAME.search(text, closed)
+        return following.start() if following else len(text)
     if _ASSIGNED.match(text, start):
         return 0
-    if plain := _PLAIN_VALUE.match(text, start):
+    plain = _PLAIN_VALUE.match(text, start)
+    if plain:
         return plain.end()
     depth = 0
     for position in range(start, len(text)):

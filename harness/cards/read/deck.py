@@ -1,4 +1,4 @@
-"""The statements of a SPICE file, with its includes and sections resolved. Nothing here is ever run."""
+"""The statements of a SPICE file, with its includes and sections resolved. Nothing in the file is executed."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from harness.errors import InputError, suggest
 
 MAX_INCLUDE_DEPTH = 32
 MAX_LINES = 5_000_000
-_MOST_INCLUDES = 10_000
+_MAX_INCLUDES = 10_000
 _COMMENT = re.compile(r";|(?:^|[\s,])\$|//")
 _COMMENT_AFTER_PATH = re.compile(r";|\s\$|\s//")
 _NAMES_A_FILE = re.compile(r"\.(inc|lib)", re.IGNORECASE)
@@ -20,7 +20,7 @@ _WORD = re.compile(r""""([^"]*)"|'([^']*)'|(\S+)""")
 
 @dataclass(frozen=True)
 class Statement:
-    """A line with its continuations. `lines` holds each one's number and text."""
+    """A line with its continuation lines. `lines` holds the number and text of each."""
 
     file: str
     lines: list[tuple[int, str]]
@@ -49,8 +49,11 @@ class _File:
 
 
 class Deck:
+    """A SPICE file, with any files that `--include` puts before it."""
+
     def __init__(self, text: str, place: str, include: Sequence[Path] = ()) -> None:
-        self._place, self._files = place, {place: _divided(_statements(text, place))}
+        self._place = place
+        self._files = {place: _split_sections(_statements(text, place))}
         self._lines = self._includes = 0
         self._before = [each for path in include for each in self._included_first(path)]
 
@@ -59,23 +62,23 @@ class Deck:
         return list(self._files[self._place].sections)
 
     def written(self, section: str | None) -> list[Statement]:
-        """Those of one section, or those outside any, without what they include."""
+        """The statements of one section, or those outside all sections, without resolving includes."""
         own = self._files[self._place]
         return own.sections[section] if section else own.top
 
     def statements(self, section: str | None) -> list[Statement]:
-        """Those outside any section, and those of the one named."""
+        """The statements outside all sections and those of the named section, with includes resolved."""
         own = self._files[self._place]
         self._lines = self._includes = 0
         return list(self._expanded(self._before + own.top + (own.sections[section] if section else []), 0))
 
     def _included_first(self, path: Path) -> list[Statement]:
-        """What `--include FILE` or `--include FILE:SECTION` brings."""
+        """The statements that `--include FILE` or `--include FILE:SECTION` adds."""
         name, colon, section = str(path).rpartition(":")
         if path.exists() or not colon or not Path(name).is_file():
             name, section = str(path), ""
         try:
-            file = _divided(_statements(read_text(Path(name)), name))
+            file = _split_sections(_statements(read_text(Path(name)), name))
         except InputError as error:
             raise InputError(f"--include {error}") from None
         if section and section.lower() not in file.sections:
@@ -89,10 +92,10 @@ class Deck:
     def _expanded(self, statements: list[Statement], depth: int) -> Iterator[Statement]:
         for statement in statements:
             self._lines += len(statement.lines)
-            if self._lines > MAX_LINES or self._includes > _MOST_INCLUDES:
+            if self._lines > MAX_LINES or self._includes > _MAX_INCLUDES:
                 raise InputError(
-                    f"{statement.at}: with its includes, it is beyond the limit of {MAX_LINES:,} lines or "
-                    f"{_MOST_INCLUDES:,} includes. Give the file that holds the model."
+                    f"{statement.at}: with its includes, the file exceeds the limit of {MAX_LINES:,} lines or "
+                    f"{_MAX_INCLUDES:,} includes. Give the file that contains the model."
                 )
             if statement.keyword not in (".include", ".inc", ".incl", ".lib"):
                 yield statement
@@ -109,7 +112,7 @@ class Deck:
         path = Path(statement.file).parent / name.replace("\\", "/")
         if str(path) not in self._files:
             try:
-                self._files[str(path)] = _divided(_statements(read_text(path), str(path)))
+                self._files[str(path)] = _split_sections(_statements(read_text(path), str(path)))
             except InputError as error:
                 raise InputError(f"{statement.at}: cannot include {error}") from None
         file = self._files[str(path)]
@@ -124,11 +127,11 @@ class Deck:
 
 def _statements(text: str, place: str) -> list[Statement]:
     statements: list[Statement] = []
-    in_control = runs_on = False
+    in_control = continued = False
     for number, raw in enumerate(text.split("\n"), start=1):
         line = raw.strip()
         if line.startswith(";"):
-            # To ngspice this is no comment, for the + lines after it continue it and are lost.
+            # ngspice does not treat this as a comment: the + lines after it continue it, and so are lost.
             line = ";"
         elif ";" in line or "$" in line or "//" in line:
             line = (_COMMENT_AFTER_PATH if _NAMES_A_FILE.match(line) else _COMMENT).split(line, maxsplit=1)[0].strip()
@@ -136,22 +139,23 @@ def _statements(text: str, place: str) -> list[Statement]:
             continue
         if in_control or line.lower().startswith(".control"):
             in_control = not line.lower().startswith(".endc")
-        elif statements and (runs_on or line.startswith("+")):
+        elif statements and (continued or line.startswith("+")):
             statements[-1].lines.append((number, line.removeprefix("+").rstrip("\\")))
         elif line.rstrip("\\"):
             statements.append(Statement(place, [(number, line.rstrip("\\"))]))
         # HSPICE continues a line that ends in a backslash.
-        runs_on = line.endswith("\\") and not in_control
+        continued = line.endswith("\\") and not in_control
     return statements
 
 
-def _divided(statements: list[Statement]) -> _File:
+def _split_sections(statements: list[Statement]) -> _File:
     file = _File()
-    current, has_sections = file.top, any(each.keyword == ".endl" for each in statements)
+    current = file.top
+    has_sections = any(each.keyword == ".endl" for each in statements)
     for statement in statements:
         # Without any .endl, `.lib FILE` is PSpice's and LTspice's way to include a whole file.
-        if statement.keyword == ".lib" and has_sections and len(words := statement.words) == 2:
-            current = file.sections.setdefault(words[1].lower(), [])
+        if statement.keyword == ".lib" and has_sections and len(statement.words) == 2:
+            current = file.sections.setdefault(statement.words[1].lower(), [])
         elif statement.keyword == ".endl":
             current = file.top
         else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from harness.cards.family import family_of_type
-from harness.cards.read.assignments import Settings, Written, head
+from harness.cards.read.assignments import RawValue, Settings, head
 from harness.cards.read.deck import Statement
 from harness.errors import InputError
 
@@ -14,7 +14,7 @@ _BRANCH = re.compile(r"\.(if|elseif|else|endif)\b(.*)", re.IGNORECASE | re.DOTAL
 _OPTION = re.compile(r"(\w+)(?:\s*=\s*(\{[^}]*\}|'[^']*'|[^\s,]+))?")
 
 # The tests of the `.if` blocks around a statement, each with the outcome that leads to it.
-Conditions = tuple[tuple[Written, bool], ...]
+Conditions = tuple[tuple[RawValue, bool], ...]
 
 
 @dataclass(eq=False)
@@ -25,7 +25,7 @@ class Subcircuit:
     inside: "Subcircuit | None"
     when: Conditions
     lines: list[Statement] = field(default_factory=list)
-    """Those that define its names."""
+    """The statements that define its parameters and functions."""
     elements: list[tuple[Statement, Conditions]] = field(default_factory=list)
 
     @cached_property
@@ -38,7 +38,7 @@ class Model:
     name: str
     kind: str
     like: str | None
-    """The model that it is "a kind of", in PSpice and LTspice."""
+    """The model that it inherits from with `ako:` ("a kind of"), in PSpice and LTspice."""
     statement: Statement
     start: int
     """Where its assignments begin in the statement's text."""
@@ -61,20 +61,25 @@ class Definitions:
     models: list[Model] = field(default_factory=list)
     subcircuits: list[Subcircuit] = field(default_factory=list)
     lines: list[Statement] = field(default_factory=list)
-    """Those that define names outside any subcircuit."""
-    options: list[tuple[str, Written]] = field(default_factory=list)
+    """The statements that define parameters and functions outside all subcircuits."""
+    options: list[tuple[str, RawValue]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, statements: list[Statement]) -> "Definitions":
-        found, nested, blocks = cls(), list[Subcircuit](), list[Conditions]()
+        found = cls()
+        nested: list[Subcircuit] = []
+        blocks: list[Conditions] = []
         for statement in statements:
-            keyword, inside = statement.keyword, nested[-1] if nested else None
+            keyword = statement.keyword
+            inside = nested[-1] if nested else None
             when = tuple(each for block in blocks for each in block)
-            if keyword == ".model" and (match := _MODEL.match(statement.text)):
-                kind = (match[3] or "").lower()
-                found.models.append(Model(match[1], kind, match[2], statement, match.end(), inside, when))
-            elif keyword == ".subckt" and len(words := head(statement)[0]) > 1:
+            model = _MODEL.match(statement.text) if keyword == ".model" else None
+            words = head(statement)[0] if keyword == ".subckt" else []
+            if model:
+                kind = (model[3] or "").lower()
+                found.models.append(Model(model[1], kind, model[2], statement, model.end(), inside, when))
+            elif len(words) > 1:
                 nested.append(Subcircuit(words[1], statement, words[2:], inside, when, [statement]))
                 found.subcircuits.append(nested[-1])
             elif keyword == ".ends":
@@ -82,12 +87,12 @@ class Definitions:
             elif keyword in (".param", ".params", ".parameter", ".func"):
                 (inside or found).lines.append(statement)
                 if when and not found.notes:
-                    found.notes.append(f"{statement.at}: ngspice takes a {keyword} whichever branch of .if it is in.")
+                    found.notes.append(f"{statement.at}: ngspice applies a {keyword} in every branch of an .if.")
             elif keyword.startswith(".opt"):
                 listed = _OPTION.findall(statement.text[len(keyword) :].lower())
-                found.options += [(name, Written(text or "1", statement.at)) for name, text in listed]
+                found.options += [(name, RawValue(text or "1", statement.at)) for name, text in listed]
             elif branch := _BRANCH.match(statement.text):
-                _follow(blocks, branch[1].lower(), Written(branch[2].strip(), statement.at))
+                _update_if_blocks(blocks, branch[1].lower(), RawValue(branch[2].strip(), statement.at))
             elif inside and keyword[0].isalpha():
                 inside.elements.append((statement, when))
             elif keyword[0] != "." and len(statement.lines) > 1:
@@ -102,7 +107,7 @@ class Definitions:
             )
 
 
-def _follow(blocks: list[Conditions], word: str, test: Written) -> None:
+def _update_if_blocks(blocks: list[Conditions], word: str, test: RawValue) -> None:
     if word == "if":
         blocks.append(((test, True),))
     elif not blocks:

@@ -1,4 +1,4 @@
-"""A file or a section that has been read once: its names, its options, and which definition a name means where."""
+"""A parsed file or section: its parameters, its options, and the definition that each name refers to."""
 
 import math
 import re
@@ -7,30 +7,31 @@ from dataclasses import replace
 from functools import cached_property
 
 from harness.cards.formulas import Tree, combined
-from harness.cards.read.assignments import Settings, Written
+from harness.cards.read.assignments import RawValue, Settings
 from harness.cards.read.definitions import Conditions, Definitions, Model, Subcircuit
 from harness.cards.read.scope import Scope
 from harness.core.instances import DETAILS
 from harness.errors import InputError, suggest
 
 Defined = Mapping[str, float | str]
-# The columns of a table that a wrapper is given if it declares them. `m` multiplies the whole wrapper instead.
+# The table columns that are passed to a wrapper if it declares them. `m` multiplies the whole wrapper instead.
 _COLUMNS = frozenset(("w", "l", *DETAILS))
-# Options that change a transistor's current and are not followed, each with the value at which it does nothing.
-_UNFOLLOWED = {"badmos3": 0.0, "defm": 1.0, "defad": 0.0, "defas": 0.0}
+# Unsupported options that change a transistor's current, each with the value at which it has no effect.
+_UNSUPPORTED_OPTIONS = {"badmos3": 0.0, "defm": 1.0, "defad": 0.0, "defas": 0.0}
 
 
 class Library:
     def __init__(self, found: Definitions, place: str, define: Defined, text: str = "") -> None:
-        """`text` is all that was read, and is searched for the names of `define`."""
-        self.found, self.place = found, place
+        """`text` is everything that was read. It is searched to see whether each name in `define` is used."""
+        self.found = found
+        self.place = place
         self._defined = {name.lower(): _checked(name, value) for name, value in define.items()}
         settings = Settings.of(found.lines)
-        self.notes = found.notes + [
-            f"--define {name}: nothing in {place} uses it. {suggest(name, settings.values) * bool(settings.values)}"
-            for name in self._defined
-            if not re.search(rf"(?i)\b{name}\b", text)
-        ]
+        self.notes = list(found.notes)
+        for name in self._defined:
+            if not re.search(rf"(?i)\b{name}\b", text):
+                hint = suggest(name, settings.values) if settings.values else ""
+                self.notes.append(f"--define {name}: nothing in {place} uses it. {hint}")
         self.scope = Scope(replace(settings, values=settings.values | self._defined))
         for name, written in self._defined.items():
             self.scope.formula(name, written)
@@ -56,36 +57,37 @@ class Library:
         return next(written.at for each, written in self.found.options if each == name)
 
     def check_options(self) -> None:
-        for name, idle in _UNFOLLOWED.items():
-            if self.option(name) not in (None, idle):
+        for name, neutral in _UNSUPPORTED_OPTIONS.items():
+            if self.option(name) not in (None, neutral):
                 raise InputError(f"{self.option_at(name)}: .option {name} is not supported. Remove it from a copy.")
 
     @cached_property
     def scaling(self) -> tuple[float, float]:
         """`.option scale` as the unit in which netlists give sizes, such as 1e-6, and a shrink, such as 0.9."""
-        if (scale := self.option("scale")) is None:
+        scale = self.option("scale")
+        if scale is None:
             return 1.0, 1.0
         if not 1e-12 <= scale <= 1e3:
-            raise InputError(f"{self.option_at('scale')}: scale={scale:g} is no unit of length. Write it like 1u.")
+            raise InputError(f"{self.option_at('scale')}: scale={scale:g} is out of range. Write it like 1u.")
         unit = float(f"1e{3 * round(math.log10(scale) / 3)}")
         return unit, round(scale / unit, 12)
 
     def scope_in(self, subcircuit: Subcircuit, caller: Scope | None = None, passed: Mapping[str, Tree] = {}) -> Scope:
-        """Without a caller, it is the instance that a row of a table stands for."""
+        """The scope inside a subcircuit. Without a caller, it is that of the instance that a table row describes."""
         own = subcircuit.settings
         values = {name: self._defined.get(name, written) for name, written in own.values.items()}
         declared = {name: each for name, each in passed.items() if name in values}
-        open_names = frozenset() if caller else _COLUMNS.intersection(values)
-        return Scope(replace(own, values=values), caller or self.scope, declared, open_names, self.scope.remarks)
+        instance_names = frozenset() if caller else _COLUMNS.intersection(values)
+        return Scope(replace(own, values=values), caller or self.scope, declared, instance_names, self.scope.remarks)
 
     def models_named(self, name: str, inside: Subcircuit | None) -> list[Model]:
-        """A model or its bins, from the nearest subcircuit that has any, whichever branch of `.if` they are in."""
+        """A model or its bins, from the nearest enclosing subcircuit that has any, in every branch of `.if`."""
         while inside and (inside, name) not in self._by_stem:
             inside = inside.inside
         return self._by_stem.get((inside, name), [])
 
     def subcircuit_named(self, name: str, inside: Subcircuit | None) -> Subcircuit | None:
-        """Of two in one place, ngspice keeps the first."""
+        """The nearest subcircuit of that name. Of two at the same level, ngspice keeps the first."""
         for each in self.found.subcircuits:
             if each.name == name and each.inside is inside and (inside or self.holds(each.when, self.scope)):
                 return each
@@ -93,6 +95,7 @@ class Library:
 
     @staticmethod
     def holds(conditions: Conditions, scope: Scope) -> bool:
+        """Whether all the `.if` conditions are met."""
         return all(bool(scope.number(".if", test)) == outcome for test, outcome in conditions)
 
     @staticmethod
@@ -104,9 +107,9 @@ class Library:
         return so_far
 
 
-def _checked(name: str, value: float | str) -> Written:
+def _checked(name: str, value: float | str) -> RawValue:
     if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
-        raise InputError(f"--define {name[:40]!r}: that cannot name a parameter. Use letters, digits and underscores.")
+        raise InputError(f"--define {name[:40]!r}: not a valid parameter name. Use letters, digits and underscores.")
     if not isinstance(value, str) and not math.isfinite(value):
         raise InputError(f"--define {name}: its value is {value}. Give it a finite one.")
-    return Written(value if isinstance(value, str) else repr(float(value)), "--define")
+    return RawValue(value if isinstance(value, str) else repr(float(value)), "--define")

@@ -1,4 +1,4 @@
-"""`.model` statements to a card, and to the formulas of those values that follow the instance."""
+"""Convert `.model` statements to a card, with formulas for the values that depend on the instance."""
 
 import re
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ from harness.cards.card import Card, is_model_name
 from harness.cards.family import BIN_EDGES, Family, family_names, family_of_type, load_family
 from harness.cards.formulas import Tree, depends_on, evaluate, leading_number
 from harness.cards.instance_formulas import Formula
-from harness.cards.read.assignments import Written, assignments, not_assigned
+from harness.cards.read.assignments import RawValue, assignments, not_assigned
 from harness.cards.read.definitions import Model
 from harness.cards.read.library import Library
 from harness.cards.read.scope import Scope
@@ -19,19 +19,25 @@ from harness.errors import InputError
 _OTHER_LEVELS: dict[float, float] = {7: 8, 53: 49}
 # PSpice lets a card give the size for instances that state none. Here the data always states it.
 _DEFAULT_SIZES = ("l", "w")
-# The W and L at which a card shows the values that follow the instance: the first at which they can be worked out.
+# The card shows instance-dependent values at the first of these sizes, (W, L), at which they can be evaluated.
 _TYPICAL_SIZES = ((10e-6, 1e-6), (100e-6, 20e-6), (1e-6, 0.2e-6))
-RANDOM = "agauss and its kind are taken at their nominal values, where ngspice draws them anew in each run."
+RANDOM = "agauss and other random functions are taken at their nominal values. ngspice draws new values in each run."
+
+
+class BiasDependenceError(InputError):
+    """A value depends on a node voltage or a branch current."""
 
 
 @dataclass(frozen=True)
 class Reading:
+    """A parsed model: its card, and for each bin the formulas of the values that depend on the instance."""
+
     card: Card
     formulas: tuple[dict[str, Formula], ...]
 
 
 def read_models(models: list[Model], library: Library, scope: Scope) -> Reading:
-    """One model, or the bins of one."""
+    """Read one model, or all the bins of one."""
     taken: dict[str, Model] = {}
     for model in (each for each in models if library.holds(each.when, scope)):
         first = taken.setdefault(model.name.lower(), model)
@@ -41,12 +47,13 @@ def read_models(models: list[Model], library: Library, scope: Scope) -> Reading:
             )
     if not taken:
         raise InputError(
-            f"{models[0].statement.at}: no branch of .if that holds defines {models[0].stem}. See --define."
+            f"{models[0].statement.at}: {models[0].stem} is defined only in inactive branches of .if. See --define."
         )
     models = list(taken.values())
     ignored: dict[str, str] = {}
     readings = [_read(model, library, scope, ignored) for model in models]
-    card, notes = readings[0].card, (*(note for model in models for note in model.notes), *ignored.values())
+    card = readings[0].card
+    notes = (*(note for model in models for note in model.notes), *ignored.values())
     if models[0].name == models[0].stem:
         return replace(readings[0], card=replace(card, notes=notes))
     for model, each in zip(models, readings, strict=True):
@@ -59,8 +66,8 @@ def read_models(models: list[Model], library: Library, scope: Scope) -> Reading:
     return Reading(binned, tuple(each.formulas[0] for each in readings))
 
 
-def value_of(name: str, written: Written, scope: Scope, notes: dict[str, str]) -> Tree:
-    """A value on the line of a model or an element. `notes` gains one for each kind of thing that is assumed."""
+def value_of(name: str, written: RawValue, scope: Scope, notes: dict[str, str]) -> Tree:
+    """Parse a value on a model's or an element's line. Each kind of assumption adds one entry to `notes`."""
     try:
         number = leading_number(written.text.replace("−", "-"), in_expression=False)
     except ValueError as error:
@@ -77,19 +84,20 @@ def value_of(name: str, written: Written, scope: Scope, notes: dict[str, str]) -
     formula = scope.formula(name, written)
     needs = depends_on(formula)
     if "probe" in needs:
-        raise InputError(f"{written.at}: {name} depends on a voltage or a current, which is not supported.")
+        raise BiasDependenceError(f"{written.at}: {name} depends on a voltage or a current, which is not supported.")
     if "random" in needs:
         notes.setdefault(RANDOM, f"{written.at}: {RANDOM}")
     return scope.number(name, written) if needs == {"random"} else formula
 
 
-def given_by(model: Model, library: Library, depth: int = 0) -> list[tuple[str, Written]]:
+def given_by(model: Model, library: Library, depth: int = 0) -> list[tuple[str, RawValue]]:
+    """A model's assignments, preceded by those that it inherits with `ako:`."""
     own = list(assignments(model.statement, model.start, loose=True))
     if not model.like:
         return own
     bases = library.models_named(model.like.lower(), model.inside)
     if not bases or depth > 20:
-        raise InputError(f"{model.statement.at}: ako: there is no other model {model.like} to start from. Add it.")
+        raise InputError(f"{model.statement.at}: ako: there is no other model {model.like} to inherit from. Add it.")
     restated = {name for name, _ in own}
     return [each for each in given_by(bases[0], library, depth + 1) if each[0] not in restated] + own
 
@@ -101,37 +109,40 @@ def legal_name(name: str) -> str:
 
 def _read(model: Model, library: Library, scope: Scope, notes: dict[str, str]) -> Reading:
     given = given_by(model, library)
-    # The first level counts, and the last of any other parameter.
-    level = next((written for name, written in given if name == "level"), Written("1", model.statement.at))
+    # ngspice uses the first level, but the last value of any other parameter.
+    level = next((written for name, written in given if name == "level"), RawValue("1", model.statement.at))
     family = family_of_type(model.kind) or _family(scope.number("level", level), level.at)
     words = {written.text.lower() for name, written in given if not name}
     version = _version([written for name, written in given if name == "version"], family, scope)
-    written_as: dict[str, Written] = {}
+    type_words = (model.kind, "nchan", "pchan") if family.type else (model.kind,)
+    raw_values: dict[str, RawValue] = {}
     for name, written in given:
         if not name and family.canonical(written.text) in family.accepted:
             raise not_assigned(written.text, written.at)
         if name in ("level", "version", *_DEFAULT_SIZES, *family.remarks):
             continue
-        if not name and written.text.lower() in (model.kind, *("nchan", "pchan") * bool(family.type)):
+        if not name and written.text.lower() in type_words:
             continue
         if not name and written.text.lower() in ("nmos", "pmos"):
             raise InputError(f"{written.at}: the model gives two types. Remove {written.text}.")
         if not name:
-            notes.setdefault(written.text, f"{written.at}: ngspice ignores the stray '{written.text[:40]}'.")
+            notes.setdefault(written.text, f"{written.at}: ngspice ignores the extra word '{written.text[:40]}'.")
         elif name in notes and family.canonical(name) not in family.holdable:
             continue
         elif reason := _why_ignored(name, family, version):
             notes.setdefault(name, f"{written.at}: {reason}")
         else:
-            written_as[family.canonical(name)] = written
+            raw_values[family.canonical(name)] = written
     parameters, formulas = {}, {}
-    for name, written in written_as.items():
-        if isinstance(value := value_of(name, written, scope, notes), float):
+    for name, written in raw_values.items():
+        value = value_of(name, written, scope, notes)
+        if isinstance(value, float):
             parameters[name] = value
         else:
             parameters[name] = _typical(name, value, written, library.scaling[0])
             formulas[name] = Formula(value, written.at, parameters[name])
-    if (nominal := library.option("tnom")) is not None:
+    nominal = library.option("tnom")
+    if nominal is not None:
         parameters.setdefault("tnom", nominal)
     polarity = -1 if model.kind == "pmos" or (family.type and "pchan" in words) else 1
     return Reading(Card(family.name, polarity, parameters, legal_name(model.stem), version=version), (formulas,))
@@ -149,12 +160,12 @@ def _why_ignored(name: str, family: Family, version: str | None) -> str | None:
         release = loaded_release()
         lacking = f"ngspice {release.number} has no parameter '{name}' and ignores it. Later releases have it."
         return lacking if release.lacks(family.name, own) else None
-    hint = f"Did you mean '{family.mistaken[name]}'?" if name in family.mistaken else _spelling(name, family)
+    hint = f"Did you mean '{family.mistaken[name]}'?" if name in family.mistaken else _spelling_hint(name, family)
     return f"{family.title} in ngspice has no parameter '{name}', so it is ignored. {hint}".rstrip()
 
 
-def _spelling(name: str, family: Family) -> str:
-    """A hint only for what looks like a slip. Among short names, the nearest is usually something else."""
+def _spelling_hint(name: str, family: Family) -> str:
+    """Suggest a name only for a likely typing error. Among short names, the nearest is usually unrelated."""
     if any(name in load_family(other).accepted for other in family_names()):
         return "It belongs to another model."
     alike = sorted(each for each in family.accepted if each[0] == name[0])
@@ -163,7 +174,7 @@ def _spelling(name: str, family: Family) -> str:
     return f"Did you mean '{near[0]}'?" if near and len(name) > 2 else ""
 
 
-def _typical(name: str, formula: Tree, written: Written, unit: float) -> float:
+def _typical(name: str, formula: Tree, written: RawValue, unit: float) -> float:
     for w, l in _TYPICAL_SIZES:
         try:
             return evaluate(formula, {"w": w / unit, "l": l / unit})
@@ -172,7 +183,7 @@ def _typical(name: str, formula: Tree, written: Written, unit: float) -> float:
     raise InputError(f"{written.at}: {name} = {written.text[:60]}: {problem}. Correct it.")
 
 
-def _version(given: list[Written], family: Family, scope: Scope) -> str | None:
+def _version(given: list[RawValue], family: Family, scope: Scope) -> str | None:
     if not given or not family.version:
         return None
     version, at = given[0].text.strip("\"'{} "), given[0].at

@@ -1,4 +1,4 @@
-"""SPICE text to cards. A card is names, numbers and arithmetic, so nothing else in a file can ever run."""
+"""Parse SPICE text to cards. A card holds only names, numbers and arithmetic, so nothing in a file can be executed."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from harness._util.files import read_text
+from harness._util.summaries import some
 from harness.cards.card import Card
 from harness.cards.read.assemble import model_card, wrapper_card
 from harness.cards.read.assignments import Settings
@@ -18,8 +19,8 @@ from harness.cards.read.wrapper import wrapped_models
 from harness.errors import InputError, suggest
 
 _Choice = Subcircuit | list[Model]
-_MOST_FILES = 300
-_MOST_BYTES = 30_000_000
+_MAX_FILES = 300
+_MAX_BYTES = 30_000_000
 
 
 def parse_card(
@@ -30,63 +31,78 @@ def parse_card(
     define: Defined | None = None,
 ) -> Card:
     """The file's one MOSFET, with all its bins. `choices` name a section, a subcircuit or a model, in that order."""
-    menu = _Menu(text, place, choices, include, define or {})
-    if menu.chosen is None and len(offered := menu.offered) > 1:
-        where = menu.library.place
-        raise InputError(
-            f"{where}: it holds several models. Choose one of {', '.join(offered[:30])}, as in {where}:{offered[0]}"
-        )
-    return menu.card(menu.chosen or menu.offered[0])
+    catalogue = _Catalogue(text, place, choices, include, define or {})
+    if catalogue.chosen is None and len(catalogue.offered) > 1:
+        where = catalogue.library.place
+        names = catalogue.offered
+        raise InputError(f"{where}: it contains several models. Choose one of {some(names)}, as in {where}:{names[0]}")
+    return catalogue.card(catalogue.chosen or catalogue.offered[0])
 
 
 def parse_cards(
     text: str, place: str, choices: Sequence[str] = (), include: Sequence[Path] = (), define: Defined | None = None
 ) -> dict[str, Card | InputError]:
     """Every transistor of a file or a section, or the reason why it cannot be read."""
-    menu, cards = _Menu(text, place, choices, include, define or {}), dict[str, Card | InputError]()
-    for name in [menu.chosen] if menu.chosen else menu.offered:
+    catalogue = _Catalogue(text, place, choices, include, define or {})
+    cards: dict[str, Card | InputError] = {}
+    for name in [catalogue.chosen] if catalogue.chosen else catalogue.offered:
         try:
-            cards[name] = menu.card(name)
+            cards[name] = catalogue.card(name)
         except InputError as error:
-            if menu.chosen and name not in menu.options:
+            if catalogue.chosen and name not in catalogue.options:
                 raise
             cards[name] = error
     return cards
 
 
-class _Menu:
-    """The transistors that a file or a section offers, by name."""
+class _Catalogue:
+    """The transistors that a file or a section defines, by name."""
 
     def __init__(self, text: str, place: str, choices: Sequence[str], include: Sequence[Path], define: Defined) -> None:
-        deck, names = Deck(text, place, include), [each.lower() for each in choices]
+        deck = Deck(text, place, include)
+        names = [each.lower() for each in choices]
         section = names.pop(0) if names and names[0] in deck.sections else None
-        found = Definitions.of(statements := deck.statements(section))
+        statements = deck.statements(section)
+        found = Definitions.of(statements)
         if section is None and deck.sections and not any(each.is_mosfet for each in found.models):
             if len(deck.sections) > 1:
-                listed = ", ".join(deck.sections[:30])
+                listed = some(deck.sections)
                 raise InputError(
                     f"{place}: it has several sections. Choose one of {listed}, as in {place}:{deck.sections[0]}"
                 )
-            found = Definitions.of(statements := deck.statements(deck.sections[0]))
+            statements = deck.statements(deck.sections[0])
+            found = Definitions.of(statements)
         searched = "\n".join(each.text for each in statements) if define else ""
         self.library = Library(found, f"{place}:{section}" if section else place, define, searched)
-        self.chosen, self._file, self._advice = ":".join(names) or None, place, dict[str, str]()
+        self.chosen = ":".join(names) or None
+        self._file = place
+        self._advice: dict[str, str] = {}
         if not self.library.mosfets:
             other = self._other_type(self.chosen) or next(iter(self.library.models), None)
-            told = f"Its model {other.name} is of the unsupported type {other.kind.upper()}. " if other else ""
+            reason = f"Its model {other.name} is of the unsupported type {other.kind.upper()}. " if other else ""
             raise InputError(
-                f"{self.library.place}: no `.model NAME nmos` or `pmos` statement. {told}Give a MOSFET model card."
+                f"{self.library.place}: no `.model NAME nmos` or `pmos` statement. {reason}Give a MOSFET model card."
             )
 
     @cached_property
     def _wrappers(self) -> dict[str, tuple[Subcircuit, list[Model]]]:
         library = self.library
-        named = (library.subcircuit_named(each.name, None) for each in library.found.subcircuits)
-        return {each.name: (each, models) for each in named if each and (models := wrapped_models(each, library))}
+        wrappers = {}
+        for each in library.found.subcircuits:
+            subcircuit = library.subcircuit_named(each.name, None)
+            if subcircuit is None:
+                continue
+            models = wrapped_models(subcircuit, library)
+            if models:
+                wrappers[subcircuit.name] = (subcircuit, models)
+        return wrappers
 
     @cached_property
     def options(self) -> dict[str, _Choice]:
-        """A wrapper hides a model of its own name. A local model goes by its bare name too, if no other has that."""
+        """Every name that may be chosen.
+
+        A wrapper hides a model of the same name. A model inside a subcircuit also has its bare name, if that is unique.
+        """
         groups: dict[str, list[Model]] = {}
         for model in self.library.mosfets:
             groups.setdefault(_full_name(model), []).append(model)
@@ -102,7 +118,7 @@ class _Menu:
 
     @cached_property
     def offered(self) -> list[str]:
-        """Wrappers, and the models that no wrapper stands for. A circuit of several transistors stands for none."""
+        """The names to list: wrappers, and models without one. A circuit of several transistors is not a wrapper."""
         wrappers = {
             name: models[0]
             for name, (subcircuit, models) in self._wrappers.items()
@@ -118,15 +134,17 @@ class _Menu:
 
     def card(self, name: str) -> Card:
         if name not in self.options:
-            other, local = self._other_type(name), [each for each in self.options if each.endswith(f":{name}")]
-            told = (
-                f"{other.name} is of the unsupported type {other.kind.upper()}" if other else f"it has no model {name}"
-            )
+            local = [each for each in self.options if each.endswith(f":{name}")]
             if local:
                 raise InputError(
-                    f"{self.library.place}: several subcircuits have a {name}. Choose {' or '.join(local[:30])}."
+                    f"{self.library.place}: several subcircuits have a {name}. Choose one of {some(local)}."
                 )
-            raise InputError(f"{self.library.place}: {told}. {suggest(name, self.offered)}")
+            other = self._other_type(name)
+            if other:
+                reason = f"{other.name} is of the unsupported type {other.kind.upper()}"
+            else:
+                reason = f"it has no model {name}"
+            raise InputError(f"{self.library.place}: {reason}. {suggest(name, self.offered)}")
         try:
             choice = self.options[name]
             return model_card(choice, self.library) if isinstance(choice, list) else wrapper_card(choice, self.library)
@@ -136,7 +154,7 @@ class _Menu:
             raise InputError(f"{error} {self._advice[error.name]}") from None
 
     def _is_only_in_circuits(self, model: Model) -> bool:
-        """Whether each wrapper of it adds parts, so that the model is a device in its own right."""
+        """Whether every wrapper of the model adds other elements, so that the model is a device in its own right."""
         return all(
             any(statement.keyword[0] != "m" for statement, _ in subcircuit.elements)
             for subcircuit, models in self._wrappers.values()
@@ -152,21 +170,25 @@ def _full_name(model: Model) -> str:
 
 
 def how_to_define(name: str, file: str) -> str:
-    """Advice that names a file or a section beside the card which defines the name, if there is one."""
-    if found := _definer(name, Path(file)):
+    """Advice on an undefined name. It names a file or a section in the card's folder that defines it, if any does."""
+    found = _find_definition(name, Path(file))
+    if found:
         return f"{found} defines it: add --include {found}, or --define {name}=VALUE."
     return f"Give it with --define {name}=VALUE, or the file that defines it with --include FILE."
 
 
-def _definer(name: str, card: Path) -> str | None:
-    assigned, budget = re.compile(rf"(?i)\b{re.escape(name)}\s*="), _MOST_BYTES
+def _find_definition(name: str, card: Path) -> str | None:
+    assigned = re.compile(rf"(?i)\b{re.escape(name)}\s*=")
+    budget = _MAX_BYTES
     with suppress(OSError):
-        beside = [path for path in card.parent.iterdir() if path.is_file()] if card.is_file() else []
-        for path in sorted(beside, key=lambda path: path.stat().st_size)[:_MOST_FILES]:
-            if (budget := budget - path.stat().st_size) < 0:
+        neighbours = [path for path in card.parent.iterdir() if path.is_file()] if card.is_file() else []
+        for path in sorted(neighbours, key=lambda path: path.stat().st_size)[:_MAX_FILES]:
+            budget -= path.stat().st_size
+            if budget < 0:
                 break
             with suppress(InputError):
-                if assigned.search(text := read_text(path)):
+                text = read_text(path)
+                if assigned.search(text):
                     deck = Deck(text, str(path))
                     for section in (None, *deck.sections):
                         if name in Settings.of(Definitions.of(deck.written(section)).lines).values:

@@ -1,15 +1,16 @@
-"""The names of a file or a subcircuit, and the formulas that values come to there."""
+"""Resolve the names of a file or a subcircuit, and reduce values to numbers or formulas."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from harness.cards.formulas import BEHAVIOURAL, FUNCTIONS, Tree, combined, depends_on, evaluate, parse
-from harness.cards.read.assignments import Settings, Written
+from harness.cards.read.assignments import RawValue, Settings
 from harness.errors import InputError
 
+# The random functions, each with its number of arguments.
 _RANDOM = {"agauss": 3, "gauss": 3, "aunif": 2, "unif": 2, "limit": 2}
-_MOST_CALLS = 20_000
+_MAX_CALLS = 20_000
 _TEMPER = ("given", "temper", 27.0)
 
 
@@ -21,27 +22,29 @@ class UndefinedError(InputError):
 
 @dataclass
 class Scope:
-    """A definition is worked out only when a value needs it."""
+    """The names that are visible in a file or a subcircuit. A definition is evaluated only when a value needs it."""
 
     settings: Settings
     outer: "Scope | None" = None
     passed: Mapping[str, Tree] = field(default_factory=dict)
-    """What the line that calls a subcircuit gives it."""
-    open_names: frozenset[str] = frozenset()
-    """Those that each instance may give anew."""
+    """The values on the line that calls the subcircuit."""
+    instance_names: frozenset[str] = frozenset()
+    """The names that each instance may override."""
     remarks: list[str] = field(default_factory=list)
-    """Those of the definitions that were used. Scopes of one library share the list."""
+    """Notes on the definitions that were used. All scopes of one library share the list."""
     _formulas: dict[str, Tree | None] = field(default_factory=dict)
-    _heated: dict[str, bool] = field(default_factory=dict)
+    _behavioural: dict[str, bool] = field(default_factory=dict)
     _calls: int = 0
 
-    def formula(self, name: str, written: Written) -> Tree:
-        self.remarks += [written.remark] * bool(written.remark)
+    def formula(self, name: str, written: RawValue) -> Tree:
+        """Reduce a value to a number, or to a formula of the instance's parameters. Raises InputError."""
+        if written.remark:
+            self.remarks.append(written.remark)
         try:
             if written.problem:
                 raise ValueError(written.problem)
             try:
-                behavioural = self._is_heated(parse(written.text, True))
+                behavioural = self._is_behavioural(parse(written.text, True))
             except ValueError:
                 behavioural = False
             self._calls = 0
@@ -60,10 +63,11 @@ class Scope:
             f"{written.at}: {name} = {written.text[:60]}: {problem}. Correct it, or write its value as a plain number."
         )
 
-    def number(self, name: str, written: Written) -> float:
-        """For a value that must be the same in every instance."""
+    def number(self, name: str, written: RawValue) -> float:
+        """Evaluate a value that must be the same for every instance."""
         formula = self.formula(name, written)
-        if varying := depends_on(formula) - {"random"}:
+        varying = depends_on(formula) - {"random"}
+        if varying:
             raise InputError(f"{written.at}: {name} cannot depend on {', '.join(sorted(varying))}. Write its value.")
         try:
             return evaluate(formula, {})
@@ -71,7 +75,7 @@ class Scope:
             raise InputError(f"{written.at}: {name} = {written.text[:60]}: {error}. Correct it.") from None
 
     def take_remarks(self) -> list[str]:
-        """Those made so far. What they are about is worked out anew for the next card, which then gets them too."""
+        """Return and clear the remarks. The cache is cleared too, so that the next card gets the same remarks."""
         taken = list(dict.fromkeys(self.remarks))
         if taken:
             self.remarks.clear()
@@ -88,9 +92,10 @@ class Scope:
             except BaseException:
                 del self._formulas[name]
                 raise
-        if (formula := self._formulas.get(name)) is not None:
+        formula = self._formulas.get(name)
+        if formula is not None:
             return formula
-        # As in `.subckt x d g s b vt={vt}`, a name may pass on the one outside.
+        # As in `.subckt x d g s b vt={vt}`, a definition may refer to the same name in the outer scope.
         if self.outer is not None:
             return self.outer._lookup(name)
         if name in self._formulas:
@@ -98,36 +103,41 @@ class Scope:
         return {"pi": math.pi, "temper": _TEMPER}[name]  # type: ignore[return-value]
 
     def _defined(self, name: str) -> Tree:
-        if name not in self.open_names:
-            calls, formula = self._calls, self.formula(name, self.settings.values[name])
+        if name not in self.instance_names:
+            calls = self._calls
+            formula = self.formula(name, self.settings.values[name])
             self._calls += calls
             return formula
-        # Every instance gives its size, so those defaults need not even make sense.
+        # Every instance gives w and l, so their defaults need not be valid.
         return ("given", name, math.nan if name in ("w", "l") else self.formula(name, self.settings.values[name]))
 
-    def _function(self, name: str) -> tuple[tuple[str, ...], Written] | None:
+    def _function(self, name: str) -> tuple[tuple[str, ...], RawValue] | None:
         return self.settings.functions.get(name) or (self.outer._function(name) if self.outer else None)
 
-    def _is_heated(self, tree: Tree) -> bool:
-        """Whether `temper` or a probe is in its text, or in that of a definition which it uses."""
+    def _is_behavioural(self, tree: Tree) -> bool:
+        """Whether it uses `temper`, v() or i(), even indirectly. If so, ngspice's behavioural parser reads it."""
         if not isinstance(tree, tuple):
             return False
-        if tree[0] in ("name", "call") and self._name_is_heated(tree[1], tree[0] == "call"):
+        if tree[0] in ("name", "call") and self._name_is_behavioural(tree[1], tree[0] == "call"):
             return True
-        return any(map(self._is_heated, tree[1:]))
+        return any(map(self._is_behavioural, tree[1:]))
 
-    def _name_is_heated(self, name: str, called: bool) -> bool:
+    def _name_is_behavioural(self, name: str, called: bool) -> bool:
         function = self.settings.functions.get(name)
         written = (function and function[1]) if called else self.settings.values.get(name)
         if not written:
             own = name in (("v", "i") if called else ("temper",))
-            return self.outer._name_is_heated(name, called) if self.outer else own
-        if (key := name + "(" * called) not in self._heated:
-            self._heated[key] = False
-            self._heated[key] = self._is_heated(parse(written.text, True))
-        return self._heated[key]
+            return self.outer._name_is_behavioural(name, called) if self.outer else own
+        # A function and a parameter may have the same name.
+        key = f"{name}(" if called else name
+        if key not in self._behavioural:
+            self._behavioural[key] = False
+            self._behavioural[key] = self._is_behavioural(parse(written.text, True))
+        return self._behavioural[key]
 
     def _folded(self, tree: Tree, behavioural: bool, arguments: Mapping[str, Tree]) -> Tree:
+        """Substitute names and functions, and evaluate whatever is constant."""
+
         def folded(part: Tree) -> Tree:
             return self._folded(part, behavioural, arguments)
 
@@ -140,15 +150,16 @@ class Scope:
                 return arguments[name] if name in arguments else self._lookup(name)
             case ("call", name, *parts) if function := self._function(name):
                 self._calls += 1
-                if self._calls > _MOST_CALLS or len(parts) != len(function[0]):
+                if self._calls > _MAX_CALLS or len(parts) != len(function[0]):
                     raise ValueError(f"{name} is called too often, or with the wrong number of arguments")
                 if any(isinstance(each, tuple) and each[0] == "bare" for each in parts):
                     raise ValueError(f"ngspice misreads a==b as an argument of {name} unless it is in brackets")
-                # ngspice pastes the body in, so it sees the arguments of the function that calls it too.
+                # ngspice substitutes the body as text, so it also sees the arguments of the calling function.
                 given = {**arguments, **dict(zip(function[0], map(folded, parts), strict=True))}
                 return self._folded(parse(function[1].text, behavioural), behavioural, given)
             case ("?", condition, then, otherwise) | ("call", "ternary_fcn" | "if", condition, then, otherwise):
-                if isinstance(test := folded(condition), float):
+                test = folded(condition)
+                if isinstance(test, float):
                     return folded(then if test else otherwise)
                 return ("?", test, folded(then), folded(otherwise))
             case ("call", "v" | "i", *_):
