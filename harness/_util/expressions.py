@@ -39,7 +39,7 @@ def evaluate(expression: str, variables: Mapping[str, Any], place: str) -> Any:
     except SyntaxError:
         problem = "it cannot be parsed. Write it like: l >= 1u and temp == 27"
     except (TypeError, RecursionError):
-        problem = "it mixes text and numbers, or calls a function wrongly. Put text in quotes and numbers without."
+        problem = "it mixes text and numbers, or calls a function wrongly. Put quotes around text, but not numbers."
     except ValueError as error:
         problem = str(error)
     raise InputError(f"{place}: '{expression[:200]}': {problem}")
@@ -71,7 +71,7 @@ def conditions_of(expression: str) -> list[str]:
     """The parts that `and` joins at the top level of an expression that is known to parse."""
     tree = _parse(expression)
     parts = tree.values if isinstance(tree, ast.BoolOp) and isinstance(tree.op, ast.And) else [tree]
-    # This takes off the prefix that _parse gave to names.
+    # Remove the prefix that _parse gave to names.
     return [_TOKEN.sub(lambda token: token[0].removeprefix("_"), ast.unparse(part)) for part in parts]
 
 
@@ -82,7 +82,7 @@ def _parse(expression: str) -> ast.expr:
 
     def as_python(token: re.Match[str]) -> str:
         if token[3] and token[3][-1] in "kK" and not token[3][-2].isalpha():
-            # Kilo or kelvin, which only its place can tell. Until then it is marked as imaginary.
+            # K is kilo or kelvin, depending on the context. Mark the number as imaginary until that is known.
             return f"{parse_number(token[3][:-1])!r}j"
         if token[3]:
             return repr(parse_number(token[3]))
@@ -93,18 +93,18 @@ def _parse(expression: str) -> ast.expr:
         return token[1]
 
     tree = ast.parse(_TOKEN.sub(as_python, expression).strip(), mode="eval").body
-    _settle_k(tree, kelvin=False)
+    _resolve_k_suffix(tree, kelvin=False)
     return tree
 
 
-def _settle_k(node: ast.AST, kelvin: bool) -> None:
+def _resolve_k_suffix(node: ast.AST, kelvin: bool) -> None:
     """`80K` is kelvin in a comparison with `temp`, and 80,000 elsewhere."""
     if isinstance(node, ast.Compare):
         kelvin = any(isinstance(each, ast.Name) and each.id == "_temp" for each in ast.walk(node))
     if isinstance(node, ast.Constant) and isinstance(node.value, complex):
         node.value = celsius(node.value.imag) if kelvin else parse_number(f"{node.value.imag!r}k")
     for child in ast.iter_child_nodes(node):
-        _settle_k(child, kelvin)
+        _resolve_k_suffix(child, kelvin)
 
 
 def _value(node: ast.expr, variables: Mapping[str, Any]) -> Any:
@@ -146,7 +146,7 @@ def _compare(op: ast.cmpop, left: Any, right: Any) -> Any:
 
 
 def _equal(left: Any, right: Any) -> Any:
-    """Equality that forgives rounding, so that 0.1 + 0.2 V equals 0.3 V, and that lets die 3 equal die "3"."""
+    """Equality within rounding error, so that 0.1 + 0.2 V equals 0.3 V. A number equals its text: die 3 is die "3"."""
     if any(np.asarray(side).dtype.kind in "OUS" for side in (left, right)):
         texts = [f"{side:g}" if isinstance(side, float) else side for side in (left, right)]
         if any(np.asarray(text).dtype.kind == "f" for text in texts):

@@ -24,13 +24,13 @@ class Section:
     fallback: "Section | None" = None
 
     def place(self, key: str | None = None, containing: str = "") -> str:
+        """The `file:line` of a key, or of the first line from there on that has the word `containing`."""
         if key is not None and key not in self.values and self.fallback and key in self.fallback.values:
             return self.fallback.place(key, containing)
         line = self._find(key) if key else self.start
         word = re.compile(rf"\b{re.escape(containing)}\b", re.IGNORECASE)
-        line = next(
-            (index for index in range(line, len(self.lines)) if containing and word.search(self.lines[index])), line
-        )
+        if containing:
+            line = next((index for index in range(line, len(self.lines)) if word.search(self.lines[index])), line)
         return f"{self.path}:{line + 1}"
 
     def error(self, key: str, problem: str) -> InputError:
@@ -84,7 +84,7 @@ class Section:
         return int(value)
 
     def words(self, key: str) -> list[str]:
-        """A list of names, or one text of names with spaces between."""
+        """A list of names, or one string of names separated by spaces."""
         value = self._get(key, [])
         items = value if isinstance(value, list) else [value]
         if not all(isinstance(item, str) for item in items):
@@ -99,7 +99,8 @@ class Section:
     def table(self, key: str) -> "Section":
         if key not in self.values and self.fallback:
             return self.fallback.table(key)
-        if not isinstance(value := self.values.get(key, {}), dict):
+        value = self.values.get(key, {})
+        if not isinstance(value, dict):
             raise self.error(key, f"it must be a table, as in [{key}] or {key} = {{ name = value }}.")
         return Section(self.path, self.lines, value, self._find(key))
 
@@ -111,6 +112,7 @@ class Section:
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             raise self.error(key, f"start each one with [[{key}]], in double brackets.")
         starts = [index for index, line in enumerate(self.lines) if re.match(rf"\s*\[\[\s*{key}\s*\]\]", line)]
+        # Inline tables have no header of their own, so they take the line of the key.
         starts += [self._find(key)] * len(items)
         return [Section(self.path, self.lines, item, start) for item, start in zip(items, starts, strict=False)]
 
@@ -125,15 +127,14 @@ class Section:
 
 
 def open_settings(path: Path, newest_format: int) -> Section:
-    """The top of a file. Without a `format` key it is of format 1."""
+    """Read a file's top-level table. A file without a `format` key has format 1."""
     text = read_text(path)
     try:
         top = Section(path, text.split("\n"), tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        line = re.search(r"at line (\d+)", str(error))
-        raise InputError(
-            f"{path}:{line[1] if line else text.count(chr(10))}: {error}. Correct the TOML there."
-        ) from None
+        stated = re.search(r"at line (\d+)", str(error))
+        line = stated[1] if stated else text.count("\n")
+        raise InputError(f"{path}:{line}: {error}. Correct the TOML there.") from None
     if not top.values:
         raise InputError(f"{path}:1: the file is empty. Write it again.")
     if top.integer("format", 1) > newest_format:

@@ -6,7 +6,7 @@ import re
 from harness.errors import SimulationError
 
 ZERO_CELSIUS = 273.15
-# In kelvin. Within this, a cryostat's readings are of one temperature.
+# Cryostat readings within this many kelvin of each other count as one temperature.
 SAME_CRYOGENIC = 2.0
 
 _POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "": 0, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
@@ -21,7 +21,7 @@ _UNIT_WORDS = {"", "v", "a", "m", "c", "f", "ohm"}
 def parse_number(text: str, *, any_unit: bool = False) -> float:
     """The finite value of text such as `7.4n`, `10um` or `1e-3`. As in SPICE, `m` and `M` are both milli.
 
-    SPICE ignores whatever letters follow the suffix; `any_unit` does so too. Raises ValueError.
+    SPICE ignores any letters after the suffix, and so does this function with `any_unit`. Raises ValueError.
     """
     match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
     if not match or not (any_unit or match[4].lower() in _UNIT_WORDS):
@@ -35,7 +35,7 @@ def parse_number(text: str, *, any_unit: bool = False) -> float:
 
 
 def spice_number(value: float) -> str:
-    """The shortest text that reads back as the value. `nan` or `inf` in a deck would poison ngspice."""
+    """The shortest text that reads back as the value. `nan` and `inf` are rejected, since they would corrupt a run."""
     if not math.isfinite(value):
         raise SimulationError(f"{value} cannot be given to ngspice")
     return repr(float(value)).removesuffix(".0")
@@ -46,12 +46,12 @@ def micrometres(metres: float) -> str:
 
 
 def celsius(kelvin: float) -> float:
-    """Rounded, so that 300 K is the same 26.85 wherever it was written."""
+    """Convert kelvin to °C, rounded so that 300 K equals a written 26.85 exactly."""
     return round(kelvin - ZERO_CELSIUS, 9)
 
 
 def temperature_unit(text: str) -> str:
-    """`K` or `C` if the text is that unit or ends in it, and otherwise nothing."""
+    """Return `K` or `C` if the text is that unit or ends in it, and otherwise an empty string."""
     match = _TEMPERATURE_UNIT.search(text.strip())
     return match[1][0].upper() if match else ""
 

@@ -1,4 +1,4 @@
-"""The sizes whose measurement would help a fit most, from its own covariance. docs/scatter.md has the method."""
+"""Suggest the sizes whose measurement would improve a fit most, from its covariance. See docs/scatter.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -18,18 +18,18 @@ from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import ONSET_AMPS
 from harness.native.engine import NativeEngine, derivatives, is_differentiable, with_defaults
 
-_MOST_SIZES = 3
-# A further size is named only if it takes this share off the predicted error.
-_LEAST_GAIN = 0.02
+_MAX_SIZES = 3
+# A further size is suggested only if it reduces the predicted error by this fraction.
+_MIN_IMPROVEMENT = 0.02
 _POINTS_PER_DEVICE = 60
 _CANDIDATES_PER_SIDE = 8
 _ROUND_SIZES = np.array(
     [float(f"{digits}e{power}") for power in range(-9, 2) for digits in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)]
 )
-# Sizes within this ratio are as good as the same.
-_SAME = 1.1
-# However well a card fits, it is not trusted at another size to better than this share of the current.
-_LEAST_ERROR = 0.005
+# Sizes within this ratio count as the same.
+_SAME_SIZE_RATIO = 1.1
+# However well a card fits, its relative error at another size is taken to be at least this.
+_MIN_ERROR = 0.005
 
 Size = tuple[float, float]
 
@@ -39,13 +39,13 @@ class NextSizes:
     sizes: tuple[Size, ...]
     """(W, L) in metres, the most useful first. W is that of one finger."""
     remaining: tuple[float, ...]
-    """The share of the card's predicted RMS uncertainty over its range that is left after each, and those before."""
+    """The fraction of the card's predicted RMS uncertainty that remains after each size and those before it."""
 
     def summary(self) -> list[str]:
         listed = ", ".join(f"{micrometres(w)}/{micrometres(l)}" for w, l in self.sizes)
         return [
-            f"Measure next: W/L {listed} µm. That should take {100 * (1 - self.remaining[-1]):.0f} % off the card's "
-            "uncertainty over its range of sizes."
+            f"Measure next: W/L {listed} µm. That should reduce the card's uncertainty over its range of sizes by "
+            f"{100 * (1 - self.remaining[-1]):.0f} %."
         ]
 
     def as_json(self) -> list[dict[str, Any]]:
@@ -53,7 +53,10 @@ class NextSizes:
 
 
 def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSizes | None:
-    """`fitted` names what was fitted to drain currents. None for one size, without a twin, or if no size would help."""
+    """Suggest sizes to measure. `fitted` names the parameters that were fitted to drain currents.
+
+    Returns None if the data has one size, if the card has no native model, or if no size would help.
+    """
     card = replace(card, bins=())
     if len(sweeps.sizes) < 2 or not fitted or not is_differentiable(card):
         return None
@@ -63,8 +66,9 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
     space = Space.of(names, card, {}, sweeps.points, {})
     widths, lengths = (_candidates(np.unique(side)) for side in np.transpose(sweeps.sizes))
     grid = list(product(widths, lengths))
-    samples = [rows for each in sweeps.devices if len(rows := sampled_rows(sweeps, each, _POINTS_PER_DEVICE))]
-    # A new transistor would be swept as the one that shows most was.
+    samples = [sampled_rows(sweeps, each, _POINTS_PER_DEVICE) for each in sweeps.devices]
+    samples = [rows for rows in samples if len(rows)]
+    # Assume that a new transistor is swept like the one that has the most points above the leakage.
     nominal = (each for each in sweeps.devices if each.temp == sweeps.tnom)
     example = max(nominal, key=lambda each: sweeps.above_leakage[each.rows].sum())
     biases = sweeps.points[sampled_rows(sweeps, example, _POINTS_PER_DEVICE)]
@@ -76,50 +80,50 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
         unmeasured = _linearised(card, space, sweeps, [BiasPoints.of(w=w, l=l, **voltages) for w, l in grid])
     except SimulationError:
         return None
-    misses = [each.miss(sweeps.current[rows]) for each, rows in zip(measured, samples, strict=True)]
-    error = max(float(np.median(misses)), _LEAST_ERROR)
-    known = np.vstack([each.evidence(error) for each in measured])
+    errors = [each.rms_error(sweeps.current[rows]) for each, rows in zip(measured, samples, strict=True)]
+    error = max(float(np.median(errors)), _MIN_ERROR)
+    known = np.vstack([each.whitened_slopes(error) for each in measured])
     everywhere = np.vstack([each.slopes for each in unmeasured])
-    offers = {
-        size: each.evidence(error)
+    candidates = {
+        size: each.whitened_slopes(error)
         for size, each in zip(grid, unmeasured, strict=True)
-        if np.abs(np.log(np.divide(sweeps.sizes, size))).max(axis=1).min() > np.log(_SAME)
+        if np.abs(np.log(np.divide(sweeps.sizes, size))).max(axis=1).min() > np.log(_SAME_SIZE_RATIO)
     }
-    # The prior is one leeway for each parameter, which is the unit of the slopes.
-    return _greedy(np.linalg.inv(np.eye(len(names)) + known.T @ known), everywhere.T @ everywhere, offers)
+    # The prior sigma of each parameter is its typical change, which is the unit of the slopes.
+    return _greedy(np.linalg.inv(np.eye(len(names)) + known.T @ known), everywhere.T @ everywhere, candidates)
 
 
 @dataclass(frozen=True)
 class _Linearised:
-    """The logarithm of one transistor's currents, weighted, with a row for each point."""
+    """One transistor's weighted log currents, linearised in the parameters, with a row for each point."""
 
     current: np.ndarray
     weights: np.ndarray
     slopes: np.ndarray
-    """By one leeway of each parameter."""
-    scatter: np.ndarray
-    """By one sigma of the transistor's own threshold and mobility."""
+    """The change for one typical change of each parameter."""
+    mismatch: np.ndarray
+    """The change for one sigma of the transistor's own threshold and mobility."""
 
-    def miss(self, measured: np.ndarray) -> float:
+    def rms_error(self, measured: np.ndarray) -> float:
         return float(np.sqrt(np.mean((self.weights * np.log(self.current / measured)) ** 2)))
 
-    def evidence(self, error: float) -> np.ndarray:
-        """The slopes in units of the noise. That includes mismatch, so a tiny transistor says little of the card."""
+    def whitened_slopes(self, error: float) -> np.ndarray:
+        """The slopes in units of the noise. That includes mismatch, so a very small transistor says little."""
         count = len(self.current)
-        noise = error**2 * max(count / INDEPENDENT_POINTS, 1) * np.eye(count) + self.scatter @ self.scatter.T
+        noise = error**2 * max(count / INDEPENDENT_POINTS, 1) * np.eye(count) + self.mismatch @ self.mismatch.T
         return np.linalg.solve(np.linalg.cholesky(noise), self.slopes)
 
 
 def _uncertain(card: Card, fitted: Sequence[str]) -> list[str]:
-    """What was fitted, and every size term of it: one that the data left undetermined is unknown, and not zero."""
+    """The fitted parameters and all their L/W/P coefficients. An undetermined coefficient is unknown, not zero."""
     table = card.definition.parameters
     return list(dict.fromkeys([*fitted, *(name for name, row in table.items() if row.base in fitted)]))
 
 
 def _candidates(measured: np.ndarray) -> list[float]:
-    """Widths or lengths, evenly in the logarithm: a measured one where one is near, and otherwise a round one."""
+    """Log-spaced widths or lengths. Each is a measured one if one is near, and otherwise a round number."""
     rounded = _ROUND_SIZES[(measured[0] < _ROUND_SIZES) & (measured[-1] > _ROUND_SIZES)]
-    apart = np.abs(np.log(rounded[:, None] / measured)).min(axis=1) > np.log(_SAME)
+    apart = np.abs(np.log(rounded[:, None] / measured)).min(axis=1) > np.log(_SAME_SIZE_RATIO)
     choices = np.concatenate([measured, rounded[apart]])
     wanted = np.geomspace(measured[0], measured[-1], _CANDIDATES_PER_SIDE)
     return np.unique(choices[np.abs(np.log(wanted[:, None] / choices)).argmin(axis=1)]).tolist()
@@ -144,20 +148,26 @@ def _linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[
     ]
 
 
-def _greedy(covariance: np.ndarray, importance: np.ndarray, offers: dict[Size, np.ndarray]) -> NextSizes | None:
-    """The predicted variance over the range is the trace of `importance` times the covariance (I-optimal design)."""
+def _greedy(covariance: np.ndarray, importance: np.ndarray, candidates: dict[Size, np.ndarray]) -> NextSizes | None:
+    """Choose sizes one at a time to minimise the predicted variance over the range of sizes (I-optimal design).
 
-    def learnt(evidence: np.ndarray) -> np.ndarray:
-        """Measuring takes RᵀR of this R off the covariance, by Woodbury's identity."""
-        seen = evidence @ covariance
-        return np.linalg.solve(np.linalg.cholesky(np.eye(len(seen)) + seen @ evidence.T), seen)
+    That variance is the trace of `importance` times the covariance.
+    """
 
-    variances, sizes = [float(np.sum(importance * covariance))], list[Size]()
-    while len(sizes) < min(_MOST_SIZES, len(offers)):
-        roots = {size: learnt(evidence) for size, evidence in offers.items() if size not in sizes}
+    def update_factor(whitened_slopes: np.ndarray) -> np.ndarray:
+        """Return R such that the measurement reduces the covariance by RᵀR, by Woodbury's identity."""
+        projected = whitened_slopes @ covariance
+        return np.linalg.solve(np.linalg.cholesky(np.eye(len(projected)) + projected @ whitened_slopes.T), projected)
+
+    variances = [float(np.sum(importance * covariance))]
+    sizes: list[Size] = []
+    while len(sizes) < min(_MAX_SIZES, len(candidates)):
+        roots = {
+            size: update_factor(whitened_slopes) for size, whitened_slopes in candidates.items() if size not in sizes
+        }
         gains = {size: float(np.sum(root @ importance * root)) for size, root in roots.items()}
         best = max(gains, key=gains.__getitem__)
-        if not variances[-1] - gains[best] < (1 - _LEAST_GAIN) ** 2 * variances[-1]:
+        if not variances[-1] - gains[best] < (1 - _MIN_IMPROVEMENT) ** 2 * variances[-1]:
             break
         covariance = covariance - roots[best].T @ roots[best]
         variances.append(max(variances[-1] - gains[best], 0.0))

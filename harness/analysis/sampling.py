@@ -1,27 +1,27 @@
-"""A few points of each device, and how far to trust each: what the scatter and the next sizes are worked out from."""
+"""A sample of each device's points, and their weights, for estimating variation and suggesting sizes to measure."""
 
 import numpy as np
 
 from harness.analysis.pelgrom import usual_scatter
 from harness.measurements.sweeps import Device, Sweeps
 
-# A card's errors run along its curves, so a device tells about as much as this many independent points would.
+# A card's errors are correlated along its curves, so a device is worth about this many independent points.
 INDEPENDENT_POINTS = 12
-# In the logarithm of the current, cards miss weak inversion by about seven times what they miss strong inversion by.
+# In log current, a card's error in weak inversion is about seven times that in strong inversion.
 _WEAK_WEIGHT = 0.14
 GOLDEN = (np.sqrt(5) - 1) / 2
-# In volts: small against the thermal voltage, and large against ngspice's tolerances.
+# The step for differencing gm, in V: small against the thermal voltage, and large against ngspice's tolerances.
 GATE_STEP = 1e-3
 
 
 def sampled_rows(sweeps: Sweeps, device: Device, most: int) -> np.ndarray:
-    """Of those that show the channel current. Steps of the golden ratio cannot fall in with the period of a sweep."""
+    """Up to `most` rows above the leakage. Golden-ratio sampling cannot alias with the period of a sweep."""
     rows = device.rows[sweeps.above_leakage[device.rows]]
     return rows[np.sort(np.argsort(np.arange(len(rows)) * GOLDEN % 1)[:most])]
 
 
 def log_weights(strong: np.ndarray) -> np.ndarray:
-    """For errors in the logarithm of the current."""
+    """The weights of errors in log current."""
     return np.where(strong, 1.0, _WEAK_WEIGHT)
 
 

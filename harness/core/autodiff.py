@@ -1,7 +1,8 @@
-"""Exact derivatives of the twins, by reverse accumulation through plain NumPy code.
+"""Exact derivatives of the native models, by reverse-mode automatic differentiation of plain NumPy code.
 
 Every operation in a model acts on each bias point alone. One backward pass that never sums over points therefore
-gives each point's derivative by every parameter, which is the whole Jacobian, for about three evaluations' work.
+gives each point's derivative with respect to every parameter: the whole Jacobian, at the cost of about three
+evaluations.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,7 +16,7 @@ Array = Any
 _Rule = Callable[..., Any]
 _TINY = 1e-100
 
-# For each operand: its share of the adjoint g, given the result y and the operands.
+# For each operand, the contribution to its adjoint, from the result's adjoint g, the result y and the operands.
 _RULES: dict[Any, tuple[_Rule | None, ...]] = {
     np.add: (lambda g, y, a, b: g, lambda g, y, a, b: g),
     np.subtract: (lambda g, y, a, b: g, lambda g, y, a, b: -g),
@@ -40,12 +41,14 @@ _Step = tuple[Any, list[tuple[int, _Rule]], list[Any]]
 
 
 class Traced(NDArrayOperatorsMixin):
-    """A value whose making is recorded on a tape."""
+    """A value whose computation is recorded on a tape."""
 
     __slots__ = ("index", "tape", "value")
 
     def __init__(self, tape: list[_Step], step: _Step) -> None:
-        self.tape, self.index, self.value = tape, len(tape), step[0]
+        self.tape = tape
+        self.index = len(tape)
+        self.value = step[0]
         tape.append(step)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
@@ -69,7 +72,7 @@ class Traced(NDArrayOperatorsMixin):
 
 
 def plain(value: Array) -> Any:
-    """The value without its history."""
+    """The numeric value, without its tape."""
     return value.value if type(value) is Traced else value
 
 
@@ -81,7 +84,8 @@ def differentiate(function: Callable[[list[Traced]], Array], inputs: Sequence[fl
     adjoints: dict[int, Any] = {result.index: 1.0} if type(result) is Traced else {}
     while len(tape) > len(inputs):
         value, parents, operands = tape.pop()
-        if (adjoint := adjoints.pop(len(tape), None)) is not None:
+        adjoint = adjoints.pop(len(tape), None)
+        if adjoint is not None:
             for parent, rule in parents:
                 share = rule(adjoint, value, *operands)
                 adjoints[parent] = adjoints[parent] + share if parent in adjoints else share

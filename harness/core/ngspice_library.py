@@ -27,7 +27,7 @@ def find_library() -> str:
         except OSError:
             continue
         if chosen and os.sep in chosen:
-            # Workers inherit this, and run in another folder.
+            # Workers inherit this variable but run in another folder, so the path must be absolute.
             name = os.environ["NGSPICE_LIBRARY_PATH"] = str(Path(chosen).resolve())
         return name
     command = "brew install libngspice" if sys.platform == "darwin" else "sudo apt-get install libngspice0"
@@ -38,7 +38,7 @@ def find_library() -> str:
 def _unpacked(folder: Path) -> list[str]:
     """The copy that scripts/install-ngspice.sh unpacks without root, with the libraries that it needs loaded first."""
     libraries = sorted(folder.glob("lib*.so.*"))
-    # Twice, since they may need each other.
+    # Load them twice, since they may depend on each other.
     for library in 2 * [path for path in libraries if not path.name.startswith("libngspice")]:
         with suppress(OSError):
             ctypes.CDLL(str(library))

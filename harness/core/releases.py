@@ -1,4 +1,4 @@
-"""All that depends on ngspice's release, and which release is loaded. Cards and both engines work from here."""
+"""Which release of ngspice is loaded, and the behaviour that differs between releases."""
 
 import re
 import subprocess
@@ -11,15 +11,15 @@ from pathlib import Path
 from harness.core.ngspice_library import find_library
 from harness.errors import InputError
 
-# The one that the tests run against. It also stands in where no ngspice is installed.
+# The release that the tests run against. It is also assumed if ngspice is not installed.
 TESTED = 39
 # For each family, the parameters that release 39 lacks, with the first release that is known to have them.
 _NEWER_PARAMETERS = {
     "bsim4": dict.fromkeys(("ketac", "lketac", "wketac", "pketac"), 45),
     **{family: dict.fromkeys(("nlev", "gdsnoi"), 46) for family in ("level1", "level2", "level3")},
 }
-# A process of its own, since the library cannot be started twice and reads .spiceinit when it starts.
-_ASK = """
+# This runs in a separate process, since the library cannot be started twice and reads .spiceinit when it starts.
+_VERSION_SCRIPT = """
 import ctypes as c, sys
 for name in sys.argv[2:] * 2:
     try: c.CDLL(name)
@@ -38,12 +38,12 @@ class Release:
 
     @property
     def last_bin_wins(self) -> bool:
-        """Of two bins that cover a size. Before, the first did."""
+        """Whether the last of two bins that cover a size is used. Earlier releases use the first."""
         return self.number >= 42
 
     @property
     def reads_atto(self) -> bool:
-        """Whether the suffix `a` of a model's value is 1e-18. Before, it was passed over like a unit."""
+        """Whether the suffix `a` of a model's value means 1e-18. Earlier releases ignore it, like a unit."""
         return self.number >= 42
 
     @property
@@ -57,12 +57,12 @@ class Release:
 
 
 def newer_parameters(family: str) -> frozenset[str]:
-    """Those that some release has, and release 39 does not."""
+    """The parameters that a later release has and release 39 lacks."""
     return frozenset(_NEWER_PARAMETERS.get(family, ()))
 
 
 def loaded_release() -> Release:
-    """That of the library which simulates. It is asked once in each process."""
+    """The release of the ngspice library in use. It is queried once in each process."""
     return Release(_loaded_number())
 
 
@@ -72,16 +72,17 @@ def _loaded_number() -> int:
         library = find_library()
     except InputError:
         return TESTED
-    # An unpacked copy has the libraries that it needs beside it.
+    # An unpacked copy has the libraries that it needs in the same folder.
     unpacked = Path(library).parent == Path(sys.prefix, "lib", "ngspice")
-    beside = sorted(map(str, Path(library).parent.glob("lib*.so.*"))) if unpacked else []
+    dependencies = sorted(map(str, Path(library).parent.glob("lib*.so.*"))) if unpacked else []
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, ".spiceinit").touch()
-        command = [sys.executable, "-I", "-S", "-c", _ASK, library, *beside]
+        command = [sys.executable, "-I", "-S", "-c", _VERSION_SCRIPT, library, *dependencies]
         try:
             printed = subprocess.run(command, cwd=folder, capture_output=True, timeout=60, check=False).stdout
         except (OSError, subprocess.TimeoutExpired):
             printed = b""
-    if not (found := re.search(rb"ngspice-(\d+)", printed)):
-        raise InputError(f"{library} does not tell its release. Set NGSPICE_LIBRARY_PATH to another copy.")
+    found = re.search(rb"ngspice-(\d+)", printed)
+    if not found:
+        raise InputError(f"{library} does not report its release. Set NGSPICE_LIBRARY_PATH to another copy.")
     return int(found[1])

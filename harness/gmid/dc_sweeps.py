@@ -1,6 +1,6 @@
 """DC sweeps of one transistor over a grid of gate, drain and body voltages. This runs inside a worker.
 
-A point of a sweep costs a hundredth of its AC and noise analyses. bench.py would take any points, but it loads a
+A DC point costs a hundredth as much as its AC and noise analyses. bench.py accepts any points, but it loads a
 transistor for each curve, which for a grid costs more than solving it.
 """
 
@@ -15,9 +15,9 @@ from harness.spice import session
 from harness.spice.bench import JUMP_VOLTS, LEAD_IN, MODEL
 from harness.spice.engine import with_models
 
-# A forward difference over this is under 0.1 % high in weak inversion. A smaller one would be lost in rounding sooner.
-_NUDGE_VOLTS = 5e-5
-_LANES_PER_CIRCUIT = 64
+# With this step in V, a forward difference is under 0.1 % high in weak inversion. A smaller one adds rounding error.
+_DIFFERENCE_STEP = 5e-5
+_TRANSISTORS_PER_CIRCUIT = 64
 _SETTLING_SOLVES = 3
 
 
@@ -42,19 +42,20 @@ def currents(card: Card, block: Block, outputs: Sequence[str]) -> np.ndarray:
 
 
 def conductances(card: Card, block: Block, amps: np.ndarray) -> dict[str, np.ndarray]:
-    """The slopes of the drain current, whose own values are `amps`."""
-    (nudged,) = _swept(card, block, (), _NUDGE_VOLTS * np.eye(3))
-    return {name: (nudged[..., index] - amps) / _NUDGE_VOLTS for index, name in enumerate(("GM", "GDS", "GMB"))}
+    """gm, gds and gmb by forward differences from the drain currents `amps`."""
+    (perturbed,) = _swept(card, block, (), _DIFFERENCE_STEP * np.eye(3))
+    return {name: (perturbed[..., index] - amps) / _DIFFERENCE_STEP for index, name in enumerate(("GM", "GDS", "GMB"))}
 
 
-def _swept(card: Card, block: Block, outputs: Sequence[str], nudges: np.ndarray) -> np.ndarray:
-    """By reading, Vgs, Vds, Vsb and nudge. A nudge is what to add to the gate, drain and body voltages."""
-    sign, (path, stops) = card.polarity, _drain_path(block.vds)
-    gate, drain, body = np.tile(nudges, (len(block.vsb), 1)).T
+def _swept(card: Card, block: Block, outputs: Sequence[str], offsets: np.ndarray) -> np.ndarray:
+    """An array over output, Vgs, Vds, Vsb and offset. Each offset is added to the gate, drain and body voltages."""
+    sign = card.polarity
+    path, stops = _drain_path(block.vds)
+    gate, drain, body = np.tile(offsets, (len(block.vsb), 1)).T
     staircases = [
         ("g 0", "outer", sign * gate),
         ("d path", "outer", sign * drain),
-        ("b 0", "outer", sign * (body - np.repeat(block.vsb, len(nudges)))),
+        ("b 0", "outer", sign * (body - np.repeat(block.vsb, len(offsets)))),
         ("path 0", "inner", sign * path),
     ]
     values = {"model": MODEL, "temp": block.temp, "sizes": block.instance, "staircases": staircases}
@@ -62,26 +63,29 @@ def _swept(card: Card, block: Block, outputs: Sequence[str], nudges: np.ndarray)
     patterns = ["vd{}#branch", *(f"@m{{}}[{name}]" for name in outputs)]
     w, l = (np.array([block.instance[side]]) for side in "wl")
     parts = []
-    for gates in np.array_split(block.vgs, -(-len(block.vgs) // _LANES_PER_CIRCUIT)):
-        vectors = tuple(pattern.format(lane) for pattern in patterns for lane in range(len(gates)))
+    for gates in np.array_split(block.vgs, -(-len(block.vgs) // _TRANSISTORS_PER_CIRCUIT)):
+        vectors = tuple(pattern.format(index) for pattern in patterns for index in range(len(gates)))
         circuit = render_spice("netlists/sweeping.cir.j2", gates=sign * gates, vectors=vectors, **values)
         (result,) = session.simulate(
             [with_models(card, session.Run(circuit, analysis, vectors, len(path) * len(gate)), w, l)]
         )
-        parts.append(result.values.reshape(len(patterns), len(gates), len(block.vsb), len(nudges), -1)[..., stops])
+        parts.append(result.values.reshape(len(patterns), len(gates), len(block.vsb), len(offsets), -1)[..., stops])
     readings = np.moveaxis(np.concatenate(parts, axis=1), -1, 2)
     readings[0] *= sign
     return readings
 
 
 def _drain_path(drains: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """A way up from zero through these voltages, and where on it each one is."""
-    path, stops = [0.0], []
+    """A ramp from zero through these drain voltages, in steps that help convergence, and the index of each on it."""
+    path = [0.0]
+    stops = []
     for volts in drains:
-        if (step := volts - path[-1]) > JUMP_VOLTS:
+        step = volts - path[-1]
+        if step > JUMP_VOLTS:
             count = min(int(np.ceil(step / JUMP_VOLTS)), LEAD_IN)
             path += np.linspace(path[-1], volts, count + 1)[1:-1].tolist()
-            path += [volts] * _SETTLING_SOLVES * int(step / count > JUMP_VOLTS)
+            if step / count > JUMP_VOLTS:
+                path += [volts] * _SETTLING_SOLVES
         path.append(volts)
         stops.append(len(path) - 1)
     return np.array(path), stops

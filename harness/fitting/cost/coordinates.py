@@ -1,4 +1,4 @@
-"""The optimiser's coordinates: each parameter, or its logarithm, in units of its leeway."""
+"""The optimiser's coordinates: each parameter, or its logarithm, in units of its typical change."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,20 +10,20 @@ from harness.cards.bins import Grid
 from harness.cards.card import Card
 from harness.core.bias_points import BiasPoints
 
-# How large a size term is expected to be at the smallest size, as a share of its parameter's leeway.
-_SIZE_TERM_SHARE = 0.2
-# Corrections are alike over about this much of the natural logarithm of a size.
-_REACH = 0.5
-# The size of what depends on both L and W, against what depends on one.
+# The expected effect of an L/W/P coefficient at the smallest size, as a fraction of its parameter's typical change.
+_LWP_FRACTION = 0.2
+# The correlation length of the bins' corrections, in the natural logarithm of a size.
+_CORRELATION_LENGTH = 0.5
+# The amplitude of corrections that depend on both L and W, relative to those that depend on one.
 _INTERACTION = 0.1
-# A typical correction, as a share of its parameter's leeway.
-_SHARE = 0.1
-# Components that the measured sizes see less than this share of the strongest are left at zero.
-_VISIBLE = 0.02
+# A typical correction, as a fraction of its parameter's typical change.
+_CORRECTION_FRACTION = 0.1
+# Components whose effect at the measured sizes is below this fraction of the largest are left at zero.
+_MIN_SINGULAR_RATIO = 0.02
 
 
 class Coordinates(Protocol):
-    """What an optimiser moves. Every coordinate acts on a point through the card's parameters in `names`."""
+    """The variables of an optimiser. They act on the currents only through the card's parameters in `names`."""
 
     @property
     def names(self) -> tuple[str, ...]: ...
@@ -37,17 +37,17 @@ class Coordinates(Protocol):
     def card_at(self, card: Card, x: np.ndarray) -> Card: ...
 
     def strides(self, x: np.ndarray) -> np.ndarray:
-        """For each name, a change of about one leeway that leads away from its bound."""
+        """For each name, a step of about one typical change, directed away from a nearby bound."""
         ...
 
     def chain(self, x: np.ndarray, slopes: np.ndarray, points: BiasPoints) -> np.ndarray:
-        """From derivatives with a row per name, to derivatives with a row per point and a column per coordinate."""
+        """Apply the chain rule to derivatives with a row per name, giving one row per point and column per variable."""
         ...
 
 
 @dataclass(frozen=True)
 class Space:
-    """Coordinates are zero at the values where the fit began, which is where the prior pulls."""
+    """The coordinates of a scalable card. They are zero at the fit's initial values, where the prior is centred."""
 
     names: tuple[str, ...]
     origin: np.ndarray
@@ -65,25 +65,25 @@ class Space:
         points: BiasPoints,
         bounds: Mapping[str, Sequence[float]],
     ) -> "Space":
-        """`origins` holds the first value of each parameter that has moved since; `bounds` replace the table's."""
+        """`origins` holds the initial value of each parameter that has changed since. `bounds` override the table's."""
         shortest, narrowest = 1e6 * points.l.min(), 1e6 * points.finger_width.min()
-        # Size terms are per metre unless `binunit` is 1.
+        # L/W/P coefficients refer to sizes in metres unless `binunit` is 1.
         unit = 1.0 if card.parameters.get("binunit", 1) == 1 else 1e-6
         extents = {"l": shortest * unit, "w": narrowest * unit, "p": shortest * narrowest * unit**2}
-        growth = _growth(card, shortest, narrowest)
-        table, columns = card.definition.parameters, []
+        growth = _process_scale(card, shortest, narrowest)
+        table = card.definition.parameters
+        columns = []
         for name in names:
-            row, value = table[name], origins.get(name, card.parameters[name])
+            row = table[name]
+            value = origins.get(name, card.parameters[name])
             typical_change = row.typical_change * growth.get(row.grows_with, 1.0)
             if row.base:
-                # The leeway of a logarithmic parameter is relative, and its terms are absolute.
-                relative = table[row.base].scale == "log"
-                typical_change *= (
-                    abs(card.parameters.get(row.base) or table[row.base].start or 1.0) if relative else 1.0
-                )
-                typical_change *= _SIZE_TERM_SHARE * extents[name[0]]
+                # The typical change of a logarithmic parameter is relative, but its L/W/P coefficients are absolute.
+                if table[row.base].scale == "log":
+                    typical_change *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0)
+                typical_change *= _LWP_FRACTION * extents[name[0]]
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
-            # A start card may lie outside the table's bounds, and is not to be moved for that alone.
+            # A start card may lie outside the table's bounds, so widen them to include its values.
             limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
             limits = np.array(bounds.get(name, limits))
             limits = np.log(limits / value) if row.scale == "log" else limits - value
@@ -106,7 +106,7 @@ class Space:
         return slopes.T * self.slopes(x)
 
     def slopes(self, x: np.ndarray) -> np.ndarray:
-        """The derivative of each value by its coordinate."""
+        """The derivative of each value with respect to its coordinate."""
         return self.typical_change * np.where(self.logarithmic, list(self.values(x).values()), 1.0)
 
     def locate(self, card: Card) -> np.ndarray:
@@ -116,29 +116,38 @@ class Space:
         return np.clip(x, self.lower, self.upper)
 
     def box(self) -> tuple[np.ndarray, np.ndarray]:
-        """The lower corner and the sides of the box that global searches cover; three leeways where there is no
-        bound."""
+        """The lower corner and the sides of the box that global searches cover.
+
+        Where there is no bound, it extends to three typical changes.
+        """
         lower, upper = np.nan_to_num(self.lower, neginf=-3.0), np.nan_to_num(self.upper, posinf=3.0)
         return lower, upper - lower
 
 
-def _growth(card: Card, shortest: float, narrowest: float) -> dict[str | None, float]:
-    """How much coarser the process is than the 0.35 µm one that the tables' leeways suit. Sizes are in µm.
+def _process_scale(card: Card, shortest: float, narrowest: float) -> dict[str | None, float]:
+    """The process's scale relative to 0.35 µm, for which the tables' typical changes are given. Sizes are in µm.
 
-    Large devices alone do not make a process coarse, so its oxide has a say too.
+    Large devices alone do not imply a coarse process, so the oxide thickness limits the result.
     """
     by_oxide = card.parameters.get(card.definition.oxide, 0.0) / 7.5e-9
     return {"length": max(min(shortest / 0.35, by_oxide), 0.3), "width": max(min(narrowest / 0.5, 3 * by_oxide), 1.0)}
 
 
 def with_followers(card: Card, values: Mapping[str, float]) -> dict[str, float]:
-    """With the parameters that share a fitted value, such as the drain's overlap beside the source's."""
+    """Add the parameters that are tied to a fitted one, such as the drain overlap to the source overlap."""
     table = card.definition.parameters
-    return {also: value for name, value in values.items() if (also := table[name].also)} | dict(values)
+    tied = {}
+    for name, value in values.items():
+        follower = table[name].also
+        if follower:
+            tied[follower] = value
+    return tied | dict(values)
 
 
 @dataclass(frozen=True)
 class BinSpace:
+    """The coordinates of a binned card: the components of a Gaussian process of corrections to the scalable card."""
+
     names: tuple[str, ...]
     scalable: Card
     grid: Grid
@@ -147,18 +156,18 @@ class BinSpace:
 
     @classmethod
     def of(cls, names: Sequence[str], card: Card, grid: Grid, points: BiasPoints) -> "BinSpace":
-        def alike(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        def correlation(nodes: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             place = np.log(np.minimum(nodes, 1.5 * sizes.max()))
-            return np.exp(-0.5 * ((place[:, None] - place) / _REACH) ** 2)
+            return np.exp(-0.5 * ((place[:, None] - place) / _CORRELATION_LENGTH) ** 2)
 
-        by_l, by_w = alike(grid.lengths.nodes, points.l), alike(grid.widths.nodes, points.w)
+        by_l, by_w = correlation(grid.lengths.nodes, points.l), correlation(grid.widths.nodes, points.w)
         covariance = np.kron(by_l, np.ones_like(by_w)) + np.kron(np.ones_like(by_l), by_w)
         values, vectors = np.linalg.eigh(covariance + _INTERACTION**2 * np.kron(by_l, by_w))
         root = vectors * np.sqrt(np.maximum(values, 0.0))
         sizes = np.unique(points.w + 1j * points.l)
-        seen = grid.shares(card, sizes.real, sizes.imag).reshape(len(sizes), -1) @ root
-        _, strengths, directions = np.linalg.svd(seen, full_matrices=False)
-        components = root @ directions[strengths > _VISIBLE * strengths[0]].T
+        at_sizes = grid.shares(card, sizes.real, sizes.imag).reshape(len(sizes), -1) @ root
+        _, singular_values, directions = np.linalg.svd(at_sizes, full_matrices=False)
+        components = root @ directions[singular_values > _MIN_SINGULAR_RATIO * singular_values[0]].T
         return cls(tuple(names), card, grid, components.reshape(len(by_l), len(by_w), -1))
 
     @property
@@ -185,21 +194,23 @@ class BinSpace:
         return (slopes.T[:, :, None] * by_size[size_of]).reshape(len(points), -1)
 
     def _corrections(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each name at each node: the correction, and its derivative by the process's value there.
+        """For each name and node, the correction and its derivative with respect to the Gaussian process there.
 
-        No node is carried out of bounds. A bin lies between its nodes, so neither is any size.
+        No node is moved out of bounds. Values in a bin lie between those at its nodes, so they stay in bounds too.
         """
-        card, corrections, slopes = self.scalable, [], []
+        card = self.scalable
+        corrections, slopes = [], []
         for name, coordinates in zip(self.names, x.reshape(len(self.names), -1), strict=True):
-            row, base = card.definition.parameters[name], self.grid.at_nodes(card, name)
-            step = _SHARE * row.typical_change * (self.components @ coordinates)
+            row = card.definition.parameters[name]
+            base = self.grid.at_nodes(card, name)
+            step = _CORRECTION_FRACTION * row.typical_change * (self.components @ coordinates)
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
             if row.scale == "log":
                 corrections.append(base * np.expm1(step))
-                slopes.append(_SHARE * row.typical_change * base * np.exp(step))
+                slopes.append(_CORRECTION_FRACTION * row.typical_change * base * np.exp(step))
                 continue
-            # Half of the room that is left on each side, approached smoothly.
+            # Limit the correction smoothly to half of the distance to the bound.
             room = np.maximum(np.where(step > 0, high - base, base - low) / 2, 1e-9 * row.typical_change)
             corrections.append(room * np.tanh(step / room))
-            slopes.append(_SHARE * row.typical_change * (1 - np.tanh(step / room) ** 2))
+            slopes.append(_CORRECTION_FRACTION * row.typical_change * (1 - np.tanh(step / room) ** 2))
         return np.array(corrections), np.array(slopes)

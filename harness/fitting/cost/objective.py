@@ -18,19 +18,19 @@ from harness.measurements.sweeps import Device, Sweeps
 RESIDUALS = ("log", "relative", "mixed", "absolute", "corner")
 
 _Loss = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
-# From z, the squared residual over its scale: the cost divided by z, and the cost's slope. The costs are SciPy's.
+# Each maps z, the square of a residual over its scale, to SciPy's loss divided by z and to the loss's derivative.
 LOSSES: dict[str, _Loss] = {
     "linear": lambda z: (np.ones_like(z), np.ones_like(z)),
     "soft_l1": lambda z: (2 / (1 + np.sqrt(1 + z)), 1 / np.sqrt(1 + z)),
     "huber": lambda z: ((2 * np.sqrt(np.maximum(z, 1)) - 1) / np.maximum(z, 1), 1 / np.sqrt(np.maximum(z, 1))),
     "cauchy": lambda z: (np.log1p(np.maximum(z, 1e-30)) / np.maximum(z, 1e-30), 1 / (1 + z)),
 }
-# Finite differences skip the blocks that a parameter does not reach, so they gain from small ones.
+# Finite differences skip the blocks that a parameter does not affect, so small blocks make them faster.
 _BLOCK_POINTS = 3000
-# A twin's pass costs some milliseconds at any size, so it gains from large ones, as long as two workers have one each.
-_TWIN_BLOCK_POINTS = (6000, 12500)
-# Far enough under the noise floor for the logarithm of any usable current to be one.
-_TINY_SHARE = 1e-3
+# A native model takes some milliseconds a call at any size, so large blocks are faster, if two workers have one each.
+_NATIVE_BLOCK_POINTS = (6000, 12500)
+# The logarithm turns linear below this fraction of the noise floor, which is far below any usable current.
+_LINEAR_BELOW_FLOOR = 1e-3
 # A first guess of a leakage current can be wrong by many decades.
 _LEAKAGE_SOFTNESS = 1e-5
 
@@ -38,7 +38,7 @@ CurveTerms = dict[tuple, tuple[Samples, list[Term]]]
 
 
 def robust(residuals: np.ndarray, loss: str, scale: float) -> tuple[np.ndarray, np.ndarray]:
-    """Residuals whose squares are the loss, and their derivatives by the plain ones."""
+    """Transform residuals so that their squares are the loss, and give the derivatives of that transformation."""
     ratio, slope = LOSSES[loss](np.square(residuals / scale))
     shrink = np.sqrt(ratio)
     return residuals * shrink, slope / shrink
@@ -56,25 +56,29 @@ class Block(Protocol):
     def residuals(self, current: np.ndarray) -> np.ndarray: ...
 
     def linearised(self, current: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
-        """The residuals, and their derivatives by the currents."""
+        """The residuals, and their derivatives with respect to the currents."""
         ...
 
 
 @dataclass(frozen=True)
 class MeasuredBlock:
-    """`operator` turns the currents, followed by their logarithms, into quantities such as slopes, as for the data."""
+    """Residuals between simulated and measured quantities.
+
+    `operator` maps the currents, followed by their logarithms, to quantities such as slopes. The same operator is
+    applied to the model and to the data.
+    """
 
     points: BiasPoints
     operator: sparse.csr_array
     scale: float
-    """The current under which its logarithm turns linear, with the sign that counts as positive."""
+    """The current below which the logarithm turns linear, with the sign that counts as positive."""
     measured: np.ndarray
     unit: np.ndarray
     form: np.ndarray
-    """Per residual, as in targets.py."""
+    """For each residual, DIFFERENCE, LOGARITHM or RECIPROCAL."""
     weight: np.ndarray
     share: np.ndarray
-    """Applied after the loss, so that each device counts alike however many points it has."""
+    """A factor applied after the loss, so that each device has equal weight however many points it has."""
     loss: str
     loss_scale: float
     probe: Probe = "d"
@@ -84,7 +88,8 @@ class MeasuredBlock:
 
     def linearised(self, current: np.ndarray) -> tuple[np.ndarray, sparse.csr_array]:
         residuals, slopes = self._evaluate(current)
-        sign, count = np.sign(self.scale), len(current)
+        sign = np.sign(self.scale)
+        count = len(current)
         inner = sign * np.concatenate([np.ones(count), 1 / np.hypot(current, self.scale)])
         rows = np.repeat(np.arange(len(slopes)), np.diff(self.operator.indptr))
         values = self.operator.data * slopes[rows] * inner[self.operator.indices]
@@ -92,7 +97,8 @@ class MeasuredBlock:
         return residuals, sparse.csr_array((values, *pattern), shape=(len(slopes), count))
 
     def _evaluate(self, current: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        model, measured = self.operator @ _with_logarithms(current, self.scale) / self.unit, self.measured / self.unit
+        model = self.operator @ _with_logarithms(current, self.scale) / self.unit
+        measured = self.measured / self.unit
         norm = np.hypot(model, 1.0)
         # A smooth positive part of the slope keeps Rout finite where the model's gds passes through zero.
         positive = np.where(model > 0, model + norm, 1 / (norm + np.abs(model)))
@@ -112,25 +118,26 @@ def measured_blocks(
     known: CurveTerms | None = None,
     for_native: bool = False,
 ) -> list[MeasuredBlock]:
-    """The sum of all squared residuals is the mean over devices of their weighted mean squared errors.
+    """Build the drain-current residuals. Their sum of squares is the mean over devices of the weighted mean square.
 
-    A residual counts for less where its noise exceeds `model_error`, the share by which the card misses the currents.
-    `known` keeps each curve's terms for later stages on the same sweeps.
+    A residual has less weight where its noise exceeds `model_error`, the card's relative error in the currents.
+    `known` caches each curve's terms for later stages on the same sweeps.
     """
     largest = float(sweeps.current[weights > 0].max(initial=0.0))
-    # Like devices share a block, so that a parameter which acts on few of them leaves whole blocks alone.
+    # Similar devices share a block, so that a parameter which affects few of them leaves whole blocks unchanged.
     ordered = sorted(sweeps.devices, key=lambda device: (device.temp != sweeps.tnom, device.l, device.w))
     devices = [
         list(_curves(sweeps, stage, weights, device, largest, {} if known is None else known)) for device in ordered
     ]
     devices = [curves for curves in devices if curves]
     by_target = {target: weights * (factors or {}).get(target, 1.0) for target in stage.targets}
-    most = (
-        _twin_block(sum(len(samples.current) for curves in devices for samples, _ in curves))
-        if for_native
-        else _BLOCK_POINTS
-    )
-    blocks, pending, size = [], [], 0
+    if for_native:
+        block_size = _native_block_size(sum(len(samples.current) for curves in devices for samples, _ in curves))
+    else:
+        block_size = _BLOCK_POINTS
+    blocks = []
+    pending = []
+    size = 0
     for curves in devices:
         counts = Counter[str]()
         for _, found in curves:
@@ -138,20 +145,23 @@ def measured_blocks(
         for samples, found in curves:
             pending.append((samples, found, [(counts[term.target] * len(devices)) ** -0.5 for term in found]))
             size += len(samples.current)
-            if size >= most:
+            if size >= block_size:
                 blocks.append(_block(sweeps, stage, by_target, pending, model_error))
                 pending, size = [], 0
     return [*blocks, _block(sweeps, stage, by_target, pending, model_error)] if pending else blocks
 
 
-def _twin_block(points: int) -> float:
-    """The size that makes one small block, or an even number of large ones."""
-    alone, largest = _TWIN_BLOCK_POINTS
+def _native_block_size(points: int) -> float:
+    """The block size that gives one small block, or an even number of large ones."""
+    alone, largest = _NATIVE_BLOCK_POINTS
     return np.inf if points < alone else points / (2 * np.ceil(points / (2 * largest)))
 
 
 def parasitic_blocks(data: CvLeakageData, stage: Stage, weights: np.ndarray) -> list[MeasuredBlock]:
-    """Logarithmic errors, averaged over the points. Of a kind in percent, a stage may ask for relative ones."""
+    """Build the residuals of C-V or leakage data, averaged over the points.
+
+    They are logarithmic, unless the stage asks for relative errors and the kind of data is scored in percent.
+    """
     relative = stage.residual == "relative" and not KINDS[data.name].in_decades
     softness, form = (1.0, DIFFERENCE) if relative else (_LEAKAGE_SOFTNESS, LOGARITHM)
     thinned = np.zeros(len(weights), dtype=bool)
@@ -163,11 +173,21 @@ def parasitic_blocks(data: CvLeakageData, stage: Stage, weights: np.ndarray) -> 
     for probe in np.unique(data.probes[thinned]).tolist():
         chosen = np.flatnonzero(thinned & (data.probes == probe))
         for rows in np.array_split(chosen, -(-len(chosen) // _BLOCK_POINTS)):
-            measured, ones = data.measured[rows], np.ones(len(rows))
-            share = np.sqrt(weights[rows] / weights[thinned].sum())
-            errors = (1.0, measured, softness * np.abs(measured), np.full(len(rows), form), ones, share)
-            identity = sparse.eye_array(len(rows), 2 * len(rows), format="csr")
-            blocks.append(MeasuredBlock(data.points[rows], identity, *errors, stage.loss, stage.loss_scale, probe))
+            measured = data.measured[rows]
+            block = MeasuredBlock(
+                points=data.points[rows],
+                operator=sparse.eye_array(len(rows), 2 * len(rows), format="csr"),
+                scale=1.0,
+                measured=measured,
+                unit=softness * np.abs(measured),
+                form=np.full(len(rows), form),
+                weight=np.ones(len(rows)),
+                share=np.sqrt(weights[rows] / weights[thinned].sum()),
+                loss=stage.loss,
+                loss_scale=stage.loss_scale,
+                probe=probe,
+            )
+            blocks.append(block)
     return blocks
 
 
@@ -177,8 +197,10 @@ def _curves(
     targets = tuple(name for name, weight in stage.targets.items() if weight)
     settings = (stage.points_per_curve, stage.by_noise, stage.residual, stage.cleak, targets)
     for number, curve in enumerate(device.curves):
-        if (chosen := weights[curve.rows] > 0).any():
-            key = (curve.rows[0], chosen.tobytes(), largest * (stage.residual == "absolute"), *settings)
+        chosen = weights[curve.rows] > 0
+        if chosen.any():
+            # Only absolute residuals depend on the largest current.
+            key = (curve.rows[0], chosen.tobytes(), largest if stage.residual == "absolute" else 0.0, *settings)
             if key not in known:
                 samples = Samples.of(sweeps, stage, curve, number)
                 known[key] = samples, terms(sweeps, stage, weights[samples.curve.rows] > 0, samples, largest)
@@ -203,9 +225,10 @@ def _block(
         return np.repeat(of_terms, sizes)
 
     unit, noise = (np.concatenate([getattr(term, name) for term in found]) for name in ("unit", "noise"))
-    form, counts = by_residual([term.form for term in found]), by_residual([term.positions.shape[1] for term in found])
+    form = by_residual([term.form for term in found])
+    counts = by_residual([term.positions.shape[1] for term in found])
     weight = by_residual([stage.targets[term.target] for term in found])
-    trusted = weight / np.hypot(1.0, weight * noise / model_error)
+    noise_weighted = weight / np.hypot(1.0, weight * noise / model_error)
     # A row's weight multiplies its squared residual.
     own = rows[np.concatenate([term.positions[:, 0] for term in found]) + by_residual(offsets)]
     of_rows = np.array(list(weights.values()))[by_residual([list(weights).index(term.target) for term in found]), own]
@@ -216,10 +239,11 @@ def _block(
     index = np.repeat(np.arange(len(unit)), counts), columns
     operator = sparse.csr_array((np.concatenate(factors), index), shape=(len(unit), 2 * len(rows)))
     current = np.concatenate([samples.current for samples, _, _ in curves])
-    scale = sweeps.polarity * _TINY_SHARE * sweeps.floor
+    scale = sweeps.polarity * _LINEAR_BELOW_FLOOR * sweeps.floor
     measured = operator @ _with_logarithms(sweeps.polarity * current, scale)
-    settings = trusted, shared, stage.loss, stage.loss_scale
-    return MeasuredBlock(sweeps.points[rows], operator, scale, measured, unit, form, *settings)
+    return MeasuredBlock(
+        sweeps.points[rows], operator, scale, measured, unit, form, noise_weighted, shared, stage.loss, stage.loss_scale
+    )
 
 
 def _with_logarithms(current: np.ndarray, scale: float) -> np.ndarray:

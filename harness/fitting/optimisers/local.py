@@ -9,12 +9,12 @@ from scipy import optimize
 from harness.errors import SimulationError
 from harness.fitting.cost.problem import Normal, Problem
 
-# Progress is judged over this many iterations, for one short step says little.
+# Progress is measured over this many iterations, since one short step says little.
 _PATIENCE = 4
-# An RMS error of 1e-7 is the simulator's own.
+# This cost is an RMS error of 1e-7, which is the simulator's own accuracy.
 _EXACT = 1e-14
-# In leeways.
-_FAR = 3.0
+# A bound further away than this, in units of a parameter's typical change, is not passed to SciPy.
+_FAR_FROM_BOUND = 3.0
 _NEAR_BOUND = "near a bound"
 _MOSES_DIGITS = 3
 _MOSES_EVALUATIONS = 2000
@@ -39,7 +39,7 @@ class Optimum:
 
 
 def least_squares(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
-    """SciPy's bounded trust-region method, begun anew whenever it nears a bound that it was not told of."""
+    """SciPy's bounded trust-region method, restarted whenever it nears a bound that was not passed to it."""
     history = [problem.cost_of_step(start)]
     best = Optimum(start, history[0], _NEAR_BOUND)
     while best.stopped == _NEAR_BOUND:
@@ -48,14 +48,13 @@ def least_squares(problem: Problem, start: np.ndarray, budget: Budget) -> Optimu
 
 
 def _trust_region(problem: Problem, best: Optimum, history: list[float], budget: Budget) -> Optimum:
-    start, lower, upper = best.x, problem.space.lower, problem.space.upper
-    # SciPy takes the length of the start as its first radius. This shift makes that one leeway.
+    start = best.x
+    lower, upper = problem.space.lower, problem.space.upper
+    # SciPy takes the norm of the start as its first trust radius. This shift makes that radius one typical change.
     shift = start - 1 / np.sqrt(len(start))
-    # It also stretches each axis by the root of its distance from a bound, so a far bound would distort the steps.
-    told_lower, told_upper = (
-        np.where(start - lower < _FAR, lower, -np.inf),
-        np.where(upper - start < _FAR, upper, np.inf),
-    )
+    # It also scales each axis by the root of its distance from a bound, so a distant bound would distort the steps.
+    active_lower = np.where(start - lower < _FAR_FROM_BOUND, lower, -np.inf)
+    active_upper = np.where(upper - start < _FAR_FROM_BOUND, upper, np.inf)
     best = Optimum(start, best.cost, "converged")
 
     def residuals(y: np.ndarray) -> np.ndarray:
@@ -64,16 +63,16 @@ def _trust_region(problem: Problem, best: Optimum, history: list[float], budget:
                 return compact_residuals(problem.cost_of_step(y + shift), len(y))
         return np.full(len(y) + 1, np.nan)  # SciPy answers with a shorter step.
 
-    def watch(intermediate_result: optimize.OptimizeResult) -> None:
+    def check_progress(intermediate_result: optimize.OptimizeResult) -> None:
         nonlocal best
-        x, cost = intermediate_result.x + shift, 2 * intermediate_result.cost
+        x = intermediate_result.x + shift
+        cost = 2 * intermediate_result.cost
         history.append(cost)
         best = Optimum(np.clip(x, lower, upper), cost, "converged")
-        if cost < _EXACT or (
-            len(history) > _PATIENCE and history[-1 - _PATIENCE] < cost * (1 + _PATIENCE * budget.tolerance)
-        ):
+        stalled = len(history) > _PATIENCE and history[-1 - _PATIENCE] < cost * (1 + _PATIENCE * budget.tolerance)
+        if cost < _EXACT or stalled:
             raise StopIteration
-        near = ((x - lower < 1) & np.isinf(told_lower)) | ((upper - x < 1) & np.isinf(told_upper))
+        near = ((x - lower < 1) & np.isinf(active_lower)) | ((upper - x < 1) & np.isinf(active_upper))
         if len(history) > budget.iterations or near.any():
             best = Optimum(best.x, cost, "iteration limit" if len(history) > budget.iterations else _NEAR_BOUND)
             raise StopIteration
@@ -83,27 +82,27 @@ def _trust_region(problem: Problem, best: Optimum, history: list[float], budget:
             residuals,
             start - shift,
             jac=lambda y: compact_jacobian(problem.normal(y + shift)),
-            bounds=(told_lower - shift, told_upper - shift),
+            bounds=(active_lower - shift, active_upper - shift),
             x_scale=1.0,
             ftol=1e-3 * budget.tolerance + 1e-15,
             xtol=1e-9,
             gtol=1e-15,
             max_nfev=3 * budget.iterations + 10,
-            callback=watch,
+            callback=check_progress,
         )
     except (SimulationError, ValueError):
-        # A point that was simulated before has now failed. That ends the stage there; it does not lose the fit.
+        # A point that was simulated before has failed this time. End the stage at the best point, and keep the fit.
         return Optimum(best.x, best.cost, "simulation failed")
     return best
 
 
 def compact_residuals(cost: float, size: int) -> np.ndarray:
-    """The residual vector, turned so that it lies along the first axis."""
+    """The residual vector, rotated so that it lies along the first axis."""
     return np.concatenate([[np.sqrt(cost)], np.zeros(size)])
 
 
 def compact_jacobian(normal: Normal) -> np.ndarray:
-    """The Jacobian in the same turned frame. SciPy then factors a square matrix instead of one with a row per point."""
+    """The Jacobian in the same rotated frame. SciPy then factors a square matrix, not one with a row per point."""
     along = normal.gradient / max(np.sqrt(normal.cost), 1e-150)
     values, vectors = np.linalg.eigh(normal.gram - np.outer(along, along))
     return np.vstack([along, np.sqrt(np.maximum(values, 0.0))[:, None] * vectors.T])
@@ -123,7 +122,9 @@ def moses(problem: Problem, start: np.ndarray, budget: Budget) -> Optimum:
 
     def jacobian(x: np.ndarray) -> np.ndarray:
         """Called once for each accepted step, which makes it the place to apply the rules."""
-        normal, last, rule = problem.normal(x), accepted[-1], ""
+        normal = problem.normal(x)
+        last = accepted[-1]
+        rule = ""
         if (
             np.linalg.norm(normal.gradient) <= 1e-9 * np.sqrt(normal.cost * np.trace(normal.gram))
             or normal.cost < _EXACT

@@ -9,7 +9,7 @@ from harness.native.scales import CM2
 def sample(vgs: np.ndarray, per_square: np.ndarray, vds: float, vbs: float, vth: float, stack: GateStack) -> np.ndarray:
     """Rows of effective mobility (m²/Vs), field x (V/m) and body bias (V), for [Yener, mobility steps].
 
-    `per_square` is the linear-region current in A times L/W, which is mobility times Cox (Vgs - Vth - Vds/2) Vds.
+    `per_square` is the linear-region current in A times L/W, which equals µCox (Vgs - Vth - Vds/2) Vds.
     """
     effective = per_square / (stack.cox * (vgs - vth - vds / 2) * vds)
     return np.array([effective, (vgs + vth) / stack.tox, np.full(len(vgs), vbs)])
@@ -28,10 +28,11 @@ def solve(samples: np.ndarray) -> dict[str, float]:
     scale = np.abs(columns).max(axis=0)
     u0, ua, ub = np.linalg.lstsq(columns / scale, effective[unbiased], rcond=None)[0] / scale
     if ub < 0:
-        # A negative UB would make mobility rise without end at high fields.
+        # A negative UB would make the mobility rise without limit at high fields.
         u0, ua = np.linalg.lstsq((columns / scale)[:, :2], effective[unbiased], rcond=None)[0] / scale[:2]
         ub = 0.0
     values = {"u0": u0 / CM2, "ua": ua, "ub": ub}
-    if (biased := ~unbiased).any():
+    biased = ~unbiased
+    if biased.any():
         values["uc"] = np.median((u0 / effective - 1 - ua * x - ub * x * x)[biased] / (vbs * x)[biased])
     return values

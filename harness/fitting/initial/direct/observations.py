@@ -1,4 +1,4 @@
-"""A threshold and a gain factor for each device and body bias, from whatever sweeps there are."""
+"""A threshold voltage and a current factor for each device and body bias, from the available sweeps."""
 
 from dataclasses import dataclass
 
@@ -11,11 +11,11 @@ from harness.measurements.tidy.noise_floor import averaged
 # The values below are this project's own, not the paper's.
 # Forward body bias beyond this leaves the threshold equation's range.
 _MAX_FORWARD_VOLTS = 0.25
-# Points are averaged until gm is good to this share, but a curve keeps at least that many steps.
-_GM_NOISE, _LEAST_STEPS = 0.02, 25
-# A curve is in the linear region below both this Vds in V, and this share of its highest overdrive.
-_MOST_LINEAR_VOLTS, _MOST_LINEAR_SHARE = 0.5, 0.5
-# In V, beyond any overdrive: it ranks the curves in weak inversion last, and the highest of them first.
+# Points are averaged until the relative noise of gm is this small, but a curve keeps a minimum number of steps.
+_GM_NOISE, _MIN_STEPS = 0.02, 25
+# A curve is in the linear region if Vds is below both this voltage and this fraction of its highest overdrive.
+_MAX_LINEAR_VDS, _MAX_LINEAR_FRACTION = 0.5, 0.5
+# A voltage beyond any overdrive. It ranks the weak-inversion curves last, with the highest of them first.
 _WEAK_RANK = 1e3
 
 
@@ -29,13 +29,13 @@ class Observation:
     vds: float
     vth: float
     gain: float
-    """Mobility times Cox W/L, of one finger, in A/V²."""
+    """The current factor µCox W/L of one finger, in A/V²."""
     linear_rows: np.ndarray | None = None
     """The curve's rows, if it is a transfer curve in the linear region."""
 
 
 def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
-    """The device's thresholds and gains: from transfer curves [Yener, threshold step], or else output curves."""
+    """Extract thresholds and current factors from transfer curves [Yener, threshold step], or else output curves."""
     conducting = [curve for curve in linear_transfer_curves(sweeps, device) if sweeps.usable[curve.rows].sum() >= 3]
     found = [_from_transfer(sweeps, device, curve) for curve in conducting]
     if not found:
@@ -44,25 +44,25 @@ def observe(sweeps: Sweeps, device: Device) -> list[Observation]:
     return [each for each in found if np.isfinite(each.vth) and each.gain > 0 and each.vbs < _MAX_FORWARD_VOLTS]
 
 
-def _resolving_gm(sweeps: Sweeps, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
-    """Vgs and the current, in steps that are wide enough for gm to peak where the transistor's does, not the noise."""
+def _smoothed_for_gm(sweeps: Sweeps, curve: Curve) -> tuple[np.ndarray, np.ndarray]:
+    """Vgs and the current, averaged over steps wide enough that noise does not decide where gm peaks."""
     current, sigma = sweeps.current[curve.rows], sweeps.noise[curve.rows]
-    # The noise of one difference, as a share of the mean step of the current.
+    # The noise of one difference, relative to the mean step of the current.
     roughness = sigma[current.argmax()] * len(current) / current.max()
-    stride = max(min(int((roughness / _GM_NOISE) ** (2 / 3)), len(current) // _LEAST_STEPS), 1)
+    stride = max(min(int((roughness / _GM_NOISE) ** (2 / 3)), len(current) // _MIN_STEPS), 1)
     kept = np.arange(0, len(current), stride)
     return sweeps.vgs[curve.rows[kept]], averaged(current, sigma, kept, stride if curve.is_even else 0)[0]
 
 
 def _from_transfer(sweeps: Sweeps, device: Device, curve: Curve) -> Observation:
-    """Vth = Vgs - Id/gm - Vds/2 in V where gm peaks [Yener, threshold step], and the gain gm/Vds in A/V²."""
-    vgs, current = _resolving_gm(sweeps, curve)
+    """Vth = Vgs - Id/gm - Vds/2 in V at maximum gm [Yener, threshold step], and the current factor gm/Vds in A/V²."""
+    vgs, current = _smoothed_for_gm(sweeps, curve)
     current = current / device.parallel
     vds, vbs = float(sweeps.vds[curve.rows[0]]), round(float(sweeps.vbs[curve.rows[0]]), 3)
     vth = max_gm_threshold(vgs, current, vds)
-    if vds < min(_MOST_LINEAR_VOLTS, _MOST_LINEAR_SHARE * (vgs[-1] - vth)):
+    if vds < min(_MAX_LINEAR_VDS, _MAX_LINEAR_FRACTION * (vgs[-1] - vth)):
         return Observation(*device.size, vbs, vds, vth, np.gradient(current, vgs).max() / vds, curve.rows)
-    # In saturation it is the root of the current that rises linearly from the threshold.
+    # In saturation, the square root of the current rises linearly from the threshold.
     root = np.sqrt(np.maximum(current, 0.0))
     return Observation(*device.size, vbs, vds, max_gm_threshold(vgs, root, 0.0), 2 * np.gradient(root, vgs).max() ** 2)
 
@@ -75,7 +75,7 @@ def _from_outputs(sweeps: Sweeps, device: Device, curves: list[Curve]) -> list[O
         current, vds = sweeps.current[rows] / device.parallel, sweeps.vds[rows]
         conductance = (current / vds).max()
         overdrive = 2 * current[-1] / conductance
-        # The lowest curve in strong inversion is the least bent by mobility degradation.
+        # The lowest curve in strong inversion is the least affected by mobility degradation.
         rank = overdrive if sweeps.strong[rows].any() else _WEAK_RANK - overdrive
         estimate = (rank, sweeps.vgs[rows[0]] - overdrive, conductance / overdrive)
         estimates.setdefault(round(float(sweeps.vbs[rows[0]]), 3), []).append(estimate)
