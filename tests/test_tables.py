@@ -9,7 +9,7 @@ from conftest import CASES
 from test_reading import MDM
 
 import harness
-from harness.measurements.readers.tables.grid import MAX_COLUMNS, MAX_TITLE_ROWS
+from harness.measurements.readers.tables.raw_table import MAX_COLUMNS, MAX_TITLE_ROWS
 
 OUTPUT = [{"vg": 2, "vd": 0.5, "id": 0.000375}, {"vg": 3, "vd": 1, "id": 0.0015}]
 POINTS = [[1, 0.5, 1e-3], [1, 1, 2e-3], [2, 0.5, 3e-3], [2, 1, 5e-3]]

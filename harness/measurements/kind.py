@@ -84,7 +84,7 @@ class BesideDrainCurrent(Kind):
 
     counted: Callable[[Sweeps, np.ndarray], np.ndarray]
     """From the readings, to the rows that count."""
-    least_share: float = 0.0
+    min_fraction: float = 0.0
     """A device counts only if more than this share of its points do."""
 
     def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
@@ -96,7 +96,7 @@ class BesideDrainCurrent(Kind):
         curves = [
             (device, curve)
             for device in sweeps.devices
-            if counted[device.rows].mean() > self.least_share
+            if counted[device.rows].mean() > self.min_fraction
             for curve in device.curves
             if counted[curve.rows].any()
         ]

@@ -50,11 +50,11 @@ def above_terminal_noise(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
     return np.abs(measured) > floor
 
 
-def as_the_part(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
+def as_discrete_device(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
     """The part whose curves were measured. A data sheet gives its drain voltages as magnitudes."""
     w, l = sweeps.devices[0].size
     return rows.assign(w=w, l=l, vd=sweeps.polarity * rows["vd"].abs())
 
 
-def part_labels(row: pd.Series) -> tuple[str, str]:
+def discrete_labels(row: pd.Series) -> tuple[str, str]:
     return f"{row['temp']:g} °C", f"Vgs {row['vg']:g} V"

@@ -18,8 +18,8 @@ def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
 
 def _reversed(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
     """Data sheets draw it in either quadrant, so only the magnitudes count."""
-    part = _common.as_the_part(rows, sweeps)
-    return part.assign(vd=-part["vd"], value=-sweeps.polarity * rows["value"].abs())
+    device = _common.as_discrete_device(rows, sweeps)
+    return device.assign(vd=-device["vd"], value=-sweeps.polarity * rows["value"].abs())
 
 
 KIND = OnStructure(
@@ -32,6 +32,6 @@ KIND = OnStructure(
     swept="vd",
     needs=(),
     counted=_counted,
-    labels=_common.part_labels,
+    labels=_common.discrete_labels,
     as_transistor=_reversed,
 )

@@ -38,5 +38,5 @@ KIND = OnStructure(
     largest=_MAX_GATE_CHARGE,
     counted=_counted,
     labels=lambda row: (f"{abs(row['vd']):g} V, {row['iload']:g} A", f"{row['temp']:g} °C"),
-    as_transistor=_common.as_the_part,
+    as_transistor=_common.as_discrete_device,
 )

@@ -10,5 +10,5 @@ KIND = BesideDrainCurrent(
     unit="A",
     axes=("Vg (V)", "|Ig| (A)"),
     counted=above_terminal_noise,
-    least_share=LEAKAGE_MIN_FRACTION,
+    min_fraction=LEAKAGE_MIN_FRACTION,
 )

@@ -25,5 +25,5 @@ KIND = OnStructure(
     largest=_common.MAX_CAPACITANCE,
     counted=lambda curve, sweeps: (curve["value"] > 0).to_numpy(),
     labels=lambda row: (f"{row['temp']:g} °C", row["kind"].capitalize()),
-    as_transistor=_common.as_the_part,
+    as_transistor=_common.as_discrete_device,
 )

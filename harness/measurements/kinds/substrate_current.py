@@ -28,5 +28,5 @@ KIND = BesideDrainCurrent(
     unit="A",
     axes=("Vg (V)", "|Ib| (A)"),
     counted=_counted,
-    least_share=LEAKAGE_MIN_FRACTION,
+    min_fraction=LEAKAGE_MIN_FRACTION,
 )

@@ -15,7 +15,7 @@ from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STR
 from harness.measurements.load import own_output, temperature
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.load.missing_values import fill, fill_from_table, name_devices
-from harness.measurements.load.per_file import Gathered, gather
+from harness.measurements.load.per_file import LoadedFiles, load_files
 from harness.measurements.load.structures import check_structures, incomplete
 from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.readers.tables.frames import Frame
@@ -30,7 +30,7 @@ _KELVIN_OR_CELSIUS = "Give --set temp=K for kelvin or --set temp=C for Celsius, 
 
 
 def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
-    found = gather(paths, options)
+    found = load_files(paths, options)
     if all("kind" in table for each in found.files for table in each.tables):
         first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
         first = " C-V and diode data is fitted only beside drain currents; add those." if found.files else first
@@ -54,7 +54,7 @@ def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: Dev
     return replace(data, structures=structures, steady=STEADY in found.notes).noting(*found.notes)
 
 
-def _fill_in(rows: pd.DataFrame, found: Gathered, options: ReadOptions, devices: DeviceTable | None) -> None:
+def _fill_in(rows: pd.DataFrame, found: LoadedFiles, options: ReadOptions, devices: DeviceTable | None) -> None:
     """A file's own values come first, then the manifest's, the device table's and those of --set."""
     by_source = pd.DataFrame([dict(each.manifest.values) for each in found.files])
     stated = by_source.iloc[rows["source"]].set_axis(rows.index)
@@ -73,15 +73,15 @@ def _fill_in(rows: pd.DataFrame, found: Gathered, options: ReadOptions, devices:
     if "temp" in rows:
         bare_in_manifest = np.array([each.manifest.temp_is_bare for each in found.files])[rows["source"]]
         typed = (lacking[0] & ~lacking[1] & bare_in_manifest) | (lacking[2] & options.temp_is_bare)
-        _settle_temperatures(rows, found, options, ~lacking[0], typed)
+        _resolve_temperatures(rows, found, options, ~lacking[0], typed)
 
 
 def _lacks_temp(rows: pd.DataFrame) -> np.ndarray:
     return rows["temp"].isna().to_numpy() if "temp" in rows else np.ones(len(rows), dtype=bool)
 
 
-def _settle_temperatures(
-    rows: pd.DataFrame, found: Gathered, options: ReadOptions, own: np.ndarray, typed: np.ndarray
+def _resolve_temperatures(
+    rows: pd.DataFrame, found: LoadedFiles, options: ReadOptions, own: np.ndarray, typed: np.ndarray
 ) -> None:
     """Convert those without a unit, or ask about them. A row's is its file's `own`, or was `typed` without a unit."""
     temp, source = rows["temp"].to_numpy(float), rows["source"].to_numpy()
@@ -102,10 +102,10 @@ def _settle_temperatures(
     def place() -> str:
         return at_row(found.files[source[asked[0]]].source.path, rows["line"].iloc[asked[0]])
 
-    found.notes += temperature.question(temp[asked], place, _KELVIN_OR_CELSIUS)
+    found.notes += temperature.check_unit(temp[asked], place, _KELVIN_OR_CELSIUS)
 
 
-def _without_own_output(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame:
+def _without_own_output(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame:
     """Saved output of `read` or `simulate` is known by its layout, and by repeating the points of other files."""
     tidy = [index for index, each in enumerate(found.files) if each.is_tidy]
     simulated = [index for index in tidy if found.files[index].looks_simulated]
@@ -129,13 +129,13 @@ def _without_own_output(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame:
     return rows.assign(source=(np.cumsum(kept) - 1)[rows["source"]])
 
 
-def _structures(rows: pd.DataFrame, found: Gathered) -> pd.DataFrame | None:
+def _structures(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame | None:
     names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
     rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
     reasons = dict(incomplete(rows))
     for source, reason in reasons.items():
         path = found.files[source].source.path
-        found.refuse(path, NoSweepError(f"{path}: {reason}"), found.files[source].required)
+        found.skip_or_raise(path, NoSweepError(f"{path}: {reason}"), found.files[source].required)
         found.notes.append(f"Skipped {path.name}: {reason}")
     rows = rows[~rows["source"].isin(reasons)]
     if rows.empty:

@@ -12,12 +12,12 @@ from harness._util.units import temperature_unit
 from harness.core.instances import LABELS
 from harness.errors import InputError
 from harness.measurements.columns import DESCRIPTIVE
-from harness.measurements.load.temperature import question
+from harness.measurements.load.temperature import check_unit
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import keyed_rows
 from harness.measurements.readers.tables import cells
 from harness.measurements.readers.tables.frames import Frame
-from harness.measurements.readers.tables.headers import understand
+from harness.measurements.readers.tables.headers import parse_header
 from harness.measurements.tidy.defaults import PLAUSIBLE, check_plausible
 from harness.measurements.tidy.table import Source, at_header, at_row
 
@@ -46,7 +46,7 @@ class DeviceTable:
         lines, columns, unused = np.array([number for number, _ in body]), {}, []
         for index, text in enumerate(headers):
             column = [row[index] for _, row in body]
-            meaning = understand(text, 0, ReadOptions())
+            meaning = parse_header(text, 0, ReadOptions())
             name = "file" if text.lower() in _FILE_HEADERS else meaning.name or ""
             if name in columns:
                 raise InputError(f"{place}: two columns could be {name}. Remove one.")
@@ -59,7 +59,7 @@ class DeviceTable:
                 columns[name] = cells.to_si(place, name, meaning.unit, values)
                 if name == "temp" and not meaning.unit:
                     bare = np.array([not temperature_unit(cell) for cell in column])
-                    question(values[bare], lambda: place, "Head the column temp (K) or temp (C).")
+                    check_unit(values[bare], lambda: place, "Head the column temp (K) or temp (C).")
             elif text:
                 unused.append(text)
         rows = pd.DataFrame(columns, index=lines).drop_duplicates()

@@ -20,7 +20,7 @@ _SIGNED_NUMBER = r"(?:[-+]|(?<=[_ -])m)?\d+(?:[.p]\d+)?"
 _UNIT_IN_NAME = re.compile(
     r"(?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z])|[ _](?:°|deg)?(m?k|c)(?:elvin|elsius)?(?![a-z\d])", re.IGNORECASE
 )
-MOST_FIELDS = 12
+MAX_FIELDS = 12
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,10 @@ class _Entry:
 class Manifest:
     def __init__(self, path: Path, entries: Sequence[_Entry]) -> None:
         self.path, self._entries = path, entries
-        givers = {name: each.text for each in reversed(entries) for name in (*each.options.values, *each.suffixes)}
-        self.patterns = tuple(givers.items())
+        first_patterns = {
+            name: each.text for each in reversed(entries) for name in (*each.options.values, *each.suffixes)
+        }
+        self.patterns = tuple(first_patterns.items())
         # With an entry for each of thousands of files, a file must find its own without trying them all.
         self._by_literal: dict[str, list[int]] = {}
         literals = [_FIELD.sub("\0", each.text).lower().split("\0") for each in entries]
@@ -116,8 +118,8 @@ def _entry(section: Section) -> _Entry:
 
 def _pattern(section: Section, text: str) -> tuple[re.Pattern[str], dict[str, str]]:
     fields = list(_FIELD.finditer(text))
-    if len(fields) > MOST_FIELDS:
-        raise section.error("match", f"it has more than the limit of {MOST_FIELDS} wildcards. Simplify it.")
+    if len(fields) > MAX_FIELDS:
+        raise section.error("match", f"it has more than the limit of {MAX_FIELDS} wildcards. Simplify it.")
     # Without a folder, a pattern matches a file's name in any.
     expression, position, suffixes = "" if "/" in text else "(?:.*/)?", 0, {}
     for field in fields:

@@ -12,7 +12,7 @@ from harness._util.summaries import some
 from harness.errors import InputError
 from harness.measurements.columns import COLUMNS
 from harness.measurements.load import own_output
-from harness.measurements.load.manifest import FORMAT, MOST_FIELDS, NAME
+from harness.measurements.load.manifest import FORMAT, MAX_FIELDS, NAME
 from harness.measurements.load.paths import files, manifest_in
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import read_file
@@ -29,7 +29,7 @@ _FIELD = re.compile(
 )
 # A file that does not read may still be a measurement if it is named like one.
 _DATA_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".mdm", ".plt", ".raw", ".out", ".lvm", ".asc")
-_MOST_ENTRIES = 20
+_MAX_ENTRIES = 20
 _BLANKS = {
     "w": 'needed: the channel width, as in "10u"; for a part of unknown size, fit with --discrete',
     "l": 'needed: the channel length, as in "0.35u"',
@@ -78,7 +78,7 @@ def pattern_of(relative: str, loose: bool = False) -> NamePattern:
         fields += [name] * sure
     stem, dot, extension = relative[position:].rpartition(".")
     rest = _plain(stem, loose) + dot + extension if dot and extension.isalpha() else _plain(relative[position:], loose)
-    if len(re.findall(r"[*?{]", guess + rest)) > MOST_FIELDS:
+    if len(re.findall(r"[*?{]", guess + rest)) > MAX_FIELDS:
         return NamePattern("*", "*", ()) if loose else pattern_of(relative, loose=True)
     return NamePattern(match + rest, guess + rest, tuple(fields))
 
@@ -99,7 +99,7 @@ class _Group:
     recognised: dict[str, None] = field(default_factory=dict)
     lacking: set[str] = field(default_factory=set)
     unused: dict[str, None] = field(default_factory=dict)
-    refusals: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
 
 
 def write_draft(folder: Path, options: ReadOptions) -> Path:
@@ -107,15 +107,15 @@ def write_draft(folder: Path, options: ReadOptions) -> Path:
     if not folder.is_dir():
         raise InputError(f"{folder}: --manifest describes a folder. Name the one that holds the measurements.")
     path = manifest_in(folder) or folder / NAME
-    refusal = InputError(f"{path}: there is a manifest already. Edit it, or move it away to get a new draft.")
+    error = InputError(f"{path}: there is a manifest already. Edit it, or move it away to get a new draft.")
     if path.exists():
-        raise refusal
+        raise error
     text = draft(folder, options)
     try:
         with path.open("x", encoding="utf-8", errors="replace", newline="\n") as stream:
             stream.write(text)
     except FileExistsError:
-        raise refusal from None
+        raise error from None
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Copy the folder to where you may.") from None
     return path
@@ -125,7 +125,7 @@ def draft(folder: Path, options: ReadOptions) -> str:
     examined = [each for path, _ in files([folder]) if (each := _examine(path, folder, options))]
     if not examined:
         raise InputError(f"{folder}: it holds no file that could be a measurement. docs/inputs.md lists the formats.")
-    loose = len({pattern_of(each.names[0]) for each in examined}) > _MOST_ENTRIES
+    loose = len({pattern_of(each.names[0]) for each in examined}) > _MAX_ENTRIES
     groups: dict[NamePattern, _Group] = {}
     for each in examined:
         group = groups.setdefault(pattern_of(each.names[0], loose), _Group())
@@ -133,7 +133,7 @@ def draft(folder: Path, options: ReadOptions) -> str:
         group.recognised |= each.recognised
         group.lacking |= each.lacking
         group.unused |= each.unused
-        group.refusals += each.refusals
+        group.errors += each.errors
     # A short pattern may match a longer one's files too, and later entries win.
     entries = [_entry(each, groups[each], options) for each in sorted(groups, key=lambda each: len(each.match))]
     return "\n\n".join([_INTRODUCTION, *entries]) + "\n"
@@ -148,7 +148,7 @@ def _examine(path: Path, folder: Path, options: ReadOptions) -> _Group | None:
             read = read_file(path, content, options)
         except InputError as error:
             # The voltages may be known though the current is not.
-            one.refusals.append(str(error).replace(str(path), one.names[0]))
+            one.errors.append(str(error).replace(str(path), one.names[0]))
             read = read_file(path, content, replace(options, needs_current=False))
     except InputError:
         one.lacking = set(_BLANKS)
@@ -171,11 +171,11 @@ def _entry(pattern: NamePattern, group: _Group, options: ReadOptions) -> str:
         lines.append(_comment(f"Columns recognised: {', '.join(group.recognised)}."))
     if group.unused:
         lines.append(_comment(f"Columns not used: {some(list(group.unused), 20)}."))
-    if group.refusals:
-        lines.append(_comment(f"{len(group.refusals)} of them cannot be read yet. {group.refusals[0]}"))
+    if group.errors:
+        lines.append(_comment(f"{len(group.errors)} of them cannot be read yet. {group.errors[0]}"))
     if options.columns:
         lines.append(f"columns = {{ {', '.join(f'{a} = {_quoted(b)}' for a, b in options.columns.items())} }}")
-    elif group.refusals or group.unused:
+    elif group.errors or group.unused:
         wanted = [name for name in ("vg", "vd", "id") if name not in group.recognised] or ["vb"]
         blanks = ", ".join(f'{name} = ""' for name in wanted)
         lines.append(_comment(f"columns = {{ {blanks} }}  # headers, or numbers from 1, of those that are columns"))

@@ -19,22 +19,22 @@ _MAX_MISSING_READINGS = limit("screening.max_missing_readings")
 Table = dict[str, np.ndarray]
 
 _BIASES = (*VOLTAGES, "ve")
-_HOLDABLE = (*DESCRIPTIVE, *STRUCTURE_SIZES, *_BIASES, "curve")
+_FILLABLE = (*DESCRIPTIVE, *STRUCTURE_SIZES, *_BIASES, "curve")
 _TRANSISTOR = ("device", "die", "w", "l")
 
 
-def hold_downwards(path: Path, table: Table, given: Collection[str]) -> list[str]:
+def forward_fill(path: Path, table: Table, given: Collection[str]) -> list[str]:
     """Fill the columns that have a value only in the first row of each block, and return their names.
 
     Other blanks are left for a manifest, an option or a default, unless they break into a sweep and none is `given`.
     """
-    blanks = {name: pd.isna(table[name]) for name in _HOLDABLE if name in table}
+    blanks = {name: pd.isna(table[name]) for name in _FILLABLE if name in table}
     blanks = {name: blank for name, blank in blanks.items() if blank.any() and not blank.all()}
-    held = [name for name, blank in blanks.items() if (blank[1:] | blank[:-1]).all()]
-    for name in held:
+    filled = [name for name, blank in blanks.items() if (blank[1:] | blank[:-1]).all()]
+    for name in filled:
         blank = blanks[name]
         # A voltage that was taken from the source is lost wherever the source's is blank, and it may have been swept.
-        lost = name in ("vg", "vd") and "vs" in held and np.array_equal(blank, blanks["vs"])
+        lost = name in ("vg", "vd") and "vs" in filled and np.array_equal(blank, blanks["vs"])
         if lost or (blank[0] and name not in (*DETAILS, *given)):
             raise _blank_cell(path, table, "vs" if lost else name, int(blank.argmax()))
         # Layout belongs to one transistor, and the next may have none.
@@ -42,11 +42,11 @@ def hold_downwards(path: Path, table: Table, given: Collection[str]) -> list[str
         table[name] = table[name][np.maximum.accumulate(np.where(stops, np.arange(len(blank)), 0))]
     for name, blank in blanks.items():
         # Rows without a size or a swept voltage are refused later in any case.
-        if name not in (*held, *given, "w", "l", "vg", "vd"):
+        if name not in (*filled, *given, "w", "l", "vg", "vd"):
             edges = np.flatnonzero((blank[1:] != blank[:-1]) & _within_sweep(table, name)) + 1
             if edges.size:
                 raise _blank_cell(path, table, name, int(edges[0] if blank[edges[0]] else edges[0] - 1))
-    return held
+    return filled
 
 
 def without_missing_readings(path: Path, table: Table) -> tuple[Table, np.ndarray]:
@@ -74,12 +74,12 @@ def _changes(table: Table, names: Collection[str]) -> np.ndarray:
     return changed
 
 
-def _within_sweep(table: Table, apart_from: str) -> np.ndarray:
+def _within_sweep(table: Table, excluded: str) -> np.ndarray:
     """For each step from one row to the next, whether it goes on as the step before or after it does."""
-    volts = [table[name] for name in _BIASES if name in table and name != apart_from]
+    volts = [table[name] for name in _BIASES if name in table and name != excluded]
     steps = np.sign(np.nan_to_num(np.diff(np.column_stack(volts or [table["line"]]), axis=0)))
     alike = (steps[1:] == steps[:-1]).all(axis=1)
-    others = [name for name in (*_TRANSISTOR, "curve") if name != apart_from]
+    others = [name for name in (*_TRANSISTOR, "curve") if name != excluded]
     return (np.append(alike, False) | np.append(False, alike)) & ~_changes(table, others)[1:]
 
 
@@ -90,7 +90,7 @@ def _blank_cell(path: Path, table: Table, name: str, row: int) -> InputError:
     )
 
 
-def fill(rows: pd.DataFrame, values: pd.DataFrame, giver: str) -> list[str]:
+def fill(rows: pd.DataFrame, values: pd.DataFrame, origin: str) -> list[str]:
     """Put the values where the rows have none, and say where the rows have others."""
     notes = []
     for name, given in values.items():
@@ -99,7 +99,7 @@ def fill(rows: pd.DataFrame, values: pd.DataFrame, giver: str) -> list[str]:
         # Instruments' templates write zero for a length that nobody filled in.
         lacking = own.isna() | (own == 0) if name in DETAILS and DETAILS[name].default == 0 else own.isna()
         if (differing := ~lacking & given.notna() & (own != given)).any():
-            notes.append(f"{giver} {name} fills only what files lack: {differing.sum()} rows keep their own {name}.")
+            notes.append(f"{origin} {name} fills only what files lack: {differing.sum()} rows keep their own {name}.")
         rows[name] = own.mask(lacking & given.notna(), given)
     return notes
 
@@ -133,15 +133,15 @@ def with_devices(data: Measurements, devices: DeviceTable) -> Measurements:
 
 def with_shared_devices(sets: Sequence[Measurements], devices: DeviceTable) -> list[Measurements]:
     """One table for several sets of data, of which it need match only one."""
-    filled, refusals = [], []
+    filled, errors = [], []
     for data in sets:
         try:
             filled.append(with_devices(data, devices))
-        except InputError as refusal:
+        except InputError as error:
             filled.append(data)
-            refusals.append(refusal)
-    if len(refusals) == len(sets):
-        raise refusals[0] if sets else InputError("--devices describes measurements, and none are read. Drop it.")
+            errors.append(error)
+    if len(errors) == len(sets):
+        raise errors[0] if sets else InputError("--devices describes measurements, and none are read. Drop it.")
     return filled
 
 

@@ -54,16 +54,16 @@ def repeats(rows: pd.DataFrame, tidy: list[int], simulated: list[int]) -> dict[i
         return {}
     rows = rows[rows["id"].notna()]
     readings = rows.reindex(columns=["vg", "vd", "id"])
-    copied = _share_found(readings, rows["source"], tidy)
+    copied = _fraction_found(readings, rows["source"], tidy)
     found = {
         source: "simulate"
-        for source, share in _share_simulated(rows, simulated).items()
-        if share >= _SIMULATED_SHARED_POINTS
+        for source, fraction in _fraction_simulated(rows, simulated).items()
+        if fraction >= _SIMULATED_SHARED_POINTS
     }
-    return found | {source: "read" for source, share in copied.items() if share == 1}
+    return found | {source: "read" for source, fraction in copied.items() if fraction == 1}
 
 
-def _share_simulated(rows: pd.DataFrame, simulated: list[int]) -> dict[int, float]:
+def _fraction_simulated(rows: pd.DataFrame, simulated: list[int]) -> dict[int, float]:
     if not simulated:
         return {}
     points = rows.reindex(columns=["device", "die", "w", "l", "m", "temp", *VOLTAGES])
@@ -74,11 +74,11 @@ def _share_simulated(rows: pd.DataFrame, simulated: list[int]) -> dict[int, floa
     # A part of unknown size is given one to be simulated.
     if points["w"][~rows["source"].isin(simulated)].isna().all():
         points = points.drop(columns=["w", "l"])
-    return _share_found(points.fillna(DEFAULTS), rows["source"], simulated)
+    return _fraction_found(points.fillna(DEFAULTS), rows["source"], simulated)
 
 
-def _share_found(points: pd.DataFrame, sources: pd.Series, suspects: list[int]) -> dict[int, float]:
+def _fraction_found(points: pd.DataFrame, sources: pd.Series, suspects: list[int]) -> dict[int, float]:
     """For each suspect, the share of its points that some file other than the suspects has too."""
     keys, suspected = pd.util.hash_pandas_object(points, index=False), sources.isin(suspects)
-    shares = keys[suspected].isin(keys[~suspected]).groupby(sources[suspected]).mean()
-    return dict(zip(shares.index.tolist(), shares.tolist(), strict=True))
+    fractions = keys[suspected].isin(keys[~suspected]).groupby(sources[suspected]).mean()
+    return dict(zip(fractions.index.tolist(), fractions.tolist(), strict=True))

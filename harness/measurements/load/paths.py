@@ -14,7 +14,7 @@ from harness.measurements.readers.tables.frames import Frame
 
 def files(paths: Sequence[Path | Frame]) -> Iterator[tuple[Path, Path]]:
     """Each file once, and the file or folder that the user named for it. A DataFrame's name stands for both."""
-    seen, outright = set(), {path.resolve() for path in paths if isinstance(path, Path)}
+    seen, named_directly = set(), {path.resolve() for path in paths if isinstance(path, Path)}
     for given in paths:
         if isinstance(given, Frame):
             yield given.path, given.path
@@ -32,7 +32,7 @@ def files(paths: Sequence[Path | Frame]) -> Iterator[tuple[Path, Path]]:
         for path in found:
             if (real := path.resolve()) not in seen:
                 seen.add(real)
-                yield path, path if real in outright else given
+                yield path, path if real in named_directly else given
 
 
 def manifest_in(folder: Path) -> Path | None:

@@ -12,7 +12,7 @@ from harness._util.files import decode, read_bytes
 from harness._util.summaries import some
 from harness.errors import InputError
 from harness.measurements.load import own_output, temperature
-from harness.measurements.load.missing_values import Table, hold_downwards, without_missing_readings
+from harness.measurements.load.missing_values import Table, forward_fill, without_missing_readings
 from harness.measurements.load.paths import Manifests, files
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers import read_file
@@ -23,7 +23,7 @@ from harness.measurements.tidy.table import MAX_POINTS, NoSweepError, Skipped, S
 
 
 @dataclass(frozen=True)
-class File:
+class LoadedFile:
     source: Source
     tables: list[Table]
     manifest: ReadOptions
@@ -47,10 +47,10 @@ class File:
 
 
 @dataclass
-class Gathered:
+class LoadedFiles:
     """What the files say themselves, whatever kind of measurement they hold."""
 
-    files: list[File] = field(default_factory=list)
+    files: list[LoadedFile] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unused: dict[str, None] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Gathered:
     def sources(self) -> list[Source]:
         return [each.source for each in self.files]
 
-    def refuse(self, path: Path, reason: NoSweepError, required: bool) -> None:
+    def skip_or_raise(self, path: Path, reason: NoSweepError, required: bool) -> None:
         if required:
             raise reason
         self.skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
@@ -85,9 +85,9 @@ class Gathered:
         return pd.DataFrame(columns, copy=False)
 
 
-def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
-    found, manifests, points = Gathered(), Manifests(), 0
-    held, missing, unmatched = dict[str, dict[str, None]](), list[str](), dict[Path, list[str]]()
+def load_files(paths: Sequence[Path | Frame], options: ReadOptions) -> LoadedFiles:
+    found, manifests, points = LoadedFiles(), Manifests(), 0
+    filled, missing, unmatched = dict[str, dict[str, None]](), list[str](), dict[Path, list[str]]()
     frames = {each.path: each for each in paths if isinstance(each, Frame)}
     for path, given in files(paths):
         content = frame.as_bytes() if (frame := frames.get(path)) else read_bytes(path)
@@ -103,11 +103,11 @@ def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
             tables = [_with_values(path, table) for table in read.tables]
         except NoSweepError as reason:
             cause = f" No entry of {manifest.path} matches this file." if manifest and not matched else ""
-            found.refuse(path, NoSweepError(f"{reason}{cause}"), required)
+            found.skip_or_raise(path, NoSweepError(f"{reason}{cause}"), required)
             continue
         for index, table in enumerate(tables):
-            for name in hold_downwards(path, table, merged.values):
-                held.setdefault(name, {})[path.name] = None
+            for name in forward_fill(path, table, merged.values):
+                filled.setdefault(name, {})[path.name] = None
             if options.needs_current and "id" in table and "kind" not in table:
                 tables[index], lines = without_missing_readings(path, table)
                 missing += [at_row(path.name, line) for line in lines]
@@ -120,7 +120,7 @@ def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
         tidy = own_output.is_tidy(content)
         simulated = tidy and own_output.looks_simulated(tables[0])
         mdm = is_mdm(decode(content[:20_000]))
-        found.files.append(File(source, tables, own, required, mdm, tidy, simulated, frame))
+        found.files.append(LoadedFile(source, tables, own, required, mdm, tidy, simulated, frame))
         found.notes += read.notes
         found.unused |= dict.fromkeys(read.unused)
         if (points := points + sum(len(table["line"]) for table in tables)) > MAX_POINTS:
@@ -131,7 +131,7 @@ def gather(paths: Sequence[Path | Frame], options: ReadOptions) -> Gathered:
     found.notes += [f"No entry of {path} matches {some(names)}." for path, names in unmatched.items()]
     found.notes += [
         f"{name} is given only in a first row, and holds down to the next value, in {some(list(names))}."
-        for name, names in held.items()
+        for name, names in filled.items()
     ]
     found.notes += [f"Left out the points without a reading of id, at {some(missing)}."] * bool(missing)
     return found

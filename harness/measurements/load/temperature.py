@@ -52,7 +52,7 @@ def may_be_kelvin(values: np.ndarray) -> bool:
     )
 
 
-def question(values: np.ndarray, place: Callable[[], str], answer: str) -> list[str]:
+def check_unit(values: np.ndarray, place: Callable[[], str], answer: str) -> list[str]:
     """Ask about bare values that look like kelvin. Of others that are high, return a note."""
     distinct = np.unique(values[~np.isnan(values)])
     listed = ", ".join(f"{each:g}" for each in distinct[:6]) + " and more" * (len(distinct) > 6)

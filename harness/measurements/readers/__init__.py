@@ -11,38 +11,38 @@ from harness.measurements.readers import easyexpert, simulators, tcad, tracer
 from harness.measurements.readers.iccap.mdm import is_mdm, read_mdm
 from harness.measurements.readers.tables import workbook
 from harness.measurements.readers.tables.delimited import DELIMITERS, read_delimited, split
-from harness.measurements.readers.tables.grid import Grid, Row
-from harness.measurements.readers.tables.tidy_columns import Tidied, tidy
+from harness.measurements.readers.tables.raw_table import RawTable, Row
+from harness.measurements.readers.tables.tidy_columns import TidyTables, tidy
 from harness.measurements.tidy.table import NoSweepError
 
 _OTHER_BINARIES = (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"\x1f\x8b")
 
 
-def read_file(path: Path, content: bytes, options: ReadOptions) -> Tidied:
+def read_file(path: Path, content: bytes, options: ReadOptions) -> TidyTables:
     guessed = []
     if workbook.is_workbook(content):
-        grids = workbook.grids(path, content, options)
+        raw_tables = workbook.raw_tables(path, content, options)
     elif simulators.is_raw(content):
-        grids = simulators.raw_grids(path, content)
+        raw_tables = simulators.read_raw(path, content)
     elif is_mdm(text := _text(path, content)):
         simulated = re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE)
         columns, trusted = read_mdm(path, text, options)
-        return Tidied([columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated))
+        return TidyTables([columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated))
     else:
-        grids = _text_grids(path, text, options)
+        raw_tables = _text_tables(path, text, options)
         if code_page_is_guessed(content):
             guessed = [f"{path.name}: its encoding is a guess, Windows-1252. If names look wrong, save it as UTF-8."]
-    found, refusals, headers = Tidied(notes=guessed), [], set()
-    for grid in grids:
+    found, refusals, headers = TidyTables(notes=guessed), [], set()
+    for raw in raw_tables:
         try:
-            tidied = tidy(grid, options)
+            tidied = tidy(raw, options)
         except NoSweepError as refusal:
             refusals.append(refusal)
             continue
         found.tables += tidied.tables
         found.notes += tidied.notes
         found.unused += tidied.unused
-        headers.add(tuple(grid.headers))
+        headers.add(tuple(raw.headers))
     if not found.tables:
         raise refusals[0] if refusals else NoSweepError(f"{path}:1: it holds no table of numbers. Export it again.")
     if len(headers) > 1 and any(header.lstrip("-").isdigit() for header in options.columns.values()):
@@ -76,14 +76,14 @@ def _text(path: Path, content: bytes) -> str:
     return text.replace("\0", " ")
 
 
-def _text_grids(path: Path, text: str, options: ReadOptions) -> Iterator[Grid]:
+def _text_tables(path: Path, text: str, options: ReadOptions) -> Iterator[RawTable]:
     if path.suffix.lower() == ".mdm":
         raise InputError(f"{path}:1: an .mdm file must start with BEGIN_HEADER. Copy or export it again.")
     if easyexpert.is_easyexpert(text):
-        yield from easyexpert.grids(path, text)
+        yield from easyexpert.raw_tables(path, text)
     elif tcad.is_plt(text):
-        yield tcad.plt_grid(path, text)
+        yield tcad.read_plt(path, text)
     elif tracer.is_tracer(text):
-        yield tracer.grid(path, text)
+        yield tracer.read_tracer(path, text)
     else:
         yield from read_delimited(path, text, options)

@@ -11,10 +11,10 @@ from harness._util.units import parse_number
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.delimited import split
-from harness.measurements.readers.tables.grid import Grid, Row
 from harness.measurements.readers.tables.header_row import first_numeric
-from harness.measurements.readers.tables.headers import is_unit, understand
-from harness.measurements.readers.tables.sheet import find_grid
+from harness.measurements.readers.tables.headers import is_unit, parse_header
+from harness.measurements.readers.tables.raw_table import RawTable, Row
+from harness.measurements.readers.tables.sheet import find_table
 
 _TITLE = re.compile(r'^\s*"?setup ?title"?\s*([,;\t])', re.IGNORECASE | re.MULTILINE)
 _TAGS = ("testparameter", "dutparameter", "dataname", "datavalue", "dataunit")
@@ -27,7 +27,7 @@ def is_easyexpert(text: str) -> bool:
     return bool(_TITLE.search(text[:2000]))
 
 
-def grids(path: Path, text: str) -> Iterator[Grid]:
+def raw_tables(path: Path, text: str) -> Iterator[RawTable]:
     """One for each record."""
     delimiter = _TITLE.findall(text[:2000])[0]
     records: list[list[Row]] = []
@@ -40,23 +40,23 @@ def grids(path: Path, text: str) -> Iterator[Grid]:
         yield _record(path, rows, delimiter)
 
 
-def _record(path: Path, rows: list[Row], delimiter: str) -> Grid:
+def _record(path: Path, rows: list[Row], delimiter: str) -> RawTable:
     # A setting, too, may be mostly numbers, but it begins with its name.
     candidates = [(line, cells if not cells[0][:1].isalpha() else ["name"]) for line, cells in rows]
     if (first := first_numeric(candidates)) is None:
         raise InputError(f"{path}:{rows[-1][0]}: the record has no data. The file is cut short; export it again.")
     above = rows[first - 1][1]
     has_units = (
-        first > 1 and any(map(is_unit, above)) and not any(understand(cell, 0, ReadOptions()).name for cell in above)
+        first > 1 and any(map(is_unit, above)) and not any(parse_header(cell, 0, ReadOptions()).name for cell in above)
     )
     top = first - 1 - has_units
     settings = _settings(rows[:top])
-    grid = find_grid(str(path), rows[top:], ReadOptions(), delimiter, least=0)
+    raw = find_table(str(path), rows[top:], ReadOptions(), delimiter, min_known=0)
     unused = [name for name in ("Lg", "Wg", "Temp") if name.lower() in settings]
     notes = [f"An EasyEXPERT header's {', '.join(unused)} may be left from another test, and are not used."] * bool(
         unused
     )
-    return replace(grid, elsewhere=dict(_biases(path, settings, grid)), notes=[*grid.notes, *notes])
+    return replace(raw, extra_columns=dict(_biases(path, settings, raw)), notes=[*raw.notes, *notes])
 
 
 def _settings(rows: list[Row]) -> _Settings:
@@ -72,13 +72,13 @@ def _settings(rows: list[Row]) -> _Settings:
     return settings
 
 
-def _biases(path: Path, settings: _Settings, grid: Grid) -> Iterator[tuple[str, np.ndarray]]:
+def _biases(path: Path, settings: _Settings, raw: RawTable) -> Iterator[tuple[str, np.ndarray]]:
     """The voltages that were stepped or held, which need have no column."""
 
     def number(key: str, index: int = 0, default: float | None = None) -> float:
         if key not in settings and default is not None:
             return default
-        line, values = settings.get(key, (grid.header_line, []))
+        line, values = settings.get(key, (raw.header_line, []))
         try:
             return parse_number(values[index].replace(",", "."))
         except (IndexError, ValueError):
@@ -87,7 +87,7 @@ def _biases(path: Path, settings: _Settings, grid: Grid) -> Iterator[tuple[str, 
     def words(key: str) -> list[str]:
         return settings.get(key, (0, []))[1]
 
-    size, functions = len(grid.lines), [each.upper() for each in words("channel.func")]
+    size, functions = len(raw.lines), [each.upper() for each in words("channel.func")]
     curves = int(
         number("dimension2", default=number("measurement.secondary.count", default=1) if "VAR2" in functions else 1)
     )
@@ -95,7 +95,7 @@ def _biases(path: Path, settings: _Settings, grid: Grid) -> Iterator[tuple[str, 
     per_curve = int(number("dimension1", default=number("measurement.primary.count", default=0) * there_and_back))
     if curves < 1 or (per_curve * curves > size if per_curve else size % curves):
         raise InputError(
-            f"{path}:{grid.lines[-1]}: {size} points do not make the {curves} whole curves that the header promises. "
+            f"{path}:{raw.lines[-1]}: {size} points do not make the {curves} whole curves that the header promises. "
             "The test was aborted or the file is cut short; export it again."
         )
     for index, (name, function, mode) in enumerate(

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.readers.tables.grid import Grid
+from harness.measurements.readers.tables.raw_table import RawTable
 
 _CUT_SHORT = "The file is damaged or cut short; write it again."
 
@@ -21,7 +21,7 @@ def is_raw(content: bytes) -> bool:
     return head.startswith("Title:") and "Plotname:" in head
 
 
-def raw_grids(path: Path, content: bytes) -> Iterator[Grid]:
+def read_raw(path: Path, content: bytes) -> Iterator[RawTable]:
     """One for each plot of real values. A row's line is its point's number, from 1."""
     encoding = _encoding(content)
     marks = re.compile(
@@ -59,7 +59,7 @@ def raw_grids(path: Path, content: bytes) -> Iterator[Grid]:
                 f"{path}:{header.count(chr(10))}: the values do not match the header. {_CUT_SHORT}"
             ) from None
         if columns and "complex" not in flags and count > 1:
-            yield Grid(str(path), 1, names, np.arange(1, count + 1), columns)
+            yield RawTable(str(path), 1, names, np.arange(1, count + 1), columns)
 
 
 def _binary(content: bytes, width: int, count: int, flags: list[str], single: bool) -> tuple[list[np.ndarray], bytes]:

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from harness.errors import InputError
-from harness.measurements.readers.tables.grid import Grid
+from harness.measurements.readers.tables.raw_table import RawTable
 
 
 def is_plt(text: str) -> bool:
     return text.lstrip()[:6].upper() == "DF-ISE"
 
 
-def plt_grid(path: Path, text: str) -> Grid:
+def read_plt(path: Path, text: str) -> RawTable:
     """The values are one stream, which lines cut at no particular place."""
     listed = re.search(r"datasets\s*=\s*\[([^\]]*)\]", text, re.IGNORECASE)
     data = re.search(r"^\s*Data\s*\{([^}]*)\}", text, re.IGNORECASE | re.MULTILINE)
@@ -33,4 +33,4 @@ def plt_grid(path: Path, text: str) -> Grid:
     lines = np.array([line for line, _ in words[:: len(names)]])
     columns = [[word for _, word in words[start :: len(names)]] for start in range(len(names))]
     note = "A two-dimensional TCAD run gives amperes per micrometre of width: for that, --set w=1u."
-    return Grid(str(path), text.count("\n", 0, listed.start()) + 1, names, lines, columns, notes=[note])
+    return RawTable(str(path), text.count("\n", 0, listed.start()) + 1, names, lines, columns, notes=[note])

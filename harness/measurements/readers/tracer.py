@@ -9,8 +9,8 @@ import numpy as np
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables import cells
 from harness.measurements.readers.tables.delimited import split
-from harness.measurements.readers.tables.grid import Grid
-from harness.measurements.readers.tables.sheet import find_grid
+from harness.measurements.readers.tables.raw_table import RawTable
+from harness.measurements.readers.tables.sheet import find_table
 
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
 # What was measured, not what was set: a supply at its limit does not reach its setting.
@@ -24,21 +24,21 @@ def is_tracer(text: str) -> bool:
     return any(name.lower() in _MEANINGS for name in _COLUMN.findall(text[:20_000]))
 
 
-def grid(path: Path, text: str) -> Grid:
+def read_tracer(path: Path, text: str) -> RawTable:
     names = [name.lower() for name in _COLUMN.findall(text)]
     rows = [row for row in split(path, text, " ") if not row[1][0].startswith("%")]
     header = (rows[0][0] - 1 if rows else 1, [_MEANINGS.get(name, name) for name in names])
-    found = find_grid(str(path), [header, *rows], ReadOptions())
+    found = find_table(str(path), [header, *rows], ReadOptions())
     if not len(found.lines):
         return found
     by_name = dict(zip(names, found.columns, strict=True))
     limited = [cells.flags(column).astype(bool) for name, column in by_name.items() if "limiter" in name]
-    elsewhere = {"flag": np.any([np.zeros(len(found.lines)), *limited], axis=0).astype(int)}
+    extra_columns = {"flag": np.any([np.zeros(len(found.lines)), *limited], axis=0).astype(int)}
     notes = [STEADY]
     heater = by_name.get("heaterblock temperature", ["NA"])
     if "NA" not in heater:
         celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()
-        elsewhere["temp"] = np.full(len(found.lines), celsius)
+        extra_columns["temp"] = np.full(len(found.lines), celsius)
         notes.append("Its temperature is the median of the heater block's, to the degree.")
-    understood = [name for name in names if _SETTING_OR_STATE.search(name)]
-    return replace(found, elsewhere=elsewhere, notes=[*found.notes, *notes], understood=understood)
+    handled_headers = [name for name in names if _SETTING_OR_STATE.search(name)]
+    return replace(found, extra_columns=extra_columns, notes=[*found.notes, *notes], handled_headers=handled_headers)

@@ -8,7 +8,7 @@ import numpy as np
 from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.screening import conflicts, devices, readings, replicates, structures
-from harness.measurements.screening.neighbours import at_odds
+from harness.measurements.screening.neighbours import size_outliers
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
 from harness.measurements.tidy.defaults import complete
@@ -32,30 +32,30 @@ def screen(
 ) -> Screening:
     """With `keep_all`, findings become notes. With that or `examine_only`, what would stop a fit is a note too."""
     markers = list(readings.markers(data))
-    data = readings.with_one_sign(complete(data.keep(~_any(markers, len(data.table))) if markers else data))
+    data = readings.with_one_sign(complete(data.keep(~_mask(markers, len(data.table))) if markers else data))
     data, unread = structures.without_unread(data)
     sweeps = arrange(data, floor)
     data = sweeps.data
-    doubtful = list(structures.implausible(sweeps))
+    implausible = list(structures.implausible(sweeps))
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
-    stoppers = list(conflicts.forward_body(sweeps))
+    found_conflicts = list(conflicts.forward_body(sweeps))
     # Each rule sees only what those before it left.
-    for rule in (readings.compliance, devices.bad_contacts, devices.hysteresis, at_odds, replicates.strays):
-        for found in rule(sweeps, ~_any(suspects, size)):
+    for rule in (readings.compliance, devices.bad_contacts, devices.hysteresis, size_outliers, replicates.outliers):
+        for found in rule(sweeps, ~_mask(suspects, size)):
             if isinstance(found, Suspect):
                 suspects.append(found)
             else:
-                stoppers.append(found)
-    left_out = _any(suspects, size)
-    stoppers += conflicts.disagreements(sweeps, ~left_out)
-    if not (keep_all or examine_only) and (stopper := next((each for each in stoppers if each.stops), None)):
-        raise InputError(stopper.message)
-    sweeps = sweeps.noting(*(each.message for each in stoppers))
+                found_conflicts.append(found)
+    left_out = _mask(suspects, size)
+    found_conflicts += conflicts.disagreements(sweeps, ~left_out)
+    if not (keep_all or examine_only) and (conflict := next((each for each in found_conflicts if each.stops), None)):
+        raise InputError(conflict.message)
+    sweeps = sweeps.noting(*(each.message for each in found_conflicts))
     data = sweeps.data
-    findings = [each.exclusion() for each in (*markers, *unread, *doubtful, *suspects)]
+    findings = [each.exclusion() for each in (*markers, *unread, *implausible, *suspects)]
     if keep_all:
-        notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*doubtful, *suspects))
+        notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*implausible, *suspects))
         kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers) + len(unread)]))
         return Screening(sweeps, left_out, replace(sweeps, data=kept), tuple(findings))
     if (sweeps.usable & ~left_out).sum() < _MIN_POINTS_TO_FIT:
@@ -63,15 +63,15 @@ def screen(
             return Screening(sweeps, left_out, sweeps, tuple(findings))
         raise InputError(f"{data.place(0)}: screening leaves nothing to fit. {findings[-1]} --keep-all keeps it in.")
     rest = sweeps.keep(~left_out, floor) if left_out.any() else sweeps
-    floors, noisy = devices.own_floors(rest) if floor is None else (np.zeros(len(rest.points)), [])
+    floors, noisy = devices.device_floors(rest) if floor is None else (np.zeros(len(rest.points)), [])
     findings += [each.exclusion() for each in noisy]
     kept = replace(rest.data, origin=rest.data.origin.assign(floor=floors), screened=tuple(findings))
     if kept.structures is not None:
-        kept = replace(kept, structures=kept.structures[~_any(doubtful, len(kept.structures))])
+        kept = replace(kept, structures=kept.structures[~_mask(implausible, len(kept.structures))])
     return Screening(sweeps, left_out, replace(rest, data=kept), tuple(findings))
 
 
-def _any(suspects: Iterable[Suspect], size: int) -> np.ndarray:
+def _mask(suspects: Iterable[Suspect], size: int) -> np.ndarray:
     chosen = np.zeros(size, dtype=bool)
     for each in suspects:
         chosen[each.rows] = True

@@ -104,15 +104,15 @@ def _along(sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray
     x = sweeps.polarity * getattr(sweeps.points, str(curve.swept))[rows]
     current = np.where(remaining[curve.rows] & sweeps.usable[curve.rows], sweeps.current[curve.rows], np.nan)
     after = np.clip(np.searchsorted(curve.x, x), 1, len(curve.x) - 1)
-    share = (x - curve.x[after - 1]) / (curve.x[after] - curve.x[after - 1])
-    nearest, step = after - (share < 0.5), current[after] / current[after - 1]
+    fraction = (x - curve.x[after - 1]) / (curve.x[after] - curve.x[after - 1])
+    nearest, step = after - (fraction < 0.5), current[after] / current[after - 1]
     between = np.where(
-        (share > 0) & (share < 1) & (np.abs(np.log(step)) < np.log(_INTERPOLATION_MAX_STEP)), 1.0, np.nan
+        (fraction > 0) & (fraction < 1) & (np.abs(np.log(step)) < np.log(_INTERPOLATION_MAX_STEP)), 1.0, np.nan
     )
     expected = np.where(
         np.abs(curve.x[nearest] - x) < _SAME_BIAS / 4,
         current[nearest],
-        between * current[after - 1] * step ** np.clip(share, 0, 1),
+        between * current[after - 1] * step ** np.clip(fraction, 0, 1),
     )
     return rows[np.isfinite(expected)], expected[np.isfinite(expected)]
 

@@ -115,7 +115,7 @@ def _descends(curve: Curve) -> bool:
     return bool(curve.rows[0] > curve.rows[-1])
 
 
-def own_floors(sweeps: Sweeps) -> tuple[np.ndarray, list[Suspect]]:
+def device_floors(sweeps: Sweeps) -> tuple[np.ndarray, list[Suspect]]:
     """For each row, its device's noise floor if that is well above the others', and otherwise zero."""
     floors, noisy = np.zeros(len(sweeps.points)), []
     for device in sweeps.devices:

@@ -21,7 +21,7 @@ _TREND_VARIATION = limit("screening.trend_variation")
 _TREND_LENGTH_OFFSET = limit("screening.trend_length_offset")
 
 
-def at_odds(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflict]:
+def size_outliers(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflict]:
     comparable: dict[tuple[float, ...], list[tuple[Device, int]]] = defaultdict(list)
     for device in sweeps.devices:
         if remaining[row := on_row(sweeps, device)] and sweeps.usable[row]:
@@ -51,15 +51,15 @@ def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> lis
     """Why each device is to be left out; empty for those that are not."""
     points = sweeps.points[rows].as_parallel_fingers()
     density = np.log(sweeps.current[rows] / (points.w * points.m))
-    off_trend = _off_trend(points.w, points.l, density, np.ones(len(rows), dtype=bool))
-    odd, excessive = np.abs(off_trend) > np.log(OUTLIER_RATIO), np.zeros(len(rows), dtype=bool)
-    if two := Populations.of(np.exp(off_trend), odd):
+    residuals_from_trend = _trend_residuals(points.w, points.l, density, np.ones(len(rows), dtype=bool))
+    outlying, excessive = np.abs(residuals_from_trend) > np.log(OUTLIER_RATIO), np.zeros(len(rows), dtype=bool)
+    if two := Populations.of(np.exp(residuals_from_trend), outlying):
         if (impossible := two.impossible(sweeps, devices)) is not None:
             excessive = impossible
-            off_trend = _off_trend(points.w, points.l, density, ~excessive)
-        elif two.are_rivals:
+            residuals_from_trend = _trend_residuals(points.w, points.l, density, ~excessive)
+        elif two.are_comparable_in_number:
             return Conflict(f"{sweeps.data.place(rows[two.second][0])}: {two.question(devices)}")
-    ratios = _ratios(points, off_trend, excessive, outvotes=two is not None)
+    ratios = _ratios(points, residuals_from_trend, excessive, has_second_group=two is not None)
     beyond = ", which is more than silicon can at that size and supply"
     return [
         f"it carries {ratio:.2g} times the current that its neighbours in size imply{beyond * bool(over)}"
@@ -68,20 +68,22 @@ def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> lis
     ]
 
 
-def _ratios(points: BiasPoints, off_trend: np.ndarray, excessive: np.ndarray, outvotes: bool) -> np.ndarray:
+def _ratios(
+    points: BiasPoints, residuals_from_trend: np.ndarray, excessive: np.ndarray, has_second_group: bool
+) -> np.ndarray:
     """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
-    sound = np.flatnonzero((np.abs(off_trend) <= np.log(OUTLIER_RATIO)) & ~excessive)
-    if not len(sound) or (len(sound) <= len(excessive) / 2 and not outvotes):
+    good = np.flatnonzero((np.abs(residuals_from_trend) <= np.log(OUTLIER_RATIO)) & ~excessive)
+    if not len(good) or (len(good) <= len(excessive) / 2 and not has_second_group):
         # Unless the sound ones are most, or far more than any other group, there is no telling which are wrong.
-        return np.exp(off_trend * excessive)
-    distances = np.hypot(*(np.log(side[:, None] / side[sound]) for side in (points.w, points.l)))
-    off_neighbours = off_trend - np.median(
-        off_trend[sound[np.argsort(distances, kind="stable")[:, :_TREND_NEIGHBOURS]]], axis=1
+        return np.exp(residuals_from_trend * excessive)
+    distances = np.hypot(*(np.log(side[:, None] / side[good]) for side in (points.w, points.l)))
+    off_neighbours = residuals_from_trend - np.median(
+        residuals_from_trend[good[np.argsort(distances, kind="stable")[:, :_TREND_NEIGHBOURS]]], axis=1
     )
-    return np.exp(np.where(np.abs(off_trend) < np.abs(off_neighbours), off_trend, off_neighbours))
+    return np.exp(np.where(np.abs(residuals_from_trend) < np.abs(off_neighbours), residuals_from_trend, off_neighbours))
 
 
-def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _trend_residuals(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """About a current per width that falls as 1 / (L + L0), and may change somewhat at the narrow end.
 
     Only the `chosen` devices set it.
@@ -95,8 +97,8 @@ def _off_trend(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.nda
 
     # From the quartiles too, so that it settles on one of two like groups and not between them.
     starts = (
-        [np.quantile((density + np.log(l + l.min() * np.exp(each)))[chosen], share), each, 0.0]
-        for each, share in ((-2.0, 0.5), (0.0, 0.5), (1.5, 0.5), (0.0, 0.25), (0.0, 0.75))
+        [np.quantile((density + np.log(l + l.min() * np.exp(each)))[chosen], fraction), each, 0.0]
+        for each, fraction in ((-2.0, 0.5), (0.0, 0.5), (1.5, 0.5), (0.0, 0.25), (0.0, 0.75))
     )
     bounds = ([-np.inf, -6, -0.7], [np.inf, 3, 0.7])
     fits = (

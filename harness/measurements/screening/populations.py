@@ -29,21 +29,21 @@ class Populations:
     """The second's current over the first's."""
 
     @classmethod
-    def of(cls, ratios: np.ndarray, odd: np.ndarray) -> "Populations | None":
-        """`ratios` are the currents over the trend, and `odd` marks those that are far off it."""
-        near = odd[:, None] & odd & (np.abs(np.log(ratios[:, None] / ratios)) < np.log(_GROUP_SPREAD))
+    def of(cls, ratios: np.ndarray, outlying: np.ndarray) -> "Populations | None":
+        """`ratios` are the currents over the trend, and `outlying` marks those that are far off it."""
+        near = outlying[:, None] & outlying & (np.abs(np.log(ratios[:, None] / ratios)) < np.log(_GROUP_SPREAD))
         second = near[near.sum(axis=1).argmax()]
-        if second.sum() < _GROUP_MIN_DEVICES or (~odd).sum() < _GROUP_MIN_DEVICES:
+        if second.sum() < _GROUP_MIN_DEVICES or (~outlying).sum() < _GROUP_MIN_DEVICES:
             return None
-        return cls(~odd, second, float(np.median(ratios[second]) / np.median(ratios[~odd])))
+        return cls(~outlying, second, float(np.median(ratios[second]) / np.median(ratios[~outlying])))
 
     @property
-    def are_rivals(self) -> bool:
+    def are_comparable_in_number(self) -> bool:
         return bool(self.second.sum() >= _GROUP_OUTLIER_FRACTION * (self.first | self.second).sum())
 
     def impossible(self, sweeps: Sweeps, devices: Sequence[Device]) -> np.ndarray | None:
         """The group that carries more than silicon can, if the other does not."""
-        excess = np.array([_gain_over_limit(sweeps, device) for device in devices])
+        excess = np.array([_ucox_over_limit(sweeps, device) for device in devices])
         lower, higher = (self.first, self.second) if self.factor > 1 else (self.second, self.first)
         if np.isnan(excess[lower]).all() or np.isnan(excess[higher]).all():
             return None
@@ -66,12 +66,12 @@ def _listed(devices: Sequence[Device]) -> str:
     return some([device.name for device in devices], _MOST_LISTED)
 
 
-def _gain_over_limit(sweeps: Sweeps, device: Device) -> float:
+def _ucox_over_limit(sweeps: Sweeps, device: Device) -> float:
     for curve in linear_transfer_curves(sweeps, device)[:1]:
         if (vds := sweeps.vds[curve.rows[0]]) < _UCOX_MAX_VDS * sweeps.vdd:
             # A high quantile of gm stands in for its peak, which noise would raise.
             gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
-            gain = gm / vds * device.l / (device.w * device.m)
-            cold = low_temperature_mobility_gain(device.temp)
-            return float(gain * sweeps.vdd / (_MAX_UCOX_VDD[sweeps.polarity] * cold))
+            ucox = gm / vds * device.l / (device.w * device.m)
+            mobility_gain = low_temperature_mobility_gain(device.temp)
+            return float(ucox * sweeps.vdd / (_MAX_UCOX_VDD[sweeps.polarity] * mobility_gain))
     return np.nan

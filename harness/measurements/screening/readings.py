@@ -16,7 +16,7 @@ _COMPLIANCE_MIN_POINTS = limit("screening.compliance_min_points")
 _COMPLIANCE_OVERSHOOT = limit("screening.compliance_overshoot")
 _SIGN_MIN_CURRENT = limit("screening.sign_min_current")
 _SIGN_AGREEMENT = limit("screening.sign_agreement")
-MARKED = "an instrument's overflow marker stands in place of the reading"
+OVERFLOW_REASON = "an instrument's overflow marker stands in place of the reading"
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.n
 def markers(data: Measurements) -> Iterator[Suspect]:
     marked = (data.table[["id", *VOLTAGES]].astype(float).abs() >= LEAST_MARKER).any(axis=1).to_numpy()
     for name, rows in _by_file(data, marked):
-        yield Suspect(name, MARKED, rows)
+        yield Suspect(name, OVERFLOW_REASON, rows)
 
 
 def flagged(data: Measurements) -> Iterator[Suspect]:
@@ -62,7 +62,7 @@ def with_one_sign(data: Measurements) -> Measurements:
     for name, rows in (each for each in files if current[each[1]].max() > DEAD_CURRENT * usual):
         on = rows[current[rows] > _SIGN_MIN_CURRENT * current[rows].max()]
         agreement[int(data.origin["source"].iloc[rows[0]]), name] = np.sign(power[on]).mean()
-    backwards = [key for key, share in agreement.items() if share < -_SIGN_AGREEMENT]
+    backwards = [key for key, fraction in agreement.items() if fraction < -_SIGN_AGREEMENT]
     if not backwards or max(agreement.values()) < _SIGN_AGREEMENT:
         return data
     turned = data.origin["source"].isin([index for index, _ in backwards])
@@ -79,7 +79,7 @@ def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
             rows = device.rows[(source[device.rows] == index) & remaining[device.rows]]
             level = _round_number(sweeps.current[rows].max(initial=0.0))
             flat = rows[np.abs(sweeps.current[rows] - level) < _COMPLIANCE_FLATNESS * level]
-            if len(flat) >= _COMPLIANCE_MIN_POINTS and _was_cut_off(sweeps, device, flat, level):
+            if len(flat) >= _COMPLIANCE_MIN_POINTS and _was_clipped(sweeps, device, flat, level):
                 what = f"{device.label} in {sweeps.data.sources[index].path.name}"
                 yield Suspect(what, f"a plateau at {level:g} A is the instrument's compliance limit", flat)
 
@@ -89,7 +89,7 @@ def _round_number(amps: float) -> float:
     return min((factor * float(f"{amps / factor:.2g}") for factor in (1, 1.05)), key=lambda each: abs(each - amps))
 
 
-def _was_cut_off(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float) -> bool:
+def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float) -> bool:
     for curve in device.curves:
         on_plateau = np.isin(curve.rows, flat)
         # Points far enough apart that noise cannot pass for a slope.

@@ -31,7 +31,7 @@ def _groups(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[tuple[list[Device
         yield [device for device, _ in group], rows, currents / np.median(currents, axis=0)
 
 
-def strays(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+def outliers(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     for devices, rows, ratios in _groups(sweeps, remaining):
         if len(devices) >= _MIN_REPLICATES and (counted := sweeps.strong[rows].mean(axis=0) > 0.5).any():
             factors = np.exp(np.sqrt(np.mean(np.log(ratios[:, counted]) ** 2, axis=1)))
@@ -43,12 +43,12 @@ def strays(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
 
 def by_row(sweeps: Sweeps) -> tuple[np.ndarray, np.ndarray]:
     """How many such devices there are, and the RMS share by which they differ in strong inversion."""
-    count, scatter = np.ones(len(sweeps.points)), np.zeros(len(sweeps.points))
+    count, variation = np.ones(len(sweeps.points)), np.zeros(len(sweeps.points))
     for devices, rows, ratios in _groups(sweeps, np.ones(len(sweeps.points), dtype=bool)):
         count[rows] = len(devices)
         if (strong := sweeps.strong[rows]).any():
-            scatter[rows] = np.sqrt(np.mean(np.log(ratios[strong]) ** 2))
-    return count, scatter
+            variation[rows] = np.sqrt(np.mean(np.log(ratios[strong]) ** 2))
+    return count, variation
 
 
 def layout_hint(sweeps: Sweeps) -> Iterator[str]:
@@ -57,15 +57,15 @@ def layout_hint(sweeps: Sweeps) -> Iterator[str]:
     for device in sweeps.devices:
         if "sa" not in device.details and np.isfinite(vth := threshold(sweeps, device, sweeps.current)):
             alike[device.w, device.l, device.m, device.die, device.temp, device.geometry].append(vth)
-    odd = [
+    outlying = [
         (np.ptp(thresholds), w, l)
         for (w, l, m, *_), thresholds in alike.items()
         if len(thresholds) >= _MIN_REPLICATES
         and np.std(thresholds, ddof=1)
         > _VTH_SPREAD_OVER_MISMATCH * np.hypot(AVT_PER_VOLT * sweeps.vdd / np.sqrt(w * l * m), _VTH_SIGMA_ACROSS_DIE)
     ]
-    if odd:
-        span, w, l = max(odd)
+    if outlying:
+        span, w, l = max(outlying)
         yield (
             f"The thresholds of the {micrometres(w)}/{micrometres(l)} µm devices span {1e3 * span:.0f} mV, far beyond "
             "mismatch. If their layouts differ, give each one's sa and sb with --devices, and use --model bsim4."

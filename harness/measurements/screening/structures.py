@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from harness.measurements.columns import STRUCTURE_KINDS
-from harness.measurements.screening.readings import MARKED, Suspect
+from harness.measurements.screening.readings import OVERFLOW_REASON, Suspect
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import LEAST_MARKER, Measurements
 
@@ -14,7 +14,7 @@ def without_unread(data: Measurements) -> tuple[Measurements, list[Suspect]]:
     if (rows := data.structures) is None:
         return data, []
     flags = rows.reindex(columns=["flag"])["flag"].astype("string")
-    reasons = ("the instrument flagged them (" + flags + ")").mask(rows["value"].abs() >= LEAST_MARKER, MARKED)
+    reasons = ("the instrument flagged them (" + flags + ")").mask(rows["value"].abs() >= LEAST_MARKER, OVERFLOW_REASON)
     suspects = [
         Suspect(data.sources[source].path.name, reason, part.index.to_numpy())
         for (source, reason), part in rows.groupby([rows["source"], reasons])

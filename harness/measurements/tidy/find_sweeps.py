@@ -11,12 +11,12 @@ from harness.measurements.tidy.table import VOLTAGES, Measurements
 # Read-back voltages jitter by about this much around their set values.
 JITTER_VOLTS = 5e-4
 # With coarse steps, such as a bench supply's, they may jitter by this share of a step.
-_JITTER_SHARE = 0.01
+_JITTER_FRACTION = 0.01
 # A device whose rows lie in curves this long on average is in order as it is.
-_ORDERLY = 20
+_ORDERED_CURVE_LENGTH = 20
 # Otherwise its rows are regrouped if that makes its curves this many times as long.
-_GAIN = 1.5
-_LEAST_POINTS = 3
+_MIN_LENGTH_GAIN = 1.5
+_MIN_POINTS = 3
 
 
 def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
@@ -26,7 +26,7 @@ def number_curves(groups: np.ndarray, volts: np.ndarray) -> np.ndarray:
     """
     steps = np.nan_to_num(np.diff(volts, axis=0))
     largest = np.abs(steps).max(axis=1, initial=0.0)[:, None]
-    moving = (np.abs(steps) > np.maximum(JITTER_VOLTS, _JITTER_SHARE * largest)) | (
+    moving = (np.abs(steps) > np.maximum(JITTER_VOLTS, _JITTER_FRACTION * largest)) | (
         (np.abs(steps) == largest) & (largest > 0)
     )
     directions = ((np.sign(steps) * moving).astype(int) @ 3 ** np.arange(volts.shape[1])).tolist()
@@ -53,12 +53,12 @@ def regrouped(data: Measurements) -> Measurements:
     volts, current = table[list(VOLTAGES)].to_numpy(float), table["id"].to_numpy(float)
     position, moved = np.arange(len(table), dtype=float), 0
     for rows in table.groupby(keys, dropna=False).indices.values():
-        if length[rows].mean() >= _ORDERLY and np.median(length[rows]) >= _ORDERLY:
+        if length[rows].mean() >= _ORDERED_CURVE_LENGTH and np.median(length[rows]) >= _ORDERED_CURVE_LENGTH:
             continue
         numbers, along = _sweeps_among(volts[rows], current[rows])
-        if (found := np.bincount(numbers)[numbers]).mean() > _GAIN * length[
+        if (found := np.bincount(numbers)[numbers]).mean() > _MIN_LENGTH_GAIN * length[
             rows
-        ].mean() and found.max() >= _LEAST_POINTS:
+        ].mean() and found.max() >= _MIN_POINTS:
             curve[rows], position[rows] = curve.max() + 1 + numbers, along
             moved += len(rows)
     if not moved:
@@ -99,7 +99,7 @@ def _lines(biases: np.ndarray, volts: np.ndarray, swept: int) -> tuple[np.ndarra
     """For each bias: the line on which only one terminal moves, its length, and whether the bias keeps to its steps."""
     line = np.unique(np.delete(biases, swept, axis=1), axis=0, return_inverse=True)[1].ravel()
     length, on_step = np.bincount(line)[line], np.zeros(len(line), dtype=bool)
-    long = np.flatnonzero(length >= _LEAST_POINTS)
+    long = np.flatnonzero(length >= _MIN_POINTS)
     for members in pd.Series(long).groupby(line[long]).indices.values():
         x = volts[long[members], swept]
         steps = (x - x.min()) / np.median(np.diff(np.sort(x)))

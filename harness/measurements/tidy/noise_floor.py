@@ -16,12 +16,12 @@ _COUNT_FLOOR_MAX = limit("screening.count_floor_max")
 _OFF_STATE_CURRENT = limit("screening.off_state_current")
 # Of the absolute values of a normal distribution.
 SIGMA_PER_MEDIAN = 1.4826
-_ORDER, _LEAST_SAMPLES = 5, 6
+_ORDER, _MIN_SAMPLES = 5, 6
 _DIFFERENCE = np.array([(-1.0) ** index * math.comb(_ORDER, index) for index in range(_ORDER + 1)])
 # Above this many times the absolute noise, that is under 0.1 % of the current.
 _CLEAR_OF_ABSOLUTE = 1000
 # The most that a window's chi-square may be, per degree of freedom.
-_GOOD_FIT = 1.8
+_MAX_CHI_SQUARE = 1.8
 _ROUND_VALUES = np.array([float(f"{digit}e{power}") for power in range(-11, 2) for digit in (1, 2, 5)])
 
 
@@ -44,23 +44,23 @@ def meter_count(current: np.ndarray) -> float:
 
 def off_state_noise(curves: Sequence[np.ndarray]) -> float:
     """The standard deviation of the current before the curves begin their steady rise; zero if none shows noise."""
-    scatter = []
+    differences = []
     for current in curves:
         off = current[: np.argmax(np.abs(current) > _OFF_STATE_CURRENT * np.abs(current).max())]
         falls = np.flatnonzero(np.diff(off) < 0)
         if falls.size and falls[-1] >= 2:
             # Second differences remove a smooth leakage current.
-            scatter.append(np.diff(off[: falls[-1] + 2], n=2) / np.sqrt(6))
-    return SIGMA_PER_MEDIAN * float(np.median(np.abs(np.concatenate(scatter)))) if scatter else 0.0
+            differences.append(np.diff(off[: falls[-1] + 2], n=2) / np.sqrt(6))
+    return SIGMA_PER_MEDIAN * float(np.median(np.abs(np.concatenate(differences)))) if differences else 0.0
 
 
 def relative_noise(current: np.ndarray, absolute: float) -> float:
     """The standard deviation of a curve's readings as a share of the current, or nan if too few points show it."""
-    if len(current) < _ORDER + _LEAST_SAMPLES:
+    if len(current) < _ORDER + _MIN_SAMPLES:
         return np.nan
     # Differences of a high order remove the curve itself, and the median ignores the bends where they do not.
     clear = np.convolve(current > _CLEAR_OF_ABSOLUTE * absolute, np.ones(_ORDER + 1), "valid") > _ORDER
-    if clear.sum() < _LEAST_SAMPLES:
+    if clear.sum() < _MIN_SAMPLES:
         return np.nan
     differences = np.abs(np.convolve(np.log(np.maximum(current, 1e-30)), _DIFFERENCE, "valid")[clear])
     return SIGMA_PER_MEDIAN * statistics.median(differences.tolist()) / math.sqrt(math.comb(2 * _ORDER, _ORDER))
@@ -70,10 +70,10 @@ def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], f
     """For each of one device's curves, each reading's standard deviation in amperes."""
     absolute = off_state_noise(transfer) or floor / FLOOR_OVER_NOISE
     own = np.array([relative_noise(current, absolute) for current in curves])
-    usual = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
+    typical = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
     # A curve's own estimate is rough, so it counts only where it is clearly not the device's.
-    relative = np.where((own > 2 * usual) | (own < usual / 2), own, usual)
-    return [np.hypot(share * current, absolute) for share, current in zip(relative, curves, strict=True)]
+    relative = np.where((own > 2 * typical) | (own < typical / 2), own, typical)
+    return [np.hypot(fraction * current, absolute) for fraction, current in zip(relative, curves, strict=True)]
 
 
 def averaged(current: np.ndarray, sigma: np.ndarray, at: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
@@ -86,13 +86,16 @@ def averaged(current: np.ndarray, sigma: np.ndarray, at: np.ndarray, reach: int)
         return current[at], sigma[at]
     first = np.clip(at - reach, 0, len(current) - width)
     window, own, projection = first[:, None] + np.arange(width), at - first, _cubic_projection(width)
-    best, least = current[at], np.full(len(at), _GOOD_FIT * (width - 4) + 4.0)
+    best, lowest_misfit = current[at], np.full(len(at), _MAX_CHI_SQUARE * (width - 4) + 4.0)
     # Subthreshold currents are straight in the logarithm, and those near Vds = 0 as they are.
     unit = FLOOR_OVER_NOISE * sigma.min()
     for forward, back in ((lambda y: y, lambda y: y), (np.arcsinh, np.sinh)):
         fitted = unit * back(forward(current[window] / unit) @ projection)
         misfit = np.square((fitted - current[window]) / sigma[window]).sum(axis=1)
-        best, least = np.where(misfit < least, fitted[np.arange(len(at)), own], best), np.minimum(misfit, least)
+        best, lowest_misfit = (
+            np.where(misfit < lowest_misfit, fitted[np.arange(len(at)), own], best),
+            np.minimum(misfit, lowest_misfit),
+        )
     return best, sigma[at] * np.where(best == current[at], 1.0, np.sqrt(projection[own, own]))
 
 

@@ -21,7 +21,7 @@ CHANNEL_NAMES = {1: "n-channel", -1: "p-channel"}
 _SWAPPED = (("vd", "vs"), ("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
 
 
-def _measurements(data: Measurements) -> list[np.ndarray]:
+def _conducting_devices(data: Measurements) -> list[np.ndarray]:
     """The rows of each transistor in each file, less those that carry next to nothing."""
     keys = [data.origin["source"], *(data.table[name] for name in IDENTITY if name in data.table)]
     parts = list(data.table.groupby(keys, dropna=False, sort=False).indices.values())
@@ -31,7 +31,7 @@ def _measurements(data: Measurements) -> list[np.ndarray]:
     return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > DEAD_CURRENT * np.quantile(peaks, 0.75)]
 
 
-def _from_source(data: Measurements) -> Iterator[np.ndarray]:
+def _vgs_vds_id(data: Measurements) -> Iterator[np.ndarray]:
     """Vgs, Vds and the current."""
     source = data.table["vs"].fillna(0.0)
     columns = (data.table["vg"] - source, data.table["vd"] - source, data.table["id"])
@@ -40,8 +40,8 @@ def _from_source(data: Measurements) -> Iterator[np.ndarray]:
 
 def polarities(data: Measurements) -> np.ndarray:
     """For each row: 1 for n-channel, -1 for p-channel, and 0 where its device shows neither."""
-    (vgs, vds, current), found = _from_source(data), np.zeros(len(data.table), dtype=int)
-    for rows in _measurements(data):
+    (vgs, vds, current), found = _vgs_vds_id(data), np.zeros(len(data.table), dtype=int)
+    for rows in _conducting_devices(data):
         size = np.abs(current[rows])
         conducting = rows[size > _POLARITY_CONDUCTING * size.max()]
         each_way = [((sign * vgs[conducting] > 0) & (sign * vds[conducting] > 0)).sum() for sign in (1, -1)]
@@ -62,14 +62,14 @@ def polarities(data: Measurements) -> np.ndarray:
 
 def find_polarity(data: Measurements) -> int:
     """+1 or -1. All that conducts must agree."""
-    found, (_, vds, current) = polarities(data), _from_source(data)
+    found, (_, vds, current) = polarities(data), _vgs_vds_id(data)
     peaks = {sign: int((np.abs(current) * (found == sign)).argmax()) for sign in (1, -1) if (found == sign).any()}
     if len(peaks) == 2:
         raise InputError(
             f"{data.place(peaks[1])} is n-channel, but {data.place(peaks[-1])} is p-channel. A card has one polarity: "
             "fit both with --each polarity, give the files apart, or choose rows with --where."
         )
-    for rows in _measurements(data):
+    for rows in _conducting_devices(data):
         peak = int(rows[np.abs(current[rows] * np.sign(vds[rows])).argmax()])
         if found[peak] and current[peak] * vds[peak] < 0:
             raise InputError(
@@ -87,15 +87,16 @@ def find_polarity(data: Measurements) -> int:
 
 def oriented(data: Measurements) -> Measurements:
     """Completed data, with drain and source exchanged wherever it was the source that was driven."""
-    table, (_, vds, current) = data.table, _from_source(data)
+    table, (_, vds, current) = data.table, _vgs_vds_id(data)
     driven = np.zeros(len(table), dtype=bool)
-    for rows in _measurements(data) if table["vs"].any() else ():
+    for rows in _conducting_devices(data) if table["vs"].any() else ():
         part = table.iloc[rows]
         if np.ptp(part["vd"]) < _FIXED_DRAIN_SPAN * part["vs"].abs().max():
             # The gate turns an n-channel on by rising, and its drain is then the higher end.
-            held = part.assign(size=np.abs(current[rows])).groupby([part["vs"].round(3), part["vb"].round(3)])
+            by_fixed_bias = part.assign(size=np.abs(current[rows])).groupby([part["vs"].round(3), part["vb"].round(3)])
             gate = (
-                (part["vg"] - held["vg"].transform("mean")) * (np.abs(current[rows]) - held["size"].transform("mean"))
+                (part["vg"] - by_fixed_bias["vg"].transform("mean"))
+                * (np.abs(current[rows]) - by_fixed_bias["size"].transform("mean"))
             ).sum()
             # Without a change of the gate, its sign over the grounded end tells.
             gate = gate or (part["vg"] - part["vd"]).mean()

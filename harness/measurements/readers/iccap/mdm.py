@@ -10,9 +10,9 @@ from harness.core.instances import LABELS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.iccap import file_names
 from harness.measurements.readers.iccap.setups import find_setup
-from harness.measurements.readers.iccap.syntax import Columns, Header, Quantity, number_at, read_header, read_points
-from harness.measurements.readers.iccap.terminals import Wiring, ends_in_name
-from harness.measurements.readers.iccap.values import described_columns, settle_temperature, stated_polarity
+from harness.measurements.readers.iccap.syntax import Columns, MdmHeader, Quantity, number_at, read_header, read_points
+from harness.measurements.readers.iccap.terminals import NodeMap, terminals_in_name
+from harness.measurements.readers.iccap.values import instance_columns, resolve_temperature, stated_polarity
 from harness.measurements.tidy.table import NoSweepError
 
 # The terminals whose currents have a column. The source's is left out without a note, as these imply it.
@@ -31,47 +31,47 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> tuple[Columns, list
         name.lower().removeprefix("-"): (column, -1 if name.startswith("-") else 1)
         for column, name in options.columns.items()
     }
-    wiring = Wiring(header.quantities.values(), chosen)
-    setup = find_setup(path, wiring, header.text_of("comment"))
-    if setup is None and "d" not in wiring.terminal_currents():
+    node_map = NodeMap(header.quantities.values(), chosen)
+    setup = find_setup(path, node_map, header.text_of("comment"))
+    if setup is None and "d" not in node_map.terminal_currents():
         raise _no_sweep(path, header)
     read, columns = read_points(path, lines, header)
     size = len(columns["line"])
     for name, (column, _) in chosen.items():
-        if name in header.values and name not in read and ends_in_name(column, "v"):
+        if name in header.values and name not in read and terminals_in_name(column, "v"):
             value, line = header.values[name]
             read[name] = np.full(size, number_at(path, line, value))
     if undeclared := [Quantity(name) for name in read if name not in header.quantities]:
-        wiring = Wiring([*header.quantities.values(), *undeclared], chosen)
+        node_map = NodeMap([*header.quantities.values(), *undeclared], chosen)
     if setup and setup.bias:
-        wiring.voltages = [setup.bias]
+        node_map.voltages = [setup.bias]
 
-    described, used, notes = described_columns(path, header, read, size, chosen)
+    described, used, notes = instance_columns(path, header, read, size, chosen)
     named, name_notes = file_names.size_from_name(path, described, options.values)
     columns |= described | {name: np.full(size, value) for name, value in named.items()}
-    notes += name_notes + settle_temperature(path, columns, options.values)
+    notes += name_notes + resolve_temperature(path, columns, options.values)
 
     if setup:
         if setup.output not in read:
             raise NoSweepError(f"{path}: no block holds its output {setup.output}. Export it again.")
         # Only differences count here, so any terminal will do as the reference.
-        volts, branches = wiring.potentials(read, {}, references="sbdg")
+        volts, branches = node_map.potentials(read, {}, references="sbdg")
         polarity, polarity_notes = stated_polarity(path, header)
         measured = read[setup.output] * chosen.get(setup.output, ("", 1))[1]
         columns = setup.columns(measured, volts, columns | {"polarity": np.full(size, polarity)})
         used |= {setup.output, *(each.quantity.name for each in branches)}
-        notes += [*setup.notes, *polarity_notes, *wiring.notes([] if setup.bias else branches, volts)]
+        notes += [*setup.notes, *polarity_notes, *node_map.notes([] if setup.bias else branches, volts)]
     else:
-        volts, branches = wiring.potentials(read, options.values, references="sbe")
+        volts, branches = node_map.potentials(read, options.values, references="sbe")
         columns |= {f"v{terminal}": column for terminal, column in volts.items()}
-        for terminal, (branch, sign) in wiring.terminal_currents().items():
+        for terminal, (branch, sign) in node_map.terminal_currents().items():
             if terminal in _METERED and branch.quantity.name in read:
                 columns[f"i{terminal}"] = sign * read[branch.quantity.name]
                 branches.append(branch)
             elif terminal == "s":
                 used.add(branch.quantity.name)
         used |= {each.quantity.name for each in branches}
-        notes += wiring.notes(branches, volts)
+        notes += node_map.notes(branches, volts)
         if device := file_names.device_from_name(path):
             columns["device"] = np.full(size, device, dtype=object)
         for name, (column, _) in chosen.items():
@@ -80,7 +80,7 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> tuple[Columns, list
     return columns, notes + _unused(header, read, used)
 
 
-def _no_sweep(path: Path, header: Header) -> NoSweepError:
+def _no_sweep(path: Path, header: MdmHeader) -> NoSweepError:
     if any(each.mode == "c" for each in header.quantities.values()):
         return NoSweepError(
             f"{path}: no drain current, and no capacitance between terminals that a fit uses. "
@@ -89,7 +89,7 @@ def _no_sweep(path: Path, header: Header) -> NoSweepError:
     return NoSweepError(f"{path}: no drain current among its outputs. If one is, name it with --column id=NAME.")
 
 
-def _unused(header: Header, read: Columns, used: Collection[str]) -> list[str]:
+def _unused(header: MdmHeader, read: Columns, used: Collection[str]) -> list[str]:
     """A note for each quantity that reached no column, unless it is an input held at zero."""
     return [
         f"Not used: {name} in .mdm files. If it is one of the columns, name it with --column."

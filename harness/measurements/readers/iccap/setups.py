@@ -8,7 +8,7 @@ import numpy as np
 
 from harness.measurements.readers.iccap.file_names import against_gate_from_name
 from harness.measurements.readers.iccap.syntax import Columns, Quantity
-from harness.measurements.readers.iccap.terminals import GROUND, Branch, Wiring, ends_in_name
+from harness.measurements.readers.iccap.terminals import GROUND, Branch, NodeMap, terminals_in_name
 
 _HIGH_AND_LOW = re.compile(r"([DGSB+/]+)-High, *([DGSB+/]+)-Low", re.IGNORECASE)
 _GATE_KINDS = {"dsb": "cgg", "ds": "cgc", "b": "cox"}
@@ -19,7 +19,7 @@ _TERMINALS_FROM_NAME = (
 
 
 @dataclass(frozen=True)
-class Setup:
+class StructureSetup:
     """`output` holds a `kind` of the parasitic table, measured between the two groups of terminals."""
 
     kind: str
@@ -50,27 +50,27 @@ class Setup:
         return sizes | found | {"vb": high - low, "value": value}
 
 
-def find_setup(path: Path, wiring: Wiring, comment: str) -> Setup | None:
+def find_setup(path: Path, node_map: NodeMap, comment: str) -> StructureSetup | None:
     """None for a drain current, and for whatever else is no C-V or diode sweep."""
-    setup = _chosen_setup(wiring) or _diode(wiring) or _capacitance(path, wiring, comment)
-    for source in (each for each in wiring.quantities if each.name in wiring.chosen):
-        column, sign = wiring.chosen[source.name]
+    setup = _chosen_setup(node_map) or _diode(node_map) or _capacitance(path, node_map, comment)
+    for source in (each for each in node_map.quantities if each.name in node_map.chosen):
+        column, sign = node_map.chosen[source.name]
         if column == "vj" and setup and setup.groups[0] == "b":
             return replace(setup, bias=Branch(source, "b", GROUND, sign, is_chosen=True))
     return setup
 
 
-def _capacitance(path: Path, wiring: Wiring, comment: str) -> Setup | None:
-    if "d" in wiring.terminal_currents():
+def _capacitance(path: Path, node_map: NodeMap, comment: str) -> StructureSetup | None:
+    if "d" in node_map.terminal_currents():
         return None
-    for meter in (each for each in wiring.quantities if each.is_output and each.mode == "c"):
-        nodes = set(wiring.ends(meter))
+    for meter in (each for each in node_map.quantities if each.is_output and each.mode == "c"):
+        nodes = set(node_map.ends(meter))
         if "g" in nodes and (others := _against_gate(meter.name, nodes, comment)) in _GATE_KINDS:
-            return Setup(_GATE_KINDS[others], meter.name, ("g", others))
+            return StructureSetup(_GATE_KINDS[others], meter.name, ("g", others))
         if "b" in nodes and (ends := nodes & {"d", "s"}):
-            return Setup("cj", meter.name, ("b", ends.pop()))
-        if (others := against_gate_from_name(path)) and ("g" in nodes or wiring.is_bipolar_template):
-            return _gate_setup(wiring, meter, others, (_TERMINALS_FROM_NAME,))
+            return StructureSetup("cj", meter.name, ("b", ends.pop()))
+        if (others := against_gate_from_name(path)) and ("g" in nodes or node_map.is_bipolar_template):
+            return _gate_setup(node_map, meter, others, (_TERMINALS_FROM_NAME,))
     return None
 
 
@@ -82,25 +82,26 @@ def _voltage_of(group: str, volts: Columns, size: int) -> np.ndarray:
     return volts.get("s", np.zeros(size))
 
 
-def _diode(wiring: Wiring) -> Setup | None:
-    swept = [{each.plus, each.minus} - {GROUND} for each in wiring.voltages if each.quantity.is_swept]
+def _diode(node_map: NodeMap) -> StructureSetup | None:
+    swept = [{each.plus, each.minus} - {GROUND} for each in node_map.voltages if each.quantity.is_swept]
     if len(swept) != 1 or "g" in swept[0]:
         return None
     # With nothing else connected the body's current is also the diffusion's, so its meter may sit on either node.
     of_body = [
         each
-        for each in wiring.currents
-        if "b" in (each.plus, each.minus) or (not each.is_chosen and ends_in_name(each.quantity.name, "i") == ("b", ""))
+        for each in node_map.currents
+        if "b" in (each.plus, each.minus)
+        or (not each.is_chosen and terminals_in_name(each.quantity.name, "i") == ("b", ""))
     ]
-    drain = wiring.terminal_currents().get("d")
+    drain = node_map.terminal_currents().get("d")
     if not of_body or (drain and drain[0] not in of_body):
         return None
     meter = of_body[0]
     ends = {meter.plus, meter.minus} & {"d", "s"} or swept[0] & {"d", "s"}
     # A bipolar transistor's `ib` is its base current.
-    if len(ends) != 1 or not meter.quantity.is_output or (wiring.is_bipolar_template and not meter.is_chosen):
+    if len(ends) != 1 or not meter.quantity.is_output or (node_map.is_bipolar_template and not meter.is_chosen):
         return None
-    return Setup("ij", meter.quantity.name, ("b", ends.pop()))
+    return StructureSetup("ij", meter.quantity.name, ("b", ends.pop()))
 
 
 def _against_gate(name: str, nodes: set[str], comment: str) -> str:
@@ -112,24 +113,24 @@ def _against_gate(name: str, nodes: set[str], comment: str) -> str:
     return "".join(terminal for terminal in "dsb" if terminal in letters)
 
 
-def _gate_setup(wiring: Wiring, meter: Quantity, others: str, notes: tuple[str, ...] = ()) -> Setup | None:
+def _gate_setup(node_map: NodeMap, meter: Quantity, others: str, notes: tuple[str, ...] = ()) -> StructureSetup | None:
     """For a meter that the user or the file's name, and not its nodes, sets between the gate and the `others`."""
-    setup = Setup(_GATE_KINDS[others], meter.name, ("g", others), notes)
-    if any("g" in (each.plus, each.minus) for each in wiring.voltages):
+    setup = StructureSetup(_GATE_KINDS[others], meter.name, ("g", others), notes)
+    if any("g" in (each.plus, each.minus) for each in node_map.voltages):
         return setup
-    for source in (each.quantity for each in wiring.voltages if set(each.quantity.nodes) == set(meter.nodes)):
+    for source in (each.quantity for each in node_map.voltages if set(each.quantity.nodes) == set(meter.nodes)):
         note = f"In .mdm C-V files whose nodes name no gate, {source.name} was taken as the gate voltage."
         return replace(setup, notes=(*notes, note), bias=Branch(source, "g", GROUND))
     return None
 
 
-def _chosen_setup(wiring: Wiring) -> Setup | None:
+def _chosen_setup(node_map: NodeMap) -> StructureSetup | None:
     against = {kind: others for others, kind in _GATE_KINDS.items()}
-    for meter in (each for each in wiring.quantities if each.name in wiring.chosen):
-        kind = wiring.chosen[meter.name][0]
+    for meter in (each for each in node_map.quantities if each.name in node_map.chosen):
+        kind = node_map.chosen[meter.name][0]
         if kind in against:
-            return _gate_setup(wiring, meter, against[kind])
+            return _gate_setup(node_map, meter, against[kind])
         if kind in ("cj", "ij"):
-            ends = {*wiring.ends(meter), *(each.plus for each in wiring.voltages if each.quantity.is_swept)}
-            return Setup(kind, meter.name, ("b", "s" if "s" in ends and "d" not in ends else "d"))
+            ends = {*node_map.ends(meter), *(each.plus for each in node_map.voltages if each.quantity.is_swept)}
+            return StructureSetup(kind, meter.name, ("b", "s" if "s" in ends and "d" not in ends else "d"))
     return None

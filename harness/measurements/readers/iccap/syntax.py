@@ -30,12 +30,12 @@ class Quantity:
 
 
 @dataclass
-class Header:
+class MdmHeader:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     values: dict[str, tuple[str, int]] = field(default_factory=dict)
     """The text and the line of each entry of ICCAP_VALUES that is not empty."""
     constants: dict[str, float] = field(default_factory=dict)
-    followers: dict[str, tuple[float, float, str]] = field(default_factory=dict)
+    synchronised: dict[str, tuple[float, float, str]] = field(default_factory=dict)
     counts: list[int | None] = field(default_factory=list)
     end: int = 0
 
@@ -50,8 +50,8 @@ def number_at(path: Path, line: int, word: str) -> float:
         raise InputError(f"{path}:{line}: {error}. Correct that line.") from None
 
 
-def read_header(path: Path, lines: list[str]) -> Header:
-    header, section = Header(), ""
+def read_header(path: Path, lines: list[str]) -> MdmHeader:
+    header, section = MdmHeader(), ""
     for number, line in enumerate(lines, start=1):
         words = line.split()
         if not words or words[0].startswith("!"):
@@ -72,18 +72,18 @@ def read_header(path: Path, lines: list[str]) -> Header:
     raise InputError(f"{path}:{len(lines)}: the header has no END_HEADER. {_TRUNCATED}")
 
 
-def read_points(path: Path, lines: list[str], header: Header) -> tuple[Columns, Columns]:
+def read_points(path: Path, lines: list[str], header: MdmHeader) -> tuple[Columns, Columns]:
     """Every input and output at every point, and apart from them each point's `curve` and `line`."""
     blocks = _read_blocks(path, lines, header.end)
     sizes = [len(places) for _, places in blocks]
-    promised = 1 if None in header.counts else math.prod(count or 0 for count in header.counts)
-    if sum(sizes) < max(promised, 1):
+    expected = 1 if None in header.counts else math.prod(count or 0 for count in header.counts)
+    if sum(sizes) < max(expected, 1):
         raise InputError(
-            f"{path}:{len(lines)}: {sum(sizes)} points, where the header promises {promised}. {_TRUNCATED}"
+            f"{path}:{len(lines)}: {sum(sizes)} points, where the header promises {expected}. {_TRUNCATED}"
         )
     for block, places in blocks:
         block |= {name: np.full(len(places), value) for name, value in header.constants.items() if name not in block}
-        for name, (ratio, offset, master) in header.followers.items():
+        for name, (ratio, offset, master) in header.synchronised.items():
             if name not in block and master in block:
                 block[name] = ratio * block[master] + offset
     read = {
@@ -101,7 +101,7 @@ def _mode_and_nodes(words: list[str]) -> tuple[str, tuple[str, str]]:
     return mode, (plus, minus)
 
 
-def _read_input(path: Path, line: int, name: str, words: list[str], header: Header) -> None:
+def _read_input(path: Path, line: int, name: str, words: list[str], header: MdmHeader) -> None:
     at = next((index for index, word in enumerate(words) if word.upper() in _SWEEP_KINDS), None)
     kind, fields = ("", []) if at is None else (words[at].upper(), words[at + 1 :])
     header.quantities[name] = Quantity(name, *_mode_and_nodes(words[:at]), is_swept=kind != "CON")
@@ -110,7 +110,7 @@ def _read_input(path: Path, line: int, name: str, words: list[str], header: Head
             header.constants[name] = number_at(path, line, fields[0])
         elif kind == "SYNC":
             ratio, offset = (number_at(path, line, word) for word in fields[:2])
-            header.followers[name] = (ratio, offset, fields[2].lower())
+            header.synchronised[name] = (ratio, offset, fields[2].lower())
         elif kind in ("LIN", "LIST"):
             header.counts.append(int(number_at(path, line, fields[3 if kind == "LIN" else 1])))
         else:
@@ -122,7 +122,7 @@ def _read_input(path: Path, line: int, name: str, words: list[str], header: Head
 def _read_blocks(path: Path, lines: list[str], start: int) -> list[tuple[Columns, list[int]]]:
     """Each block's columns, and the line of each of its rows."""
     blocks: list[tuple[Columns, list[int]]] = []
-    held: dict[str, float] = {}
+    block_values: dict[str, float] = {}
     names: list[str] = []
     rows: dict[int, list[str]] = {}
     opened = 0
@@ -132,16 +132,16 @@ def _read_blocks(path: Path, lines: list[str], start: int) -> list[tuple[Columns
             continue
         keyword = words[0].upper()
         if keyword == "BEGIN_DB" and not opened:
-            opened, held, names, rows = number, {}, [], {}
+            opened, block_values, names, rows = number, {}, [], {}
         elif not opened:
             raise InputError(f"{path}:{number}: text outside BEGIN_DB and END_DB. Remove it, or start it with '!'.")
         elif keyword == "END_DB":
-            block = {name: np.full(len(rows), value) for name, value in held.items()}
+            block = {name: np.full(len(rows), value) for name, value in block_values.items()}
             block.update(zip(names, _numbers(path, rows, len(names)).T, strict=True))
             blocks.append((block, list(rows)))
             opened = 0
         elif keyword in ("ICCAP_VAR", "USER_VAR") and len(words) == 3:
-            held[words[1].lower()] = number_at(path, number, words[2])
+            block_values[words[1].lower()] = number_at(path, number, words[2])
         elif keyword.startswith("#") and not rows:
             names = " ".join(words)[1:].lower().split()
         elif len(words) == len(names):

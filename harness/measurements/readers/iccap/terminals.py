@@ -28,7 +28,7 @@ _GROUNDS = ("ground", "gnd", "0", "")
 _BIPOLAR_NODES = {"c", "e", "collector", "emitter", "base"}
 # A line copied from a current's can keep its mode and nodes, and farads must not pass for amperes.
 _CAPACITANCE_NAME = re.compile(r"c[dgsb_]+|cox|cj")
-_OVERRIDE = "--column changes that."
+_HOW_TO_OVERRIDE = "--column changes that."
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Branch:
     is_chosen: bool = False
 
 
-def ends_in_name(name: str, mode: str) -> tuple[str, str] | None:
+def terminals_in_name(name: str, mode: str) -> tuple[str, str] | None:
     """The terminals in a name such as `vg`, `vsub` or `ids`; the second is blank if it names one."""
     if not name.startswith(mode):
         return None
@@ -53,7 +53,7 @@ def ends_in_name(name: str, mode: str) -> tuple[str, str] | None:
     return (rest[0], rest[1]) if re.fullmatch(r"([dgsbe])(?!\1)[dgsb]", rest) else None
 
 
-class Wiring:
+class NodeMap:
     """`chosen` holds the column and the sign that the user gave to a quantity, which outrank nodes and names."""
 
     def __init__(self, quantities: Iterable[Quantity], chosen: Mapping[str, tuple[str, int]]) -> None:
@@ -125,13 +125,13 @@ class Wiring:
             elif _contradicts_name(branch, volts):
                 notes.append(
                     f"In .mdm files, {quantity.name} lies between the nodes {' and '.join(quantity.nodes).upper()}, "
-                    f"which its name contradicts. The nodes were believed; {_OVERRIDE}"
+                    f"which its name contradicts. The nodes were believed; {_HOW_TO_OVERRIDE}"
                 )
         if by_name:
             # Without the list of names, since the files of one folder differ in theirs.
             notes.append(
                 "Where the nodes in .mdm files are not a MOSFET's, names such as vg and id are the only evidence of "
-                f"the terminals; {_OVERRIDE}"
+                f"the terminals; {_HOW_TO_OVERRIDE}"
             )
         return notes
 
@@ -143,7 +143,7 @@ class Wiring:
             (each, ends)
             for mode in "vi"
             for each in self.quantities
-            if each.mode == mode and (ends := ends_in_name(self.chosen.get(each.name, (each.name,))[0], mode))
+            if each.mode == mode and (ends := terminals_in_name(self.chosen.get(each.name, (each.name,))[0], mode))
         ]
         for side in (0, 1):
             for quantity, ends in named:
@@ -164,11 +164,11 @@ class Wiring:
         for quantity in sorted(self.quantities, key=lambda each: each.is_output):
             if quantity.name in self.chosen:
                 column, sign = self.chosen[quantity.name]
-                if ends := ends_in_name(column, mode):
+                if ends := terminals_in_name(column, mode):
                     chosen.append(Branch(quantity, ends[0], ends[1] or GROUND, sign, is_chosen=True))
             elif quantity.mode == mode and not _CAPACITANCE_NAME.fullmatch(quantity.name):
                 others.append(Branch(quantity, *self.ends(quantity)))
-            elif not quantity.mode and (ends := ends_in_name(quantity.name, mode)):
+            elif not quantity.mode and (ends := terminals_in_name(quantity.name, mode)):
                 others.append(Branch(quantity, ends[0], ends[1] or GROUND))
         taken = {branch.plus for branch in chosen if branch.minus == GROUND or branch.plus != "s"}
         return chosen + [branch for branch in others if branch.plus not in taken]
@@ -183,7 +183,7 @@ def _terminals_of_nodes(nodes: set[str]) -> dict[str, str]:
 
 
 def _contradicts_name(branch: Branch, volts: Columns) -> bool:
-    if not (named := ends_in_name(branch.quantity.name, branch.quantity.mode)):
+    if not (named := terminals_in_name(branch.quantity.name, branch.quantity.mode)):
         return False
     if named[0] != branch.plus:
         # The substrate of SOI is its back gate.

@@ -10,7 +10,7 @@ from harness.core.instances import INSTANCE_COLUMNS
 from harness.core.limits import limit
 from harness.errors import InputError
 from harness.measurements.readers.iccap import file_names
-from harness.measurements.readers.iccap.syntax import Columns, Header, number_at
+from harness.measurements.readers.iccap.syntax import Columns, MdmHeader, number_at
 
 _TEMPERATURE_NAMES = ("temp", "temperature", "ptemp")
 # Instance parameters of the BSIM models that do something unless they are zero, or for the factors one.
@@ -24,8 +24,8 @@ _NEUTRAL = dict.fromkeys(_BSIM_OFFSETS, 0.0) | dict.fromkeys(_BSIM_FACTORS, 1.0)
 _MAX_USUAL_CELSIUS = limit("screening.max_usual_celsius")
 
 
-def described_columns(
-    path: Path, header: Header, read: Columns, size: int, chosen: Mapping[str, tuple[str, int]]
+def instance_columns(
+    path: Path, header: MdmHeader, read: Columns, size: int, chosen: Mapping[str, tuple[str, int]]
 ) -> tuple[Columns, set[str], list[str]]:
     """Instance columns and `temp`, the names of the inputs that gave them, and notes.
 
@@ -67,7 +67,7 @@ def described_columns(
     return columns, used, notes
 
 
-def stated_polarity(path: Path, header: Header) -> tuple[float, list[str]]:
+def stated_polarity(path: Path, header: MdmHeader) -> tuple[float, list[str]]:
     """1 for n-channel, -1 for p-channel and NaN if nothing says, with notes."""
     text = header.text_of("type") or header.text_of("main.type")
     if (stated := _number_or_none(text) or file_names.polarity_from_name(text)) in (1, -1):
@@ -77,7 +77,7 @@ def stated_polarity(path: Path, header: Header) -> tuple[float, list[str]]:
     return np.nan, []
 
 
-def settle_temperature(path: Path, columns: Columns, given: Collection[str]) -> list[str]:
+def resolve_temperature(path: Path, columns: Columns, given: Collection[str]) -> list[str]:
     """Leave `temp` in Celsius, or out if only the user can say. Returns notes."""
     kelvin = file_names.kelvin_from_name(path)
     if "temp" not in columns:

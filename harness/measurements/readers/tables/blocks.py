@@ -8,33 +8,33 @@ import numpy as np
 from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_KINDS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.cells import Cells, is_number
-from harness.measurements.readers.tables.grid import Grid, panels
-from harness.measurements.readers.tables.headers import BARE, CHOSEN, Header, tidy_column, understand
+from harness.measurements.readers.tables.headers import BARE, CHOSEN, ColumnMeaning, parse_header, tidy_column
+from harness.measurements.readers.tables.raw_table import RawTable, panels
 from harness.measurements.tidy.table import VOLTAGES
 
 
 @dataclass
-class Layout:
-    meanings: list[Header]
+class BlockLayout:
+    meanings: list[ColumnMeaning]
     blocks: list[int]
     """For each column, the number of its block."""
     filled: list[np.ndarray]
     captions: set[int] = field(default_factory=set)
-    listed: dict[int, list[tuple[str, Header, str]]] = field(default_factory=dict)
+    listed: dict[int, list[tuple[str, ColumnMeaning, str]]] = field(default_factory=dict)
     """For each block, the header, meaning and cell of what a list beside the blocks says of it."""
     notes: list[str] = field(default_factory=list)
 
 
-def lay_out(grid: Grid, options: ReadOptions) -> Layout:
-    meanings = [understand(text, position, options) for position, text in enumerate(grid.headers, start=1)]
-    if not len(grid.lines):
-        return Layout(meanings, [0] * len(meanings), [])
-    filled = [_filled(column) for column in grid.columns]
-    layout = Layout(meanings, [-1] * len(meanings), filled)
-    spans = panels([bool(text) or bool(mask.any()) for text, mask in zip(grid.headers, filled, strict=False)])
-    _divide(grid, layout, spans)
-    _doubt_bare_currents(grid, layout)
-    _list_sizes(grid, layout, _set_aside(grid, layout))
+def find_blocks(raw: RawTable, options: ReadOptions) -> BlockLayout:
+    meanings = [parse_header(text, position, options) for position, text in enumerate(raw.headers, start=1)]
+    if not len(raw.lines):
+        return BlockLayout(meanings, [0] * len(meanings), [])
+    filled = [_filled(column) for column in raw.columns]
+    layout = BlockLayout(meanings, [-1] * len(meanings), filled)
+    spans = panels([bool(text) or bool(mask.any()) for text, mask in zip(raw.headers, filled, strict=False)])
+    _divide(raw, layout, spans)
+    _check_bare_currents(raw, layout)
+    _list_sizes(raw, layout, _exclude_side_tables(raw, layout))
     return layout
 
 
@@ -46,39 +46,39 @@ def _has_numbers(column: Cells) -> bool:
     return isinstance(column, np.ndarray) or any(map(is_number, column))
 
 
-def _divide(grid: Grid, layout: Layout, spans: list[range]) -> None:
+def _divide(raw: RawTable, layout: BlockLayout, spans: list[range]) -> None:
     """A block ends at an empty column, or at a caption: a header over no numbers, about the matrix after it."""
     meanings, block = layout.meanings, -1
-    numeric = [_has_numbers(column) for column in grid.columns]
-    has_matrix = any(each.steps_only and has for each, has in zip(meanings, numeric, strict=False))
+    numeric = [_has_numbers(column) for column in raw.columns]
+    has_matrix = any(each.is_step_only and has for each, has in zip(meanings, numeric, strict=False))
     says_current = has_matrix and any(
-        each.name == "id" and not each.steps_only and not has for each, has in zip(meanings, numeric, strict=False)
+        each.name == "id" and not each.is_step_only and not has for each, has in zip(meanings, numeric, strict=False)
     )
-    quantity, held, is_open = Header("id"), tuple[tuple[str, str], ...](), False
+    quantity, fixed, is_open = ColumnMeaning("id"), tuple[tuple[str, str], ...](), False
     for span in spans:
         block += 1
         if is_open:
-            held, is_open = (), False
+            fixed, is_open = (), False
         for index in span:
-            text, each = grid.headers[index], meanings[index]
-            unchosen = understand(text, 0, ReadOptions())
+            text, each = raw.headers[index], meanings[index]
+            unchosen = parse_header(text, 0, ReadOptions())
             # Where some matrices are captioned as currents, one under another caption, such as Rds, holds none.
             is_caption = unchosen.name == "id" or (says_current and text and not unchosen.name)
-            if has_matrix and not numeric[index] and is_caption and not _is_empty_step(grid, layout, index):
+            if has_matrix and not numeric[index] and is_caption and not _is_empty_step(raw, layout, index):
                 if is_open:
-                    block, held, is_open = block + 1, (), False
-                held += unchosen.held
-                quantity = quantity if unchosen.steps_only else unchosen
-                meanings[index] = Header(None)
+                    block, fixed, is_open = block + 1, (), False
+                fixed += unchosen.fixed
+                quantity = quantity if unchosen.is_step_only else unchosen
+                meanings[index] = ColumnMeaning(None)
                 layout.captions |= {index} if unchosen.name else set()
-            elif each.steps_only and numeric[index]:
+            elif each.is_step_only and numeric[index]:
                 is_open = True
                 name = each.name if quantity.name == "id" or each.rank >= CHOSEN else None
                 unit, sign = each.unit or quantity.unit, each.sign * (quantity.sign if each.rank < CHOSEN else 1)
-                meanings[index] = replace(each, name=name, unit=unit, sign=sign, held=each.held + held)
+                meanings[index] = replace(each, name=name, unit=unit, sign=sign, fixed=each.fixed + fixed)
             layout.blocks[index] = block
     # The sweep of a matrix that holds no current is neither a side table nor another block's.
-    matrices = {layout.blocks[at] for at, each in enumerate(meanings) if each.steps_only}
+    matrices = {layout.blocks[at] for at, each in enumerate(meanings) if each.is_step_only}
     others = matrices - {layout.blocks[at] for at, each in enumerate(meanings) if each.name == "id"}
     for index, each in enumerate(meanings):
         if (
@@ -87,37 +87,37 @@ def _divide(grid: Grid, layout: Layout, spans: list[range]) -> None:
             and each.rank < CHOSEN
             and says_current
         ):
-            meanings[index] = Header(None)
+            meanings[index] = ColumnMeaning(None)
 
 
-def _is_empty_step(grid: Grid, layout: Layout, index: int) -> bool:
+def _is_empty_step(raw: RawTable, layout: BlockLayout, index: int) -> bool:
     """A step that was never measured, as opposed to a caption: it steps what a neighbour with readings does."""
     plain = ReadOptions()
-    own = understand(grid.headers[index], 0, plain)
-    others = [understand(text, 0, plain) for text in grid.headers[max(index - 1, 0) : index + 2]]
-    alike = sum([name for name, _ in each.held] == [name for name, _ in own.held] for each in others)
-    return own.steps_only and alike > 1 and not layout.filled[index].any()
+    own = parse_header(raw.headers[index], 0, plain)
+    others = [parse_header(text, 0, plain) for text in raw.headers[max(index - 1, 0) : index + 2]]
+    alike = sum([name for name, _ in each.fixed] == [name for name, _ in own.fixed] for each in others)
+    return own.is_step_only and alike > 1 and not layout.filled[index].any()
 
 
-def _doubt_bare_currents(grid: Grid, layout: Layout) -> None:
+def _check_bare_currents(raw: RawTable, layout: BlockLayout) -> None:
     """A bare I is the drain's only beside a transistor's voltage, and not where it counts the rows."""
     names = {tidy_column(each.name) for each in layout.meanings}
     has_other = any(each.name == "id" and each.rank > BARE for each in layout.meanings)
     for index, each in enumerate(layout.meanings):
         if each.rank == BARE and each.name:
-            cells = list(map(str, grid.columns[index][:5]))
+            cells = list(map(str, raw.columns[index][:5]))
             counts = not each.unit and cells in (list("01234")[: len(cells)], list("12345")[: len(cells)])
             if has_other or counts or not names & {"vg", "vd"} or names & set(STRUCTURE_KINDS):
-                layout.meanings[index] = Header(None)
+                layout.meanings[index] = ColumnMeaning(None)
             else:
-                layout.notes.append(f"A column called {grid.headers[index]} is taken as the drain current.")
+                layout.notes.append(f"A column called {raw.headers[index]} is taken as the drain current.")
 
 
-def _set_aside(grid: Grid, layout: Layout) -> dict[int, Header]:
+def _exclude_side_tables(raw: RawTable, layout: BlockLayout) -> dict[int, ColumnMeaning]:
     """Take away the meaning of the columns whose rows are not those of the readings."""
-    meanings, aside = layout.meanings, {}
+    meanings, side_columns = layout.meanings, {}
     measured = {layout.blocks[at] for at, each in enumerate(meanings) if each.name in ("id", *STRUCTURE_KINDS)}
-    rows = np.zeros(len(grid.lines), dtype=bool)
+    rows = np.zeros(len(raw.lines), dtype=bool)
     for index, each in enumerate(meanings):
         if layout.blocks[index] in measured and tidy_column(each.name) in ("id", *VOLTAGES, *STRUCTURE_KINDS):
             rows |= layout.filled[index]
@@ -130,14 +130,12 @@ def _set_aside(grid: Grid, layout: Layout) -> dict[int, Header]:
             # Currents without a voltage of their own may lack some of a shared sweep's readings.
             fits = fits or (not inside & set(VOLTAGES) and bool(mask[rows].all()))
             if fits and tidy_column(each.name) not in inside:
-                layout.notes.append(
-                    f"{_name(grid)}: {grid.headers[index]} stands apart from the currents, and is used."
-                )
+                layout.notes.append(f"{_name(raw)}: {raw.headers[index]} stands apart from the currents, and is used.")
                 continue
-        elif each.name not in DESCRIPTIVE or not _is_list(grid.columns[index], mask, rows):
+        elif each.name not in DESCRIPTIVE or not _is_list(raw.columns[index], mask, rows):
             continue
-        aside[index], meanings[index] = each, Header(None)
-    return aside
+        side_columns[index], meanings[index] = each, ColumnMeaning(None)
+    return side_columns
 
 
 def _is_list(column: Cells, mask: np.ndarray, rows: np.ndarray) -> bool:
@@ -147,35 +145,40 @@ def _is_list(column: Cells, mask: np.ndarray, rows: np.ndarray) -> bool:
     return 1 < count != rows.sum() and bool(mask[:count].all()) and 2 * changes >= count and not mask[rows][-1:].all()
 
 
-def _list_sizes(grid: Grid, layout: Layout, aside: dict[int, Header]) -> None:
+def _list_sizes(raw: RawTable, layout: BlockLayout, side_columns: dict[int, ColumnMeaning]) -> None:
     """A foundry lists its sizes once, and repeats one set of blocks for each. Other side tables are only named."""
-    if not aside:
+    if not side_columns:
         return
     headers: dict[int, list[str]] = {}
     for index, each in enumerate(layout.meanings):
-        if each.steps_only:
-            headers.setdefault(layout.blocks[index], []).append(grid.headers[index])
-    counts = {int(layout.filled[index].sum()) for index in aside}
+        if each.is_step_only:
+            headers.setdefault(layout.blocks[index], []).append(raw.headers[index])
+    counts = {int(layout.filled[index].sum()) for index in side_columns}
     count, sets = counts.pop(), list(headers.values())
     period = len(sets) // count
-    if {"w", "l"} <= {each.name for each in aside.values()} and not counts and period and sets == sets[:period] * count:
-        cells = {index: [str(cell) for cell in grid.columns[index] if cell != ""] for index in aside}
+    if (
+        {"w", "l"} <= {each.name for each in side_columns.values()}
+        and not counts
+        and period
+        and sets == sets[:period] * count
+    ):
+        cells = {index: [str(cell) for cell in raw.columns[index] if cell != ""] for index in side_columns}
         for order, block in enumerate(headers):
             row = order // period
-            layout.listed[block] = [(grid.headers[at], each, cells[at][row]) for at, each in aside.items()]
-            layout.listed[block].append(("device", Header("device"), f"set{row + 1}"))
-        layout.captions |= set(aside)
+            layout.listed[block] = [(raw.headers[at], each, cells[at][row]) for at, each in side_columns.items()]
+            layout.listed[block].append(("device", ColumnMeaning("device"), f"set{row + 1}"))
+        layout.captions |= set(side_columns)
         layout.notes.append(
-            f"{_name(grid)}: its {count} listed sizes are taken, in order, for its {count} sets of blocks, "
+            f"{_name(raw)}: its {count} listed sizes are taken, in order, for its {count} sets of blocks, "
             f"as devices set1 to set{count}. --devices gives each what the sheet lacks, such as temp."
         )
     else:
-        index, each = next(iter(aside.items()))
+        index, each = next(iter(side_columns.items()))
         layout.notes.append(
-            f"{_name(grid)}: {', '.join(grid.headers[at] for at in list(aside)[:8])} taken for a side table, "
+            f"{_name(raw)}: {', '.join(raw.headers[at] for at in list(side_columns)[:8])} taken for a side table, "
             f"whose rows are not those of the readings. If they are, give --column {each.name}={index + 1}."
         )
 
 
-def _name(grid: Grid) -> str:
-    return PurePath(grid.place).name
+def _name(raw: RawTable) -> str:
+    return PurePath(raw.place).name

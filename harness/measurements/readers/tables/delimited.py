@@ -9,16 +9,16 @@ from pathlib import Path
 
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.tables.grid import Grid, Row
 from harness.measurements.readers.tables.header_row import HEAD_ROWS, first_numeric, header_score
-from harness.measurements.readers.tables.sheet import find_grids
+from harness.measurements.readers.tables.raw_table import RawTable, Row
+from harness.measurements.readers.tables.sheet import find_tables
 from harness.measurements.tidy.table import MAX_POINTS, NoSweepError
 
 DELIMITERS = (";", "\t", ",", "|", " ")
 
 
-def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[Grid]:
-    def merit(delimiter: str) -> tuple[bool, int, bool]:
+def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[RawTable]:
+    def rating(delimiter: str) -> tuple[bool, int, bool]:
         rows: list[Row] = []
         # The wrong separator may leave a line as one cell that is too long to read.
         with suppress(NoSweepError):
@@ -30,13 +30,13 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[Grid
 
     if text.count("\n") - text.count("\n\n") > MAX_POINTS + HEAD_ROWS:
         raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} rows. Split the file, or thin it.")
-    delimiter = max([each for each in DELIMITERS if each in text] or [","], key=merit)
+    delimiter = max([each for each in DELIMITERS if each in text] or [","], key=rating)
     rows = list(islice(split(path, text, delimiter), MAX_POINTS + 1))
     if delimiter == "\t" and len(rows) > 2 and len(rows[-1][1]) == len(rows[-2][1]):
         # Keithley's and Excel's text exports drop the tabs of empty cells at a row's end. A cut file ends unevenly.
         width = max(len(cells) for _, cells in rows[:HEAD_ROWS])
         rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return find_grids(str(path), rows, options, delimiter, least=1 + options.needs_current)
+    return find_tables(str(path), rows, options, delimiter, min_known=1 + options.needs_current)
 
 
 def split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -46,8 +46,8 @@ def split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        for raw in reader:
-            if any(cells := [cell.strip() for cell in raw]):
+        for fields in reader:
+            if any(cells := [cell.strip() for cell in fields]):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise NoSweepError(f"{path}:{reader.line_num}: not readable as a table ({error}). Save it as CSV.") from None

@@ -10,9 +10,9 @@ import pandas as pd
 
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.tables.grid import MAX_COLUMNS, Grid, Row
+from harness.measurements.readers.tables.raw_table import MAX_COLUMNS, RawTable, Row
 from harness.measurements.readers.tables.summary_rows import without_summaries
-from harness.measurements.readers.tables.tidy_columns import Tidied, tidy
+from harness.measurements.readers.tables.tidy_columns import TidyTables, tidy
 from harness.measurements.tidy.table import MAX_POINTS
 
 # What pandas' readers make of an empty header, and of one that is repeated.
@@ -51,11 +51,11 @@ class Frame:
         lines = [self.headers, *(cells for _, cells in self.rows)]
         return "\n".join(map(",".join, lines)).encode(errors="replace")
 
-    def read(self, options: ReadOptions) -> Tidied:
+    def read(self, options: ReadOptions) -> TidyTables:
         body, notes = without_summaries(str(self.path), self.headers, self.rows)
         columns = [[cells[at] for _, cells in body] for at in range(len(self.headers))]
         lines = np.array([line for line, _ in body], dtype=int)
-        return tidy(Grid(str(self.path), 0, self.headers, lines, columns, notes=notes), options)
+        return tidy(RawTable(str(self.path), 0, self.headers, lines, columns, notes=notes), options)
 
 
 def _headers(labels: Sequence[Hashable]) -> list[str]:

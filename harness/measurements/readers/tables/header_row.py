@@ -7,8 +7,8 @@ from itertools import groupby
 
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.cells import is_number, is_numeric
-from harness.measurements.readers.tables.grid import MAX_COLUMNS, MAX_TITLE_ROWS, Row
-from harness.measurements.readers.tables.headers import STEP, is_unit, statements, tidy_column, understand
+from harness.measurements.readers.tables.headers import STEP, is_unit, parse_header, statements, tidy_column
+from harness.measurements.readers.tables.raw_table import MAX_COLUMNS, MAX_TITLE_ROWS, Row
 from harness.measurements.tidy.table import VOLTAGES
 
 COMMENT = re.compile(r"[#%!$*]+(\s+|$)")
@@ -17,7 +17,7 @@ _STEP_LINE = re.compile(r"step information:?|\((?:run|step): *\d+/\d+\)", re.IGN
 _AURORA = re.compile(r"variable\s+", re.IGNORECASE)
 # The header, a row of units and a rule may follow the titles before the first numbers do.
 HEAD_ROWS = MAX_TITLE_ROWS + 4
-_MOST_SCORED = 500
+_MAX_SCORED_COLUMNS = 500
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,9 @@ def header_score(rows: Sequence[Row], options: ReadOptions) -> tuple[int, int]:
         if numeric_run and best[0] > 1 or numeric_run > 3 and best[0]:
             break
         if not numeric_run:
-            names = {understand(cell, 0, options).name for cell in uncommented(cells[:_MOST_SCORED]) if cell} - {None}
+            names = {
+                parse_header(cell, 0, options).name for cell in uncommented(cells[:_MAX_SCORED_COLUMNS]) if cell
+            } - {None}
             if len(names) >= max(best[0], 1) and len(uncommented(cells)) > 1 and not (best[0] and stated(cells)):
                 best = (len(names), index)
     return best
@@ -69,9 +71,9 @@ def find_header(rows: Sequence[Row], options: ReadOptions, delimiter: str) -> He
     note = ""
     if score >= 2 or (score and index >= first - 2):
         below = next((cells for _, cells in rows[index + 1 :] if is_numeric(cells)), [])
-        names = mended(uncommented(rows[index][1]), len(below), delimiter)
+        names = rejoin_headers(uncommented(rows[index][1]), len(below), delimiter)
         is_prose = delimiter == " " and len(names) > len(below) > 0
-        misfits = bool(below) and not is_whole(below, names)
+        misfits = bool(below) and not is_complete(below, names)
         if not is_prose and not (misfits and _numbered(options)):
             return HeaderRow(index, names, index + 1)
         note = f"line {rows[index][0]} does not fit the columns under it, so no name or unit is taken from it."
@@ -80,7 +82,11 @@ def find_header(rows: Sequence[Row], options: ReadOptions, delimiter: str) -> He
     if first and not note and not stated(rows[first - 1][1]):
         has_units = first > 1 and all(is_unit(cell.strip("()[]")) for cell in rows[first - 1][1] if cell)
         for above in (first - 2, first - 1)[not has_units :]:
-            if _width(names := mended(uncommented(rows[above][1]), width, delimiter)) == width == sum(map(bool, names)):
+            if (
+                _width(names := rejoin_headers(uncommented(rows[above][1]), width, delimiter))
+                == width
+                == sum(map(bool, names))
+            ):
                 return HeaderRow(above, names, above + 1)
     return HeaderRow(first, [str(position) for position in range(1, width + 1)], first, note)
 
@@ -93,7 +99,7 @@ def _width(cells: Sequence[str]) -> int:
     return next((position for position in range(len(cells), 0, -1) if cells[position - 1]), 0)
 
 
-def is_whole(cells: Sequence[str], names: Sequence[str]) -> bool:
+def is_complete(cells: Sequence[str], names: Sequence[str]) -> bool:
     """Whether a row has a cell for each name. It may stop, or go on, where an empty column sets a side table apart."""
     named = _width(names)
     if len(cells) < named:
@@ -117,7 +123,7 @@ def is_matrix_header(cells: Sequence[str]) -> bool:
     """As in `Vds, 2, 3, 4`: the swept voltage, and then the steps of another."""
     filled = [cell for cell in cells if cell]
     corner = re.split(r"\\|/(?=\s*[VvUu]_?[A-Za-z])", filled[0])[0]
-    is_voltage = tidy_column(understand(corner, 0, ReadOptions()).name) in VOLTAGES
+    is_voltage = tidy_column(parse_header(corner, 0, ReadOptions()).name) in VOLTAGES
     return is_voltage and len(filled) > 2 and all(map(is_number, filled[1:]))
 
 
@@ -131,7 +137,7 @@ def _matrix_header(rows: Sequence[Row], first: int, options: ReadOptions) -> lis
     if not is_number(below[corner]) or not (is_matrix_header(cells) or asked):
         return None
     swept, _, stepped = (part.strip() for part in cells[corner].partition("\\"))
-    name = understand(stepped, 0, ReadOptions())
+    name = parse_header(stepped, 0, ReadOptions())
     suffix = name.unit or "V"
     steps = [cell + suffix * (not cell[-1:].isalpha()) if cell else "" for cell in cells[corner + 1 :]]
     template = f"{name.name}={{}}" if name.name else "({})"
@@ -143,7 +149,7 @@ def uncommented(cells: list[str]) -> list[str]:
     return cells[1:] if cells[0] and not first else [first, *cells[1:]]
 
 
-def mended(names: list[str], width: int, delimiter: str) -> list[str]:
+def rejoin_headers(names: list[str], width: int, delimiter: str) -> list[str]:
     """Where there are more names than cells under them, join those that a separator inside a header has cut."""
     if _width(names) <= width or delimiter in ("", "\t") or len(names) > 2 * MAX_COLUMNS:
         return names
@@ -173,7 +179,7 @@ def _continues(last: str, name: str) -> bool:
     plain = ReadOptions()
     if is_unit(name) or name in ("in", "=", "/") or last.endswith("="):
         return True
-    return bool(name and not understand(last, 0, plain).name and understand(f"{last} {name}", 0, plain).name)
+    return bool(name and not parse_header(last, 0, plain).name and parse_header(f"{last} {name}", 0, plain).name)
 
 
 def units_of(cells: list[str], headers: list[str]) -> list[str] | None:
@@ -181,5 +187,5 @@ def units_of(cells: list[str], headers: list[str]) -> list[str] | None:
     units = [cell.strip("()[] -–—=_") for cell in [*cells, *[""] * len(headers)][: len(headers)]]
     if any(re.search(r"\d\.|^[-+]?\d|=", unit) for unit in units) or (any(units) and not any(map(is_unit, units))):
         return None
-    unused = [understand(text, 0, ReadOptions()).name is None for text in headers]
+    unused = [parse_header(text, 0, ReadOptions()).name is None for text in headers]
     return ["" if spare and not is_unit(unit) else unit for unit, spare in zip(units, unused, strict=True)]

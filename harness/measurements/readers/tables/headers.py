@@ -48,25 +48,25 @@ _STATEMENT = re.compile(
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]\s*([^()\[\]]*?)\s*[)\]]")
 _TRAILING_UNIT = re.compile(rf"(.+?)(?:\s*[/_,]\s*(?:in[ _])?|\s+(?:in\s+)?)({_UNIT})")
-_LONGEST = 200
+_MAX_HEADER_LENGTH = 200
 # As East Asian keyboards type them.
 _FULL_WIDTH = str.maketrans("（）［］＝，", "()[]=,")
 
 
 @dataclass(frozen=True)
-class Header:
+class ColumnMeaning:
     name: str | None
     unit: str = ""
     sign: int = 1
-    held: tuple[tuple[str, str], ...] = ()
+    fixed: tuple[tuple[str, str], ...] = ()
     """Names and values that hold for this column alone."""
     number: str = ""
     """Which group of columns it belongs to, as in `DrainI(2)`."""
     rank: int = 0
     """Of two columns for one quantity, that of the higher rank is meant."""
-    doubt: str = ""
+    unknown_unit: str = ""
     """What stands where a unit would, and is neither a unit nor a known remark."""
-    steps_only: bool = False
+    is_step_only: bool = False
     """Whether it names a bias and no quantity, as `Vgs=1` over a column of a matrix does."""
 
 
@@ -81,7 +81,7 @@ def is_unit(text: str) -> bool:
 
 def statements(text: str) -> tuple[list[tuple[str, str]], str]:
     """Each NAME=VALUE in the text, and the text without them."""
-    text = re.sub(r"(?<=[a-zA-Z]{2})_(?=[vV][a-zA-Z]+\s*=)", " ", text[:_LONGEST])
+    text = re.sub(r"(?<=[a-zA-Z]{2})_(?=[vV][a-zA-Z]+\s*=)", " ", text[:_MAX_HEADER_LENGTH])
     rest = re.sub(r"[(\[][\s,;/]*[)\]]|@|\b(?:at|for|with|bei|für|à|pour|para|con)\b", " ", _STATEMENT.sub(" ", text))
     # A bare T may be a time, unless its unit says otherwise.
     found = [
@@ -91,22 +91,24 @@ def statements(text: str) -> tuple[list[tuple[str, str]], str]:
     return found, rest.strip(" ,;:_/")
 
 
-def held_name(word: str, options: ReadOptions) -> str | None:
+def stated_column(word: str, options: ReadOptions) -> str | None:
     """The column that a NAME=VALUE statement sets, if any."""
     word = word.lower()
-    name = _chosen([word], 0, options)[0] or (f"v{_TERMINALS[word]}" if word in _TERMINALS else _known(word)[0])
+    name = _chosen_column([word], 0, options)[0] or (
+        f"v{_TERMINALS[word]}" if word in _TERMINALS else _known_column(word)[0]
+    )
     return None if name and name.startswith("i") else name
 
 
-def understand(text: str, position: int, options: ReadOptions) -> Header:
+def parse_header(text: str, position: int, options: ReadOptions) -> ColumnMeaning:
     """`position` counts columns from 1; with 0, none is chosen by its number."""
-    bare, own = _unaided(text)
+    bare, own = _parse_without_options(text)
     if not options.columns:
         return own
-    name, sign = _chosen([text], position, options)
+    name, sign = _chosen_column([text], position, options)
     rank = _CHOSEN_EXACTLY if name else CHOSEN
     if not name:
-        name, sign = _chosen([bare, re.sub(r"^[viVI]\((.*)\)$", r"\1", bare)], 0, options)
+        name, sign = _chosen_column([bare, re.sub(r"^[viVI]\((.*)\)$", r"\1", bare)], 0, options)
     if name:
         unit = own.unit or (found[0] if (found := _UNIT_IN_TEXT.search(statements(text)[1])) else "")
         return replace(own, name=name, unit=unit, sign=sign, rank=rank)
@@ -114,11 +116,11 @@ def understand(text: str, position: int, options: ReadOptions) -> Header:
 
 
 @lru_cache(maxsize=4096)
-def _unaided(text: str) -> tuple[str, Header]:
+def _parse_without_options(text: str) -> tuple[str, ColumnMeaning]:
     """The header without its brackets and unit, and what it means without `--column`."""
     text = text.translate(_FULL_WIDTH).replace("℃", "°C")
-    held, bare = statements(text) if "=" in text else ([], text[:_LONGEST].strip())
-    unit = number = doubt = ""
+    fixed, bare = statements(text) if "=" in text else ([], text[:_MAX_HEADER_LENGTH].strip())
+    unit = number = unknown_unit = ""
     while match := _BRACKETED.fullmatch(bare):
         inner = re.sub(r"^in\s+", "", match[2].strip(" ,;"), flags=re.IGNORECASE)
         is_step = re.fullmatch(rf"{_NUMBER}\s*[mk]?V", inner, re.IGNORECASE)
@@ -127,7 +129,7 @@ def _unaided(text: str) -> tuple[str, Header]:
         if inner.isdigit():
             number = inner
         elif is_step:
-            held.append((STEP, inner))
+            fixed.append((STEP, inner))
         elif not re.fullmatch(r"[mM]\w?\d+|M\w*\d", inner) or is_unit(inner):  # In Id(M1), it names the transistor.
             for part in (re.sub(r"^in\s+", "", each.strip()) for each in re.split("[,;]", inner)):
                 if is_unit(part) and not unit:
@@ -135,28 +137,30 @@ def _unaided(text: str) -> tuple[str, Header]:
                 elif _REMARK.fullmatch(part):
                     number = number or part.lower()
                 elif part != unit:
-                    doubt = part
+                    unknown_unit = part
         bare = match[1]
-    if not unit and not _known(bare)[0] and (match := _TRAILING_UNIT.fullmatch(bare)):
+    if not unit and not _known_column(bare)[0] and (match := _TRAILING_UNIT.fullmatch(bare)):
         bare, unit = match[1], match[2]
     word = bare.removeprefix("-")
-    name, rank = _known(word)
+    name, rank = _known_column(word)
     if name is None and (numbered := re.fullmatch(r"(.*[a-zA-Z])[ _#]*(\d+)", word)):
         # I1 is an analyser's first channel, which may be any terminal's.
-        name, rank = (None, 0) if numbered[1].lower() == "i" else _known(numbered[1])
+        name, rank = (None, 0) if numbered[1].lower() == "i" else _known_column(numbered[1])
         number = numbered[2]
     if word.lower() == "t" and re.fullmatch(r"\W*(deg.*|[CK]|kelvins?|celsius)", unit.replace("º", ""), re.IGNORECASE):
         name = "temp"
     if name is None and word.lower() in _TERMINALS and (kind := {"V": "v", "A": "i"}.get(unit[-1:])):
         # A terminal's name alone, as in `Gate (V)`: the unit says which quantity.
-        name, rank = _known(kind + word)
-    if steps_only := bool(held and not bare):
+        name, rank = _known_column(kind + word)
+    if is_step_only := bool(fixed and not bare):
         name, rank = "id", 0
     sign = -1 if (word != bare) != (name == "isd") else 1
-    return bare, Header("id" if name == "isd" else name, unit, sign, tuple(held), number, rank, doubt, steps_only)
+    return bare, ColumnMeaning(
+        "id" if name == "isd" else name, unit, sign, tuple(fixed), number, rank, unknown_unit, is_step_only
+    )
 
 
-def _chosen(texts: list[str], position: int, options: ReadOptions) -> tuple[str | None, int]:
+def _chosen_column(texts: list[str], position: int, options: ReadOptions) -> tuple[str | None, int]:
     """Digits always count columns, even where a header is a number too."""
     wanted = {text.lower() for text in texts if text and not text.isdigit()} | ({str(position)} if position else set())
     for name, header in options.columns.items():
@@ -168,7 +172,7 @@ def _chosen(texts: list[str], position: int, options: ReadOptions) -> tuple[str 
 
 
 @lru_cache(maxsize=4096)
-def _known(text: str) -> tuple[str | None, int]:
+def _known_column(text: str) -> tuple[str | None, int]:
     word = re.sub(r"[\s_{}$]", "", text.lower())
     if match := re.fullmatch(r"ix\(.*:(\w+)\)|@m\w*\[i(d)s?\]", word):
         word = f"i{match[1] or match[2]}"

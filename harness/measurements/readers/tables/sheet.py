@@ -10,9 +10,9 @@ from harness.errors import InputError
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables import header_row
 from harness.measurements.readers.tables.cells import is_number
-from harness.measurements.readers.tables.grid import MAX_COLUMNS, MAX_TITLE_ROWS, Grid, Row, shown
 from harness.measurements.readers.tables.header_row import COMMENT, HeaderRow, stated
-from harness.measurements.readers.tables.headers import understand
+from harness.measurements.readers.tables.headers import parse_header
+from harness.measurements.readers.tables.raw_table import MAX_COLUMNS, MAX_TITLE_ROWS, RawTable, Row, describe_headers
 from harness.measurements.readers.tables.summary_rows import without_summaries
 from harness.measurements.tidy.table import MAX_POINTS, NoSweepError
 
@@ -25,23 +25,23 @@ class _Sheet:
     rows: Sequence[Row]
     options: ReadOptions
     delimiter: str
-    held: dict[str, str] = field(default_factory=dict)
+    fixed: dict[str, str] = field(default_factory=dict)
     """The statements in force."""
     notes: list[str] = field(default_factory=list)
 
-    def hold(self, rows: Sequence[Row]) -> None:
-        self.held = self.held | {name.lower(): value for _, cells in rows for name, value in stated(cells)}
+    def apply_statements(self, rows: Sequence[Row]) -> None:
+        self.fixed = self.fixed | {name.lower(): value for _, cells in rows for name, value in stated(cells)}
 
-    def pass_over(self, rows: Sequence[Row]) -> None:
+    def note_skipped(self, rows: Sequence[Row]) -> None:
         if rows:
             text = " ".join(filter(None, rows[0][1]))[:40]
             self.notes.append(f"{self.place}:{rows[0][0]}: passed over text that is no reading, from '{text}'.")
 
 
-def find_grids(
-    place: str, rows: Sequence[Row], options: ReadOptions, delimiter: str = "", least: int = 2
-) -> Iterator[Grid]:
-    """One for each table, from the top down. A grid is empty unless `least` of its columns are understood."""
+def find_tables(
+    place: str, rows: Sequence[Row], options: ReadOptions, delimiter: str = "", min_known: int = 2
+) -> Iterator[RawTable]:
+    """One for each table, from the top down. A grid is empty unless `min_known` of its columns are understood."""
     if len(rows) > MAX_POINTS:
         raise InputError(f"{place}: more than the limit of {MAX_POINTS:,} rows. Split the file, or thin it.")
     if len(rows) > MAX_TITLE_ROWS + 1 and _has_no_table_on_top(rows, options):
@@ -56,27 +56,29 @@ def find_grids(
     headers: list[str] = []
     while header:
         line, names = rows[header.index][0], header.names
-        dressed, start = _with_units_and_titles(sheet, header, top)
+        full_headers, start = _with_units_and_titles(sheet, header, top)
         # A header that is repeated on each page need not repeat its units.
-        headers, last_names = headers if dressed == names == last_names else dressed, names
-        understood = sum(bool(understand(text, at, options).name) for at, text in enumerate(headers[:500], start=1))
+        headers, last_names = headers if full_headers == names == last_names else full_headers, names
+        known = sum(bool(parse_header(text, at, options).name) for at, text in enumerate(headers[:500], start=1))
         if len(headers) > MAX_COLUMNS:
-            kind = InputError if understood >= least else NoSweepError
+            kind = InputError if known >= min_known else NoSweepError
             raise kind(f"{place}:{line}: more than the limit of {MAX_COLUMNS:,} columns. Split the table.")
         # Prose is no table, and must be passed over as such before its rows are found ragged.
-        if understood < least and not top and not _chosen_beyond(headers, options):
-            yield Grid(place, line, headers, np.zeros(0), [])
+        if known < min_known and not top and not _chosen_beyond(headers, options):
+            yield RawTable(place, line, headers, np.zeros(0), [])
             return
         sheet.notes = [f"{place}: {header.note}"] * bool(header.note)
         body, settings, top, header = _body(sheet, start, names)
-        if understood < least and not _chosen_beyond(headers, options):
+        if known < min_known and not _chosen_beyond(headers, options):
             body = []
-        yield _grid(sheet, line, headers, body, settings)
+        yield _raw_table(sheet, line, headers, body, settings)
 
 
-def find_grid(place: str, rows: Sequence[Row], options: ReadOptions, delimiter: str = "", least: int = 2) -> Grid:
+def find_table(
+    place: str, rows: Sequence[Row], options: ReadOptions, delimiter: str = "", min_known: int = 2
+) -> RawTable:
     """For a format that has one table to a record."""
-    first, *others = find_grids(place, rows, options, delimiter, least)
+    first, *others = find_tables(place, rows, options, delimiter, min_known)
     if others:
         raise InputError(f"{others[0].at_header}: a second table in one record. Save each in a file of its own.")
     return first
@@ -104,13 +106,13 @@ def _with_units_and_titles(sheet: _Sheet, header: HeaderRow, top: int) -> tuple[
     repeats = len(set(headers) - {""}) < sum(map(bool, headers))
     if above and repeats and sum(bool(stated([cell])) for cell in above[-1][1]) > 1:
         headers = _under_titles(headers, above.pop()[1])
-    sheet.hold(above)
+    sheet.apply_statements(above)
     # A matrix's headers are its steps, so only a title can give the unit of its currents.
-    titles = [understand(cell, 0, ReadOptions()) for _, cells in above[-3:] for cell in cells if cell]
+    titles = [parse_header(cell, 0, ReadOptions()) for _, cells in above[-3:] for cell in cells if cell]
     if unit := next((title.unit for title in reversed(titles) if title.name == "id" and title.unit), ""):
-        meanings = [understand(text, 0, ReadOptions()) for text in headers]
+        meanings = [parse_header(text, 0, ReadOptions()) for text in headers]
         headers = [
-            f"{text} ({unit})" if each.steps_only and not each.unit else text
+            f"{text} ({unit})" if each.is_step_only and not each.unit else text
             for text, each in zip(headers, meanings, strict=True)
         ]
     return headers, start
@@ -148,26 +150,26 @@ def _body(sheet: _Sheet, start: int, names: list[str]) -> tuple[list[Row], dict[
         end = next((at for at in range(index, len(rows)) if _is_data(rows[at][1], sheet.delimiter)), len(rows))
         if between := rows[index:end]:
             header = _next_header(sheet, index, end, names) if body and end < len(rows) else None
-            text = [row for row in rows[index : header.index if header else end] if not _says_nothing(row[1], names)]
+            text = [row for row in rows[index : header.index if header else end] if not _is_safe_to_skip(row[1], names)]
             # Between the header and the first numbers it is more of the header, which `--column` overrules.
             overruled = not body and sheet.options.columns
             if text and not header and not overruled and end < len(rows) and _is_in_table(text, names):
                 raise InputError(
                     f"{sheet.place}:{text[0][0]}: '{' '.join(filter(None, text[0][1]))[:40]}' stands among the numbers "
-                    f"under {shown(names)}. Write a bias like Vg = 2 V, and start a remark with '# '."
+                    f"under {describe_headers(names)}. Write a bias like Vg = 2 V, and start a remark with '# '."
                 )
-            sheet.pass_over(text)
+            sheet.note_skipped(text)
             if header:
                 return body, settings, index, header
-            sheet.hold(between)
+            sheet.apply_statements(between)
         if end < len(rows):
             body.append(rows[end])
-            settings[rows[end][0]] = sheet.held
+            settings[rows[end][0]] = sheet.fixed
         index = end + 1
     return body, settings, index, None
 
 
-def _says_nothing(cells: list[str], names: list[str]) -> bool:
+def _is_safe_to_skip(cells: list[str], names: list[str]) -> bool:
     """Nothing that passing over it would lose: statements are kept apart."""
     return bool(stated(cells)) or _is_comment(cells) or cells == names or not "".join(cells).strip("-=_")
 
@@ -189,22 +191,22 @@ def _next_header(sheet: _Sheet, start: int, end: int, names: list[str]) -> Heade
         return None
     is_set_apart = rows[0][0] > sheet.rows[start - 1][0] + 1
     is_plain = sheet.delimiter != " " and not _is_comment(rows[found.index][1])
-    known = {understand(text, 0, sheet.options).name for text in found.names} - {None}
+    known = {parse_header(text, 0, sheet.options).name for text in found.names} - {None}
     if len(known) > 1 or found.names == names or (is_set_apart and (known or is_plain)):
         return replace(found, index=start + found.index, start=start + found.start)
     return None
 
 
 def _by_number(headers: list[str], width: int) -> str:
-    names = {understand(text, 0, ReadOptions()).name: at for at, text in enumerate(headers[:width], start=1)}
+    names = {parse_header(text, 0, ReadOptions()).name: at for at, text in enumerate(headers[:width], start=1)}
     known = {name: at for name, at in names.items() if name}
     return " ".join(f"--column {name}={at}" for name, at in (known | {"id": known.get("id", width)}).items())
 
 
-def _grid(sheet: _Sheet, line: int, headers: list[str], body: list[Row], settings: dict[int, dict]) -> Grid:
+def _raw_table(sheet: _Sheet, line: int, headers: list[str], body: list[Row], settings: dict[int, dict]) -> RawTable:
     body, notes = without_summaries(sheet.place, headers, body)
     for number, cells in body:
-        if len(cells) != len(headers) and not header_row.is_whole(cells, headers):
+        if len(cells) != len(headers) and not header_row.is_complete(cells, headers):
             remedy = (
                 f"Quote a header that holds a separator, or count the columns: {_by_number(headers, len(cells))}."
                 if all(len(other) == len(cells) for _, other in body)
@@ -212,12 +214,16 @@ def _grid(sheet: _Sheet, line: int, headers: list[str], body: list[Row], setting
             )
             raise InputError(
                 f"{sheet.place}:{number}: {len(cells)} cells under {sum(map(bool, headers))} column names "
-                f"({shown(headers)}). {remedy}"
+                f"({describe_headers(headers)}). {remedy}"
             )
     columns = list(zip_longest(*(cells[:MAX_COLUMNS] for _, cells in body), fillvalue=""))
     columns += [("",) * len(body)] * (len(headers) - len(columns))
     headers = headers + [""] * (len(columns) - len(headers))
     lines = [number for number, _ in body]
-    elsewhere = {name: [settings[at].get(name, "") for at in lines] for name in (settings[lines[-1]] if lines else ())}
+    extra_columns = {
+        name: [settings[at].get(name, "") for at in lines] for name in (settings[lines[-1]] if lines else ())
+    }
     semicolons = sheet.delimiter == ";"
-    return Grid(sheet.place, line, headers, np.array(lines), columns, elsewhere, semicolons, sheet.notes + notes)
+    return RawTable(
+        sheet.place, line, headers, np.array(lines), columns, extra_columns, semicolons, sheet.notes + notes
+    )

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.cells import is_number
-from harness.measurements.readers.tables.grid import Row, panels
-from harness.measurements.readers.tables.headers import understand
+from harness.measurements.readers.tables.headers import parse_header
+from harness.measurements.readers.tables.raw_table import Row, panels
 from harness.measurements.tidy.table import is_frame
 
 _WORD = re.compile(
@@ -17,7 +17,7 @@ _WORD = re.compile(
     re.IGNORECASE,
 )
 # Fewer rows may add up to the next by chance.
-_LEAST_SUMMED = 5
+_MIN_SUMMED_ROWS = 5
 
 
 def without_summaries(place: str, headers: Sequence[str], body: list[Row]) -> tuple[list[Row], list[str]]:
@@ -35,7 +35,7 @@ def without_summaries(place: str, headers: Sequence[str], body: list[Row]) -> tu
     ordinary = next((cells for index, (_, cells) in enumerate(body) if index not in labelled), [])
     for index, column in words:
         (line, cells), span = body[index], spans[column]
-        if cells[column] and _sums_up(cells, column, span, headers, ordinary, uses[column, cells[column]]):
+        if cells[column] and _is_summary(cells, column, span, headers, ordinary, uses[column, cells[column]]):
             kept = [*cells[: span.start], *[""] * len(span), *cells[span.stop :]]
             body[index] = (line, kept + [""] * (len(headers) - len(kept)))
             lines.add(line)
@@ -57,13 +57,13 @@ def _spans(headers: Sequence[str], body: list[Row]) -> dict[int, range]:
     return {column: span for span in panels([at in used for at in range(max(used) + 1)]) for column in span}
 
 
-def _sums_up(
+def _is_summary(
     cells: list[str], column: int, span: range, headers: Sequence[str], ordinary: list[str], uses: int
 ) -> bool:
     usual = ordinary[column] if column < len(ordinary) else ""
     if is_number(usual):
         return True
-    name = understand(headers[column], 0, ReadOptions()).name if column < len(headers) else None
+    name = parse_header(headers[column], 0, ReadOptions()).name if column < len(headers) else None
     is_sum = (word := _WORD.fullmatch(cells[column])) and word["sum"]
     if any(cells[span.start : column]) and name not in ("device", "die") and not is_sum:
         return False  # A remark such as "max" beside a reading.
@@ -85,11 +85,11 @@ def _start_of_footer(body: list[Row]) -> int:
 
 def _is_sum_of_the_rest(headers: Sequence[str], body: list[Row]) -> bool:
     """Whether the last row is a sum without a label, or with one in any language."""
-    if len(body) <= _LEAST_SUMMED:
+    if len(body) <= _MIN_SUMMED_ROWS:
         return False
     matches = 0
     for column, (text, cell) in enumerate(zip(headers, body[-1][1], strict=False)):
-        if not cell or not (text.isdigit() or (understand(text, 0, ReadOptions()).name or " ")[0] in "vi"):
+        if not cell or not (text.isdigit() or (parse_header(text, 0, ReadOptions()).name or " ")[0] in "vi"):
             continue
         try:
             last = float(cell.replace(",", "."))

@@ -9,18 +9,25 @@ from harness.errors import InputError
 from harness.measurements.columns import COLUMNS, STRUCTURE_KINDS, STRUCTURE_VOLTAGES, UNITS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables import cells
-from harness.measurements.readers.tables.blocks import Layout, lay_out
-from harness.measurements.readers.tables.grid import Grid, shown
+from harness.measurements.readers.tables.blocks import BlockLayout, find_blocks
 from harness.measurements.readers.tables.groups import find_groups
-from harness.measurements.readers.tables.headers import CHOSEN, STEP, Header, held_name, tidy_column, understand
-from harness.measurements.readers.tables.refusals import check_names, check_told_apart
+from harness.measurements.readers.tables.headers import (
+    CHOSEN,
+    STEP,
+    ColumnMeaning,
+    parse_header,
+    stated_column,
+    tidy_column,
+)
+from harness.measurements.readers.tables.raw_table import RawTable, describe_headers
+from harness.measurements.readers.tables.refusals import check_names, check_repeats
 from harness.measurements.tidy.table import LABEL_COLUMNS, MAX_POINTS, REFERRED, VOLTAGES, NoSweepError
 
 Columns = dict[str, np.ndarray]
 
 
 @dataclass
-class Tidied:
+class TidyTables:
     tables: list[Columns] = field(default_factory=list)
     """Tidy columns for each table, with `line` for each row's line."""
     notes: list[str] = field(default_factory=list)
@@ -29,24 +36,24 @@ class Tidied:
     """The headers of the columns that were not used."""
 
 
-def tidy(grid: Grid, options: ReadOptions) -> Tidied:
+def tidy(raw: RawTable, options: ReadOptions) -> TidyTables:
     """One set of columns for a long table, and one for each column of current in a wide one."""
-    layout = lay_out(grid, options)
-    check_names(grid, layout.meanings, options)
-    if not len(grid.lines):
-        raise NoSweepError(f"{grid.at_header}: no rows under the column names. Export the file again.")
-    groups = find_groups(grid, layout, options)
-    if len(groups) * len(grid.lines) > MAX_POINTS:
-        raise InputError(f"{grid.place}: more than the limit of {MAX_POINTS:,} points. Split the file, or thin it.")
-    converter = _Converter(grid, layout, options, [*grid.notes, *layout.notes])
+    layout = find_blocks(raw, options)
+    check_names(raw, layout.meanings, options)
+    if not len(raw.lines):
+        raise NoSweepError(f"{raw.at_header}: no rows under the column names. Export the file again.")
+    groups = find_groups(raw, layout, options)
+    if len(groups) * len(raw.lines) > MAX_POINTS:
+        raise InputError(f"{raw.place}: more than the limit of {MAX_POINTS:,} points. Split the file, or thin it.")
+    converter = _Converter(raw, layout, options, [*raw.notes, *layout.notes])
     tables = [converter.table(group) for group in groups]
     if len(tables) > 1:
         tables = [_rows(table, ~np.isnan(table["id"])) for table in tables]
-        converter.notes += check_told_apart(grid, tables, groups, options)
+        converter.notes += check_repeats(raw, tables, groups, options)
         if (
             count := len({layout.blocks[at] for group in groups for at in group if layout.meanings[at].name == "id"})
         ) > 1:
-            converter.notes.append(f"{grid.place}: {count} tables side by side are all read as measurements.")
+            converter.notes.append(f"{raw.place}: {count} tables side by side are all read as measurements.")
     else:
         # A longer side table leaves rows in which this one has nothing.
         tables = [_rows(tables[0], np.any([layout.filled[index] for index in groups[0]], axis=0))]
@@ -54,33 +61,35 @@ def tidy(grid: Grid, options: ReadOptions) -> Tidied:
         table if "id" in table or not table.keys() & set(STRUCTURE_KINDS) else _stacked(table) for table in tables
     ]
     if not any(len(table["line"]) for table in tables):
-        raise NoSweepError(f"{grid.at_header}: no readings under {shown(grid.headers)}. Export the file again.")
-    return Tidied(tables, list(dict.fromkeys(converter.notes)), _unused(grid, layout, groups, options))
+        raise NoSweepError(
+            f"{raw.at_header}: no readings under {describe_headers(raw.headers)}. Export the file again."
+        )
+    return TidyTables(tables, list(dict.fromkeys(converter.notes)), _unused(raw, layout, groups, options))
 
 
 def _rows(table: Columns, kept: np.ndarray) -> Columns:
     return {name: values[kept] for name, values in table.items()}
 
 
-def _unused(grid: Grid, layout: Layout, groups: list[list[int]], options: ReadOptions) -> list[str]:
+def _unused(raw: RawTable, layout: BlockLayout, groups: list[list[int]], options: ReadOptions) -> list[str]:
     """Of the columns that hold something and go nowhere, and of the settings that may be a terminal's bias."""
     used = {index for group in groups for index in group}
     if any(layout.meanings[index].name == "id" for index in used):
         used = {index for index in used if tidy_column(layout.meanings[index].name) in COLUMNS}
-    repeats = {grid.headers[index] for index in used | layout.captions} - {""} | set(grid.understood)
+    repeats = {raw.headers[index] for index in used | layout.captions} - {""} | set(raw.handled_headers)
     # One name stands for a whole numbered family, such as GM(1) to GM(9).
     unused = [
         re.sub(r"\(\d+\)$", "", text) or f"column {index + 1}"
-        for index, (text, filled) in enumerate(zip(grid.headers, layout.filled, strict=False))
+        for index, (text, filled) in enumerate(zip(raw.headers, layout.filled, strict=False))
         if text not in repeats and index not in used and filled.any()
     ]
     return unused + [
         text
-        for text, column in grid.elsewhere.items()
-        if text not in grid.headers
-        and (meaning := understand(text, 0, options)).name is None
+        for text, column in raw.extra_columns.items()
+        if text not in raw.headers
+        and (meaning := parse_header(text, 0, options)).name is None
         and (re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V"))
-        and understand(text, 0, ReadOptions()).name is None
+        and parse_header(text, 0, ReadOptions()).name is None
         and re.search("[1-9]", str(column[-1]).lower().partition("e")[0])
     ]
 
@@ -89,82 +98,83 @@ def _unused(grid: Grid, layout: Layout, groups: list[list[int]], options: ReadOp
 class _Converter:
     """Turns cells into values, once for a column that many currents share."""
 
-    grid: Grid
-    layout: Layout
+    raw: RawTable
+    layout: BlockLayout
     options: ReadOptions
     notes: list[str]
     converted: dict[int | str, Columns] = field(default_factory=dict)
 
     def table(self, group: list[int]) -> Columns:
-        grid, meanings = self.grid, self.layout.meanings
-        parts = [self._shared(at, grid.headers[at], meanings[at], grid.columns[at]) for at in group]
-        fixed = [each for at in group for each in self._held(meanings[at])]
+        raw, meanings = self.raw, self.layout.meanings
+        parts = [self._shared(at, raw.headers[at], meanings[at], raw.columns[at]) for at in group]
+        fixed = [each for at in group for each in self._fixed_values(meanings[at])]
         fixed += [each for at in group for each in self.layout.listed.get(self.layout.blocks[at], ())]
         for text, meaning, cell in fixed:
             parts.append(
-                {name: one.repeat(len(grid.lines)) for name, one in self._values(text, meaning, [cell]).items()}
+                {name: one.repeat(len(raw.lines)) for name, one in self._values(text, meaning, [cell]).items()}
             )
-        for text, column in grid.elsewhere.items():
-            if tidy_column((meaning := understand(text, 0, self.options)).name) not in self._given(parts):
+        for text, column in raw.extra_columns.items():
+            if tidy_column((meaning := parse_header(text, 0, self.options)).name) not in self._given(parts):
                 parts.append(self._shared(text, text, meaning, column))
-        table: Columns = {"line": grid.lines}
+        table: Columns = {"line": raw.lines}
         for part in parts:
             given = self._given([table])
             table |= {name: values for name, values in part.items() if tidy_column(name) not in given or len(part) > 1}
-        return _to_ground(grid, table, self.options)
+        return _to_ground(raw, table, self.options)
 
     @staticmethod
     def _given(parts: list[Columns]) -> set[str | None]:
         return {tidy_column(name) for part in parts for name in part}
 
-    def _held(self, meaning: Header) -> list[tuple[str, Header, str]]:
-        held = [(word, Header(held_name(word, self.options)), value) for word, value in meaning.held]
-        for word, each, value in held:
+    def _fixed_values(self, meaning: ColumnMeaning) -> list[tuple[str, ColumnMeaning, str]]:
+        fixed = [(word, ColumnMeaning(stated_column(word, self.options)), value) for word, value in meaning.fixed]
+        for word, each, value in fixed:
             if word == STEP and not each.name:
                 advice = f"the headers do not say what is at {value}"
                 if meaning.rank < CHOSEN or not self.options.values.keys() & set(VOLTAGES):
                     stepped = "vd" if "vg" in {tidy_column(other.name) for other in self.layout.meanings} else "vg"
                     raise InputError(
-                        f"{self.grid.at_header}: {advice}, among {shown(self.grid.headers)}. "
+                        f"{self.raw.at_header}: {advice}, among {describe_headers(self.raw.headers)}. "
                         f"Give it, as in --column {stepped}={STEP}."
                     )
-                self.notes.append(f"{self.grid.place}: {advice}, so that value is not used.")
-        return held
+                self.notes.append(f"{self.raw.place}: {advice}, so that value is not used.")
+        return fixed
 
-    def _shared(self, key: int | str, text: str, meaning: Header, column: cells.Cells) -> Columns:
+    def _shared(self, key: int | str, text: str, meaning: ColumnMeaning, column: cells.Cells) -> Columns:
         if key not in self.converted:
             self.converted[key] = self._values(text, meaning, column, key + 1 if isinstance(key, int) else 0)
         return self.converted[key]
 
-    def _values(self, text: str, meaning: Header, column: cells.Cells, position: int = 0) -> Columns:
-        grid, name = self.grid, meaning.name
+    def _values(self, text: str, meaning: ColumnMeaning, column: cells.Cells, position: int = 0) -> Columns:
+        raw, name = self.raw, meaning.name
         if name is None:
             return {}
         if name in LABEL_COLUMNS:
             return {name: cells.flags(column) if name == "flag" else cells.labels(column)}
         unit = meaning.unit
-        if doubt := meaning.doubt or ("" if cells.is_unit_of(name, unit) else unit):
+        if unknown_unit := meaning.unknown_unit or ("" if cells.is_unit_of(name, unit) else unit):
             unit = unit if cells.is_unit_of(name, unit) else ""
             taken = unit or UNITS.get(name, "°C" if name == "temp" else "plain numbers")
             if meaning.rank < CHOSEN:
                 raise InputError(
-                    f"{grid.at_header}: '{doubt}' is not a unit of {name}, among {shown(grid.headers)}. "
+                    f"{raw.at_header}: '{unknown_unit}' is not a unit of {name}, "
+                    f"among {describe_headers(raw.headers)}. "
                     f"If the column is in {taken}, give --column {name}={position or text}; if not, correct its header."
                 )
-            self.notes.append(f"'{doubt}' is not a unit of {name}, so the column {text} is read in {taken}.")
-        values = cells.numbers(grid.place, text, grid.lines, column, name, unit, grid.semicolons)
-        found = {name: meaning.sign * cells.to_si(grid.at_header, name, unit, values) + 0.0}
+            self.notes.append(f"'{unknown_unit}' is not a unit of {name}, so the column {text} is read in {taken}.")
+        values = cells.numbers(raw.place, text, raw.lines, column, name, unit, raw.semicolons)
+        found = {name: meaning.sign * cells.to_si(raw.at_header, name, unit, values) + 0.0}
         status = cells.status_flags(column) if name == "id" else None
         return found if status is None else found | {"flag": status}
 
 
-def _to_ground(grid: Grid, table: Columns, options: ReadOptions) -> Columns:
+def _to_ground(raw: RawTable, table: Columns, options: ReadOptions) -> Columns:
     source = table.get("vs", options.values.get("vs"))
     referred = [name for name in table if name in REFERRED]
     downwards = [name for name in referred if REFERRED[name][1] < 0]
     if source is None and downwards and (grounded := [name for name in table if name in VOLTAGES]):
         raise InputError(
-            f"{grid.at_header}: {downwards[0]} is taken from the source and {grounded[0]} from ground. "
+            f"{raw.at_header}: {downwards[0]} is taken from the source and {grounded[0]} from ground. "
             "Give the source's voltage, as in --set vs=1.8."
         )
     for name in referred:

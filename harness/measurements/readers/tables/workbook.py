@@ -14,10 +14,10 @@ from harness._util.files import MAX_FILE_BYTES
 from harness._util.units import parse_number
 from harness.errors import HarnessError, InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers.tables.grid import Grid, Row
 from harness.measurements.readers.tables.header_row import first_numeric
-from harness.measurements.readers.tables.headers import understand
-from harness.measurements.readers.tables.sheet import find_grids
+from harness.measurements.readers.tables.headers import parse_header
+from harness.measurements.readers.tables.raw_table import RawTable, Row
+from harness.measurements.readers.tables.sheet import find_tables
 from harness.measurements.tidy.table import MAX_POINTS, NoSweepError
 
 _XLS, _XLSX = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
@@ -46,7 +46,7 @@ def sheets_of(path: Path, content: bytes) -> dict[str, list[Row]]:
         ) from None
 
 
-def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
+def raw_tables(path: Path, content: bytes, options: ReadOptions) -> Iterator[RawTable]:
     sheets = sheets_of(path, content)
     settings = next(
         (rows for rows in sheets.values() if any(cells[0].lower() == "device terminal" for _, cells in rows[:100])),
@@ -54,8 +54,8 @@ def grids(path: Path, content: bytes, options: ReadOptions) -> Iterator[Grid]:
     )
     for name, rows in sheets.items():
         if rows is not settings and first_numeric(rows) is not None:
-            for grid in find_grids(f"{path}[{name}]", rows, options, least=1 + options.needs_current):
-                yield _with_biases(grid, _run_settings(grid.place, name, settings or []))
+            for raw in find_tables(f"{path}[{name}]", rows, options, min_known=1 + options.needs_current):
+                yield _with_biases(raw, _run_settings(raw.place, name, settings or []))
 
 
 def _xls(content: bytes) -> Iterator[tuple[str, list[Row]]]:
@@ -127,20 +127,20 @@ def _biases(block: dict[str, list[str]]) -> list[_Bias]:
     ]
 
 
-def _with_biases(grid: Grid, biases: list[_Bias]) -> Grid:
-    headers, columns, size = list(grid.headers), list(grid.columns), len(grid.lines)
-    recorded = {understand(text, 0, ReadOptions()).name for text in headers}
+def _with_biases(raw: RawTable, biases: list[_Bias]) -> RawTable:
+    headers, columns, size = list(raw.headers), list(raw.columns), len(raw.lines)
+    recorded = {parse_header(text, 0, ReadOptions()).name for text in headers}
     numbers = sorted({int(each) for each in re.findall(r"\((\d{1,6})\)", " ".join(headers))})
     for bias in biases:
-        if bias.step is not None and understand(bias.name, 0, ReadOptions()).name not in recorded:
+        if bias.step is not None and parse_header(bias.name, 0, ReadOptions()).name not in recorded:
             try:
                 start, step = parse_number(bias.level), parse_number(bias.step)
             except ValueError as error:
-                raise InputError(f"{grid.place}: the step of {bias.name} in Settings: {error}. Correct it.") from None
+                raise InputError(f"{raw.place}: the step of {bias.name} in Settings: {error}. Correct it.") from None
             headers += [f"{bias.name}({number})" for number in numbers]
             columns += [np.full(size, round(start + (number - 1) * step, 12)) for number in numbers]
-    held = {bias.name: [bias.level] * size for bias in biases if bias.step is None}
-    return replace(grid, headers=headers, columns=columns, elsewhere={**grid.elsewhere, **held})
+    fixed = {bias.name: [bias.level] * size for bias in biases if bias.step is None}
+    return replace(raw, headers=headers, columns=columns, extra_columns={**raw.extra_columns, **fixed})
 
 
 def _plain(name: str) -> str:

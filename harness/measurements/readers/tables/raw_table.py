@@ -19,7 +19,7 @@ _MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
-class Grid:
+class RawTable:
     """`place` is its file, and its sheet if it has one."""
 
     place: str
@@ -27,11 +27,11 @@ class Grid:
     headers: Sequence[str]
     lines: np.ndarray
     columns: Sequence[Cells]
-    elsewhere: Mapping[str, Cells] = field(default_factory=dict)
+    extra_columns: Mapping[str, Cells] = field(default_factory=dict)
     """Further columns by their headers, made from the file's settings. The table's own take precedence."""
     semicolons: bool = False
     notes: Sequence[str] = ()
-    understood: Sequence[str] = ()
+    handled_headers: Sequence[str] = ()
     """The headers of columns that the reader has dealt with itself, so that they are not named as unused."""
 
     @property
@@ -39,7 +39,7 @@ class Grid:
         return at_header(self.place, self.header_line)
 
 
-def shown(headers: Sequence[str]) -> str:
+def describe_headers(headers: Sequence[str]) -> str:
     """For a message: each header after the number by which `--column` takes it."""
     if all(text == str(number) for number, text in enumerate(headers, start=1)):
         return f"{len(headers)} columns without headers"
