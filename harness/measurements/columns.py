@@ -22,3 +22,7 @@ SPELLINGS = {each: row.name for row in INSTANCE_COLUMNS.values() for each in row
 UNITS = dict.fromkeys((*VOLTAGES, *REFERRED, *STRUCTURE_VOLTAGES, "ve"), "V")
 UNITS |= {name: kind.unit for kind in KINDS.values() for name in kind.probes}
 UNITS |= {name: row.unit for name, row in (INSTANCE_COLUMNS | STRUCTURE_SIZES).items() if row.unit}
+
+
+class UnusedNote(str):
+    """A note that names a column or setting which was not used. It may be why two sweeps disagree."""

@@ -1,6 +1,6 @@
 """What the user says about files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness._util.units import parse_number, parse_temperature, temperature_unit
@@ -10,6 +10,10 @@ from harness.measurements.tidy.table import LABEL_COLUMNS, REFERRED
 
 SETTABLE: tuple[str, ...] = (*COLUMNS, *STRUCTURE_SIZES)
 NAMEABLE: tuple[str, ...] = (*SETTABLE, *REFERRED, *STRUCTURE_KINDS, *STRUCTURE_VOLTAGES)
+
+
+def _option_error(option: str, name: str, problem: str) -> InputError:
+    return InputError(f"{option} {name}: {problem}")
 
 
 @dataclass(frozen=True)
@@ -26,12 +30,17 @@ class ReadOptions:
 
     @classmethod
     def checked(
-        cls, values: Mapping[str, float | str], columns: Mapping[str, str], needs_current: bool
+        cls,
+        values: Mapping[str, float | str],
+        columns: Mapping[str, str],
+        needs_current: bool,
+        make_error: Callable[[str, str, str], InputError] = _option_error,
     ) -> "ReadOptions":
+        """Parse and check the options. `make_error` is given the option, the column's name and the problem."""
         for option, names, known in (("--set", values, SETTABLE), ("--column", columns, NAMEABLE)):
             for name in names:
                 if name.lower() not in known:
-                    raise InputError(f"{option} {name}: there is no such column. {suggest(name.lower(), known)}")
+                    raise make_error(option, name, f"there is no such column. {suggest(name.lower(), known)}")
         parsed: dict[str, float | str] = {}
         bare_unit, temp_is_bare = "", False
         for name, value in values.items():
@@ -45,7 +54,7 @@ class ReadOptions:
                     parsed["temp"], temp_is_bare = parse_temperature(text), not temperature_unit(text)
             except ValueError as error:
                 example = "27, 27C or 300K" if name.lower() == "temp" else "10u or 1e-5"
-                raise InputError(f"--set {name}: {error}. Write it like {example}.") from None
+                raise make_error("--set", name, f"{error}. Write it like {example}.") from None
         headers = {name.lower(): header for name, header in columns.items()}
         return cls(parsed, headers, needs_current, bare_unit, temp_is_bare)
 

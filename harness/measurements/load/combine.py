@@ -11,7 +11,7 @@ from harness._util.summaries import some
 from harness._util.units import ZERO_CELSIUS
 from harness.core.instances import IDENTITY
 from harness.errors import InputError
-from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES
+from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES, UnusedNote
 from harness.measurements.load import own_output, temperature
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.load.missing_values import fill, fill_from_table, name_devices
@@ -19,7 +19,6 @@ from harness.measurements.load.per_file import LoadedFiles, load_files
 from harness.measurements.load.structures import check_structures, incomplete
 from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.readers.tables.frames import Frame
-from harness.measurements.readers.tracer import STEADY
 from harness.measurements.tidy.find_sweeps import number_curves
 from harness.measurements.tidy.table import VOLTAGES, Measurements, NoSweepError, at_row
 
@@ -49,9 +48,9 @@ def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: Dev
     _number_curves(rows)
     if found.unused:
         listed = some(list(found.unused), _MOST_UNUSED_NAMED)
-        found.notes.append(f"Not used: {listed}. If one is a bias or a size, name it with --column.")
+        found.notes.append(UnusedNote(f"Not used: {listed}. If one is a bias or a size, name it with --column."))
     data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
-    return replace(data, structures=structures, steady=STEADY in found.notes).noting(*found.notes)
+    return replace(data, structures=structures, steady=found.is_dc).noting(*found.notes)
 
 
 def _fill_in(rows: pd.DataFrame, found: LoadedFiles, options: ReadOptions, devices: DeviceTable | None) -> None:

@@ -45,10 +45,11 @@ class _Entry:
             unit = _UNIT_IN_NAME.match(self.text.lower().partition("{temp}")[2])
             unit = unit or _UNIT_IN_NAME.match(relative[match.end("temp") :])
             captured["temp"] += (unit[1] or unit[2]) if unit else ""
-        try:
-            return ReadOptions.merged([self.options, ReadOptions.checked(captured, {}, True)])
-        except InputError as error:
-            raise self.section.error("match", f"in {relative}, {str(error).removeprefix('--set ')}") from None
+
+        def make_error(option: str, name: str, problem: str) -> InputError:
+            return self.section.error("match", f"in {relative}, {name}: {problem}")
+
+        return ReadOptions.merged([self.options, ReadOptions.checked(captured, {}, True, make_error)])
 
 
 class Manifest:
@@ -107,12 +108,13 @@ def _entry(section: Section) -> _Entry:
         for name, value in section.values.items()
         if name in SETTABLE
     }
-    try:
-        options = ReadOptions.checked(values, {name: str(header) for name, header in headers.items()}, True)
-    except InputError as error:
-        if str(error).startswith("--set temp: "):
-            raise section.error("temp", str(error).removeprefix("--set temp: ")) from None
-        raise section.error("columns", str(error).removeprefix("--column ")) from None
+
+    def make_error(option: str, name: str, problem: str) -> InputError:
+        if option == "--set":
+            return section.error(name, problem)
+        return section.error("columns", f"{name}: {problem}")
+
+    options = ReadOptions.checked(values, {name: str(header) for name, header in headers.items()}, True, make_error)
     return _Entry(section, text, pattern, suffixes, options)
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import some
 from harness._util.units import micrometres
 from harness.core.instances import DETAILS, IDENTITY, SIZE
 from harness.core.limits import limit
 from harness.errors import InputError
-from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES
+from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_SIZES, UnusedNote
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.tidy.table import LABEL_COLUMNS, VOLTAGES, Measurements, Source, at_row
 
@@ -120,7 +121,9 @@ def fill_from_table(
         notes += fill(rows, values.dropna(axis=1, how="all"), f"{devices.path.name}'s")
     if not matched:
         raise devices.no_match(example)
-    return notes + [f"Not used, in {devices.path.name}: {', '.join(devices.unused)}."] * bool(devices.unused)
+    if devices.unused:
+        notes.append(UnusedNote(f"Not used, in {devices.path.name}: {some(devices.unused)}."))
+    return notes
 
 
 def with_devices(data: Measurements, devices: DeviceTable) -> Measurements:

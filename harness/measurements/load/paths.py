@@ -7,6 +7,7 @@ from pathlib import Path
 
 from harness._util.files import read_bytes
 from harness.errors import InputError
+from harness.measurements.columns import UnusedNote
 from harness.measurements.load.manifest import NAME, Manifest
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.frames import Frame
@@ -86,7 +87,7 @@ class Manifests:
                     # Other programs have files of this name too.
                     if not above or b"[[file]]" in _content_of(path):
                         raise
-                    self.notes[f"Not used, from a folder above: {error}"] = None
+                    self.notes[UnusedNote(f"Not used, from a folder above: {error}")] = None
         return self._loaded[folder]
 
 

@@ -54,6 +54,8 @@ class LoadedFiles:
     skipped: list[Skipped] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     unused: dict[str, None] = field(default_factory=dict)
+    is_dc: bool = False
+    """Whether any of the files is from an instrument that is known to measure at DC."""
 
     @property
     def sources(self) -> list[Source]:
@@ -122,6 +124,7 @@ def load_files(paths: Sequence[Path | Frame], options: ReadOptions) -> LoadedFil
         mdm = is_mdm(decode(content[:20_000]))
         found.files.append(LoadedFile(source, tables, own, required, mdm, tidy, simulated, frame))
         found.notes += read.notes
+        found.is_dc |= read.is_dc
         found.unused |= dict.fromkeys(read.unused)
         if (points := points + sum(len(table["line"]) for table in tables)) > MAX_POINTS:
             raise InputError(

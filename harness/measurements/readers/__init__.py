@@ -42,6 +42,7 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> TidyTables:
         found.tables += tidied.tables
         found.notes += tidied.notes
         found.unused += tidied.unused
+        found.is_dc |= tidied.is_dc
         headers.add(tuple(raw.headers))
     if not found.tables:
         raise refusals[0] if refusals else NoSweepError(f"{path}:1: it holds no table of numbers. Export it again.")

@@ -16,8 +16,6 @@ _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNOREC
 # What was measured, not what was set: a supply at its limit does not reach its setting.
 _MEANINGS = {"psu1 voltage measurement": "vd", "psu1 current measurement": "id", "psu2 voltage measurement": "vg"}
 _SETTING_OR_STATE = re.compile("nominal|limiter|heaterblock")
-# The note that every such file brings, by which the readings are known to be steady ones.
-STEADY = "In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."
 
 
 def is_tracer(text: str) -> bool:
@@ -34,11 +32,13 @@ def read_tracer(path: Path, text: str) -> RawTable:
     by_name = dict(zip(names, found.columns, strict=True))
     limited = [cells.flags(column).astype(bool) for name, column in by_name.items() if "limiter" in name]
     extra_columns = {"flag": np.any([np.zeros(len(found.lines)), *limited], axis=0).astype(int)}
-    notes = [STEADY]
+    notes = ["In a curve tracer's file, PSU1 is taken as the drain and PSU2 as the gate."]
     heater = by_name.get("heaterblock temperature", ["NA"])
     if "NA" not in heater:
         celsius = np.median(cells.numbers(str(path), "temperature", found.lines, heater, "temp", "", False)).round()
         extra_columns["temp"] = np.full(len(found.lines), celsius)
         notes.append("Its temperature is the median of the heater block's, to the degree.")
     handled_headers = [name for name in names if _SETTING_OR_STATE.search(name)]
-    return replace(found, extra_columns=extra_columns, notes=[*found.notes, *notes], handled_headers=handled_headers)
+    return replace(
+        found, extra_columns=extra_columns, notes=[*found.notes, *notes], handled_headers=handled_headers, is_dc=True
+    )

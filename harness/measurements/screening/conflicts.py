@@ -11,6 +11,7 @@ import numpy as np
 from harness._util.summaries import some
 from harness.core.limits import limit
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
+from harness.measurements.columns import UnusedNote
 from harness.measurements.sweeps import Curve, Device, Sweeps, fixed_biases
 from harness.measurements.tidy.table import VOLTAGES
 
@@ -121,7 +122,7 @@ def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
     first, second = map(sweeps.data.place, worst.rows)
     facts = f"disagree at the same biases, by up to {worst.gap:.0%}"
     cause = "They may be different parts, or differ in a temperature or a bias that the files do not state."
-    cause += "".join(f" {note}" for note in sweeps.data.notes if note.startswith("Not used"))
+    cause += "".join(f" {note}" for note in sweeps.data.notes if isinstance(note, UnusedNote))
     if len(files) == 1:
         number = int(sweeps.points.curve[worst.rows[1]])
         return (

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness.core.instances import LABELS
+from harness.measurements.columns import UnusedNote
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.iccap import file_names
 from harness.measurements.readers.iccap.setups import find_setup
@@ -92,7 +93,7 @@ def _no_sweep(path: Path, header: MdmHeader) -> NoSweepError:
 def _unused(header: MdmHeader, read: Columns, used: Collection[str]) -> list[str]:
     """A note for each quantity that reached no column, unless it is an input held at zero."""
     return [
-        f"Not used: {name} in .mdm files. If it is one of the columns, name it with --column."
+        UnusedNote(f"Not used: {name} in .mdm files. If it is one of the columns, name it with --column.")
         for name in read
         if name not in used and header.constants.get(name) != 0
     ]

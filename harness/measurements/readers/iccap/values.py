@@ -9,6 +9,7 @@ from harness._util.units import ZERO_CELSIUS, parse_number
 from harness.core.instances import INSTANCE_COLUMNS
 from harness.core.limits import limit
 from harness.errors import InputError
+from harness.measurements.columns import UnusedNote
 from harness.measurements.readers.iccap import file_names
 from harness.measurements.readers.iccap.syntax import Columns, MdmHeader, number_at
 
@@ -63,7 +64,8 @@ def instance_columns(
             value = number_at(path, line, text.strip()[:-1] if kelvin else text)
             columns[column] = np.full(size, round(value - ZERO_CELSIUS, 9) if kelvin else sign * value)
         elif not column and bare in _NEUTRAL and _number_or_none(text) != _NEUTRAL[bare]:
-            notes.append(f"Not used: the instance parameter {bare.upper()} in .mdm files, as there is no such column.")
+            note = f"Not used: the instance parameter {bare.upper()} in .mdm files, as there is no such column."
+            notes.append(UnusedNote(note))
     return columns, used, notes
 
 

@@ -33,6 +33,8 @@ class RawTable:
     notes: Sequence[str] = ()
     handled_headers: Sequence[str] = ()
     """The headers of columns that the reader has dealt with itself, so that they are not named as unused."""
+    is_dc: bool = False
+    """Whether the instrument is known to measure at DC, and not with pulses."""
 
     @property
     def at_header(self) -> str:

@@ -34,6 +34,8 @@ class TidyTables:
     """What had to be taken on trust."""
     unused: list[str] = field(default_factory=list)
     """The headers of the columns that were not used."""
+    is_dc: bool = False
+    """Whether the instrument is known to measure at DC, and not with pulses."""
 
 
 def tidy(raw: RawTable, options: ReadOptions) -> TidyTables:
@@ -64,7 +66,7 @@ def tidy(raw: RawTable, options: ReadOptions) -> TidyTables:
         raise NoSweepError(
             f"{raw.at_header}: no readings under {describe_headers(raw.headers)}. Export the file again."
         )
-    return TidyTables(tables, list(dict.fromkeys(converter.notes)), _unused(raw, layout, groups, options))
+    return TidyTables(tables, list(dict.fromkeys(converter.notes)), _unused(raw, layout, groups, options), raw.is_dc)
 
 
 def _rows(table: Columns, kept: np.ndarray) -> Columns:
