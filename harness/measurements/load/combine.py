@@ -1,6 +1,6 @@
 """From files, folders and DataFrames to one tidy table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,18 +9,25 @@ import pandas as pd
 
 from harness._util.summaries import some
 from harness._util.units import ZERO_CELSIUS
-from harness.core.instances import IDENTITY
+from harness.core.instances import IDENTITY, INSTANCE_COLUMNS
 from harness.errors import InputError
-from harness.measurements.columns import COLUMNS, CORE_COLUMNS, DESCRIPTIVE, STRUCTURE_SIZES, UnusedNote
+from harness.measurements.columns import (
+    COLUMNS,
+    CORE_COLUMNS,
+    DESCRIPTIVE,
+    STRUCTURE_KINDS,
+    STRUCTURE_SIZES,
+    UnusedNote,
+)
 from harness.measurements.load import own_output, temperature
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.load.missing_values import fill, fill_from_table, name_devices
 from harness.measurements.load.per_file import LoadedFiles, load_files
-from harness.measurements.load.structures import check_structures, incomplete
 from harness.measurements.options import SETTABLE, ReadOptions
 from harness.measurements.readers.tables.frames import Frame
+from harness.measurements.tidy.defaults import check_plausible
 from harness.measurements.tidy.find_sweeps import number_curves
-from harness.measurements.tidy.table import VOLTAGES, Measurements, NoSweepError, at_row
+from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Measurements, NoSweepError, Source, at_row
 
 _OF_STRUCTURES = ("kind", "value", "polarity")
 _PLACE = ("source", "part", "line")
@@ -131,7 +138,7 @@ def _without_own_output(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame:
 def _structures(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame | None:
     names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
     rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
-    reasons = dict(incomplete(rows))
+    reasons = dict(_incomplete_structures(rows))
     for source, reason in reasons.items():
         path = found.files[source].source.path
         found.skip_or_raise(path, NoSweepError(f"{path}: {reason}"), found.files[source].required)
@@ -139,7 +146,7 @@ def _structures(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame | None:
     rows = rows[~rows["source"].isin(reasons)]
     if rows.empty:
         return None
-    check_structures(rows, found.sources)
+    _check_structures(rows, found.sources)
     _number_curves(rows := rows.reset_index(drop=True))
     return rows.drop(columns="part")
 
@@ -152,3 +159,28 @@ def _number_curves(rows: pd.DataFrame) -> None:
     numbers = np.empty(len(rows), dtype=int)
     numbers[order] = number_curves(groups[order], rows[list(VOLTAGES)].to_numpy(dtype=float)[order])
     rows["curve"] = pd.factorize(numbers)[0]
+
+
+def _incomplete_structures(rows: pd.DataFrame) -> Iterator[tuple[int, str]]:
+    """Each source whose readings cannot be used, and why."""
+    for (source, column), part in rows.groupby(["source", "kind"]):
+        kind = STRUCTURE_KINDS[column]
+        for name in (*kind.needs, kind.swept):
+            if part[name].isna().any():
+                missing = kind.swept_as if name == kind.swept and kind.swept_as else name
+                fix = "Add that column" + f", or give --set {name}=" * (name != kind.swept)
+                yield source, f"{kind.title} data without {missing}. {fix}."
+                break
+
+
+def _check_structures(rows: pd.DataFrame, sources: Sequence[Source]) -> None:
+    for column, part in rows.groupby("kind"):
+        kind = STRUCTURE_KINDS[column]
+        limits = {name: row.plausible for name, row in (INSTANCE_COLUMNS | STRUCTURE_SIZES).items() if not row.is_label}
+        limits[kind.title] = (-kind.largest, kind.largest, f"Its unit is {kind.unit}; state any other in the header.")
+        readings = part.assign(**{kind.title: part["value"].where(np.abs(part["value"]) < LEAST_MARKER)})
+
+        def place(row: int, part: pd.DataFrame = part) -> str:
+            return at_row(sources[part["source"].iloc[row]].path, part["line"].iloc[row])
+
+        check_plausible(readings, limits, place)

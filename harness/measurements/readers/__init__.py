@@ -7,7 +7,7 @@ from pathlib import Path
 from harness._util.files import code_page_is_guessed, decode
 from harness.errors import InputError
 from harness.measurements.options import ReadOptions
-from harness.measurements.readers import easyexpert, simulators, tcad, tracer
+from harness.measurements.readers import easyexpert, simulators, tracer
 from harness.measurements.readers.iccap.mdm import is_mdm, read_mdm
 from harness.measurements.readers.tables import workbook
 from harness.measurements.readers.tables.delimited import DELIMITERS, read_delimited, split
@@ -82,8 +82,8 @@ def _text_tables(path: Path, text: str, options: ReadOptions) -> Iterator[RawTab
         raise InputError(f"{path}:1: an .mdm file must start with BEGIN_HEADER. Copy or export it again.")
     if easyexpert.is_easyexpert(text):
         yield from easyexpert.raw_tables(path, text)
-    elif tcad.is_plt(text):
-        yield tcad.read_plt(path, text)
+    elif simulators.is_plt(text):
+        yield simulators.read_plt(path, text)
     elif tracer.is_tracer(text):
         yield tracer.read_tracer(path, text)
     else:

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.core.limits import limit
 from harness.errors import InputError
-from harness.measurements.screening import conflicts, devices, readings, replicates, structures
+from harness.measurements.screening import conflicts, devices, readings, replicates
 from harness.measurements.screening.neighbours import size_outliers
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -33,10 +33,10 @@ def screen(
     """With `keep_all`, findings become notes. With that or `examine_only`, what would stop a fit is a note too."""
     markers = list(readings.markers(data))
     data = readings.with_one_sign(complete(data.keep(~_mask(markers, len(data.table))) if markers else data))
-    data, unread = structures.without_unread(data)
+    data, unread = readings.without_invalid_structure_readings(data)
     sweeps = arrange(data, floor)
     data = sweeps.data
-    implausible = list(structures.implausible(sweeps))
+    implausible = list(readings.implausible_structures(sweeps))
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
     found_conflicts = list(conflicts.forward_body(sweeps))

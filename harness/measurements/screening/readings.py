@@ -1,4 +1,4 @@
-"""Faults of single readings: markers, flags, compliance and sign."""
+"""Faults of single readings (overflow markers, flags, compliance and sign), and of C-V and diode curves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from harness.core.limits import limit
+from harness.measurements.columns import STRUCTURE_KINDS
 from harness.measurements.sweeps import Device, Sweeps
 from harness.measurements.tidy.polarity import DEAD_CURRENT
 from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
@@ -101,3 +102,25 @@ def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float)
             if heading > (1 + _COMPLIANCE_OVERSHOOT) * level and np.diff(current).min() > _COMPLIANCE_OVERSHOOT * level:
                 return True
     return False
+
+
+def without_invalid_structure_readings(data: Measurements) -> tuple[Measurements, list[Suspect]]:
+    """Less the points that are markers, or that the instrument flagged."""
+    if (rows := data.structures) is None:
+        return data, []
+    flags = rows.reindex(columns=["flag"])["flag"].astype("string")
+    reasons = ("the instrument flagged them (" + flags + ")").mask(rows["value"].abs() >= LEAST_MARKER, OVERFLOW_REASON)
+    suspects = [
+        Suspect(data.sources[source].path.name, reason, part.index.to_numpy())
+        for (source, reason), part in rows.groupby([rows["source"], reasons])
+    ]
+    return replace(data, structures=rows[reasons.isna()].reset_index(drop=True)), suspects
+
+
+def implausible_structures(sweeps: Sweeps) -> Iterator[Suspect]:
+    """The curves that cannot be of a structure of their stated size, in this process."""
+    if (rows := sweeps.data.structures) is None:
+        return
+    for (source, column, _), curve in rows.groupby(["source", "kind", "curve"]):
+        if reason := STRUCTURE_KINDS[column].fault(curve, sweeps):
+            yield Suspect(sweeps.data.sources[source].path.name, reason, curve.index.to_numpy())
