@@ -4,6 +4,8 @@ import resource
 import signal
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -46,6 +48,29 @@ def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uni
         "report.html",
         "simulated.csv",
     ]
+
+
+def test_workers_killed_at_every_stage_do_not_change_the_card(uninterrupted):
+    def workers():
+        # Each has a private folder, which the fork server has not.
+        found = set()
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                if Path(child.cwd()).name.startswith("harness-"):
+                    found.add(child)
+        return found
+
+    others = workers()
+    killed = []
+
+    def kill_workers(message):
+        if message.startswith(("Stage", "Checking")):
+            for worker in workers() - others:
+                worker.kill()
+                killed.append(worker)
+
+    result = harness.fit(harness.read(EXAMPLE, where=OPTIONS[3]), model="level3", jobs=1, progress=kill_workers)
+    assert killed and result.accepted and result.card == uninterrupted
 
 
 def test_a_write_that_fails_leaves_the_earlier_result(tmp_path):
