@@ -39,7 +39,7 @@ def max_gm_threshold(vgs: np.ndarray, current: np.ndarray, vds: float) -> float:
 
 
 def linear_transfer_curves(sweeps: Sweeps, device: Device) -> list[Curve]:
-    """The transfer curves at the lowest usable drain voltage, from the least body bias to the most."""
+    """The transfer curves at the lowest usable drain voltage, in order of increasing body bias."""
     curves = [curve for curve in device.sweeping("vg") if sweeps.vds[curve.rows[0]] >= MIN_VDS]
     lowest = min((sweeps.vds[curve.rows[0]] for curve in curves), default=0.0)
     linear = [curve for curve in curves if sweeps.vds[curve.rows[0]] <= 1.1 * lowest]
@@ -47,36 +47,37 @@ def linear_transfer_curves(sweeps: Sweeps, device: Device) -> list[Curve]:
 
 
 def threshold(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
-    """The constant-current threshold at the lowest drain voltage and least body bias, or nan."""
-    for curve in linear_transfer_curves(sweeps, device)[:1]:
-        return constant_current_threshold(sweeps.vgs[curve.rows], current[curve.rows], threshold_level(sweeps, device))
-    return np.nan
+    """The constant-current threshold at the lowest drain voltage and the smallest body bias, or nan."""
+    curves = linear_transfer_curves(sweeps, device)
+    if not curves:
+        return np.nan
+    rows = curves[0].rows
+    return constant_current_threshold(sweeps.vgs[rows], current[rows], threshold_level(sweeps, device))
 
 
 def ideality(sweeps: Sweeps) -> float:
-    """The subthreshold swing over the thermal one, as a median over curves; nan if none shows it."""
+    """The subthreshold slope factor n, as a median over the transfer curves, or nan if none shows it."""
     found = []
     for device in sweeps.devices:
         for curve in device.sweeping("vg"):
-            weak = sweeps.above_leakage[curve.rows] & (
-                sweeps.current[curve.rows] < sweeps.onset_current[curve.rows] / 10
-            )
-            if (
-                weak.sum() >= 3
-                and (rise := np.polyfit(curve.x[weak], np.log(sweeps.current[curve.rows][weak]), 1)[0]) > 0
-            ):
-                found.append(1 / (rise * K_OVER_Q * (device.temp + ZERO_CELSIUS)))
+            current = sweeps.current[curve.rows]
+            weak = sweeps.above_leakage[curve.rows] & (current < sweeps.onset_current[curve.rows] / 10)
+            if weak.sum() < 3:
+                continue
+            log_slope = np.polyfit(curve.x[weak], np.log(current[weak]), 1)[0]
+            if log_slope > 0:
+                found.append(1 / (log_slope * K_OVER_Q * (device.temp + ZERO_CELSIUS)))
     return float(np.median(found)) if found else np.nan
 
 
 def on_row(sweeps: Sweeps, device: Device) -> int:
-    """The point at the highest gate and drain voltage and the least body bias measured."""
+    """The row of the on-current: the highest gate and drain voltage at the smallest body bias."""
     rows = device.rows
     return int(rows[(sweeps.vgs[rows] + sweeps.vds[rows] - 10 * np.abs(sweeps.vbs[rows])).argmax()])
 
 
 def on_current(sweeps: Sweeps, device: Device, current: np.ndarray) -> float:
-    """Idsat."""
+    """The on-current, Idsat."""
     return float(current[on_row(sweeps, device)])
 
 
@@ -84,13 +85,15 @@ def saturated(sweeps: Sweeps) -> np.ndarray:
     """For each row, whether Vds exceeds the gate overdrive, by the measured threshold at the row's body bias."""
     overdrive = np.empty(len(sweeps.vgs))
     for device in sweeps.devices:
-        rows, level = device.rows, threshold_level(sweeps, device)
-        found = sorted(
-            (sweeps.vbs[curve.rows[0]], vth)
-            for curve in linear_transfer_curves(sweeps, device)
-            if np.isfinite(vth := constant_current_threshold(sweeps.vgs[curve.rows], sweeps.current[curve.rows], level))
-        )
-        # Without a transfer curve, the least gate voltage that conducts is a little above the threshold.
+        rows = device.rows
+        level = threshold_level(sweeps, device)
+        found = []
+        for curve in linear_transfer_curves(sweeps, device):
+            vth = constant_current_threshold(sweeps.vgs[curve.rows], sweeps.current[curve.rows], level)
+            if np.isfinite(vth):
+                found.append((sweeps.vbs[curve.rows[0]], vth))
+        found.sort()
+        # Without a transfer curve, the lowest gate voltage that conducts is a little above the threshold.
         rough = 0.7 * sweeps.vgs[rows][sweeps.current[rows] >= level].min(initial=sweeps.vdd)
         vbs, thresholds = zip(*(found or [(0.0, rough)]), strict=True)
         overdrive[rows] = sweeps.vgs[rows] - np.interp(sweeps.vbs[rows], vbs, thresholds)
@@ -98,7 +101,7 @@ def saturated(sweeps: Sweeps) -> np.ndarray:
 
 
 def most_watts(sweeps: Sweeps) -> float:
-    """The highest power in one transistor."""
+    """The highest power that one transistor dissipates."""
     return float((sweeps.vds * sweeps.current / sweeps.points.m).max())
 
 

@@ -6,16 +6,16 @@ from harness.measurements.kinds import KINDS
 from harness.measurements.tidy.table import REFERRED, VOLTAGES
 
 _STRUCTURES = [kind for kind in KINDS.values() if isinstance(kind, OnStructure)]
-# The columns of readings that make a row one of a test structure, and not of the tidy table.
+# A row with one of these readings belongs to the table of test structures, and not to the tidy table.
 STRUCTURE_KINDS = {column: kind for kind in _STRUCTURES for column in kind.probes}
 STRUCTURE_SIZES = {name: row for kind in _STRUCTURES for name, row in kind.sizes.items()}
 STRUCTURE_VOLTAGES = {kind.swept_as: kind.swept for kind in _STRUCTURES if kind.swept_as}
 READINGS = tuple(dict.fromkeys(name for kind in KINDS.values() for name in kind.probes if name not in STRUCTURE_KINDS))
 
 CORE_COLUMNS = ("device", "w", "l", "m", "temp", "curve", *VOLTAGES, "id")
-# Of the tidy table, in the order in which it is written.
+# The columns of the tidy table, in the order in which they are written.
 COLUMNS = tuple(dict.fromkeys((*CORE_COLUMNS, "ve", *READINGS, *DETAILS, *INSTANCE_COLUMNS, "flag")))
-# What describes a transistor and its conditions, whatever is measured on it.
+# The columns that describe a transistor and its temperature, whatever is measured on it.
 DESCRIPTIVE = (*INSTANCE_COLUMNS, "temp")
 
 SPELLINGS = {each: row.name for row in INSTANCE_COLUMNS.values() for each in row.spellings}

@@ -1,4 +1,4 @@
-"""What a kind of measurement must say of itself, and the form in which any kind is fitted, scored and drawn."""
+"""The definition of a kind of measurement, and the form in which its data is fitted, scored and plotted."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ _FULL_INVERSION = limit("screening.full_inversion")
 
 @dataclass(frozen=True)
 class Trace:
-    """One curve. `structure` names what it was measured on, and `condition` sets it apart from the others there."""
+    """One curve. `structure` names what it was measured on, and `condition` tells it from its other curves."""
 
     structure: str
     condition: str
@@ -37,7 +37,7 @@ class CvLeakageData:
     traces: tuple[Trace, ...]
     polarity: int
     conditions: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """The kind's own columns."""
+    """The columns that only this kind has, such as a junction's area."""
 
     @property
     def vgs(self) -> np.ndarray:
@@ -53,7 +53,7 @@ class CvLeakageData:
 
     @property
     def overlap(self) -> np.ndarray:
-        """Gate to source and drain with the channel off, on the shortest device, whose pads count for the least."""
+        """The Cgc points with the channel off, on the shortest device, where pad capacitance matters least."""
         off = self.counted & (self.probes == "cgc") & (self.vgs <= 0)
         return off & (self.points.l == self.points.l[off].min(initial=np.inf))
 
@@ -61,31 +61,31 @@ class CvLeakageData:
 @dataclass(frozen=True, kw_only=True)
 class Kind:
     name: str
-    """As a recipe's stage names it in `data`."""
+    """The name by which a recipe's stage refers to it in `data`."""
     title: str
     probes: Mapping[str, Probe]
-    """For each column of readings, what a simulation reads in its place."""
+    """For each column of readings, the simulated quantity that it is compared with."""
     unit: str
     axes: tuple[str, str]
     """The labels of its plots."""
     in_decades: bool = True
     """Whether it is scored in decades and drawn on a logarithmic axis, rather than in percent on a linear one."""
     figures: Callable[[CvLeakageData, np.ndarray], Mapping[str, np.ndarray]] = lambda data, errors: {}
-    """Further error figures, each the RMS of the points' errors that this picks for it."""
+    """Further error figures. For each, this selects the errors whose RMS is reported."""
 
     def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
-        """None if it was not measured, or if it is the drain current, whose arranged form is `sweeps` itself."""
+        """The data of this kind. None if it was not measured, and for the drain current, which `sweeps` holds."""
         return None
 
 
 @dataclass(frozen=True, kw_only=True)
 class BesideDrainCurrent(Kind):
-    """Read at the bias points of the tidy table."""
+    """A current that is measured together with the drain current, at the bias points of the tidy table."""
 
     counted: Callable[[Sweeps, np.ndarray], np.ndarray]
-    """From the readings, to the rows that count."""
+    """Given the readings, returns a mask of those that are fitted and scored."""
     min_fraction: float = 0.0
-    """A device counts only if more than this share of its points do."""
+    """A device is used only if more than this fraction of its points are counted."""
 
     def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
         ((column, probe),) = self.probes.items()
@@ -121,32 +121,34 @@ class BesideDrainCurrent(Kind):
 
 @dataclass(frozen=True, kw_only=True)
 class OnStructure(Kind):
-    """Measured in sweeps of its own. Each function takes one curve's rows, whose readings are in `value`."""
+    """Data with sweeps of its own, such as C-V. Each function takes one curve's rows, with the readings in `value`."""
 
     swept: str
-    """The terminal voltage along a curve."""
+    """The terminal voltage that is swept."""
     swept_as: str = ""
-    """What a file calls it, if not that."""
+    """The name of the swept voltage in files, if that differs."""
     needs: tuple[str, ...] = ("w", "l")
     sizes: Mapping[str, InstanceColumn] = field(default_factory=dict)
-    """Columns that describe its structure, beyond a transistor's."""
+    """The columns that describe the test structure, besides those of a transistor."""
     largest: float = np.inf
     """The greatest plausible reading."""
     counted: Callable[[pd.DataFrame, Sweeps], np.ndarray]
     labels: Callable[[pd.Series], tuple[str, str]]
-    """From a curve's first row, to its structure and its condition."""
+    """Given a curve's first row, returns the labels of its structure and its condition."""
     polarity: Callable[[pd.DataFrame], int | None] = lambda curve: None
-    """As the curve's shape shows it, if it does."""
+    """The polarity that the curve's shape shows, or None."""
     fault: Callable[[pd.DataFrame, Sweeps], str | None] = lambda curve, sweeps: None
     """Why screening should leave the curve out, if it should."""
     as_transistor: Callable[[pd.DataFrame, Sweeps], pd.DataFrame] = lambda rows, sweeps: rows
     """The transistor that is simulated in the structure's place. It may give `value` another sign."""
 
     def arranged(self, sweeps: Sweeps) -> CvLeakageData | None:
-        if (table := sweeps.data.structures) is None:
+        table = sweeps.data.structures
+        if table is None:
             return None
         every = (curve for _, curve in table[table["kind"].isin(self.probes)].groupby("curve"))
-        if not (curves := [curve for curve in every if self._polarity(curve) in (None, sweeps.polarity)]):
+        curves = [curve for curve in every if self._polarity(curve) in (None, sweeps.polarity)]
+        if not curves:
             return None
         rows = pd.concat(curves, ignore_index=True)
         starts = np.cumsum([0, *map(len, curves)])

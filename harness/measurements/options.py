@@ -1,4 +1,4 @@
-"""What the user says about files."""
+"""The options for reading files: `--set`, `--column`, and their equivalents in a manifest."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -42,7 +42,8 @@ class ReadOptions:
                 if name.lower() not in known:
                     raise make_error(option, name, f"there is no such column. {suggest(name.lower(), known)}")
         parsed: dict[str, float | str] = {}
-        bare_unit, temp_is_bare = "", False
+        bare_unit = ""
+        temp_is_bare = False
         for name, value in values.items():
             text = str(value)
             try:
@@ -51,7 +52,8 @@ class ReadOptions:
                 elif text.strip(" °").lower() in ("k", "kelvin", "c", "degc", "celsius"):
                     bare_unit = temperature_unit(text)
                 else:
-                    parsed["temp"], temp_is_bare = parse_temperature(text), not temperature_unit(text)
+                    parsed["temp"] = parse_temperature(text)
+                    temp_is_bare = not temperature_unit(text)
             except ValueError as error:
                 example = "27, 27C or 300K" if name.lower() == "temp" else "10u or 1e-5"
                 raise make_error("--set", name, f"{error}. Write it like {example}.") from None
@@ -60,7 +62,7 @@ class ReadOptions:
 
     @classmethod
     def merged(cls, each: Sequence["ReadOptions"], needs_current: bool = True) -> "ReadOptions":
-        """Later ones win."""
+        """Combine several sets of options. Later ones take precedence."""
         return cls(
             {name: value for one in each for name, value in one.values.items()},
             {name: header for one in each for name, header in one.columns.items()},

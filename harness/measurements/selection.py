@@ -18,7 +18,7 @@ from harness.measurements.tidy.table import DEFAULTS, Measurements
 from harness.measurements.tidy.temperature_ranges import WARM, range_labels
 
 _DETAIL_DEFAULTS = {name: row.default for name, row in DETAILS.items()}
-# These choose a transistor. A structure tells of the process, so it serves transistors of other names and sizes too.
+# These columns select a transistor. A test structure describes the process, so it also serves other transistors.
 _OF_ONE_TRANSISTOR = INSTANCE_COLUMNS.keys() - {"die"}
 
 
@@ -26,19 +26,23 @@ def keep_where(data: Measurements, where: str) -> Measurements:
     chosen = _select(where, data.table)
     if not chosen.any():
         raise InputError(f"--where '{where}' keeps no row. Sizes are in metres, so write 1u; `harness read` shows all.")
-    if (rows := data.structures) is None:
+    rows = data.structures
+    if rows is None:
         return data.keep(chosen)
     stated = rows.fillna({"temp": DEFAULTS["temp"], "m": DEFAULTS["m"]})
     required, preferred = np.ones((2, len(rows)), dtype=bool)
     for condition in conditions_of(where):
         names = list(names_in(condition) & {*data.table, *DETAILS})
-        # A condition says nothing of a row that lacks one of its columns, as a junction lacks a length.
-        if (applies := stated.reindex(columns=names).notna().all(axis=1).to_numpy()).any():
+        # A condition does not apply to a row that lacks one of its columns, as a junction lacks a length.
+        applies = stated.reindex(columns=names).notna().all(axis=1).to_numpy()
+        if applies.any():
             mask = preferred if _OF_ONE_TRANSISTOR.issuperset(names) else required
             mask[applies] &= _select(condition, stated[applies])
     kept = _with_structures(data.keep(chosen), required, preferred)
     lost = len(rows) - (0 if kept.structures is None else len(kept.structures))
-    return kept.noting(*[f"--where also leaves out {lost} of {len(rows)} C-V and diode points."] * bool(lost))
+    if lost:
+        return kept.noting(f"--where also leaves out {lost} of {len(rows)} C-V and diode points.")
+    return kept
 
 
 def groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]]:
@@ -58,12 +62,15 @@ def groups(data: Measurements, column: str) -> Iterator[tuple[str, Measurements]
         if data.structures is not None and column in data.structures and column != "curve":
             own = (data.structures[column].isna() | (data.structures[column] == value)).to_numpy()
             every = np.ones_like(own)
-            group = _with_structures(group, *((every, own) if column in _OF_ONE_TRANSISTOR else (own, every)))
+            if column in _OF_ONE_TRANSISTOR:
+                group = _with_structures(group, required=every, preferred=own)
+            else:
+                group = _with_structures(group, required=own, preferred=every)
         yield value if isinstance(value, str) else f"{value:.12g}", group
 
 
 def _by_path(data: Measurements, folders: bool) -> Iterator[tuple[str, Measurements]]:
-    """A folder takes the structures that lie in it, and those of the folders that hold no sweeps."""
+    """A group for each file or folder. It gets the test structures under its path, and those under no group's."""
     paths = [source.path.absolute().parent if folders else source.path.absolute() for source in data.sources]
     measured = dict.fromkeys(paths[index] for index in data.origin["source"].unique())
     common = Path(os.path.commonpath([path.parent for path in measured]))
@@ -79,7 +86,7 @@ def _by_path(data: Measurements, folders: bool) -> Iterator[tuple[str, Measureme
 
 def _by_polarity(data: Measurements) -> Iterator[tuple[str, Measurements]]:
     found = polarities(data)
-    # A dead device shows none, and goes with the sign of its voltages, for screening to name.
+    # A dead device shows no polarity. It is grouped by the sign of its Vds, so that screening can report it.
     drive = (data.table["vd"] - data.table["vs"].fillna(0.0)).groupby(data.origin["source"]).transform("mean")
     found = np.where(found == 0, np.where(drive < 0, -1, 1), found)
     for label, sign in (("n", 1), ("p", -1)):
@@ -92,7 +99,7 @@ def _by_range(data: Measurements) -> Iterator[tuple[str, Measurements]]:
     for label in dict.fromkeys(labels):
         group = data.keep(labels == label)
         if data.structures is not None:
-            # Capacitances hardly depend on temperature, so those of the room serve where none were measured cold.
+            # Capacitances hardly depend on temperature, so room-temperature ones serve if none are cryogenic.
             own = range_labels(data.structures["temp"].fillna(DEFAULTS["temp"]).to_numpy(float))
             group = _with_structures(group, np.isin(own, (label, WARM)), own == label)
         yield label, group
@@ -112,7 +119,7 @@ def _select(condition: str, table: pd.DataFrame) -> np.ndarray:
 
 
 def _with_structures(data: Measurements, required: np.ndarray, preferred: np.ndarray) -> Measurements:
-    """With the `required` rows: of each kind just the `preferred` ones, unless it has none."""
+    """Keep the `required` test structures. Of each kind, keep only the `preferred` ones if there are any."""
     assert data.structures is not None
     kinds = data.structures["kind"].map({column: kind.name for column, kind in STRUCTURE_KINDS.items()})
     rows = data.structures[required & (preferred | ~kinds.isin(kinds[required & preferred]).to_numpy())]

@@ -13,6 +13,6 @@ KINDS: dict[str, Kind] = {module.KIND.name: module.KIND for module in _MODULES}
 
 
 def parasitics_of(sweeps: Sweeps) -> dict[str, CvLeakageData]:
-    """Each kind besides the drain current of which something is above the noise."""
+    """The C-V and leakage data of each kind that has enough points above the noise."""
     found = (kind.arranged(sweeps) for kind in KINDS.values())
     return {each.name: each for each in found if each and each.counted.sum() >= _KIND_MIN_POINTS}

@@ -22,9 +22,10 @@ JUNCTION_SIZES = {
 
 
 def junction_as_transistor(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
-    """Both ends of a small transistor that is off."""
+    """Simulate a junction as the source and drain of a small transistor that is off, each with half its size."""
     smallest = min(sweeps.devices, key=lambda device: device.finger_width * device.l)
-    area, perimeter = rows["area"] / 2, rows["perimeter"] / 2
+    area = rows["area"] / 2
+    perimeter = rows["perimeter"] / 2
     ends = {"ad": area, "as": area, "pd": perimeter, "ps": perimeter}
     return rows[["m", "temp", "curve", "vg", "vd", "vs", "vb"]].assign(w=smallest.finger_width, l=smallest.l, **ends)
 
@@ -35,12 +36,16 @@ def junction_labels(row: pd.Series) -> tuple[str, str]:
 
 def rises_with(curve: pd.DataFrame, voltage: str) -> int:
     """1 if the reading is larger at the top of the sweep than at the bottom, and otherwise -1."""
-    volts, size = curve[voltage].to_numpy(float), curve["value"].abs().to_numpy()
+    volts = curve[voltage].to_numpy(float)
+    size = curve["value"].abs().to_numpy()
     return 1 if size[volts.argmax()] > size[volts.argmin()] else -1
 
 
 def above_terminal_noise(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
-    """Most points carry no such current, so a low quantile at each temperature shows the noise and the offset."""
+    """Which gate or body currents are above the noise.
+
+    Most points carry no such current, so a low quantile at each temperature shows the noise and the offset.
+    """
     floor = np.empty(len(measured))
     for temp in np.unique(sweeps.points.temp):
         rows = sweeps.points.temp == temp
@@ -51,7 +56,7 @@ def above_terminal_noise(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
 
 
 def as_discrete_device(rows: pd.DataFrame, sweeps: Sweeps) -> pd.DataFrame:
-    """The part whose curves were measured. A data sheet gives its drain voltages as magnitudes."""
+    """Give the rows the size of the discrete device. A data sheet states drain voltages as magnitudes."""
     w, l = sweeps.devices[0].size
     return rows.assign(w=w, l=l, vd=sweeps.polarity * rows["vd"].abs())
 

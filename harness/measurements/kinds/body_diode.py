@@ -1,4 +1,4 @@
-"""A discrete part in the third quadrant: its reverse drain current (idr), through the body diode and the channel."""
+"""The reverse drain current (idr) of a discrete device, which flows through the body diode and the channel."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""The channel's current. It decides what a device and a curve are, so sweeps.py arranges it."""
+"""The drain current. It defines the devices and their curves, so sweeps.py arranges it."""
 
 from harness.measurements.kind import Kind
 

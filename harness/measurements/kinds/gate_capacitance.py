@@ -16,7 +16,7 @@ def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
 
 
 def _polarity(curve: pd.DataFrame) -> int | None:
-    """Cgg is alike for both."""
+    """Only Cgc shows the polarity, since Cgg rises in both accumulation and inversion."""
     return rises_with(curve, "vg") if curve["kind"].iloc[0] == "cgc" else None
 
 
@@ -26,7 +26,7 @@ def _fault(curve: pd.DataFrame, sweeps: Sweeps) -> str | None:
     if per_area * thinnest_oxide(volts) < EPS_OXIDE:
         return None
     return (
-        f"it implies an oxide of {1e9 * EPS_OXIDE / per_area:.2g} nm, which {volts:.2g} V would break down; "
+        f"it implies an oxide of {1e9 * EPS_OXIDE / per_area:.2g} nm, which would break down at {volts:.2g} V; "
         "its w, l or m is probably wrong"
     )
 

@@ -1,4 +1,4 @@
-"""The charge (qg) that takes a part's gate to each voltage, while it switches `iload` from the supply `vd`."""
+"""The gate charge (qg) of a discrete device at each gate voltage, as it switches `iload` from the supply `vd`."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Tunnelling through the oxide."""
+"""The gate current, which tunnels through the oxide."""
 
 from harness.measurements.kind import BesideDrainCurrent
 from harness.measurements.kinds._common import LEAKAGE_MIN_FRACTION, above_terminal_noise

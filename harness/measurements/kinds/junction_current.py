@@ -15,7 +15,9 @@ _DIODE_MAX_SPAN = limit("screening.diode_max_span")
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
-    volts, value = sweeps.polarity * curve["vb"].to_numpy(float), curve["value"].to_numpy(float)
+    """The readings above the noise floor, up to where series resistance bends the forward curve."""
+    volts = sweeps.polarity * curve["vb"].to_numpy(float)
+    value = curve["value"].to_numpy(float)
     above = (np.abs(value) >= sweeps.floor) & (sweeps.polarity * value * volts > 0)
     forward = np.flatnonzero(above & (volts > _DIODE_FORWARD_VOLTAGE))
     forward = forward[np.argsort(volts[forward])]
@@ -28,13 +30,12 @@ def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
 
 
 def _polarity(curve: pd.DataFrame) -> int | None:
-    """A current of microamperes within a volt or so is forward."""
-    volts, size = curve["vb"].to_numpy(float), curve["value"].abs().to_numpy()
-    return (
-        int(np.sign(volts[size.argmax()]))
-        if size.max() > _DIODE_FORWARD_CURRENT > size.min() and np.ptp(volts) < _DIODE_MAX_SPAN
-        else None
-    )
+    """A current of microamperes within a volt or so is a forward current, so its voltage shows the polarity."""
+    volts = curve["vb"].to_numpy(float)
+    size = curve["value"].abs().to_numpy()
+    if size.max() > _DIODE_FORWARD_CURRENT > size.min() and np.ptp(volts) < _DIODE_MAX_SPAN:
+        return int(np.sign(volts[size.argmax()]))
+    return None
 
 
 KIND = OnStructure(

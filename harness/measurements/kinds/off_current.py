@@ -1,4 +1,4 @@
-"""What the drain leaks with the channel off and a high Vds."""
+"""The drain leakage current with the channel off and a high Vds."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ _DRAIN_OVER_SUBSTRATE_CURRENT = limit("screening.drain_over_substrate_current")
 
 
 def _counted(sweeps: Sweeps, measured: np.ndarray) -> np.ndarray:
-    """It is a small share of the channel current, and flows out of the body."""
+    """Substrate current flows out of the body in saturation, and is a small fraction of the drain current."""
     plausible = (
         saturated(sweeps)
         & (sweeps.polarity * measured < 0)

@@ -1,4 +1,4 @@
-"""What stops a fit, because only the user can say what was meant: sweeps that disagree, and a forward body."""
+"""Conflicts that stop a fit because only the user can resolve them: sweeps that disagree, and forward body bias."""
 
 import shlex
 from collections import defaultdict
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from harness._util.summaries import some
+from harness._util.summaries import counted, some
 from harness.core.limits import limit
 from harness.measurements.characteristics import constant_current_threshold, linear_transfer_curves, threshold_level
 from harness.measurements.columns import UnusedNote
@@ -30,7 +30,6 @@ _FORWARD_BODY_MAX = limit("screening.forward_body_max")
 _REVERSE_BODY_MIN = limit("screening.reverse_body_min")
 _BODY_STEP_MIN = limit("screening.body_step_min")
 _BODY_VTH_RISE = limit("screening.body_vth_rise")
-_MOST_NAMED = 6
 
 
 @dataclass(frozen=True)
@@ -40,73 +39,81 @@ class Conflict:
 
 
 def disagreements(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Conflict]:
-    """The worst among the sweeps that are taken for one device."""
+    """The worst disagreement between sweeps that are taken to be of one device."""
     source = sweeps.data.origin["source"].to_numpy()
     pairs = [pair for device in sweeps.devices for pair in _compared(sweeps, device, remaining, source)]
-    if beyond := [pair for pair in pairs if pair.gap > pair.allowed]:
-        worst = max(beyond, key=lambda pair: pair.gap)
-        own = [pair for pair in beyond if pair.device is worst.device]
-        files = sorted({sweeps.data.sources[source[row]].path for pair in own for row in pair.rows})
-        count = len({pair.device.transistor for pair in beyond})
-        yield Conflict(_described(sweeps, worst, files) + f" {count - 1} more devices are like that." * (count > 1))
-    elif notable := [pair for pair in pairs if pair.gap > _DRIFT_NOTE * pair.allowed]:
-        worst = max(notable, key=lambda pair: pair.gap)
+    disagreeing = [pair for pair in pairs if pair.gap > pair.allowed]
+    drifting = [pair for pair in pairs if pair.gap > _DRIFT_NOTE * pair.allowed]
+    if disagreeing:
+        worst = max(disagreeing, key=lambda pair: pair.gap)
+        same_device = [pair for pair in disagreeing if pair.device is worst.device]
+        files = sorted({sweeps.data.sources[source[row]].path for pair in same_device for row in pair.rows})
+        message = _disagreement_message(sweeps, worst, files)
+        count = len({pair.device.transistor for pair in disagreeing})
+        if count > 1:
+            message += f" The same holds for {counted(count - 1, 'more device')}."
+        yield Conflict(message)
+    elif drifting:
+        worst = max(drifting, key=lambda pair: pair.gap)
         places = " and ".join(map(sweeps.data.place, worst.rows))
-        yield Conflict(f"{places} differ by {worst.gap:.1%} at the same biases. That was taken for drift.", stops=False)
+        yield Conflict(f"{places} differ by {worst.gap:.1%} at the same biases. That is treated as drift.", stops=False)
 
 
 @dataclass(frozen=True)
 class _Pair:
     device: Device
     rows: tuple[int, int]
-    """One of each side."""
+    """A row from each of the two sweeps or files."""
     gap: float
+    """The median relative difference between their currents."""
     allowed: float
 
 
 def _compared(sweeps: Sweeps, device: Device, remaining: np.ndarray, source: np.ndarray) -> Iterator[_Pair]:
-    """Each file and each sweep, against the first sweep that passes through its biases."""
+    """Compare each sweep of a device with the first sweep that passes through the same biases."""
     rows = device.rows[remaining[device.rows] & sweeps.usable[device.rows]]
     volts = {name: getattr(sweeps.points, name)[rows] for name in VOLTAGES}
     firsts = {(each.swept, *fixed_biases(sweeps.points, each)): each for each in reversed(device.curves) if each.swept}
+    # By whether the sweeps only cross, and by the two sweeps or files that are compared.
     shared: dict[tuple, list[np.ndarray]] = defaultdict(list)
     for first in firsts.values():
-        others = sweeps.points.curve[rows] != sweeps.points.curve[first.rows[0]]
-        for name in (name for name in VOLTAGES if name != first.swept):
-            others &= np.abs(volts[name] - getattr(sweeps.points, name)[first.rows[0]]) < _SAME_BIAS
+        start = first.rows[0]
+        others = sweeps.points.curve[rows] != sweeps.points.curve[start]
+        for name in VOLTAGES:
+            if name != first.swept:
+                others &= np.abs(volts[name] - getattr(sweeps.points, name)[start]) < _SAME_BIAS
         if not others.any():
             continue
-        there, expected = _along(sweeps, first, rows[others], remaining)
-        curves = sweeps.points.curve[there]
+        matched, expected = _interpolated(sweeps, first, rows[others], remaining)
+        curves = sweeps.points.curve[matched]
         for curve in np.unique(curves):
             own = curves == curve
-            # Sweeps that merely cross speak for their files together.
-            key = (
-                (first.rows[0], curve)
-                if own.sum() >= _OVERLAP_MIN_POINTS
-                else (source[first.rows[0]], source[there[own][0]], "x")
-            )
-            shared[key].append(np.array([there[own], expected[own], np.full(own.sum(), first.rows[0])]))
-    for key, parts in shared.items():
+            only_crosses = own.sum() < _OVERLAP_MIN_POINTS
+            # A crossing gives too few points by itself, so all the crossings between two files are pooled.
+            sides = (source[start], source[matched[own][0]]) if only_crosses else (start, curve)
+            shared[only_crosses, sides].append(np.array([matched[own], expected[own], np.full(own.sum(), start)]))
+    for (only_crosses, _), parts in shared.items():
         found, expected, references = np.hstack(parts)
         found = found.astype(int)
-        upper = np.maximum(expected, sweeps.current[found]) > max(
-            _DRIFT_MIN_CURRENT * expected.max(), _DRIFT_MIN_OVER_ONSET * sweeps.onset_current[found[0]]
-        )
+        lowest = max(_DRIFT_MIN_CURRENT * expected.max(), _DRIFT_MIN_OVER_ONSET * sweeps.onset_current[found[0]])
+        upper = np.maximum(expected, sweeps.current[found]) > lowest
         if upper.sum() >= _DRIFT_MIN_POINTS:
             gap = np.expm1(np.median(np.abs(np.log(sweeps.current[found] / expected))[upper]))
             noise = _DRIFT_NOISE_SIGMAS * np.median((sweeps.noise[found] / sweeps.current[found])[upper])
-            allowed = np.hypot(_DRIFT_AT_CROSSINGS if "x" in key else _DRIFT, noise)
+            allowed = np.hypot(_DRIFT_AT_CROSSINGS if only_crosses else _DRIFT, noise)
             yield _Pair(device, (int(references[0]), int(found[0])), float(gap), float(allowed))
 
 
-def _along(sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Those of the rows at which the curve's current is known, and that current."""
+def _interpolated(
+    sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those of `rows` at whose bias the curve's current can be interpolated, and that current."""
     x = sweeps.polarity * getattr(sweeps.points, str(curve.swept))[rows]
     current = np.where(remaining[curve.rows] & sweeps.usable[curve.rows], sweeps.current[curve.rows], np.nan)
     after = np.clip(np.searchsorted(curve.x, x), 1, len(curve.x) - 1)
     fraction = (x - curve.x[after - 1]) / (curve.x[after] - curve.x[after - 1])
-    nearest, step = after - (fraction < 0.5), current[after] / current[after - 1]
+    nearest = np.where(fraction < 0.5, after - 1, after)
+    step = current[after] / current[after - 1]
     between = np.where(
         (fraction > 0) & (fraction < 1) & (np.abs(np.log(step)) < np.log(_INTERPOLATION_MAX_STEP)), 1.0, np.nan
     )
@@ -118,10 +125,10 @@ def _along(sweeps: Sweeps, curve: Curve, rows: np.ndarray, remaining: np.ndarray
     return rows[np.isfinite(expected)], expected[np.isfinite(expected)]
 
 
-def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
+def _disagreement_message(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
     first, second = map(sweeps.data.place, worst.rows)
     facts = f"disagree at the same biases, by up to {worst.gap:.0%}"
-    cause = "They may be different parts, or differ in a temperature or a bias that the files do not state."
+    cause = "They may be different devices, or differ in a temperature or bias that the files do not state."
     cause += "".join(f" {note}" for note in sweeps.data.notes if isinstance(note, UnusedNote))
     if len(files) == 1:
         number = int(sweeps.points.curve[worst.rows[1]])
@@ -132,27 +139,29 @@ def _described(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> str:
         )
     folders = sorted({path.parent for path in files})
     by, parts = ("folder", folders) if len(folders) > 1 else ("file", files)
-    names = some([str(path) for path in files], _MOST_NAMED)
+    names = some([str(path) for path in files])
     return (
-        f"{first}: {len(files)} files are taken for one device, but {facts}: {names}. {cause} Fit each by adding "
+        f"{first}: {len(files)} files are treated as one device, but {facts}: {names}. {cause} Fit each by adding "
         f"--each {by}, or one alone as in `harness fit {shlex.quote(str(parts[0]))}` with your other options. "
         "A manifest or --devices can give each its own device or temp, and --keep-all pools them."
     )
 
 
 def forward_body(sweeps: Sweeps) -> Iterator[Conflict]:
-    # The fourth terminal of a floating body is its back gate, which may take any voltage.
-    if "ve" in sweeps.data.table or (most := sweeps.vbs.max()) < _FORWARD_BODY_MIN:
+    """A forward body bias that is too high for a junction, or that is really the magnitude of a reverse bias."""
+    highest = sweeps.vbs.max()
+    # The fourth terminal of a floating-body device is its back gate, which may take any voltage.
+    if "ve" in sweeps.data.table or highest < _FORWARD_BODY_MIN:
         return
     rising = sweeps.vbs.min() > -_REVERSE_BODY_MIN and any(
         _threshold_rises(sweeps, device) for device in sweeps.devices
     )
-    if most > _FORWARD_BODY_MAX or rising:
-        why = "yet the threshold rises with it" if rising else "which no junction would bear"
+    if highest > _FORWARD_BODY_MAX or rising:
+        why = "yet the threshold rises with it" if rising else "which is too much for a junction"
         yield Conflict(
-            f"{sweeps.data.place(int(sweeps.vbs.argmax()))}: the body is {most:.3g} V forward, {why}. If that is the "
-            "magnitude of a reverse bias, turn its sign with --column vb=-HEADER. If it is a back gate's, give "
-            "--column ve=HEADER and --model bsimpd. --keep-all takes it as it is."
+            f"{sweeps.data.place(int(sweeps.vbs.argmax()))}: the body is {highest:.3g} V forward, {why}. If that is "
+            "the magnitude of a reverse bias, change its sign with --column vb=-HEADER. If it is a back-gate voltage, "
+            "give --column ve=HEADER and --model bsimpd. --keep-all uses it as it is."
         )
 
 

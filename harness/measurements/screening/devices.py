@@ -1,4 +1,4 @@
-"""Faults of one device, seen without its neighbours."""
+"""Faults that show in one device's own curves: dead, shorted, badly contacted, hysteretic or noisy."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -30,84 +30,87 @@ _NOISY_FLOOR_RATIO = limit("screening.noisy_floor_ratio")
 
 
 def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
-    driven = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > _GATE_ON * sweeps.vdd]
-    usual = np.quantile(
-        [(sweeps.current / sweeps.onset_current)[device.rows].max() for device in driven] or [0.0], 0.75
-    )
-    for device in driven:
-        if reason := _fault(sweeps, device, DEAD_CURRENT * usual):
+    """The devices that are dead or shorted."""
+    driven_on = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > _GATE_ON * sweeps.vdd]
+    over_onset = sweeps.current / sweeps.onset_current
+    typical = np.quantile([over_onset[device.rows].max() for device in driven_on] or [0.0], 0.75)
+    for device in driven_on:
+        reason = _fault(sweeps, device, DEAD_CURRENT * typical)
+        if reason:
             yield Suspect(device.label, reason, device.rows)
 
 
-def _fault(sweeps: Sweeps, device: Device, least: float) -> str | None:
-    """Under `least` times its knee current, a device shows only the instrument's offset."""
+def _fault(sweeps: Sweeps, device: Device, dead_level: float) -> str | None:
+    """Why the device is faulty, if it is.
+
+    Below `dead_level` times its strong-inversion onset current, a device shows only the instrument's offset.
+    """
     rows = device.rows[sweeps.vds[device.rows] >= MIN_VDS]
     if not len(rows):
         return None
-    top = rows[sweeps.current[rows].argmax()]
-    # A narrow, long device may well carry little; a dead one stays far under its own knee too.
-    if sweeps.current[top] < max(
-        min(_DEAD_OVER_FLOOR * sweeps.floor, sweeps.onset_current[top] / _DEAD_UNDER_ONSET),
-        least * sweeps.onset_current[top],
-    ):
-        return f"it is dead, with at most {sweeps.current[top]:.2g} A"
-    if (
-        "ig" in sweeps.data.table
-        and sweeps.data.table["ig"].iloc[rows].abs().median() > _GATE_SHORT_CURRENT * sweeps.current[top]
-    ):
-        return "its gate is shorted, and carries as much as the drain"
-    ratios, drains = [], sweeps.vds[rows].round(2)
-    for vds in np.unique(drains):
-        same = rows[drains == vds]
-        # Only a sweep that reaches down to where a transistor is off can show that this one is not.
+    peak_row = rows[sweeps.current[rows].argmax()]
+    peak = sweeps.current[peak_row]
+    onset = sweeps.onset_current[peak_row]
+    # A long, narrow device may carry little current, but only a dead one also stays far below its own onset current.
+    near_floor = min(_DEAD_OVER_FLOOR * sweeps.floor, onset / _DEAD_UNDER_ONSET)
+    if peak < max(near_floor, dead_level * onset):
+        return f"it is dead, with at most {peak:.2g} A"
+    table = sweeps.data.table
+    if "ig" in table and table["ig"].iloc[rows].abs().median() > _GATE_SHORT_CURRENT * peak:
+        return "its gate is shorted, and carries about as much current as the drain"
+    on_off_ratios = []
+    drain_voltages = sweeps.vds[rows].round(2)
+    for vds in np.unique(drain_voltages):
+        same = rows[drain_voltages == vds]
+        # Only a sweep that reaches down to where a transistor is off can show that this one does not turn off.
         if np.ptp(sweeps.vgs[same]) >= _SHORT_MIN_GATE_SWING and sweeps.vgs[same].min() <= _GATE_OFF * sweeps.vdd:
-            ratios.append(sweeps.current[same].max() / max(sweeps.current[same].min(), 1e-30))
-    return (
-        "it is shorted: the gate does not change its current" if ratios and max(ratios) < _SHORT_ON_OFF_RATIO else None
-    )
+            on_off_ratios.append(sweeps.current[same].max() / max(sweeps.current[same].min(), 1e-30))
+    if on_off_ratios and max(on_off_ratios) < _SHORT_ON_OFF_RATIO:
+        return "it is shorted: the gate does not change its current"
+    return None
 
 
 def bad_contacts(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
-    """No transistor's current dips between two neighbouring points, and additive noise does not dip by decades."""
+    """The devices whose current dips between neighbouring points, by far more than additive noise could cause."""
     for device in sweeps.devices:
         curves = [sweeps.current[each.rows[remaining[each.rows]]] for each in device.curves if each.swept]
-        if not (curves := [each for each in curves if len(each) >= _CONTACT_MIN_POINTS]):
+        curves = [each for each in curves if len(each) >= _CONTACT_MIN_POINTS]
+        if not curves:
             continue
         # The quietest curve shows the instrument's noise, even where no transfer curve gave a floor.
-        floor = max(
-            sweeps.floor, _CONTACT_FLOOR_OVER_ROUGHNESS * min(np.median(np.abs(np.diff(each, n=2))) for each in curves)
-        )
-        around = np.concatenate([np.minimum(each[:-2], each[2:]) for each in curves])
-        dips = (around / np.maximum(np.concatenate([each[1:-1] for each in curves]), floor / FLOOR_OVER_NOISE))[
-            around > floor
-        ]
-        if (dips > _CONTACT_DEEP_DIP).any() and (count := (dips > _CONTACT_DIP).sum()) > max(
-            _CONTACT_DIP_FRACTION * len(dips), _CONTACT_DIP_COUNT
-        ):
+        roughness = min(np.median(np.abs(np.diff(each, n=2))) for each in curves)
+        floor = max(sweeps.floor, _CONTACT_FLOOR_OVER_ROUGHNESS * roughness)
+        lower_neighbour = np.concatenate([np.minimum(each[:-2], each[2:]) for each in curves])
+        middle = np.maximum(np.concatenate([each[1:-1] for each in curves]), floor / FLOOR_OVER_NOISE)
+        dips = (lower_neighbour / middle)[lower_neighbour > floor]
+        count = (dips > _CONTACT_DIP).sum()
+        if (dips > _CONTACT_DEEP_DIP).any() and count > max(_CONTACT_DIP_FRACTION * len(dips), _CONTACT_DIP_COUNT):
             reason = f"a bad contact: its current jumps at {count} points, by up to {np.log10(dips.max()):.1f} decades"
             yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
 
 
 def hysteresis(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
-    """A sweep back that does not retrace the sweep out."""
+    """The return sweeps that do not retrace their forward sweep."""
     strong = sweeps.strong & remaining
     for device in sweeps.devices:
-        alike: dict[tuple, list[Curve]] = defaultdict(list)
-        for curve in (curve for curve in device.curves if curve.swept):
-            alike[curve.swept, *fixed_biases(sweeps.points, curve)].append(curve)
+        by_bias: dict[tuple, list[Curve]] = defaultdict(list)
+        for curve in device.curves:
+            if curve.swept:
+                by_bias[curve.swept, *fixed_biases(sweeps.points, curve)].append(curve)
         rows: list[int] = []
         worst = 0.0
-        for first, *later in alike.values():
-            for curve in (each for each in later if _descends(each) != _descends(first)):
-                counted = strong[curve.rows] & (curve.x >= first.x[0]) & (curve.x <= first.x[-1])
-                there = np.interp(curve.x[counted], first.x, sweeps.current[first.rows])
-                if (
-                    len(there) >= _HYSTERESIS_MIN_POINTS
-                    and (gap := np.sqrt(np.mean((there / sweeps.current[curve.rows[counted]] - 1) ** 2))) > _HYSTERESIS
-                ):
-                    rows, worst = [*rows, *curve.rows[remaining[curve.rows]]], max(worst, gap)
+        for first, *later in by_bias.values():
+            for curve in later:
+                shared = strong[curve.rows] & (curve.x >= first.x[0]) & (curve.x <= first.x[-1])
+                if _descends(curve) == _descends(first) or shared.sum() < _HYSTERESIS_MIN_POINTS:
+                    continue
+                forward = np.interp(curve.x[shared], first.x, sweeps.current[first.rows])
+                difference = np.sqrt(np.mean((forward / sweeps.current[curve.rows[shared]] - 1) ** 2))
+                if difference > _HYSTERESIS:
+                    rows.extend(curve.rows[remaining[curve.rows]])
+                    worst = max(worst, difference)
         if rows:
-            reason = f"hysteresis: the sweeps back differ from the sweeps out by up to {worst:.0%} RMS"
+            reason = f"hysteresis: the return sweeps differ from the forward sweeps by up to {worst:.0%} RMS"
             yield Suspect(device.label, reason, np.array(rows))
 
 
@@ -116,14 +119,20 @@ def _descends(curve: Curve) -> bool:
 
 
 def device_floors(sweeps: Sweeps) -> tuple[np.ndarray, list[Suspect]]:
-    """For each row, its device's noise floor if that is well above the others', and otherwise zero."""
-    floors, noisy = np.zeros(len(sweeps.points)), []
+    """For each row, its device's noise floor if that is well above the data set's, and otherwise zero.
+
+    Also returns the readings that those higher floors leave out.
+    """
+    floors = np.zeros(len(sweeps.points))
+    noisy = []
     for device in sweeps.devices:
         floor = device_floor(sweeps, device)
         lost = device.rows[sweeps.usable[device.rows] & (sweeps.current[device.rows] < floor)]
         if floor >= _NOISY_FLOOR_RATIO * sweeps.floor and len(lost):
             floors[device.rows] = floor
-            noisy.append(Suspect(device.label, f"it is noisier than the rest, with a floor of {floor:g} A", lost))
+            noisy.append(
+                Suspect(device.label, f"it is noisier than the other devices, with a noise floor of {floor:g} A", lost)
+            )
     return floors, noisy
 
 

@@ -1,4 +1,4 @@
-"""Devices whose current is at odds with that of others of like size: mislabelled, or badly contacted."""
+"""Devices whose on-current does not fit the trend over size, because they are mislabelled or badly contacted."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -26,13 +26,14 @@ _GROUP_MIN_DEVICES = limit("screening.group_min_devices")
 _GROUP_OUTLIER_FRACTION = limit("screening.group_outlier_fraction")
 _UCOX_MAX_VDS = limit("screening.ucox_max_vds")
 _MAX_UCOX_VDD = {1: limit("screening.max_ucox_vdd_n"), -1: limit("screening.max_ucox_vdd_p")}
-_MOST_LISTED = 8
 
 
 def size_outliers(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | Conflict]:
+    """Compare the on-currents of the devices that were measured at the same bias and temperature."""
     comparable: dict[tuple[float, ...], list[tuple[Device, int]]] = defaultdict(list)
     for device in sweeps.devices:
-        if remaining[row := on_row(sweeps, device)] and sweeps.usable[row]:
+        row = on_row(sweeps, device)
+        if remaining[row] and sweeps.usable[row]:
             bias = (round(float(volts[row]), 1) for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs))
             comparable[device.temp, *bias].append((device, row))
     suspect: dict[tuple, str] = {}
@@ -40,7 +41,8 @@ def size_outliers(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | C
         if len(group) < _TREND_MIN_DEVICES:
             continue
         devices, rows = zip(*group, strict=True)
-        if isinstance(reasons := _reasons(sweeps, devices, np.array(rows)), Conflict):
+        reasons = _reasons(sweeps, devices, np.array(rows))
+        if isinstance(reasons, Conflict):
             yield reasons
             return
         # A wrong label is wrong at every temperature.
@@ -50,60 +52,64 @@ def size_outliers(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect | C
         }
     for device in sweeps.devices:
         for only_at in (None, device.temp):
-            if reason := suspect.get((device.transistor, only_at)):
+            reason = suspect.get((device.transistor, only_at))
+            if reason:
                 yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
                 break
 
 
 def _reasons(sweeps: Sweeps, devices: Sequence[Device], rows: np.ndarray) -> list[str] | Conflict:
-    """Why each device is to be left out; empty for those that are not."""
+    """For each device, why it is left out, or an empty string if it is kept."""
     points = sweeps.points[rows].as_parallel_fingers()
-    density = np.log(sweeps.current[rows] / (points.w * points.m))
-    residuals_from_trend = _trend_residuals(points.w, points.l, density, np.ones(len(rows), dtype=bool))
-    outlying, excessive = np.abs(residuals_from_trend) > np.log(OUTLIER_RATIO), np.zeros(len(rows), dtype=bool)
-    if two := _TwoGroups.of(np.exp(residuals_from_trend), outlying):
-        if (impossible := two.impossible(sweeps, devices)) is not None:
-            excessive = impossible
-            residuals_from_trend = _trend_residuals(points.w, points.l, density, ~excessive)
-        elif two.are_comparable_in_number:
-            return Conflict(f"{sweeps.data.place(rows[two.second][0])}: {two.question(devices)}")
-    ratios = _ratios(points, residuals_from_trend, excessive, has_second_group=two is not None)
-    beyond = ", which is more than silicon can at that size and supply"
-    return [
-        f"it carries {ratio:.2g} times the current that its neighbours in size imply{beyond * bool(over)}"
-        * bool(over or abs(np.log(ratio)) > np.log(OUTLIER_RATIO))
-        for ratio, over in zip(ratios, excessive, strict=True)
-    ]
+    log_density = np.log(sweeps.current[rows] / (points.w * points.m))
+    residuals = _trend_residuals(points.w, points.l, log_density, np.ones(len(rows), dtype=bool))
+    unphysical = np.zeros(len(rows), dtype=bool)
+    groups = _TwoGroups.of(np.exp(residuals), np.abs(residuals) > np.log(OUTLIER_RATIO))
+    if groups:
+        unphysical_group = groups.unphysical(sweeps, devices)
+        if unphysical_group is not None:
+            unphysical = unphysical_group
+            residuals = _trend_residuals(points.w, points.l, log_density, ~unphysical)
+        elif groups.are_comparable_in_number:
+            return Conflict(f"{sweeps.data.place(rows[groups.second][0])}: {groups.question(devices)}")
+    ratios = _ratios(points, residuals, unphysical, has_second_group=groups is not None)
+    reasons = []
+    for ratio, is_unphysical in zip(ratios, unphysical, strict=True):
+        reason = f"it carries {ratio:.2g} times the current expected from devices of similar size"
+        if is_unphysical:
+            reasons.append(f"{reason}, which is more than silicon can carry at that size and supply")
+        elif abs(np.log(ratio)) > np.log(OUTLIER_RATIO):
+            reasons.append(reason)
+        else:
+            reasons.append("")
+    return reasons
 
 
-def _ratios(
-    points: BiasPoints, residuals_from_trend: np.ndarray, excessive: np.ndarray, has_second_group: bool
-) -> np.ndarray:
-    """Each current over the nearer of two expectations: the trend's, and that of the sound devices of like size."""
-    good = np.flatnonzero((np.abs(residuals_from_trend) <= np.log(OUTLIER_RATIO)) & ~excessive)
-    if not len(good) or (len(good) <= len(excessive) / 2 and not has_second_group):
-        # Unless the sound ones are most, or far more than any other group, there is no telling which are wrong.
-        return np.exp(residuals_from_trend * excessive)
+def _ratios(points: BiasPoints, residuals: np.ndarray, unphysical: np.ndarray, has_second_group: bool) -> np.ndarray:
+    """Each current over the nearer of two estimates: the trend, and the good devices of similar size."""
+    good = np.flatnonzero((np.abs(residuals) <= np.log(OUTLIER_RATIO)) & ~unphysical)
+    if not len(good) or (len(good) <= len(unphysical) / 2 and not has_second_group):
+        # Unless the good devices are a majority, or far outnumber any other group, only physics can tell them apart.
+        return np.exp(np.where(unphysical, residuals, 0.0))
     distances = np.hypot(*(np.log(side[:, None] / side[good]) for side in (points.w, points.l)))
-    off_neighbours = residuals_from_trend - np.median(
-        residuals_from_trend[good[np.argsort(distances, kind="stable")[:, :_TREND_NEIGHBOURS]]], axis=1
-    )
-    return np.exp(np.where(np.abs(residuals_from_trend) < np.abs(off_neighbours), residuals_from_trend, off_neighbours))
+    nearest = good[np.argsort(distances, kind="stable")[:, :_TREND_NEIGHBOURS]]
+    from_neighbours = residuals - np.median(residuals[nearest], axis=1)
+    return np.exp(np.where(np.abs(residuals) < np.abs(from_neighbours), residuals, from_neighbours))
 
 
 def _trend_residuals(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """About a current per width that falls as 1 / (L + L0), and may change somewhat at the narrow end.
+    """The residuals of the logarithm of current per width, from a robust fit to the `chosen` devices.
 
-    Only the `chosen` devices set it.
+    The trend falls as 1 / (L + L0), and has a small narrow-width term.
     """
 
     def residuals(x: np.ndarray) -> np.ndarray:
-        level, saturation, narrow = x
-        offset = l.min() * np.exp(saturation)
+        level, log_offset, narrow = x
+        offset = l.min() * np.exp(log_offset)
         priors = [narrow / 2, max(np.log(offset / _TREND_LENGTH_OFFSET), 0.0)]
         return np.append(density - level + np.log(l + offset) - narrow * w.min() / w, priors)
 
-    # From the quartiles too, so that it settles on one of two like groups and not between them.
+    # Starting from the quartiles too makes the fit settle on one of two groups of equal size, and not between them.
     starts = (
         [np.quantile((density + np.log(l + l.min() * np.exp(each)))[chosen], fraction), each, 0.0]
         for each, fraction in ((-2.0, 0.5), (0.0, 0.5), (1.5, 0.5), (0.0, 0.25), (0.0, 0.75))
@@ -124,12 +130,15 @@ def _trend_residuals(w: np.ndarray, l: np.ndarray, density: np.ndarray, chosen: 
 
 @dataclass(frozen=True)
 class _TwoGroups:
-    """Masks over the devices that were compared."""
+    """Two groups of devices, each consistent in itself. The larger is not always the correct one.
+
+    `first` and `second` are masks over the devices that were compared.
+    """
 
     first: np.ndarray
     second: np.ndarray
     factor: float
-    """The second's current over the first's."""
+    """The current of the second group over that of the first."""
 
     @classmethod
     def of(cls, ratios: np.ndarray, outlying: np.ndarray) -> "_TwoGroups | None":
@@ -144,8 +153,8 @@ class _TwoGroups:
     def are_comparable_in_number(self) -> bool:
         return bool(self.second.sum() >= _GROUP_OUTLIER_FRACTION * (self.first | self.second).sum())
 
-    def impossible(self, sweeps: Sweeps, devices: Sequence[Device]) -> np.ndarray | None:
-        """The group that carries more than silicon can, if the other does not."""
+    def unphysical(self, sweeps: Sweeps, devices: Sequence[Device]) -> np.ndarray | None:
+        """The group that carries more current than silicon can, if only one does."""
         excess = np.array([_ucox_over_limit(sweeps, device) for device in devices])
         lower, higher = (self.first, self.second) if self.factor > 1 else (self.second, self.first)
         if np.isnan(excess[lower]).all() or np.isnan(excess[higher]).all():
@@ -158,23 +167,28 @@ class _TwoGroups:
         )
         names = ", ".join(dict.fromkeys(repr(device.name) for device in second))
         return (
-            f"The devices fall into two groups, and physics does not tell which is right. {len(second)} carry "
-            f"{self.factor:.2g} times the current of {len(first)} others, for their sizes: {_listed(second)}; against "
-            f'{_listed(first)}. Take the first with --where "device in ({names})", or the others with '
+            f"The devices fall into two groups, and both are physically possible. For their sizes, {len(second)} "
+            f"devices ({_listed(second)}) carry {self.factor:.2g} times the current of {len(first)} others "
+            f'({_listed(first)}). Fit the first group with --where "device in ({names})", or the others with '
             f'--where "device not in ({names})". If one group has a wrong m or size, correct it with --devices.'
         )
 
 
 def _listed(devices: Sequence[Device]) -> str:
-    return some([device.name for device in devices], _MOST_LISTED)
+    return some([device.name for device in devices])
 
 
 def _ucox_over_limit(sweeps: Sweeps, device: Device) -> float:
-    for curve in linear_transfer_curves(sweeps, device)[:1]:
-        if (vds := sweeps.vds[curve.rows[0]]) < _UCOX_MAX_VDS * sweeps.vdd:
-            # A high quantile of gm stands in for its peak, which noise would raise.
-            gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
-            ucox = gm / vds * device.l / (device.w * device.m)
-            mobility_gain = low_temperature_mobility_gain(device.temp)
-            return float(ucox * sweeps.vdd / (_MAX_UCOX_VDD[sweeps.polarity] * mobility_gain))
-    return np.nan
+    """The device's µCox over the highest that silicon allows at this supply, or nan without a linear-region curve."""
+    curves = linear_transfer_curves(sweeps, device)
+    if not curves:
+        return np.nan
+    curve = curves[0]
+    vds = sweeps.vds[curve.rows[0]]
+    if vds >= _UCOX_MAX_VDS * sweeps.vdd:
+        return np.nan
+    # A high quantile of gm is used for its peak, which noise would raise.
+    gm = np.quantile(np.gradient(sweeps.current[curve.rows], curve.x), 0.85)
+    ucox = gm / vds * device.l / (device.w * device.m)
+    mobility_gain = low_temperature_mobility_gain(device.temp)
+    return float(ucox * sweeps.vdd / (_MAX_UCOX_VDD[sweeps.polarity] * mobility_gain))

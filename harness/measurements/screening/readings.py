@@ -17,11 +17,13 @@ _COMPLIANCE_MIN_POINTS = limit("screening.compliance_min_points")
 _COMPLIANCE_OVERSHOOT = limit("screening.compliance_overshoot")
 _SIGN_MIN_CURRENT = limit("screening.sign_min_current")
 _SIGN_AGREEMENT = limit("screening.sign_agreement")
-OVERFLOW_REASON = "an instrument's overflow marker stands in place of the reading"
+OVERFLOW_REASON = "the reading is an instrument's overflow marker"
 
 
 @dataclass(frozen=True)
 class Suspect:
+    """Rows that a screening rule would leave out, what they belong to, and why."""
+
     what: str
     reason: str
     rows: np.ndarray
@@ -38,6 +40,7 @@ def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.n
 
 
 def markers(data: Measurements) -> Iterator[Suspect]:
+    """The rows in which an instrument wrote its overflow marker for a current or a voltage."""
     marked = (data.table[["id", *VOLTAGES]].astype(float).abs() >= LEAST_MARKER).any(axis=1).to_numpy()
     for name, rows in _by_file(data, marked):
         yield Suspect(name, OVERFLOW_REASON, rows)
@@ -50,30 +53,32 @@ def flagged(data: Measurements) -> Iterator[Suspect]:
 
 
 def with_one_sign(data: Measurements) -> Measurements:
-    """Turn the current of each file in which it flows against Vds, if other files show the right way.
+    """Reverse the current of each file in which it flows against Vds, if other files have the right sign.
 
-    Without such a file, it is as likely the voltages that lack their signs, and only the user can say.
+    If no file has, it is just as likely that the voltages lack their signs, and only the user can say.
     """
     table = data.table
     per_square = table["id"] * table["l"] / (table["w"] * table["m"])
-    current, power = per_square.abs().to_numpy(), (table["id"] * (table["vd"] - table["vs"])).to_numpy()
+    current = per_square.abs().to_numpy()
+    power = (table["id"] * (table["vd"] - table["vs"])).to_numpy()
     agreement = {}
     files = list(_by_file(data, power != 0))
-    usual = np.quantile([current[rows].max() for _, rows in files] or [0.0], 0.75)
-    for name, rows in (each for each in files if current[each[1]].max() > DEAD_CURRENT * usual):
+    typical = np.quantile([current[rows].max() for _, rows in files] or [0.0], 0.75)
+    for name, rows in (each for each in files if current[each[1]].max() > DEAD_CURRENT * typical):
         on = rows[current[rows] > _SIGN_MIN_CURRENT * current[rows].max()]
         agreement[int(data.origin["source"].iloc[rows[0]]), name] = np.sign(power[on]).mean()
     backwards = [key for key, fraction in agreement.items() if fraction < -_SIGN_AGREEMENT]
     if not backwards or max(agreement.values()) < _SIGN_AGREEMENT:
         return data
-    turned = data.origin["source"].isin([index for index, _ in backwards])
+    to_reverse = data.origin["source"].isin([index for index, _ in backwards])
     notes = (
         f"Reversed the drain current of {name}: it flows against Vds, unlike the other files'." for _, name in backwards
     )
-    return replace(data, table=table.assign(id=table["id"].mask(turned, -table["id"])), notes=(*data.notes, *notes))
+    return replace(data, table=table.assign(id=table["id"].mask(to_reverse, -table["id"])), notes=(*data.notes, *notes))
 
 
 def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    """The readings at which the instrument's current limit clipped a curve."""
     source = sweeps.data.origin["source"].to_numpy()
     for device in sweeps.devices:
         for index in np.unique(source[device.rows]):
@@ -91,22 +96,29 @@ def _round_number(amps: float) -> float:
 
 
 def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float) -> bool:
+    """Whether a curve was still rising when it reached `level`. A curve that saturates levels off gradually."""
     for curve in device.curves:
-        on_plateau = np.isin(curve.rows, flat)
-        # Points far enough apart that noise cannot pass for a slope.
-        first, stride = int(on_plateau.argmax()), max(len(curve.rows) // 40, 1)
-        if first >= 3 * stride and on_plateau[first:].all() and on_plateau.sum() >= 2:
+        at_limit = np.isin(curve.rows, flat)
+        first = int(at_limit.argmax())
+        # The points must be far enough apart that noise is not mistaken for a slope.
+        stride = max(len(curve.rows) // 40, 1)
+        if first >= 3 * stride and at_limit[first:].all() and at_limit.sum() >= 2:
             before = first - stride * np.arange(3, 0, -1)
-            x, current = curve.x[before] - curve.x[first], sweeps.current[curve.rows[before]]
-            heading = np.polyval(np.polyfit(x, current, 2), -x[-1])
-            if heading > (1 + _COMPLIANCE_OVERSHOOT) * level and np.diff(current).min() > _COMPLIANCE_OVERSHOOT * level:
+            x = curve.x[before] - curve.x[first]
+            current = sweeps.current[curve.rows[before]]
+            extrapolated = np.polyval(np.polyfit(x, current, 2), -x[-1])
+            if (
+                extrapolated > (1 + _COMPLIANCE_OVERSHOOT) * level
+                and np.diff(current).min() > _COMPLIANCE_OVERSHOOT * level
+            ):
                 return True
     return False
 
 
 def without_invalid_structure_readings(data: Measurements) -> tuple[Measurements, list[Suspect]]:
-    """Less the points that are markers, or that the instrument flagged."""
-    if (rows := data.structures) is None:
+    """Remove the C-V and diode readings that are overflow markers, or that the instrument flagged."""
+    rows = data.structures
+    if rows is None:
         return data, []
     flags = rows.reindex(columns=["flag"])["flag"].astype("string")
     reasons = ("the instrument flagged them (" + flags + ")").mask(rows["value"].abs() >= LEAST_MARKER, OVERFLOW_REASON)
@@ -118,9 +130,11 @@ def without_invalid_structure_readings(data: Measurements) -> tuple[Measurements
 
 
 def implausible_structures(sweeps: Sweeps) -> Iterator[Suspect]:
-    """The curves that cannot be of a structure of their stated size, in this process."""
-    if (rows := sweeps.data.structures) is None:
+    """The C-V and diode curves that are impossible for their stated size. Their rows index `data.structures`."""
+    rows = sweeps.data.structures
+    if rows is None:
         return
     for (source, column, _), curve in rows.groupby(["source", "kind", "curve"]):
-        if reason := STRUCTURE_KINDS[column].fault(curve, sweeps):
+        reason = STRUCTURE_KINDS[column].fault(curve, sweeps)
+        if reason:
             yield Suspect(sweeps.data.sources[source].path.name, reason, curve.index.to_numpy())

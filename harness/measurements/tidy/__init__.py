@@ -1,1 +1,1 @@
-"""The tidy table: its columns, its defaults, and the sweeps, polarity and noise that it holds."""
+"""The tidy table, and the steps that prepare it: defaults, polarity, sweeps and noise."""

@@ -14,13 +14,15 @@ FLOOR_OVER_NOISE = limit("screening.floor_over_noise")
 _FLOOR_IN_COUNTS = limit("screening.floor_in_counts")
 _COUNT_FLOOR_MAX = limit("screening.count_floor_max")
 _OFF_STATE_CURRENT = limit("screening.off_state_current")
-# Of the absolute values of a normal distribution.
+# The standard deviation of a normal distribution over the median of its absolute values.
 SIGMA_PER_MEDIAN = 1.4826
-_ORDER, _MIN_SAMPLES = 5, 6
+# Relative noise is estimated from differences of this order.
+_ORDER = 5
+_MIN_SAMPLES = 6
 _DIFFERENCE = np.array([(-1.0) ** index * math.comb(_ORDER, index) for index in range(_ORDER + 1)])
-# Above this many times the absolute noise, that is under 0.1 % of the current.
+# Relative noise is estimated only from currents this many times the absolute noise, which then adds under 0.1 %.
 _CLEAR_OF_ABSOLUTE = 1000
-# The most that a window's chi-square may be, per degree of freedom.
+# The highest chi-square per degree of freedom at which a window of readings is smoothed.
 _MAX_CHI_SQUARE = 1.8
 _ROUND_VALUES = np.array([float(f"{digit}e{power}") for power in range(-11, 2) for digit in (1, 2, 5)])
 
@@ -36,7 +38,10 @@ def noise_floor(devices: Sequence[Sequence[np.ndarray]], count: float = 0.0) -> 
 
 
 def meter_count(current: np.ndarray) -> float:
-    """The power of ten that every reading is a multiple of, but never so much that the floor would hide the curves."""
+    """The meter's resolution in amperes: the largest power of ten that divides every reading, or zero.
+
+    It is capped so that the noise floor which follows from it cannot hide the curves.
+    """
     counts = (10.0**-digits for digits in range(2, 8))
     found = next((each for each in counts if np.allclose(current / each, np.round(current / each), 0, 1e-3)), 0.0)
     return min(found, _COUNT_FLOOR_MAX / _FLOOR_IN_COUNTS * float(np.abs(current).max()))
@@ -55,7 +60,7 @@ def off_state_noise(curves: Sequence[np.ndarray]) -> float:
 
 
 def relative_noise(current: np.ndarray, absolute: float) -> float:
-    """The standard deviation of a curve's readings as a share of the current, or nan if too few points show it."""
+    """The relative standard deviation of a curve's readings, or nan if it has too few points."""
     if len(current) < _ORDER + _MIN_SAMPLES:
         return np.nan
     # Differences of a high order remove the curve itself, and the median ignores the bends where they do not.
@@ -71,31 +76,32 @@ def device_noise(transfer: Sequence[np.ndarray], curves: Sequence[np.ndarray], f
     absolute = off_state_noise(transfer) or floor / FLOOR_OVER_NOISE
     own = np.array([relative_noise(current, absolute) for current in curves])
     typical = np.median(own[np.isfinite(own)]) if np.isfinite(own).any() else 0.0
-    # A curve's own estimate is rough, so it counts only where it is clearly not the device's.
+    # The estimate from one curve is rough, so it is used only where it clearly differs from the device's.
     relative = np.where((own > 2 * typical) | (own < typical / 2), own, typical)
     return [np.hypot(fraction * current, absolute) for fraction, current in zip(relative, curves, strict=True)]
 
 
 def averaged(current: np.ndarray, sigma: np.ndarray, at: np.ndarray, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """Some readings of an even sweep and their noise, with `reach` neighbours on each side averaged in.
+    """The readings `at` of an evenly stepped sweep, and their noise, smoothed over `reach` neighbours on each side.
 
-    A cubic is fitted to each window. Where the curve bends more than that allows, the reading stands as it is.
+    A cubic is fitted to each window. Where the curve bends too sharply for that, the reading is left as it is.
     """
     width = 2 * reach + 1
     if reach < 2 or width > len(current):
         return current[at], sigma[at]
     first = np.clip(at - reach, 0, len(current) - width)
-    window, own, projection = first[:, None] + np.arange(width), at - first, _cubic_projection(width)
-    best, lowest_misfit = current[at], np.full(len(at), _MAX_CHI_SQUARE * (width - 4) + 4.0)
-    # Subthreshold currents are straight in the logarithm, and those near Vds = 0 as they are.
+    window = first[:, None] + np.arange(width)
+    own = at - first
+    projection = _cubic_projection(width)
+    best = current[at]
+    lowest_misfit = np.full(len(at), _MAX_CHI_SQUARE * (width - 4) + 4.0)
+    # Currents near Vds = 0 are straight on a linear scale, and subthreshold ones on a logarithmic scale. Try both.
     unit = FLOOR_OVER_NOISE * sigma.min()
     for forward, back in ((lambda y: y, lambda y: y), (np.arcsinh, np.sinh)):
         fitted = unit * back(forward(current[window] / unit) @ projection)
         misfit = np.square((fitted - current[window]) / sigma[window]).sum(axis=1)
-        best, lowest_misfit = (
-            np.where(misfit < lowest_misfit, fitted[np.arange(len(at)), own], best),
-            np.minimum(misfit, lowest_misfit),
-        )
+        best = np.where(misfit < lowest_misfit, fitted[np.arange(len(at)), own], best)
+        lowest_misfit = np.minimum(misfit, lowest_misfit)
     return best, sigma[at] * np.where(best == current[at], 1.0, np.sqrt(projection[own, own]))
 
 
