@@ -56,7 +56,7 @@ def test_bare_kelvin_is_asked_about(tmp_path, cells):
     ("header", "cells"),
     [("temp", [25, 300]), ("temp", [400, 500]), ("temp", [27, 77]), ("temp (C)", [300]), ("temp", ["300C"])],
 )
-def test_hot_parts_are_not(tmp_path, header, cells):
+def test_high_celsius_temperatures_are_not_asked_about(tmp_path, header, cells):
     expected = [float(str(cell).rstrip("C")) for cell in cells]
     assert temperatures(write(tmp_path, {"a.csv": with_column(header, cells * 2)})) == expected
 
@@ -67,9 +67,9 @@ def test_kelvin_is_never_converted_twice(tmp_path):
     assert temperatures(tmp_path, values={"temp": "K"}) == [299.85]
 
 
-def test_a_value_in_a_first_row_holds_downwards(tmp_path):
+def test_a_value_in_a_first_row_is_filled_down(tmp_path):
     data = harness.read(CASES / "temp_only_in_first_row.csv")
-    assert data.table["temp"].tolist() == [27] * 238 + [100] * 238 and noted(data, "holds down")
+    assert data.table["temp"].tolist() == [27] * 238 + [100] * 238 and noted(data, "is filled down")
     write(tmp_path, {"a.csv": with_column("device,vb", ["a,-1", ",", "b,", ","])})
     assert harness.read(tmp_path).table[["device", "vb"]].to_numpy().tolist() == [["a", -1]] * 2 + [["b", -1]] * 2
 

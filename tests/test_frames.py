@@ -39,7 +39,8 @@ def test_a_frame_gives_the_table_of_its_file_and_is_left_as_it_was():
     ids=["units", "wide", "repeated", "held", "summary", "two levels", "index", "single", "nullable"],
 )
 def test_headers_and_cells_mean_what_they_do_in_a_file(text, options, tmp_path):
-    (path := tmp_path / "a.csv").write_text(text)
+    path = tmp_path / "a.csv"
+    path.write_text(text)
     pd.testing.assert_frame_equal(
         harness.read(pd.read_csv(path, **options)).table, harness.read(path).table, rtol=1e-14, atol=0
     )

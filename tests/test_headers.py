@@ -1,4 +1,4 @@
-"""Which of a file's comments speak of which card."""
+"""Which of a file's comments belong to which card."""
 
 from dataclasses import replace
 
@@ -25,7 +25,8 @@ def supplies(path, *names):
 
 
 def test_joined_cards_keep_their_own_ranges(tmp_path):
-    (path := tmp_path / "all.lib").write_text(fitted("a", 3.3) + fitted("b", 1.8) + render_card(PLAIN))
+    path = tmp_path / "all.lib"
+    path.write_text(fitted("a", 3.3) + fitted("b", 1.8) + render_card(PLAIN))
     assert supplies(path, "a", "b", "plain") == [3.3, 1.8, None]
 
 
@@ -34,24 +35,27 @@ def test_joined_exports_keep_their_own_ranges(tmp_path):
     for name, vdd in (("a", 3.3), ("b", 1.8)):
         (tmp_path / "one.lib").write_text(fitted("nch", vdd))
         text += harness.export(tmp_path / "one.lib", subckt=name)
-    (path := tmp_path / "all.lib").write_text(text)
+    path = tmp_path / "all.lib"
+    path.write_text(text)
     assert supplies(path, "a", "b") == supplies(path, "a:a__model", "b:b__model") == [3.3, 1.8]
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_joined_cards_keep_their_own_heating_and_cold(tmp_path, order):
+def test_joined_cards_keep_their_own_self_heating_and_cryogenic_settings(tmp_path, order):
     cards = [
         replace(part_card("1 kV"), name="steady", heated=True),
         replace(part_card("1 kV"), name="pulsed", heated=False),
         replace(PLAIN, name="cold", cold=Cryogenic(-269.15, -200.0)),
         PLAIN,
     ][::order]
-    (path := tmp_path / "all.lib").write_text("".join(each.save(tmp_path / "one.lib").read_text() for each in cards))
+    path = tmp_path / "all.lib"
+    path.write_text("".join(each.save(tmp_path / "one.lib").read_text() for each in cards))
     back = [harness.load_card(f"{path}:{each.name}") for each in cards]
     assert [(each.heated, each.cold) for each in back] == [(each.heated, each.cold) for each in cards]
 
 
 def test_the_top_of_a_library_holds_for_all_its_models(tmp_path):
     models = render_card(PLAIN) + render_card(replace(PLAIN, name="second"), ["The second model."])
-    (path := tmp_path / "all.lib").write_text(f"* Licensed to all.\n{models}")
+    path = tmp_path / "all.lib"
+    path.write_text(f"* Licensed to all.\n{models}")
     assert harness.load_card(f"{path}:second").header == "* Licensed to all.\n"

@@ -230,7 +230,7 @@ def test_what_is_ambiguous_names_the_option_that_settles_it(tmp_path, text, mess
         (TAGGED.rpartition("DataValue")[0], "3 points do not make the 2 whole curves"),
         (FILES["raw"][:-3], "do not match the header"),
         (TEXTS["sentaurus"].replace(" 5e-3", ""), "15 values do not fill"),
-        ("Vd,Id1,Id2\n0.5,1,3\n1,2,5\n", "no word of the bias"),
+        ("Vd,Id1,Id2\n0.5,1,3\n1,2,5\n", "the bias of each is not stated"),
         ("Vg,Vd,Id\n1,1,2 mV\n1,2,3 mV\n", "not in a unit of id"),
         (b"PK\x03\x04broken", "not a readable workbook"),
     ],

@@ -24,7 +24,7 @@ def noisy(ngspice, path, steps, relative, absolute=0.0, sizes=((10, 5),)):
     return save(table.assign(id=table["id"] + np.random.default_rng(1).normal(0, absolute, len(table))), path)
 
 
-def test_both_parts_of_the_noise_are_found(ngspice, tmp_path):
+def test_absolute_and_relative_noise_are_found(ngspice, tmp_path):
     sweeps = arrange(harness.read(noisy(ngspice, tmp_path / "a.csv", 150, 5e-3, 2e-9)))
     assert np.median((sweeps.noise / sweeps.current)[sweeps.current > 1e-5]) == pytest.approx(5e-3, rel=0.2)
     assert sweeps.noise.min() == pytest.approx(2e-9, rel=0.2)
@@ -67,7 +67,7 @@ def test_noise_in_fine_steps_derails_nothing():
     assert result.card.parameters["k1"] == pytest.approx(0.65, abs=0.15)
 
 
-def test_a_discrete_part_gets_its_slope_and_series_resistance():
+def test_a_discrete_device_gets_its_slope_and_series_resistance():
     result = harness.fit(CASES / "discrete_rs.csv", discrete=True, jobs=1)
     assert result.accepted
     assert result.errors.median["strong_pct"] < 5 and result.errors.median["weak_dec"] < 0.15
@@ -82,7 +82,7 @@ def test_an_unknown_oxide_is_found_roughly_and_said_to_be_assumed(ngspice, tmp_p
     assert any("were tried" in note and "assumed" in note for note in result.notes)
 
 
-def test_a_threshold_just_before_the_sweep_is_no_miss_by_the_whole_sweep(ngspice, tmp_path):
+def test_a_threshold_just_before_the_sweep_is_not_an_error_of_the_whole_sweep(ngspice, tmp_path):
     points = sweeps_of([(10, 5)])
     sweeps = arrange(harness.read(save(measured(ngspice, known_card("bsim3", vth0=0.04), points), tmp_path / "a.csv")))
     simulated = currents(ngspice, known_card("bsim3", vth0=-0.06), sweeps.points)

@@ -31,7 +31,7 @@ def test_mixed_polarities_in_one_file(tmp_path):
 
 
 @pytest.mark.parametrize("folder", ["unlike_parts", "unlike_parts_far"])
-def test_unlike_parts_are_named_with_a_way_to_fit_each(cli, tmp_path, folder):
+def test_different_devices_are_named_with_a_way_to_fit_each(cli, tmp_path, folder):
     ran = cli("fit", CASES / folder, "--discrete", *LEVEL1)
     assert ran.status == 2 and re.search(r"3 files .* disagree at the same biases, by up to \d+%", ran.err)
     assert "--each file" in ran.err
@@ -39,7 +39,7 @@ def test_unlike_parts_are_named_with_a_way_to_fit_each(cli, tmp_path, folder):
     assert pd.read_csv(tmp_path / "out/summary.csv")["file"].tolist() == ["t1.csv", "t2.csv", "t3.csv"]
 
 
-def test_parts_in_folders(cli, tmp_path):
+def test_discrete_devices_in_folders(cli, tmp_path):
     for name in ("t1", "t3"):
         (tmp_path / "parts" / name).mkdir(parents=True)
         shutil.copy(CASES / "unlike_parts_far" / f"{name}.csv", tmp_path / "parts" / name / "iv.csv")
@@ -54,7 +54,7 @@ def test_repeats_on_other_steps_are_compared_too(ngspice, tmp_path, factor, outc
         table = measured(ngspice, known_card("level1"), sweeps_of([(10, 5)], steps=steps), 2e-3)
         save(table.assign(id=gain * table["id"]), tmp_path / f"{name}.csv")
     notes = " ".join(harness.inspect(tmp_path).notes)
-    assert [word for word in ("drift", "disagree") if word in notes] == [outcome] * bool(outcome)
+    assert [word for word in ("drift", "disagree") if word in notes] == ([outcome] if outcome else [])
 
 
 def test_two_groups_that_physics_cannot_tell_apart(cli, ngspice, tmp_path):

@@ -223,7 +223,7 @@ def test_a_terminal_that_knows_only_ascii(tmp_path):
     assert done.returncode == 0 and b"1e-06" in done.stdout
 
 
-def test_a_stray_reading_does_not_take_the_first_point_of_the_next_sweep(tmp_path):
+def test_an_isolated_reading_does_not_take_the_first_point_of_the_next_sweep(tmp_path):
     rows = [(4, 0), (4, 2), (4, 4), (4, 1.5), (5, 0), (5, 2), (5, 4)]
     (tmp_path / "a.csv").write_text("vg,vd,id\n" + "".join(f"{vg},{vd},{vg * vd}e-3\n" for vg, vd in rows))
     assert harness.read(tmp_path / "a.csv").table["curve"].tolist() == [0, 0, 0, 1, 2, 2, 2]

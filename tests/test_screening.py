@@ -13,7 +13,7 @@ SIZES = [(w, l) for w in (1, 10) for l in (0.35, 0.6, 2, 10)]
 
 
 @pytest.fixture(scope="module")
-def sound(ngspice):
+def clean_table(ngspice):
     return measured(ngspice, known_card("bsim3"), sweeps_of(SIZES), noise=0.002)
 
 
@@ -25,8 +25,8 @@ def findings(tmp_path, table):
     return harness.inspect(save(table, tmp_path / "a.csv")).findings
 
 
-def test_sound_data_has_no_findings(tmp_path, sound):
-    assert findings(tmp_path, sound) == ()
+def test_clean_data_has_no_findings(tmp_path, clean_table):
+    assert findings(tmp_path, clean_table) == ()
 
 
 @pytest.mark.parametrize(
@@ -41,17 +41,20 @@ def test_sound_data_has_no_findings(tmp_path, sound):
         (lambda rows: rows["id"] + np.random.default_rng(0).normal(0, 1e-9, len(rows)), "noisier"),
     ],
 )
-def test_each_fault_is_found_on_its_device_alone(tmp_path, sound, fault, reason):
-    table = sound.copy()
+def test_each_fault_is_found_on_its_device_alone(tmp_path, clean_table, fault, reason):
+    table = clean_table.copy()
     table.loc[one_device(table), "id"] = fault(table[one_device(table)])
     (found,) = findings(tmp_path, table)
     assert reason in found.reason
     assert "10/0.6" in found.what or "marker" in reason
     if "plateau" in reason or "marker" in reason:
-        assert found.points == (sound["id"][one_device(sound)] > 2e-3 * (0.999 if "plateau" in reason else 1)).sum()
+        assert (
+            found.points
+            == (clean_table["id"][one_device(clean_table)] > 2e-3 * (0.999 if "plateau" in reason else 1)).sum()
+        )
 
 
-def test_a_stray_threshold_among_replicates_and_a_hint_at_layout(ngspice, tmp_path):
+def test_an_outlier_in_threshold_among_replicates_and_a_hint_at_layout(ngspice, tmp_path):
     shifts = {"a": -0.06, "b": 0, "c": 0.06, "d": 0.5}
     points = sweeps_of([(10, 10)])
     table = pd.concat(
@@ -62,12 +65,12 @@ def test_a_stray_threshold_among_replicates_and_a_hint_at_layout(ngspice, tmp_pa
     assert any("span 12" in line and "--devices" in line for line in result.advice)
 
 
-def test_a_bad_contact_is_named_and_noise_is_not(tmp_path, sound):
-    rng, chosen = np.random.default_rng(0), one_device(sound)
-    open_circuit = chosen & (rng.random(len(sound)) < 0.2)
-    (found,) = findings(tmp_path, sound.assign(id=sound["id"].mask(open_circuit, sound["id"] / 300)))
+def test_a_bad_contact_is_named_and_noise_is_not(tmp_path, clean_table):
+    rng, chosen = np.random.default_rng(0), one_device(clean_table)
+    open_circuit = chosen & (rng.random(len(clean_table)) < 0.2)
+    (found,) = findings(tmp_path, clean_table.assign(id=clean_table["id"].mask(open_circuit, clean_table["id"] / 300)))
     assert found.reason.startswith("a bad contact") and found.points == chosen.sum()
-    outputs = sound[sound.groupby(sound.index // 34)["vg"].transform("nunique") == 1]
+    outputs = clean_table[clean_table.groupby(clean_table.index // 34)["vg"].transform("nunique") == 1]
     outputs = pd.concat([outputs, outputs.assign(vg=0.0, id=0.0)])
     assert findings(tmp_path, outputs.assign(id=outputs["id"] + rng.normal(0, 1e-8, len(outputs)))) == ()
 
@@ -87,22 +90,22 @@ def test_flat_saturation_at_a_round_current_is_no_compliance(ngspice, tmp_path):
 
 
 @pytest.mark.parametrize(("lag", "expected"), [(1.02, 0), (1.3, 1)])
-def test_hysteresis(tmp_path, sound, lag, expected):
-    there = sound[one_device(sound)].iloc[:34]
+def test_hysteresis(tmp_path, clean_table, lag, expected):
+    there = clean_table[one_device(clean_table)].iloc[:34]
     found = findings(tmp_path, pd.concat([there, there[::-1].assign(id=lambda rows: rows["id"] * lag)]))
     assert [(each.points, each.reason[:10]) for each in found] == [(34, "hysteresis")] * expected
 
 
-def test_a_file_of_the_other_sign_is_turned_and_named(tmp_path, sound):
-    save(sound[~one_device(sound)], tmp_path / "a.csv")
-    save(sound[one_device(sound)].assign(id=lambda rows: -rows["id"]), tmp_path / "b.csv")
+def test_a_file_of_the_other_sign_is_reversed_and_named(tmp_path, clean_table):
+    save(clean_table[~one_device(clean_table)], tmp_path / "a.csv")
+    save(clean_table[one_device(clean_table)].assign(id=lambda rows: -rows["id"]), tmp_path / "b.csv")
     result = harness.inspect(tmp_path)
     assert result.findings == () and (result.devices["idsat"] > 0).all()
     assert any("Reversed the drain current of b.csv" in note for note in result.notes)
 
 
-def test_what_is_left_out_is_listed_everywhere_and_one_option_keeps_it(cli, tmp_path, sound):
-    table = sound[one_device(sound)].assign(id=lambda rows: rows["id"].clip(upper=3e-3), device="<b>=x")
+def test_what_is_left_out_is_listed_everywhere_and_one_option_keeps_it(cli, tmp_path, clean_table):
+    table = clean_table[one_device(clean_table)].assign(id=lambda rows: rows["id"].clip(upper=3e-3), device="<b>=x")
     save(table, tmp_path / "a.csv")
     command = ("fit", "a.csv", "--model", "level1", "--max-error", 100, "--jobs", 1)
     summary = cli(*command).out
@@ -123,7 +126,7 @@ def test_the_suspect_structures_of_sky130():
     assert (devices["left_out"] == devices["points"] * suspect).all()
 
 
-def test_a_discrete_part_with_its_compliance_plateau(cli, tmp_path):
+def test_a_discrete_device_with_its_compliance_plateau(cli, tmp_path):
     files = [public_data("instruments", f"app_2n7000_{sweep}.csv") for sweep in ("idvd", "idvg")]
     assert "--discrete" in cli("fit", *files, "--model", "level3").err
     result = harness.fit(files, model="level3", discrete=True, out=tmp_path, jobs=1)
@@ -157,8 +160,8 @@ def test_replicates_that_disagree_do_not_outvote_the_other_sizes():
     assert together < 1.5 * alone
 
 
-def test_no_verb_leaves_data_out_in_silence(cli, tmp_path, sound):
-    save(sound[one_device(sound)].assign(id=lambda rows: rows["id"].clip(upper=3e-3)), tmp_path / "a.csv")
+def test_no_command_leaves_data_out_in_silence(cli, tmp_path, clean_table):
+    save(clean_table[one_device(clean_table)].assign(id=lambda rows: rows["id"].clip(upper=3e-3)), tmp_path / "a.csv")
     (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
     (tmp_path / "a.toml").write_text('vdd = 3.3\n[nmos]\nw = "10u"\nl = "0.6u"\nvth = 0.06\nidsat = 0.12\n')
     for verb, *arguments in (

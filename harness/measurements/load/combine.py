@@ -31,17 +31,21 @@ from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Measurements
 
 _OF_STRUCTURES = ("kind", "value", "polarity")
 _PLACE = ("source", "part", "line")
-_MOST_UNUSED_NAMED = 40
+
 _KELVIN_OR_CELSIUS = "Give --set temp=K for kelvin or --set temp=C for Celsius, or write the unit, as in 300K or 300C."
 
 
 def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: DeviceTable | None = None) -> Measurements:
     found = load_files(paths, options)
     if all("kind" in table for each in found.files for table in each.tables):
-        first = f" {found.skipped[0].path}: {found.skipped[0].reason}" if found.skipped else ""
-        first = " C-V and diode data is fitted only beside drain currents; add those." if found.files else first
+        if found.files:
+            hint = "C-V and diode data is fitted only beside drain currents; add those."
+        elif found.skipped:
+            hint = f"{found.skipped[0].path}: {found.skipped[0].reason}"
+        else:
+            hint = "docs/inputs.md lists the formats."
         named = some([str(each.path if isinstance(each, Frame) else each) for each in paths])
-        raise InputError(f"{named}: no file holds an I-V sweep.{first or ' docs/inputs.md lists the formats.'}")
+        raise InputError(f"{named}: no file holds an I-V sweep. {hint}")
     rows = found.rows()
     _fill_in(rows, found, options, devices)
     rows = _without_own_output(rows, found)
@@ -54,32 +58,32 @@ def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: Dev
     name_devices(rows)
     _number_curves(rows)
     if found.unused:
-        listed = some(list(found.unused), _MOST_UNUSED_NAMED)
+        listed = some(list(found.unused))
         found.notes.append(UnusedNote(f"Not used: {listed}. If one is a bias or a size, name it with --column."))
     data = Measurements(rows[present], rows[["source", "line"]], tuple(found.sources), tuple(found.skipped))
     return replace(data, structures=structures, steady=found.is_dc).noting(*found.notes)
 
 
 def _fill_in(rows: pd.DataFrame, found: LoadedFiles, options: ReadOptions, devices: DeviceTable | None) -> None:
-    """A file's own values come first, then the manifest's, the device table's and those of --set."""
+    """Fill in missing values. A file's own come first, then the manifest's, the device table's and those of --set."""
     by_source = pd.DataFrame([dict(each.manifest.values) for each in found.files])
     stated = by_source.iloc[rows["source"]].set_axis(rows.index)
-    lacking = [_lacks_temp(rows)]
+    not_in_file = _lacks_temp(rows)
     found.notes += fill(rows, stated, "The manifest's")
-    lacking.append(_lacks_temp(rows))
+    from_manifest = not_in_file & ~_lacks_temp(rows)
     given = pd.DataFrame(dict(options.values), index=rows.index)
     if devices:
         found.notes += fill_from_table([rows], devices, found.sources, given)
     if "kind" in rows:
-        # A bias that is set for the I-V sweeps is not that of a capacitance meter.
+        # A bias that is set for the I-V sweeps does not apply to C-V or diode sweeps.
         biases = [name for name in given if name not in (*DESCRIPTIVE, *STRUCTURE_SIZES)]
         given[biases] = given[biases].mask(rows["kind"].notna(), axis=0)
-    lacking.append(_lacks_temp(rows))
+    from_set = _lacks_temp(rows)
     found.notes += fill(rows, given, "--set")
     if "temp" in rows:
         bare_in_manifest = np.array([each.manifest.temp_is_bare for each in found.files])[rows["source"]]
-        typed = (lacking[0] & ~lacking[1] & bare_in_manifest) | (lacking[2] & options.temp_is_bare)
-        _resolve_temperatures(rows, found, options, ~lacking[0], typed)
+        typed = (from_manifest & bare_in_manifest) | (from_set & options.temp_is_bare)
+        _resolve_temperatures(rows, found, options, ~not_in_file, typed)
 
 
 def _lacks_temp(rows: pd.DataFrame) -> np.ndarray:
@@ -89,20 +93,27 @@ def _lacks_temp(rows: pd.DataFrame) -> np.ndarray:
 def _resolve_temperatures(
     rows: pd.DataFrame, found: LoadedFiles, options: ReadOptions, own: np.ndarray, typed: np.ndarray
 ) -> None:
-    """Convert those without a unit, or ask about them. A row's is its file's `own`, or was `typed` without a unit."""
-    temp, source = rows["temp"].to_numpy(float), rows["source"].to_numpy()
+    """Convert the temperatures that have no unit, or ask for their unit.
+
+    `own` marks the rows whose temperature is from their file, and `typed` those for which the user gave one without
+    a unit.
+    """
+    temp = rows["temp"].to_numpy(float)
+    source = rows["source"].to_numpy()
     units = np.array([each.manifest.bare_unit or options.bare_unit for each in found.files])
     if "K" not in units and not temperature.may_be_kelvin(temp[units[source] == ""]):
         return
     in_file = np.array(
         [unit != "C" and each.has_bare_temperatures() for each, unit in zip(found.files, units, strict=True)]
     )
-    # An .mdm file that is in doubt asks for Celsius, so what is typed for it is the answer already.
+    # The error for an ambiguous .mdm temperature asks for Celsius, so a value given for such a file is in Celsius.
     answered = np.array([each.is_mdm for each in found.files])[source] & (units[source] == "")
-    bare, kelvin = (own & in_file[source]) | (typed & ~answered), units[source] == "K"
+    bare = (own & in_file[source]) | (typed & ~answered)
+    kelvin = units[source] == "K"
     rows["temp"] = np.where(bare & kelvin, np.round(temp - ZERO_CELSIUS, 9), temp)
-    if kept := [found.files[each].source.path.name for each in np.unique(source[own & kelvin & ~bare])]:
-        found.notes.append(f"temp=K is for bare values, and does not change the temperatures of {some(kept)}.")
+    unchanged = [found.files[each].source.path.name for each in np.unique(source[own & kelvin & ~bare])]
+    if unchanged:
+        found.notes.append(f"temp=K applies only to values without a unit, so it does not change {some(unchanged)}.")
     asked = np.flatnonzero(bare & (units[source] == ""))
 
     def place() -> str:
@@ -112,16 +123,17 @@ def _resolve_temperatures(
 
 
 def _without_own_output(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame:
-    """Saved output of `read` or `simulate` is known by its layout, and by repeating the points of other files."""
+    """Remove saved output of `read` or `simulate`, which has the tidy layout and repeats other files' points."""
     tidy = [index for index, each in enumerate(found.files) if each.is_tidy]
     simulated = [index for index in tidy if found.files[index].looks_simulated]
-    repeats, kept = own_output.repeats(rows, tidy, simulated), np.ones(len(found.files), dtype=bool)
+    repeats = own_output.repeats(rows, tidy, simulated)
+    kept = np.ones(len(found.files), dtype=bool)
     for index, verb in repeats.items():
         if not found.files[index].required:
             kept[index] = False
             found.notes.append(
                 f"Skipped {found.files[index].source.path}: it is the output of `harness {verb}` for the other files' "
-                "points. To read it, name it outright."
+                "points. To read it, name the file itself."
             )
     doubtful = [found.files[index].source.path.name for index in simulated if kept[index]]
     if doubtful and len(simulated) < len(found.files):
@@ -136,6 +148,7 @@ def _without_own_output(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame:
 
 
 def _structures(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame | None:
+    """The table of C-V and diode points, without the files that lack a size or a voltage."""
     names = [name for name in SETTABLE if name in rows or name in (*CORE_COLUMNS, *STRUCTURE_SIZES)]
     rows = rows.reindex(columns=[*names, *_OF_STRUCTURES, *_PLACE]).drop(columns="id")
     reasons = dict(_incomplete_structures(rows))
@@ -147,7 +160,8 @@ def _structures(rows: pd.DataFrame, found: LoadedFiles) -> pd.DataFrame | None:
     if rows.empty:
         return None
     _check_structures(rows, found.sources)
-    _number_curves(rows := rows.reset_index(drop=True))
+    rows = rows.reset_index(drop=True)
+    _number_curves(rows)
     return rows.drop(columns="part")
 
 
@@ -168,7 +182,7 @@ def _incomplete_structures(rows: pd.DataFrame) -> Iterator[tuple[int, str]]:
         for name in (*kind.needs, kind.swept):
             if part[name].isna().any():
                 missing = kind.swept_as if name == kind.swept and kind.swept_as else name
-                fix = "Add that column" + f", or give --set {name}=" * (name != kind.swept)
+                fix = "Add that column" if name == kind.swept else f"Add that column, or give --set {name}="
                 yield source, f"{kind.title} data without {missing}. {fix}."
                 break
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from harness._util.files import read_bytes
+from harness._util.summaries import some
 from harness._util.units import temperature_unit
 from harness.core.instances import LABELS
 from harness.errors import InputError
@@ -36,14 +37,18 @@ class DeviceTable:
     @classmethod
     def load(cls, source: Path | Frame) -> "DeviceTable":
         if isinstance(source, Frame):
-            path, line, headers, body, semicolons = source.path, 0, source.headers, source.rows, False
+            path, headers, body = source.path, source.headers, source.rows
+            line = 0
+            semicolons = False
             if not body or not any(text.lower() in _KEY_HEADERS for text in headers):
                 raise InputError(f"{path}: no rows under a column called file or device. Name the columns: device, sa")
         else:
             path = source
             (line, headers), body, semicolons = keyed_rows(path, read_bytes(path), _KEY_HEADERS)
         place = at_header(path, line)
-        lines, columns, unused = np.array([number for number, _ in body]), {}, []
+        lines = np.array([number for number, _ in body])
+        columns = {}
+        unused = []
         for index, text in enumerate(headers):
             column = [row[index] for _, row in body]
             meaning = parse_header(text, 0, ReadOptions())
@@ -59,7 +64,7 @@ class DeviceTable:
                 columns[name] = cells.to_si(place, name, meaning.unit, values)
                 if name == "temp" and not meaning.unit:
                     bare = np.array([not temperature_unit(cell) for cell in column])
-                    check_unit(values[bare], lambda: place, "Head the column temp (K) or temp (C).")
+                    check_unit(values[bare], lambda: place, "Name the column temp (K) or temp (C).")
             elif text:
                 unused.append(text)
         rows = pd.DataFrame(columns, index=lines).drop_duplicates()
@@ -67,12 +72,13 @@ class DeviceTable:
         keys = _keys(path, rows)
         if len(keys) == len(columns):
             raise InputError(
-                f"{place}: none of '{', '.join(headers)}' gives a value. Use some of: {', '.join(DESCRIPTIVE)}."
+                f"{place}: none of the columns {some(headers)} gives a value. Add one such as w, l, sa or temp; "
+                "docs/inputs.md lists them all."
             )
         return cls(path, rows, keys, tuple(unused))
 
     def values_for(self, measured: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
-        """A row for each one of `measured`, which has `source` and the labels. It is empty where none matches."""
+        """The table's values for each row of `measured`, or blanks. `measured` needs `source` and the labels."""
         wanted = measured.reindex(columns=list(self.keys)).astype(object)
         if "file" in self.keys:
             wanted["file"] = np.array(self._names_of(sources), dtype=object)[measured["source"].to_numpy()]
@@ -90,7 +96,8 @@ class DeviceTable:
 
     def _names_of(self, sources: Sequence[Source]) -> list[str | None]:
         """Each file as the table names it: by the longest end of its path, with or without its extension."""
-        listed, names = set(self.rows["file"]), []
+        listed = set(self.rows["file"])
+        names = []
         for source in sources:
             whole = Path(source.path).absolute()
             parts = whole.as_posix().lower().split("/")
@@ -103,12 +110,14 @@ class DeviceTable:
 def _keys(path: Path, rows: pd.DataFrame) -> tuple[str, ...]:
     """`file` or `device`, and as many further labels as it takes to tell the rows apart."""
     names = [name for name in ("file", *LABELS) if name in rows]
-    if (blank := rows[names[0]].isna()).any():
+    blank = rows[names[0]].isna()
+    if blank.any():
         raise InputError(
             f"{at_row(path, rows.index[blank][0])}: the row names no {names[0]}. Fill it in, or remove the row."
         )
     for count in range(1, len(names) + 1):
-        if not (repeated := rows.duplicated(names[:count])).any():
+        repeated = rows.duplicated(names[:count])
+        if not repeated.any():
             return tuple(names[:count])
     line = rows.index[repeated][0]
     raise InputError(

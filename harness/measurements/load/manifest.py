@@ -1,4 +1,4 @@
-"""manifest.toml: what the files of a folder do not say. docs/inputs.md is the reference."""
+"""manifest.toml, which gives the values that a folder's files lack. docs/inputs.md is the reference."""
 
 import re
 from collections import Counter
@@ -32,14 +32,14 @@ class _Entry:
     options: ReadOptions
 
     def options_for(self, relative: str) -> ReadOptions | None:
-        if not (match := self.pattern.fullmatch(relative)):
+        match = self.pattern.fullmatch(relative)
+        if not match:
             return None
-        captured = {
-            name: text
-            if name in LABEL_COLUMNS
-            else text.lower().replace("p", ".").replace("m", "-") + self.suffixes[name]
-            for name, text in match.groupdict().items()
-        }
+        captured = match.groupdict()
+        for name, text in captured.items():
+            if name not in LABEL_COLUMNS:
+                # In a file name, p is the decimal point and m is a minus.
+                captured[name] = text.lower().replace("p", ".").replace("m", "-") + self.suffixes[name]
         if "temp" in captured and not self.suffixes["temp"]:
             # The unit may stand in the pattern, or only in the name, under a wildcard.
             unit = _UNIT_IN_NAME.match(self.text.lower().partition("{temp}")[2])
@@ -54,12 +54,13 @@ class _Entry:
 
 class Manifest:
     def __init__(self, path: Path, entries: Sequence[_Entry]) -> None:
-        self.path, self._entries = path, entries
+        self.path = path
+        self._entries = entries
         first_patterns = {
             name: each.text for each in reversed(entries) for name in (*each.options.values, *each.suffixes)
         }
         self.patterns = tuple(first_patterns.items())
-        # With an entry for each of thousands of files, a file must find its own without trying them all.
+        # A manifest may have thousands of entries, so each is indexed by its rarest piece of literal text.
         self._by_literal: dict[str, list[int]] = {}
         literals = [_FIELD.sub("\0", each.text).lower().split("\0") for each in entries]
         uses = Counter(piece for pieces in literals for piece in pieces)
@@ -75,11 +76,12 @@ class Manifest:
         return cls(path, [_entry(section) for section in top.array("file")])
 
     def options_for(self, relative: str) -> list[ReadOptions]:
-        """Of each entry that matches a path from the manifest's folder, in order."""
+        """The options of each entry that matches a path relative to the manifest's folder, in order."""
         return [found for index in self._likely(relative) if (found := self._entries[index].options_for(relative))]
 
     def check_entries_match(self) -> None:
-        folder, unmatched = self.path.parent, set(range(len(self._entries)))
+        folder = self.path.parent
+        unmatched = set(range(len(self._entries)))
         for path in folder.rglob("*"):
             if not unmatched:
                 return
@@ -122,14 +124,18 @@ def _pattern(section: Section, text: str) -> tuple[re.Pattern[str], dict[str, st
     fields = list(_FIELD.finditer(text))
     if len(fields) > MAX_FIELDS:
         raise section.error("match", f"it has more than the limit of {MAX_FIELDS} wildcards. Simplify it.")
-    # Without a folder, a pattern matches a file's name in any.
-    expression, position, suffixes = "" if "/" in text else "(?:.*/)?", 0, {}
+    # A pattern that names no folder matches a file in any folder.
+    expression = "" if "/" in text else "(?:.*/)?"
+    position = 0
+    suffixes = {}
     for field in fields:
-        expression, position = expression + re.escape(text[position : field.start()]), field.end()
+        expression += re.escape(text[position : field.start()])
+        position = field.end()
         if not field[1]:
             expression += "[^/]" if field[0] == "?" else "[^/]*?"
             continue
-        if (name := section.choice("match", field[1].lower(), SETTABLE)) in suffixes:
+        name = section.choice("match", field[1].lower(), SETTABLE)
+        if name in suffixes:
             raise section.error("match", f"it takes {name} twice. Write * for one.")
         suffixes[name] = field[2] or ""
         number = _SIGNED_NUMBER if name in ("temp", *VOLTAGES) else _NUMBER

@@ -1,4 +1,4 @@
-"""A first manifest for a folder: what its names and headers say, and blanks for what only the user knows."""
+"""Drafting a manifest from a folder's file names and headers, with blanks for what only the user knows."""
 
 import json
 import re
@@ -27,17 +27,17 @@ _FIELD = re.compile(
     rf"|(?:{_START}t(?:emp)?[_=]?|(?<![a-z\d.]))(?P<temp>(?:(?<![^t=_/])-)?{_NUMBER})(?=[kc](?![a-z\d]))",
     re.IGNORECASE,
 )
-# A file that does not read may still be a measurement if it is named like one.
+# A file that cannot be read may still be a measurement if it has one of these extensions.
 _DATA_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat", ".xls", ".xlsx", ".mdm", ".plt", ".raw", ".out", ".lvm", ".asc")
 _MAX_ENTRIES = 20
 _BLANKS = {
-    "w": 'needed: the channel width, as in "10u"; for a part of unknown size, fit with --discrete',
+    "w": 'needed: the channel width, as in "10u"; for a device of unknown size, fit with --discrete',
     "l": 'needed: the channel length, as in "0.35u"',
     "vg": "needed: the gate voltage",
     "vd": "needed: the drain voltage",
     "vb": "the body voltage, if it was not the source's",
     "temp": 'as in 25 or "80K", if it was not 27 °C',
-    "device": "a name, if other entries are of other parts of the same size",
+    "device": "a name, if other entries are of other devices of the same size",
 }
 _INTRODUCTION = f"""{own_output.DRAFT_TITLE}
 # Check each pattern, fill in the blanks that apply, and take the # from their lines.
@@ -49,15 +49,18 @@ format = {FORMAT}"""
 @dataclass(frozen=True)
 class NamePattern:
     match: str
-    """Takes only what the name states beyond doubt."""
+    """Captures only the values that the name states unambiguously."""
     guess: str
-    """Also takes sizes that have no unit, as micrometres, and temperatures whose sign is in doubt."""
+    """Also captures sizes without a unit, as micrometres, and temperatures whose sign is ambiguous."""
     fields: tuple[str, ...]
 
 
 def pattern_of(relative: str, loose: bool = False) -> NamePattern:
-    """Numbers that say nothing known become wildcards, and with `loose` all other text does too."""
-    match, guess, fields, seen, position = "", "", [], set(), 0
+    """The pattern for a file's path. Unrecognised numbers become wildcards, and with `loose` all other text too."""
+    match = guess = ""
+    fields = []
+    seen = set()
+    position = 0
     for found in _FIELD.finditer(relative):
         group = next(name for name in ("length", "volts", "label", "temp") if found[name])
         name = "die" if found["die"] else (found["size"] or found["bias"] or "temp").lower()
@@ -69,13 +72,15 @@ def pattern_of(relative: str, loose: bool = False) -> NamePattern:
         dashed = name == "temp" and relative[: found.start(group)].endswith("-")
         sure = bool(prefix) if found["size"] else not (dashed and relative[found.end()] in "Cc")
         before = _plain(relative[position : found.start()], loose) + relative[found.start() : found.start(group)]
-        suffix = prefix or "u" * bool(found["size"])
+        suffix = prefix or ("u" if found["size"] else "")
         field = f"{{{name}:{suffix}}}" if suffix else f"{{{name}}}"
-        # The unit's letter stays, so that the pattern cannot take a name with another.
-        position = found.end() + (name == "temp")
+        # The unit's letter stays in the pattern, so that it cannot match a name with another unit.
+        position = found.end() + 1 if name == "temp" else found.end()
         unit = relative[found.end(group) : position]
-        match, guess = match + before + (field if sure else "*") + unit, guess + before + field + unit
-        fields += [name] * sure
+        match += before + (field if sure else "*") + unit
+        guess += before + field + unit
+        if sure:
+            fields.append(name)
     stem, dot, extension = relative[position:].rpartition(".")
     rest = _plain(stem, loose) + dot + extension if dot and extension.isalpha() else _plain(relative[position:], loose)
     if len(re.findall(r"[*?{]", guess + rest)) > MAX_FIELDS:
@@ -103,21 +108,21 @@ class _Group:
 
 
 def write_draft(folder: Path, options: ReadOptions) -> Path:
-    """What `options` says goes into every entry."""
+    """Write a draft into the folder, and return its path. The `options` go into every entry."""
     if not folder.is_dir():
         raise InputError(f"{folder}: --manifest describes a folder. Name the one that holds the measurements.")
     path = manifest_in(folder) or folder / NAME
-    error = InputError(f"{path}: there is a manifest already. Edit it, or move it away to get a new draft.")
+    already_exists = InputError(f"{path}: there is a manifest already. Edit it, or move it away to get a new draft.")
     if path.exists():
-        raise error
+        raise already_exists
     text = draft(folder, options)
     try:
         with path.open("x", encoding="utf-8", errors="replace", newline="\n") as stream:
             stream.write(text)
     except FileExistsError:
-        raise error from None
+        raise already_exists from None
     except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}). Copy the folder to where you may.") from None
+        raise InputError(f"{path}: cannot write it ({error.strerror}). Copy the folder to a writable place.") from None
     return path
 
 
@@ -142,7 +147,8 @@ def draft(folder: Path, options: ReadOptions) -> str:
 def _examine(path: Path, folder: Path, options: ReadOptions) -> _Group | None:
     one = _Group([path.relative_to(folder).as_posix()])
     try:
-        if own_output.result_kind(content := read_bytes(path)):
+        content = read_bytes(path)
+        if own_output.result_kind(content):
             return None
         try:
             read = read_file(path, content, options)
@@ -170,7 +176,7 @@ def _entry(pattern: NamePattern, group: _Group, options: ReadOptions) -> str:
     if group.recognised:
         lines.append(_comment(f"Columns recognised: {', '.join(group.recognised)}."))
     if group.unused:
-        lines.append(_comment(f"Columns not used: {some(list(group.unused), 20)}."))
+        lines.append(_comment(f"Columns not used: {some(list(group.unused))}."))
     if group.errors:
         lines.append(_comment(f"{len(group.errors)} of them cannot be read yet. {group.errors[0]}"))
     if options.columns:

@@ -1,4 +1,4 @@
-"""Empty cells in a table, and the values that fill in what the files do not say themselves."""
+"""Blank cells in a table, and filling in the values that the files do not give."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -25,16 +25,17 @@ _TRANSISTOR = ("device", "die", "w", "l")
 
 
 def forward_fill(path: Path, table: Table, given: Collection[str]) -> list[str]:
-    """Fill the columns that have a value only in the first row of each block, and return their names.
+    """Fill down the columns that have a value only in the first row of each block, and return their names.
 
-    Other blanks are left for a manifest, an option or a default, unless they break into a sweep and none is `given`.
+    Other blanks are left for a manifest, an option or a default to fill. Blanks that start or end within a sweep are
+    an error, unless a value is `given` for their column.
     """
     blanks = {name: pd.isna(table[name]) for name in _FILLABLE if name in table}
     blanks = {name: blank for name, blank in blanks.items() if blank.any() and not blank.all()}
     filled = [name for name, blank in blanks.items() if (blank[1:] | blank[:-1]).all()]
     for name in filled:
         blank = blanks[name]
-        # A voltage that was taken from the source is lost wherever the source's is blank, and it may have been swept.
+        # A voltage relative to the source is blank wherever vs is. It may have been swept, so it cannot be filled.
         lost = name in ("vg", "vd") and "vs" in filled and np.array_equal(blank, blanks["vs"])
         if lost or (blank[0] and name not in (*DETAILS, *given)):
             raise _blank_cell(path, table, "vs" if lost else name, int(blank.argmax()))
@@ -76,7 +77,7 @@ def _changes(table: Table, names: Collection[str]) -> np.ndarray:
 
 
 def _within_sweep(table: Table, excluded: str) -> np.ndarray:
-    """For each step from one row to the next, whether it goes on as the step before or after it does."""
+    """For each step between rows, whether the biases move as they do in the step before or after it."""
     volts = [table[name] for name in _BIASES if name in table and name != excluded]
     steps = np.sign(np.nan_to_num(np.diff(np.column_stack(volts or [table["line"]]), axis=0)))
     alike = (steps[1:] == steps[:-1]).all(axis=1)
@@ -85,21 +86,22 @@ def _within_sweep(table: Table, excluded: str) -> np.ndarray:
 
 
 def _blank_cell(path: Path, table: Table, name: str, row: int) -> InputError:
-    return InputError(
-        f"{at_row(path, table['line'][row])}: {name} is blank here, and given in other rows. Fill in the column"
-        + ("." if name == "vs" else f", or give the value for its blanks with --set {name}=.")
-    )
+    fix = "Fill in the column"
+    if name != "vs":
+        fix += f", or give the value for its blanks with --set {name}="
+    return InputError(f"{at_row(path, table['line'][row])}: {name} is blank here, and given in other rows. {fix}.")
 
 
 def fill(rows: pd.DataFrame, values: pd.DataFrame, origin: str) -> list[str]:
-    """Put the values where the rows have none, and say where the rows have others."""
+    """Fill the blanks of `rows` from `values`. Returns a note for each column in which rows keep another value."""
     notes = []
     for name, given in values.items():
         own = rows[name] if name in rows else pd.Series(np.nan, index=rows.index)
         own = own.astype(object) if name in LABEL_COLUMNS else own
         # Instruments' templates write zero for a length that nobody filled in.
         lacking = own.isna() | (own == 0) if name in DETAILS and DETAILS[name].default == 0 else own.isna()
-        if (differing := ~lacking & given.notna() & (own != given)).any():
+        differing = ~lacking & given.notna() & (own != given)
+        if differing.any():
             notes.append(f"{origin} {name} fills only what files lack: {differing.sum()} rows keep their own {name}.")
         rows[name] = own.mask(lacking & given.notna(), given)
     return notes
@@ -108,8 +110,14 @@ def fill(rows: pd.DataFrame, values: pd.DataFrame, origin: str) -> list[str]:
 def fill_from_table(
     frames: Sequence[pd.DataFrame], devices: DeviceTable, sources: Sequence[Source], later: pd.DataFrame | None = None
 ) -> list[str]:
-    """Each frame has `source`. `later` holds values that are still to come, and that bear on a device's name."""
-    notes, matched, example = [], False, ""
+    """Fill blanks from a device table, and return notes.
+
+    Each frame needs a `source` column. `later` holds values that will be filled in afterwards, which may affect the
+    names of devices.
+    """
+    notes = []
+    matched = False
+    example = ""
     for rows in frames:
         named = rows.reindex(columns=["source", *IDENTITY])
         if later is not None:
@@ -127,7 +135,7 @@ def fill_from_table(
 
 
 def with_devices(data: Measurements, devices: DeviceTable) -> Measurements:
-    """For data that has been read already."""
+    """Apply a device table to data that has already been read."""
     table = data.table.assign(source=data.origin["source"])
     structures = None if data.structures is None else data.structures.copy()
     notes = fill_from_table([each for each in (table, structures) if each is not None], devices, data.sources)
@@ -135,7 +143,7 @@ def with_devices(data: Measurements, devices: DeviceTable) -> Measurements:
 
 
 def with_shared_devices(sets: Sequence[Measurements], devices: DeviceTable) -> list[Measurements]:
-    """One table for several sets of data, of which it need match only one."""
+    """Apply one device table to several data sets. It has to match at least one of them."""
     filled, errors = [], []
     for data in sets:
         try:
@@ -149,14 +157,17 @@ def with_shared_devices(sets: Sequence[Measurements], devices: DeviceTable) -> l
 
 
 def name_devices(rows: pd.DataFrame) -> None:
-    """Rows without a device name are one device for each size and layout."""
+    """Name the devices of the rows that have no name, taking each size and layout as one device."""
     rows["device"] = rows["device"].astype(object)
     lacking = rows["device"].isna()
     unnamed = rows.loc[lacking, [name for name in (*SIZE, *DETAILS) if name in rows]]
     varied = [name for name in DETAILS if name in IDENTITY and name in rows and unnamed[name].nunique(dropna=False) > 1]
-    keys, names = [*SIZE, *varied], []
+    keys = [*SIZE, *varied]
+    names = []
     for w, l, m, *details in unnamed[keys].drop_duplicates().to_numpy(float):
-        parts = ["dut" if np.isnan(w * l) else f"W{micrometres(w)}_L{micrometres(l)}", *[f"m{m:g}"] * bool(m > 1)]
+        parts = ["dut" if np.isnan(w * l) else f"W{micrometres(w)}_L{micrometres(l)}"]
+        if m > 1:
+            parts.append(f"m{m:g}")
         for name, value in zip(varied, details, strict=True):
             if not np.isnan(value) and value != DETAILS[name].default:
                 parts.append(name + (micrometres(value) if DETAILS[name].unit == "m" else f"{value:g}"))

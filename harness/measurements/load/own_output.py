@@ -1,4 +1,4 @@
-"""Recognising this program's own results among measurements, where they would count as more data."""
+"""Recognising this program's own output in a folder of measurements, so that it is not read as data."""
 
 import re
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ _RESULTS = {
 }
 _TIDY_HEADER = re.compile(rb"device,w,l,m,temp,curve,vg,vd,vs,(?:vb,)?(?:ve,)?id\b")
 _SAMPLED_READINGS = 200
-_MADE_UP_NAME = r"dut(_.*)?|W[\d.e+-]+_L[\d.e+-]+(_.*)?"
+_GENERATED_NAME = r"dut(_.*)?|W[\d.e+-]+_L[\d.e+-]+(_.*)?"
 
 
 def result_kind(content: bytes) -> str | None:
@@ -32,7 +32,7 @@ def result_kind(content: bytes) -> str | None:
 
 
 def is_tidy(content: bytes) -> bool:
-    """Whether it is laid out as `read` and `simulate` print. People keep measurements in that layout too."""
+    """Whether the file has the layout that `read` and `simulate` write. Measurements may have that layout too."""
     return bool(_TIDY_HEADER.match(content.removeprefix(b"\xef\xbb\xbf")[:400].replace(b"\0", b"").lstrip(b"\xff\xfe")))
 
 
@@ -43,13 +43,13 @@ def looks_simulated(table: Mapping[str, np.ndarray]) -> bool:
     currents = table["id"][table["id"] != 0]
     sample = currents[:: len(currents) // _SAMPLED_READINGS + 1]
     rounded = np.array([float(f"{each:.{int(_MEASURABLE_DIGITS)}g}") for each in sample])
-    # Readings print long too after a change of unit has touched their last bit, or if they were of single precision.
+    # Measured values also print with many digits if a change of unit rounded them, or if they were single precision.
     computed = (np.abs(rounded / sample - 1) > 1e-15) & (sample.astype(np.float32) != sample)
     return bool(computed.sum() > len(sample) / 2)
 
 
 def repeats(rows: pd.DataFrame, tidy: list[int], simulated: list[int]) -> dict[int, str]:
-    """The `tidy` sources that only repeat the points of other files, and the verb that wrote each."""
+    """The `tidy` sources that only repeat the points of other files, and the command that wrote each."""
     if not tidy or "id" not in rows:
         return {}
     rows = rows[rows["id"].notna()]
@@ -70,15 +70,16 @@ def _fraction_simulated(rows: pd.DataFrame, simulated: list[int]) -> dict[int, f
     points["vb"] = points["vb"].fillna(points["vs"])
     for label in ("device", "die"):
         points[label] = points[label].astype(object).fillna("").astype(str)
-    points["device"] = points["device"].mask(points["device"].str.fullmatch(_MADE_UP_NAME), "")
-    # A part of unknown size is given one to be simulated.
+    points["device"] = points["device"].mask(points["device"].str.fullmatch(_GENERATED_NAME), "")
+    # A discrete device is simulated at a nominal size, which its measurements do not have.
     if points["w"][~rows["source"].isin(simulated)].isna().all():
         points = points.drop(columns=["w", "l"])
     return _fraction_found(points.fillna(DEFAULTS), rows["source"], simulated)
 
 
 def _fraction_found(points: pd.DataFrame, sources: pd.Series, suspects: list[int]) -> dict[int, float]:
-    """For each suspect, the share of its points that some file other than the suspects has too."""
-    keys, suspected = pd.util.hash_pandas_object(points, index=False), sources.isin(suspects)
+    """For each suspect, the fraction of its points that also occur in a file that is not a suspect."""
+    keys = pd.util.hash_pandas_object(points, index=False)
+    suspected = sources.isin(suspects)
     fractions = keys[suspected].isin(keys[~suspected]).groupby(sources[suspected]).mean()
     return dict(zip(fractions.index.tolist(), fractions.tolist(), strict=True))

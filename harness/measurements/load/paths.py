@@ -1,4 +1,4 @@
-"""Finding the files under the paths that were named, and the manifests that speak of each."""
+"""Finding the files under the given paths, and the manifests that apply to each."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -14,8 +14,9 @@ from harness.measurements.readers.tables.frames import Frame
 
 
 def files(paths: Sequence[Path | Frame]) -> Iterator[tuple[Path, Path]]:
-    """Each file once, and the file or folder that the user named for it. A DataFrame's name stands for both."""
-    seen, named_directly = set(), {path.resolve() for path in paths if isinstance(path, Path)}
+    """Each file once, with the file or folder that the user named for it. For a DataFrame, both are its name."""
+    seen = set()
+    named_directly = {path.resolve() for path in paths if isinstance(path, Path)}
     for given in paths:
         if isinstance(given, Frame):
             yield given.path, given.path
@@ -31,7 +32,8 @@ def files(paths: Sequence[Path | Frame]) -> Iterator[tuple[Path, Path]]:
                 and not any(part.startswith((".", "~$")) for part in path.parts[len(given.parts) :])
             ]
         for path in found:
-            if (real := path.resolve()) not in seen:
+            real = path.resolve()
+            if real not in seen:
                 seen.add(real)
                 yield path, path if real in named_directly else given
 
@@ -45,31 +47,35 @@ def manifest_in(folder: Path) -> Path | None:
 
 @dataclass
 class Manifests:
-    """Those of a file's folder and of every folder above it, each loaded once. The nearest wins."""
+    """The manifests in a file's folder and every folder above it, each loaded once. The nearest takes precedence."""
 
     notes: dict[str, None] = field(default_factory=dict)
     _loaded: dict[Path, Manifest | None] = field(default_factory=dict)
     _chains: dict[tuple[Path, Path], list[tuple[Manifest, str, bool]]] = field(default_factory=dict)
 
     def about(self, path: Path, given: Path) -> tuple[ReadOptions, Manifest | None, bool]:
-        """What they say of a file, the nearest one that bears on it, and whether any entry matches."""
-        entries, nearest = list[ReadOptions](), None
+        """The options that the manifests give a file, the nearest manifest, and whether any entry matches."""
+        entries: list[ReadOptions] = []
+        nearest = None
         for manifest, prefix, above in self._chain(path.parent, path.parent if path == given else given):
             found = manifest.options_for(prefix + path.name)
-            entries, nearest = entries + found, manifest
+            entries += found
+            nearest = manifest
             if above and found:
                 self.notes[f"Used {manifest.path}, from a folder above."] = None
         return ReadOptions.merged(entries), nearest, bool(entries)
 
     def _chain(self, folder: Path, named: Path) -> list[tuple[Manifest, str, bool]]:
-        """Outermost first: a manifest, the way from it to the folder, and whether it lies above what was named."""
+        """Each manifest, outermost first, with the path from it to `folder` and whether it lies above `named`."""
         if (folder, named) not in self._chains:
             # A linked folder is known to its manifest by the link's name, so links are not followed.
-            whole, depth = Path(os.path.normpath(folder.absolute())), len(folder.parts) - len(named.parts)
+            whole = Path(os.path.normpath(folder.absolute()))
+            depth = len(folder.parts) - len(named.parts)
             chain = []
             for height, each in enumerate((whole, *whole.parents)):
                 above = height > depth
-                if manifest := self._load(each if above else (folder, *folder.parents)[height], above):
+                manifest = self._load(each if above else (folder, *folder.parents)[height], above)
+                if manifest:
                     chain.append((manifest, "".join(f"{part}/" for part in whole.parts[len(each.parts) :]), above))
             self._chains[folder, named] = chain[::-1]
         return self._chains[folder, named]
@@ -77,7 +83,8 @@ class Manifests:
     def _load(self, folder: Path, above: bool) -> Manifest | None:
         if folder not in self._loaded:
             self._loaded[folder] = None
-            if path := manifest_in(folder):
+            path = manifest_in(folder)
+            if path:
                 try:
                     self._loaded[folder] = manifest = Manifest.load(path)
                     # The tree under a folder above may be huge, and most of it was not asked for.

@@ -1,4 +1,4 @@
-"""Reading each file, and keeping what it says itself together with what is said of it."""
+"""Reading each file, and keeping its tables together with its manifest's options."""
 
 import hashlib
 from collections.abc import Sequence
@@ -28,15 +28,15 @@ class LoadedFile:
     tables: list[Table]
     manifest: ReadOptions
     required: bool
-    """Whether it was named outright, so that it must be usable."""
+    """Whether the user named the file itself, so that it is an error if it cannot be used."""
     is_mdm: bool
     is_tidy: bool
     looks_simulated: bool
     frame: Frame | None = None
-    """The DataFrame that stands in a file's place."""
+    """The DataFrame, if the data did not come from a file."""
 
     def has_bare_temperatures(self) -> bool:
-        """This reads the file again, so it is asked only where the answer matters."""
+        """Whether its temperatures have no unit. This reads the file again, so call it only when needed."""
         stated = [table["temp"] for table in self.tables if "temp" in table]
         if not stated or self.is_mdm or self.looks_simulated:
             return False
@@ -48,7 +48,7 @@ class LoadedFile:
 
 @dataclass
 class LoadedFiles:
-    """What the files say themselves, whatever kind of measurement they hold."""
+    """The contents of all the files, before missing values are filled in."""
 
     files: list[LoadedFile] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
@@ -67,12 +67,14 @@ class LoadedFiles:
         self.skipped.append(Skipped(path, str(reason).removeprefix(str(path)).lstrip(":0123456789 ")))
 
     def rows(self) -> pd.DataFrame:
-        """Every table, one under the other. A frame for each would cost more than reading it did."""
+        """All the tables in one DataFrame. Building a DataFrame for each would take longer than reading them."""
         tables = [
             (source, part, table) for source, each in enumerate(self.files) for part, table in enumerate(each.tables)
         ]
         sizes = [len(table["line"]) for _, _, table in tables]
-        total, start, columns = sum(sizes), 0, dict[str, np.ndarray]()
+        total = sum(sizes)
+        start = 0
+        columns: dict[str, np.ndarray] = {}
         for (_, _, table), size in zip(tables, sizes, strict=True):
             for name, values in table.items():
                 if name not in columns:
@@ -88,17 +90,25 @@ class LoadedFiles:
 
 
 def load_files(paths: Sequence[Path | Frame], options: ReadOptions) -> LoadedFiles:
-    found, manifests, points = LoadedFiles(), Manifests(), 0
-    filled, missing, unmatched = dict[str, dict[str, None]](), list[str](), dict[Path, list[str]]()
+    found = LoadedFiles()
+    manifests = Manifests()
+    points = 0
+    # For the notes: the files in which each column was filled down, the rows without a reading, and the files that
+    # each manifest has no entry for.
+    filled: dict[str, dict[str, None]] = {}
+    missing: list[str] = []
+    unmatched: dict[Path, list[str]] = {}
     frames = {each.path: each for each in paths if isinstance(each, Frame)}
     for path, given in files(paths):
-        content = frame.as_bytes() if (frame := frames.get(path)) else read_bytes(path)
-        if path != given and (kind := own_output.result_kind(content)):
-            found.skipped.append(Skipped(path, f"it is {kind}, and no measurement."))
+        frame = frames.get(path)
+        content = frame.as_bytes() if frame else read_bytes(path)
+        kind = own_output.result_kind(content) if path != given else None
+        if kind:
+            found.skipped.append(Skipped(path, f"it is {kind}, not a measurement."))
             continue
         own, manifest, matched = (ReadOptions(), None, False) if frame else manifests.about(path, given)
         merged = ReadOptions.merged([options, own], options.needs_current)
-        # A shell's wildcard names every file of a folder, so what is plainly another measurement is passed over.
+        # A shell wildcard names every .mdm file of a folder, so those of other measurements may be skipped.
         required = path == given and not (len(paths) > 1 and path.suffix.lower() == ".mdm")
         try:
             read = frame.read(merged) if frame else read_file(path, content, merged)
@@ -126,22 +136,24 @@ def load_files(paths: Sequence[Path | Frame], options: ReadOptions) -> LoadedFil
         found.notes += read.notes
         found.is_dc |= read.is_dc
         found.unused |= dict.fromkeys(read.unused)
-        if (points := points + sum(len(table["line"]) for table in tables)) > MAX_POINTS:
+        points += sum(len(table["line"]) for table in tables)
+        if points > MAX_POINTS:
             raise InputError(
-                f"{path}: with it there are more than the limit of {MAX_POINTS:,} points. Give fewer files."
+                f"{path}: it brings the total to more than the limit of {MAX_POINTS:,} points. Give fewer files."
             )
     found.notes += manifests.notes
     found.notes += [f"No entry of {path} matches {some(names)}." for path, names in unmatched.items()]
     found.notes += [
-        f"{name} is given only in a first row, and holds down to the next value, in {some(list(names))}."
+        f"{name} is given only in the first row of each block, and is filled down, in {some(list(names))}."
         for name, names in filled.items()
     ]
-    found.notes += [f"Left out the points without a reading of id, at {some(missing)}."] * bool(missing)
+    if missing:
+        found.notes.append(f"Left out the points without a reading of id, at {some(missing)}.")
     return found
 
 
 def _with_values(path: Path, table: Table) -> Table:
-    """Of C-V and diode data, the rows that have a value."""
+    """The table as arrays. C-V and diode rows without a reading are removed."""
     table = {name: np.asarray(values) for name, values in table.items()}
     if "kind" not in table:
         return table

@@ -1,4 +1,4 @@
-"""Temperatures without a unit: Celsius, unless kelvin is the likelier reading, and then the user is asked."""
+"""Temperatures without a unit. They are taken as Celsius, unless kelvin is more likely; then the user is asked."""
 
 import re
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from harness._util.files import decode
+from harness._util.summaries import some
 from harness._util.units import ZERO_CELSIUS
 from harness.core.limits import limit
 from harness.errors import InputError
@@ -17,7 +18,7 @@ _ROOM_CELSIUS = (18.0, 30.0)
 _ROOM_KELVIN = (273.0, 310.0)
 _LIQUID_HELIUM = (0.01, 4.6)
 _LIQUID_NITROGEN = (76.0, 78.5)
-# Cryostats stop here on their way to room temperature. Ovens that reach 300 °C do not.
+# A series in kelvin that reaches 300 K often includes such a value. A series in Celsius that reaches 300 °C does not.
 _CRYOGENIC = (0.01, 15.0)
 _UNIT = r"(?:°\s?|º|deg\.?\s?)?(?:[CK]|[Kk]elvin|[Cc]elsius)"
 _IN_HEADER = re.compile(
@@ -29,7 +30,7 @@ _AFTER_NUMBER = re.compile(rf"(?<![\w.])([-+]?\d+(?:\.\d+)?) ?(?:{_UNIT}|k|c)(?!
 
 
 def looks_like_kelvin(values: np.ndarray) -> bool:
-    """Judged on all of a data set's bare values: 300 beside 25 is a hot part, and 300 beside 77 a cold one."""
+    """Judge a data set's unitless temperatures together: 300 is Celsius beside 25, but kelvin beside 77."""
 
     def any_in(span: tuple[float, float]) -> bool:
         return bool(((values >= span[0]) & (values <= span[1])).any())
@@ -46,19 +47,21 @@ def looks_like_kelvin(values: np.ndarray) -> bool:
 
 
 def may_be_kelvin(values: np.ndarray) -> bool:
-    """Whether these could bring a question or a note, in any company."""
+    """Whether any of these values could cause an error or a note, whatever other values go with it."""
     return bool((values > _MAX_USUAL_CELSIUS).any()) or any(
         looks_like_kelvin(np.array([each])) for each in np.unique(values)[:1000]
     )
 
 
 def check_unit(values: np.ndarray, place: Callable[[], str], answer: str) -> list[str]:
-    """Ask about bare values that look like kelvin. Of others that are high, return a note."""
+    """Raise an error for unitless values that look like kelvin. Return a note if they are merely high."""
     distinct = np.unique(values[~np.isnan(values)])
-    listed = ", ".join(f"{each:g}" for each in distinct[:6]) + " and more" * (len(distinct) > 6)
+    listed = some([f"{each:g}" for each in distinct])
     if looks_like_kelvin(distinct):
         raise InputError(f"{place()}: is temp = {listed} in kelvin or Celsius? It looks like kelvin. {answer}")
-    return [f"Took temp = {listed} as Celsius. {answer}"] * bool((distinct > _MAX_USUAL_CELSIUS).any())
+    if (distinct > _MAX_USUAL_CELSIUS).any():
+        return [f"Took temp = {listed} as Celsius. {answer}"]
+    return []
 
 
 def states_unit(path: Path, content: bytes, temperatures: np.ndarray) -> bool:
@@ -70,9 +73,10 @@ def states_unit(path: Path, content: bytes, temperatures: np.ndarray) -> bool:
         text = decode(content)
     if _IN_HEADER.search(text) or _IN_UNITS_ROW.search(text):
         return True
-    # A remark such as "300 K" over a column of bare 300s has converted nothing, so the value must be the converted one.
+    # A remark such as "300 K" above a column of plain 300s converts nothing, so look for the converted value.
     read = set(np.round(np.unique(temperatures), 6))
-    return any(
-        round(float(match[1]) - ZERO_CELSIUS * ("k" in match[0].lower()), 6) in read
-        for match in _AFTER_NUMBER.finditer(text)
-    )
+    for match in _AFTER_NUMBER.finditer(text):
+        offset = ZERO_CELSIUS if "k" in match[0].lower() else 0.0
+        if round(float(match[1]) - offset, 6) in read:
+            return True
+    return False

@@ -24,15 +24,19 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> TidyTables:
         raw_tables = workbook.raw_tables(path, content, options)
     elif simulators.is_raw(content):
         raw_tables = simulators.read_raw(path, content)
-    elif is_mdm(text := _text(path, content)):
-        simulated = re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE)
-        columns, trusted = read_mdm(path, text, options)
-        return TidyTables([columns], trusted + [f"{path.name} is marked as simulated, not measured."] * bool(simulated))
     else:
+        text = _text(path, content)
+        if is_mdm(text):
+            columns, notes = read_mdm(path, text, options)
+            if re.search(r'^\s*\S*DataOrigin\s+"?simul', text[:20_000], re.IGNORECASE | re.MULTILINE):
+                notes.append(f"{path.name} is marked as simulated, not measured.")
+            return TidyTables([columns], notes)
         raw_tables = _text_tables(path, text, options)
         if code_page_is_guessed(content):
             guessed = [f"{path.name}: its encoding is a guess, Windows-1252. If names look wrong, save it as UTF-8."]
-    found, refusals, headers = TidyTables(notes=guessed), [], set()
+    found = TidyTables(notes=guessed)
+    refusals = []
+    headers = set()
     for raw in raw_tables:
         try:
             tidied = tidy(raw, options)
@@ -47,13 +51,16 @@ def read_file(path: Path, content: bytes, options: ReadOptions) -> TidyTables:
     if not found.tables:
         raise refusals[0] if refusals else NoSweepError(f"{path}:1: it holds no table of numbers. Export it again.")
     if len(headers) > 1 and any(header.lstrip("-").isdigit() for header in options.columns.values()):
-        found.notes.append(f"{path.name} has tables with different headers, and --column counts alike in them all.")
+        found.notes.append(f"{path.name} has tables with different headers, and --column numbers apply to all of them.")
     found.notes += [f"Skipped {refusal}" for refusal in refusals]
     return found
 
 
 def keyed_rows(path: Path, content: bytes, keys: Sequence[str]) -> tuple[Row, list[Row], bool]:
-    """Of a table that has one of `keys` among its headers: those, its rows, and whether a comma must mark decimals."""
+    """Find the table that has one of `keys` among its headers.
+
+    Returns its header row, its other rows, and whether its cells are separated by semicolons.
+    """
     if workbook.is_workbook(content):
         candidates = [(rows, False) for rows in workbook.sheets_of(path, content).values()]
     else:
@@ -63,10 +70,11 @@ def keyed_rows(path: Path, content: bytes, keys: Sequence[str]) -> tuple[Row, li
         for index, (line, headers) in enumerate(rows[:-1]):
             if any(cell.lower() in keys for cell in headers) and sum(map(bool, headers)) > 1:
                 body = [row for row in rows[index + 1 :] if not row[1][0].startswith("# ") and row[1] != headers]
-                if long := [number for number, cells in body if any(cells[len(headers) :])]:
+                long = [number for number, cells in body if any(cells[len(headers) :])]
+                if long:
                     raise InputError(f"{path}:{long[0]}: more cells than headers. Quote a name that holds a separator.")
                 return (line, headers), [(at, cells + [""] * len(headers)) for at, cells in body], semicolons
-    raise InputError(f"{path}:1: no table with a column called {keys[0]} or {keys[-1]}. Head it like: file,sa,sb")
+    raise InputError(f"{path}:1: no table with a column called {keys[0]} or {keys[-1]}. Add a header like: file,sa,sb")
 
 
 def _text(path: Path, content: bytes) -> str:

@@ -28,13 +28,15 @@ def is_easyexpert(text: str) -> bool:
 
 
 def raw_tables(path: Path, text: str) -> Iterator[RawTable]:
-    """One for each record."""
+    """A table for each record of the file."""
     delimiter = _TITLE.findall(text[:2000])[0]
     records: list[list[Row]] = []
     for line, cells in split(path, text, delimiter):
         if cells[0].lower().replace(" ", "") == "setuptitle":
             records.append([])
-        if records and any(cells := cells[1:] if cells[0].lower() in _TAGS else cells):
+        if cells[0].lower() in _TAGS:
+            cells = cells[1:]
+        if records and any(cells):
             records[-1].append((line, cells))
     for rows in records:
         yield _record(path, rows, delimiter)
@@ -43,20 +45,21 @@ def raw_tables(path: Path, text: str) -> Iterator[RawTable]:
 def _record(path: Path, rows: list[Row], delimiter: str) -> RawTable:
     # A setting, too, may be mostly numbers, but it begins with its name.
     candidates = [(line, cells if not cells[0][:1].isalpha() else ["name"]) for line, cells in rows]
-    if (first := first_numeric(candidates)) is None:
+    first = first_numeric(candidates)
+    if first is None:
         raise InputError(f"{path}:{rows[-1][0]}: the record has no data. The file is cut short; export it again.")
     above = rows[first - 1][1]
     has_units = (
         first > 1 and any(map(is_unit, above)) and not any(parse_header(cell, 0, ReadOptions()).name for cell in above)
     )
-    top = first - 1 - has_units
+    top = first - 2 if has_units else first - 1
     settings = _settings(rows[:top])
     raw = find_table(str(path), rows[top:], ReadOptions(), delimiter, min_known=0)
     unused = [name for name in ("Lg", "Wg", "Temp") if name.lower() in settings]
-    notes = [f"An EasyEXPERT header's {', '.join(unused)} may be left from another test, and are not used."] * bool(
-        unused
-    )
-    return replace(raw, extra_columns=dict(_biases(path, settings, raw)), notes=[*raw.notes, *notes])
+    notes = list(raw.notes)
+    if unused:
+        notes.append(f"An EasyEXPERT header's {', '.join(unused)} may be left from another test, and are not used.")
+    return replace(raw, extra_columns=dict(_biases(path, settings, raw)), notes=notes)
 
 
 def _settings(rows: list[Row]) -> _Settings:
@@ -73,7 +76,7 @@ def _settings(rows: list[Row]) -> _Settings:
 
 
 def _biases(path: Path, settings: _Settings, raw: RawTable) -> Iterator[tuple[str, np.ndarray]]:
-    """The voltages that were stepped or held, which need have no column."""
+    """The stepped and fixed voltages from the settings, since they may have no column."""
 
     def number(key: str, index: int = 0, default: float | None = None) -> float:
         if key not in settings and default is not None:
@@ -87,15 +90,16 @@ def _biases(path: Path, settings: _Settings, raw: RawTable) -> Iterator[tuple[st
     def words(key: str) -> list[str]:
         return settings.get(key, (0, []))[1]
 
-    size, functions = len(raw.lines), [each.upper() for each in words("channel.func")]
+    size = len(raw.lines)
+    functions = [each.upper() for each in words("channel.func")]
     curves = int(
         number("dimension2", default=number("measurement.secondary.count", default=1) if "VAR2" in functions else 1)
     )
-    there_and_back = 1 + (words("measurement.primary.locus")[:1] == ["Double"])
-    per_curve = int(number("dimension1", default=number("measurement.primary.count", default=0) * there_and_back))
+    passes = 2 if words("measurement.primary.locus")[:1] == ["Double"] else 1
+    per_curve = int(number("dimension1", default=number("measurement.primary.count", default=0) * passes))
     if curves < 1 or (per_curve * curves > size if per_curve else size % curves):
         raise InputError(
-            f"{path}:{raw.lines[-1]}: {size} points do not make the {curves} whole curves that the header promises. "
+            f"{path}:{raw.lines[-1]}: {size} points do not make the {curves} whole curves that the header declares. "
             "The test was aborted or the file is cut short; export it again."
         )
     for index, (name, function, mode) in enumerate(

@@ -22,7 +22,7 @@ def is_raw(content: bytes) -> bool:
 
 
 def read_raw(path: Path, content: bytes) -> Iterator[RawTable]:
-    """One for each plot of real values. A row's line is its point's number, from 1."""
+    """A table for each plot of real values. Points are numbered from 1, in place of line numbers."""
     encoding = _encoding(content)
     marks = re.compile(
         b"|".join(
@@ -30,9 +30,11 @@ def read_raw(path: Path, content: bytes) -> Iterator[RawTable]:
         )
     )
     while content.strip(b"\0\r\n\t "):
-        if not (mark := marks.search(content)):
+        mark = marks.search(content)
+        if not mark:
             raise InputError(f"{path}:1: a plot has no values. {_CUT_SHORT}")
-        header, content = content[: mark.end()].decode(encoding, errors="replace"), content[mark.end() :]
+        header = content[: mark.end()].decode(encoding, errors="replace")
+        content = content[mark.end() :]
         names = re.findall(r"^\s+\d+\s+(\S+)", header.partition("\nVariables:")[2], re.MULTILINE)
         fields = {
             key.lower(): value.strip().lower() for key, value in re.findall(r"^([\w. ]+):(.*)", header, re.MULTILINE)
@@ -48,7 +50,8 @@ def read_raw(path: Path, content: bytes) -> Iterator[RawTable]:
                 columns, content = _binary(content, len(names), count, flags, single)
             else:
                 text, title, rest = content.partition("Title:".encode(encoding))
-                words, content = text.decode(encoding).split(), title + rest
+                words = text.decode(encoding).split()
+                content = title + rest
                 columns = (
                     []
                     if "complex" in flags
@@ -77,17 +80,15 @@ def is_plt(text: str) -> bool:
 
 
 def read_plt(path: Path, text: str) -> RawTable:
-    """The values are one stream, which lines cut at no particular place."""
+    """The values form one stream, in which line breaks mean nothing."""
     listed = re.search(r"datasets\s*=\s*\[([^\]]*)\]", text, re.IGNORECASE)
     data = re.search(r"^\s*Data\s*\{([^}]*)\}", text, re.IGNORECASE | re.MULTILINE)
     names = re.findall(r'"([^"]*)"', listed[1]) if listed else []
-    words = [
-        (line, word)
-        for line, row in enumerate(
-            data[1].split("\n") if data else (), start=text.count("\n", 0, data.start(1) if data else 0) + 1
-        )
-        for word in row.split()
-    ]
+    words = []
+    if data:
+        first_line = text.count("\n", 0, data.start(1)) + 1
+        for line, row in enumerate(data[1].split("\n"), start=first_line):
+            words += [(line, word) for word in row.split()]
     if not listed or not names or not words or len(words) % len(names):
         raise InputError(
             f"{path}:{text.count(chr(10))}: {len(words)} values do not fill whole rows of {len(names)} datasets. "

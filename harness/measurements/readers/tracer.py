@@ -13,7 +13,7 @@ from harness.measurements.readers.tables.raw_table import RawTable
 from harness.measurements.readers.tables.sheet import find_table
 
 _COLUMN = re.compile(r"^%\s*Column\s+\d+:\s*(.*?)\s*(?:\(.*\))?\s*$", re.IGNORECASE | re.MULTILINE)
-# What was measured, not what was set: a supply at its limit does not reach its setting.
+# The measured values are used, because a supply at its current limit does not reach its set voltage.
 _MEANINGS = {"psu1 voltage measurement": "vd", "psu1 current measurement": "id", "psu2 voltage measurement": "vg"}
 _SETTING_OR_STATE = re.compile("nominal|limiter|heaterblock")
 

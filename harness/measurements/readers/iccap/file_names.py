@@ -1,4 +1,4 @@
-"""What an .mdm file's name says, for headers that say too little."""
+"""Sizes, temperatures and other facts in an .mdm file's name, for headers that lack them."""
 
 import re
 from collections.abc import Collection
@@ -19,8 +19,9 @@ _GATE_AGAINST = re.compile(r"(?<![a-z\d])c?g_?((?:ds|sd)b?|b)(?![a-z\d])", re.IG
 
 
 def size_from_name(path: Path, stated: Collection[str], given: Collection[str]) -> tuple[dict[str, float], list[str]]:
-    """Those of w, l and m that the file has not `stated`, and notes. A length without a unit yields to one `given`."""
-    if not (match := _size_in(path)):
+    """Those of w, l and m that the file has not `stated`, and notes. A `given` length overrides a unitless one."""
+    match = _size_in(path)
+    if not match:
         return {}, []
     lengths = {"w": (match[1], match[2]), "l": (match[3], match[4])}
     size = {
@@ -42,7 +43,8 @@ def device_from_name(path: Path) -> str | None:
     parts = path.stem.split("~")
     if len(parts) >= 3:
         return parts[1]
-    if match := _size_in(path):
+    match = _size_in(path)
+    if match:
         site = re.sub(r"_?id_?v[gd].*", "", path.stem[match.end() :], flags=re.IGNORECASE).strip("()_ ")
         return f"{match[0]}_{site}" if site else match[0]
     return None
@@ -60,7 +62,7 @@ def polarity_from_name(text: str) -> int | None:
 
 
 def against_gate_from_name(path: Path) -> str:
-    """The terminals that a word such as GDS or GDSB sets against the gate, in the order `dsb`."""
+    """The terminals against which the gate was measured, from a word such as GDS or GDSB, in the order `dsb`."""
     match = _GATE_AGAINST.search(path.stem)
     return "".join(terminal for terminal in "dsb" if match and terminal in match[1].lower())
 

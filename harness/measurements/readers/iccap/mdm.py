@@ -16,7 +16,7 @@ from harness.measurements.readers.iccap.terminals import NodeMap, terminals_in_n
 from harness.measurements.readers.iccap.values import instance_columns, resolve_temperature, stated_polarity
 from harness.measurements.tidy.table import NoSweepError
 
-# The terminals whose currents have a column. The source's is left out without a note, as these imply it.
+# The terminals whose currents have a column. The source current follows from these, so it needs no note.
 _METERED = "dgb"
 
 
@@ -25,7 +25,7 @@ def is_mdm(text: str) -> bool:
 
 
 def read_mdm(path: Path, text: str, options: ReadOptions) -> tuple[Columns, list[str]]:
-    """Tidy columns, with `line` for each row's line in the file, and what was taken on trust or left unused."""
+    """The tidy columns, with each row's line number in `line`, and notes on what was assumed or not used."""
     lines = text.split("\n")
     header = read_header(path, lines)
     chosen = {
@@ -42,7 +42,8 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> tuple[Columns, list
         if name in header.values and name not in read and terminals_in_name(column, "v"):
             value, line = header.values[name]
             read[name] = np.full(size, number_at(path, line, value))
-    if undeclared := [Quantity(name) for name in read if name not in header.quantities]:
+    undeclared = [Quantity(name) for name in read if name not in header.quantities]
+    if undeclared:
         node_map = NodeMap([*header.quantities.values(), *undeclared], chosen)
     if setup and setup.bias:
         node_map.voltages = [setup.bias]
@@ -73,7 +74,8 @@ def read_mdm(path: Path, text: str, options: ReadOptions) -> tuple[Columns, list
                 used.add(branch.quantity.name)
         used |= {each.quantity.name for each in branches}
         notes += node_map.notes(branches, volts)
-        if device := file_names.device_from_name(path):
+        device = file_names.device_from_name(path)
+        if device:
             columns["device"] = np.full(size, device, dtype=object)
         for name, (column, _) in chosen.items():
             if column in LABELS and name in header.values:
@@ -91,7 +93,7 @@ def _no_sweep(path: Path, header: MdmHeader) -> NoSweepError:
 
 
 def _unused(header: MdmHeader, read: Columns, used: Collection[str]) -> list[str]:
-    """A note for each quantity that reached no column, unless it is an input held at zero."""
+    """A note for each quantity that was not used, unless it is an input that is fixed at zero."""
     return [
         UnusedNote(f"Not used: {name} in .mdm files. If it is one of the columns, name it with --column.")
         for name in read

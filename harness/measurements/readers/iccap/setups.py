@@ -20,14 +20,14 @@ _TERMINALS_FROM_NAME = (
 
 @dataclass(frozen=True)
 class StructureSetup:
-    """`output` holds a `kind` of the parasitic table, measured between the two groups of terminals."""
+    """A C-V or diode measurement. `output` holds readings of `kind`, taken between two groups of terminals."""
 
     kind: str
     output: str
     groups: tuple[str, str]
     notes: tuple[str, ...] = ()
     bias: Branch | None = None
-    """The source across the groups, where its nodes do not show it to be that."""
+    """The voltage source across the two groups, if its nodes do not identify it."""
 
     def columns(self, value: np.ndarray, volts: Columns, described: Columns) -> Columns:
         """`volts` holds the terminals' voltages, and `described` the instance columns, temperature and polarity."""
@@ -42,7 +42,7 @@ class StructureSetup:
             return found | {"vg": high - low, "value": value}
         side = self.groups[1]
         if self.kind == "ij":
-            # The current may be counted into either end, but a diode takes power.
+            # The current may be counted into either end, but a diode always dissipates power.
             value = value * np.sign(((high - low) * value)[np.abs(value).argmax()])
         # A junction's size is its area and perimeter, which are those of all fingers already.
         sizes = {name: found[key] for name, key in (("area", f"a{side}"), ("perimeter", f"p{side}")) if key in found}
@@ -51,7 +51,7 @@ class StructureSetup:
 
 
 def find_setup(path: Path, node_map: NodeMap, comment: str) -> StructureSetup | None:
-    """None for a drain current, and for whatever else is no C-V or diode sweep."""
+    """The C-V or diode measurement that the header describes, or None for any other, such as a drain current."""
     setup = _chosen_setup(node_map) or _diode(node_map) or _capacitance(path, node_map, comment)
     for source in (each for each in node_map.quantities if each.name in node_map.chosen):
         column, sign = node_map.chosen[source.name]
@@ -65,17 +65,20 @@ def _capacitance(path: Path, node_map: NodeMap, comment: str) -> StructureSetup 
         return None
     for meter in (each for each in node_map.quantities if each.is_output and each.mode == "c"):
         nodes = set(node_map.ends(meter))
-        if "g" in nodes and (others := _against_gate(meter.name, nodes, comment)) in _GATE_KINDS:
+        others = _against_gate(meter.name, nodes, comment)
+        if "g" in nodes and others in _GATE_KINDS:
             return StructureSetup(_GATE_KINDS[others], meter.name, ("g", others))
-        if "b" in nodes and (ends := nodes & {"d", "s"}):
+        ends = nodes & {"d", "s"}
+        if "b" in nodes and ends:
             return StructureSetup("cj", meter.name, ("b", ends.pop()))
-        if (others := against_gate_from_name(path)) and ("g" in nodes or node_map.is_bipolar_template):
+        others = against_gate_from_name(path)
+        if others and ("g" in nodes or node_map.is_bipolar_template):
             return _gate_setup(node_map, meter, others, (_TERMINALS_FROM_NAME,))
     return None
 
 
 def _voltage_of(group: str, volts: Columns, size: int) -> np.ndarray:
-    """A group is tied together, so a swept source stands for it. One that no source drives is the reference."""
+    """The voltage of terminals that are tied together. A group that no source drives is at the reference."""
     driven = [volts[terminal] for terminal in group if terminal in volts]
     if driven:
         return next((each for each in driven if np.ptp(each)), driven[0])
@@ -106,15 +109,18 @@ def _diode(node_map: NodeMap) -> StructureSetup | None:
 
 def _against_gate(name: str, nodes: set[str], comment: str) -> str:
     """A meter has two leads, so only the comment or the output's name says which terminals were tied to one."""
-    if stated := _HIGH_AND_LOW.search(comment):
+    stated = _HIGH_AND_LOW.search(comment)
+    if stated:
         letters = (stated[1] + stated[2]).lower()
+    elif re.fullmatch(r"cg_?[dsb]{2,3}", name):
+        letters = name
     else:
-        letters = name if re.fullmatch(r"cg_?[dsb]{2,3}", name) else "b" if "b" in nodes else ""
+        letters = "b" if "b" in nodes else ""
     return "".join(terminal for terminal in "dsb" if terminal in letters)
 
 
 def _gate_setup(node_map: NodeMap, meter: Quantity, others: str, notes: tuple[str, ...] = ()) -> StructureSetup | None:
-    """For a meter that the user or the file's name, and not its nodes, sets between the gate and the `others`."""
+    """A gate C-V measurement whose terminals are known from the user or the file's name, and not from its nodes."""
     setup = StructureSetup(_GATE_KINDS[others], meter.name, ("g", others), notes)
     if any("g" in (each.plus, each.minus) for each in node_map.voltages):
         return setup

@@ -36,7 +36,9 @@ class MdmHeader:
     """The text and the line of each entry of ICCAP_VALUES that is not empty."""
     constants: dict[str, float] = field(default_factory=dict)
     synchronised: dict[str, tuple[float, float, str]] = field(default_factory=dict)
+    """The ratio, offset and master of each SYNC input."""
     counts: list[int | None] = field(default_factory=list)
+    """The number of points of each sweep, or None where the header does not give it."""
     end: int = 0
 
     def text_of(self, name: str) -> str:
@@ -51,19 +53,22 @@ def number_at(path: Path, line: int, word: str) -> float:
 
 
 def read_header(path: Path, lines: list[str]) -> MdmHeader:
-    header, section = MdmHeader(), ""
+    header = MdmHeader()
+    section = ""
     for number, line in enumerate(lines, start=1):
         words = line.split()
         if not words or words[0].startswith("!"):
             continue
-        keyword, name = words[0].upper(), words[0].lower()
+        keyword = words[0].upper()
+        name = words[0].lower()
         if keyword == "END_HEADER":
             header.end = number
             return header
         if keyword in _SECTIONS:
             section = keyword
         elif section == "ICCAP_VALUES":
-            if value := " ".join(words[1:]).strip('"“” '):
+            value = " ".join(words[1:]).strip('"“” ')
+            if value:
                 header.values[name] = (value, number)
         elif section == "ICCAP_OUTPUTS":
             header.quantities[name] = Quantity(name, *_mode_and_nodes(words[1:]), is_output=True)
@@ -73,13 +78,13 @@ def read_header(path: Path, lines: list[str]) -> MdmHeader:
 
 
 def read_points(path: Path, lines: list[str], header: MdmHeader) -> tuple[Columns, Columns]:
-    """Every input and output at every point, and apart from them each point's `curve` and `line`."""
+    """Every input and output at every point, and separately the `curve` and `line` of each point."""
     blocks = _read_blocks(path, lines, header.end)
     sizes = [len(places) for _, places in blocks]
     expected = 1 if None in header.counts else math.prod(count or 0 for count in header.counts)
     if sum(sizes) < max(expected, 1):
         raise InputError(
-            f"{path}:{len(lines)}: {sum(sizes)} points, where the header promises {expected}. {_TRUNCATED}"
+            f"{path}:{len(lines)}: {sum(sizes)} points, where the header declares {expected}. {_TRUNCATED}"
         )
     for block, places in blocks:
         block |= {name: np.full(len(places), value) for name, value in header.constants.items() if name not in block}
@@ -132,7 +137,8 @@ def _read_blocks(path: Path, lines: list[str], start: int) -> list[tuple[Columns
             continue
         keyword = words[0].upper()
         if keyword == "BEGIN_DB" and not opened:
-            opened, block_values, names, rows = number, {}, [], {}
+            opened = number
+            block_values, names, rows = {}, [], {}
         elif not opened:
             raise InputError(f"{path}:{number}: text outside BEGIN_DB and END_DB. Remove it, or start it with '!'.")
         elif keyword == "END_DB":

@@ -26,7 +26,7 @@ _TERMINAL_OF = {word: terminal for terminal, words in _WORDS.items() for word in
 # A blank minus node is that of a quantity which the header gives without nodes.
 _GROUNDS = ("ground", "gnd", "0", "")
 _BIPOLAR_NODES = {"c", "e", "collector", "emitter", "base"}
-# A line copied from a current's can keep its mode and nodes, and farads must not pass for amperes.
+# A capacitance's line may have been copied from a current's, with its mode. It must not be read as a current.
 _CAPACITANCE_NAME = re.compile(r"c[dgsb_]+|cox|cj")
 _HOW_TO_OVERRIDE = "--column changes that."
 
@@ -54,20 +54,24 @@ def terminals_in_name(name: str, mode: str) -> tuple[str, str] | None:
 
 
 class NodeMap:
-    """`chosen` holds the column and the sign that the user gave to a quantity, which outrank nodes and names."""
+    """Maps the nodes of an .mdm file to the transistor's terminals.
+
+    `chosen` holds the column and sign that the user gave to a quantity. They take precedence over nodes and names.
+    """
 
     def __init__(self, quantities: Iterable[Quantity], chosen: Mapping[str, tuple[str, int]]) -> None:
         self.quantities = [each for each in quantities if each.mode != "p"]
         self.chosen = chosen
         nodes = {node for each in self.quantities for node in each.nodes}
-        # There B is the base and S the substrate, and a MOSFET measured with it is wired to them in any order.
+        # In a bipolar template B is the base and S the substrate, and a MOSFET may be connected in any order.
         self.is_bipolar_template = bool(nodes & _BIPOLAR_NODES) and not nodes & {*_WORDS["d"], *_WORDS["g"]}
         self._stated = {} if self.is_bipolar_template else _terminals_of_nodes(nodes)
         self._terminals = self._terminals_from_names() | self._stated
-        self.voltages, self.currents = self._branches("v"), self._branches("i")
+        self.voltages = self._branches("v")
+        self.currents = self._branches("i")
 
     def ends(self, quantity: Quantity) -> tuple[str, str]:
-        # The prefix keeps a foreign node's letter from passing for a terminal's.
+        # The prefix keeps an unknown node's name from being mistaken for a terminal's letter.
         plus, minus = (
             GROUND if node in _GROUNDS else self._terminals.get(node, f"node {node}") for node in quantity.nodes
         )
@@ -86,17 +90,19 @@ class NodeMap:
     def potentials(
         self, read: Columns, given: Mapping[str, float | str], references: str
     ) -> tuple[Columns, list[Branch]]:
-        """The voltage over ground of each terminal that sources set, and the branches that those rest on.
+        """The voltage to ground of each terminal that sources drive, and the branches that were used.
 
-        Sources may stand on a terminal that nothing drives. It then has the voltage `given` for it, or if it is one of
-        the `references` the source terminal's. It is left out of the result, as the file does not record it.
+        A source may be referred to a terminal that nothing drives. That terminal then has the voltage `given` for it
+        or, if it is one of the `references`, that of the source terminal. It is left out of the result, since the file
+        does not record it.
         """
         # Adding -0.0 changes no bit of a value, so that a file's -0 stays as it is, and the data's digest with it.
         known: dict[str, np.ndarray | float] = {GROUND: -0.0}
         chains: dict[str, list[Branch]] = {GROUND: []}
         waiting = [branch for branch in self.voltages if branch.quantity.name in read]
         while True:
-            if branch := next((each for each in waiting if (each.plus in known) != (each.minus in known)), None):
+            branch = next((each for each in waiting if (each.plus in known) != (each.minus in known)), None)
+            if branch:
                 base, node, sign = (
                     (branch.minus, branch.plus, 1) if branch.minus in known else (branch.plus, branch.minus, -1)
                 )
@@ -105,16 +111,18 @@ class NodeMap:
                 continue
             loose = {end for each in waiting for end in (each.plus, each.minus)} - set(known)
             candidates = [*(each for each in _WORDS if f"v{each}" in given), *references]
-            if not (anchor := next((each for each in candidates if each in loose), None)):
+            anchor = next((each for each in candidates if each in loose), None)
+            if not anchor:
                 break
             at_source = known.get("s", float(given.get("vs", 0.0)))
-            known[anchor], chains[anchor] = float(given[f"v{anchor}"]) if f"v{anchor}" in given else at_source, []
+            known[anchor] = float(given[f"v{anchor}"]) if f"v{anchor}" in given else at_source
+            chains[anchor] = []
         driven = [terminal for terminal in _WORDS if chains.get(terminal)]
         used = dict.fromkeys(branch for terminal in driven for branch in chains[terminal])
         return {terminal: np.asarray(known[terminal]) for terminal in driven}, list(used)
 
     def notes(self, used: Iterable[Branch], volts: Columns) -> list[str]:
-        """Where the name was the only evidence of a terminal, and where the nodes overruled it."""
+        """Notes on terminals that are known only from a quantity's name, or whose nodes contradict the name."""
         by_name, notes = [], []
         for branch in (each for each in used if not each.is_chosen):
             quantity = branch.quantity
@@ -125,10 +133,10 @@ class NodeMap:
             elif _contradicts_name(branch, volts):
                 notes.append(
                     f"In .mdm files, {quantity.name} lies between the nodes {' and '.join(quantity.nodes).upper()}, "
-                    f"which its name contradicts. The nodes were believed; {_HOW_TO_OVERRIDE}"
+                    f"which its name contradicts. The nodes were used; {_HOW_TO_OVERRIDE}"
                 )
         if by_name:
-            # Without the list of names, since the files of one folder differ in theirs.
+            # The names are not listed, so that all the files of a folder give the same note.
             notes.append(
                 "Where the nodes in .mdm files are not a MOSFET's, names such as vg and id are the only evidence of "
                 f"the terminals; {_HOW_TO_OVERRIDE}"
@@ -136,7 +144,7 @@ class NodeMap:
         return notes
 
     def _terminals_from_names(self) -> dict[str, str]:
-        """For nodes that say nothing, the terminal in the name of a source or meter on them."""
+        """The terminal of each unrecognised node, from the name of a source or meter on it."""
         found: dict[str, str] = {}
         driven = {self._stated.get(each.nodes[0]) for each in self.quantities if each.mode == "v"}
         named = [
@@ -159,17 +167,20 @@ class NodeMap:
         return found
 
     def _branches(self, mode: str) -> list[Branch]:
-        """Those that the user chose come first, and then sources before meters, since the first one counts."""
+        """The branches in order of precedence: the user's choices, then sources, then meters."""
         chosen, others = [], []
         for quantity in sorted(self.quantities, key=lambda each: each.is_output):
             if quantity.name in self.chosen:
                 column, sign = self.chosen[quantity.name]
-                if ends := terminals_in_name(column, mode):
+                ends = terminals_in_name(column, mode)
+                if ends:
                     chosen.append(Branch(quantity, ends[0], ends[1] or GROUND, sign, is_chosen=True))
             elif quantity.mode == mode and not _CAPACITANCE_NAME.fullmatch(quantity.name):
                 others.append(Branch(quantity, *self.ends(quantity)))
-            elif not quantity.mode and (ends := terminals_in_name(quantity.name, mode)):
-                others.append(Branch(quantity, ends[0], ends[1] or GROUND))
+            elif not quantity.mode:
+                ends = terminals_in_name(quantity.name, mode)
+                if ends:
+                    others.append(Branch(quantity, ends[0], ends[1] or GROUND))
         taken = {branch.plus for branch in chosen if branch.minus == GROUND or branch.plus != "s"}
         return chosen + [branch for branch in others if branch.plus not in taken]
 
@@ -183,12 +194,13 @@ def _terminals_of_nodes(nodes: set[str]) -> dict[str, str]:
 
 
 def _contradicts_name(branch: Branch, volts: Columns) -> bool:
-    if not (named := terminals_in_name(branch.quantity.name, branch.quantity.mode)):
+    named = terminals_in_name(branch.quantity.name, branch.quantity.mode)
+    if not named:
         return False
     if named[0] != branch.plus:
         # The substrate of SOI is its back gate.
         return not (branch.plus == "e" and "sub" in branch.quantity.name)
     if branch.quantity.mode == "i" or named[1] in ("", branch.minus):
         return False
-    # `vgs` against ground is true to its name while the source is grounded too.
+    # A `vgs` that is measured to ground agrees with its name as long as the source is grounded too.
     return bool(np.any(volts.get(named[1], 0.0) != volts.get(branch.minus, 0.0)))

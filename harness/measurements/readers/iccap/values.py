@@ -1,4 +1,4 @@
-"""What an .mdm file says of the transistor and its temperature."""
+"""The instance parameters, polarity and temperature in an .mdm file."""
 
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,7 +14,7 @@ from harness.measurements.readers.iccap import file_names
 from harness.measurements.readers.iccap.syntax import Columns, MdmHeader, number_at
 
 _TEMPERATURE_NAMES = ("temp", "temperature", "ptemp")
-# Instance parameters of the BSIM models that do something unless they are zero, or for the factors one.
+# BSIM instance parameters that have no column. They have no effect if an offset is zero or a factor is one.
 _BSIM_OFFSETS = (
     *("sc", "sca", "scb", "scc", "delvto", "delvt0", "dtemp", "xgw", "min", "geo", "geomod", "rgeomod", "rdc", "rsc"),
     *("rgatemod", "rbodymod", "nqsmod", "trnqsmod", "acnqsmod", "rbdb", "rbsb", "rbpb", "rbps", "rbpd"),
@@ -38,7 +38,8 @@ def instance_columns(
     # A junction's size is otherwise AD and PD, or AS and PS.
     wanted = {*column_of.values(), "area", "perimeter"}
     columns: Columns = {}
-    used, notes = set(), []
+    used = set()
+    notes = []
     for name in sorted(read, key=lambda each: each not in chosen):
         quantity = header.quantities.get(name)
         parameter = quantity.nodes[0] if quantity and quantity.mode == "p" else ""
@@ -54,9 +55,10 @@ def instance_columns(
                 f"In .mdm files, the input {name} sets {parameter.upper()}. It was read as {column}, {evidence}."
             )
     taken = {column for column, _ in chosen.values()}
-    # Where both are present, MAIN.W is the transistor's and W may be anything's.
+    # Where both are present, MAIN.W is the transistor's and W may belong to something else.
     for name in sorted(header.values, key=lambda each: (each not in chosen, not each.startswith("main."))):
-        (text, line), bare = header.values[name], name.removeprefix("main.")
+        text, line = header.values[name]
+        bare = name.removeprefix("main.")
         column, sign = chosen.get(name) or (column_of.get(bare, ""), 1)
         if column in wanted and column not in columns and (name in chosen or column not in taken):
             # After a temperature, K is never kilo.
@@ -72,15 +74,17 @@ def instance_columns(
 def stated_polarity(path: Path, header: MdmHeader) -> tuple[float, list[str]]:
     """1 for n-channel, -1 for p-channel and NaN if nothing says, with notes."""
     text = header.text_of("type") or header.text_of("main.type")
-    if (stated := _number_or_none(text) or file_names.polarity_from_name(text)) in (1, -1):
+    stated = _number_or_none(text) or file_names.polarity_from_name(text)
+    if stated in (1, -1):
         return float(stated or 0), []
-    if named := file_names.polarity_from_name(path.stem):
+    named = file_names.polarity_from_name(path.stem)
+    if named:
         return float(named), ["The polarity of C-V and diode data was taken from the .mdm files' names."]
     return np.nan, []
 
 
 def resolve_temperature(path: Path, columns: Columns, given: Collection[str]) -> list[str]:
-    """Leave `temp` in Celsius, or out if only the user can say. Returns notes."""
+    """Convert `temp` to Celsius, or remove it if it is ambiguous and the user gave one. Returns notes."""
     kelvin = file_names.kelvin_from_name(path)
     if "temp" not in columns:
         if not kelvin:

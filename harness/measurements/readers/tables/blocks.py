@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from harness._util.summaries import some
 from harness.measurements.columns import DESCRIPTIVE, STRUCTURE_KINDS
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables.cells import Cells, is_number
@@ -21,7 +22,7 @@ class BlockLayout:
     filled: list[np.ndarray]
     captions: set[int] = field(default_factory=set)
     listed: dict[int, list[tuple[str, ColumnMeaning, str]]] = field(default_factory=dict)
-    """For each block, the header, meaning and cell of what a list beside the blocks says of it."""
+    """For each block, the header, meaning and cell of each value that a side table lists for it."""
     notes: list[str] = field(default_factory=list)
 
 
@@ -47,14 +48,20 @@ def _has_numbers(column: Cells) -> bool:
 
 
 def _divide(raw: RawTable, layout: BlockLayout, spans: list[range]) -> None:
-    """A block ends at an empty column, or at a caption: a header over no numbers, about the matrix after it."""
-    meanings, block = layout.meanings, -1
+    """Assign the columns to blocks.
+
+    A block ends at an empty column or at a caption, which is a header without numbers that describes the next matrix.
+    """
+    meanings = layout.meanings
+    block = -1
     numeric = [_has_numbers(column) for column in raw.columns]
     has_matrix = any(each.is_step_only and has for each, has in zip(meanings, numeric, strict=False))
     says_current = has_matrix and any(
         each.name == "id" and not each.is_step_only and not has for each, has in zip(meanings, numeric, strict=False)
     )
-    quantity, fixed, is_open = ColumnMeaning("id"), tuple[tuple[str, str], ...](), False
+    quantity = ColumnMeaning("id")
+    fixed: tuple[tuple[str, str], ...] = ()
+    is_open = False
     for span in spans:
         block += 1
         if is_open:
@@ -66,7 +73,8 @@ def _divide(raw: RawTable, layout: BlockLayout, spans: list[range]) -> None:
             is_caption = unchosen.name == "id" or (says_current and text and not unchosen.name)
             if has_matrix and not numeric[index] and is_caption and not _is_empty_step(raw, layout, index):
                 if is_open:
-                    block, fixed, is_open = block + 1, (), False
+                    block += 1
+                    fixed, is_open = (), False
                 fixed += unchosen.fixed
                 quantity = quantity if unchosen.is_step_only else unchosen
                 meanings[index] = ColumnMeaning(None)
@@ -74,10 +82,11 @@ def _divide(raw: RawTable, layout: BlockLayout, spans: list[range]) -> None:
             elif each.is_step_only and numeric[index]:
                 is_open = True
                 name = each.name if quantity.name == "id" or each.rank >= CHOSEN else None
-                unit, sign = each.unit or quantity.unit, each.sign * (quantity.sign if each.rank < CHOSEN else 1)
+                unit = each.unit or quantity.unit
+                sign = each.sign * (quantity.sign if each.rank < CHOSEN else 1)
                 meanings[index] = replace(each, name=name, unit=unit, sign=sign, fixed=each.fixed + fixed)
             layout.blocks[index] = block
-    # The sweep of a matrix that holds no current is neither a side table nor another block's.
+    # Ignore the swept voltage of a matrix that holds no current, so that no other block uses it.
     matrices = {layout.blocks[at] for at, each in enumerate(meanings) if each.is_step_only}
     others = matrices - {layout.blocks[at] for at, each in enumerate(meanings) if each.name == "id"}
     for index, each in enumerate(meanings):
@@ -91,7 +100,7 @@ def _divide(raw: RawTable, layout: BlockLayout, spans: list[range]) -> None:
 
 
 def _is_empty_step(raw: RawTable, layout: BlockLayout, index: int) -> bool:
-    """A step that was never measured, as opposed to a caption: it steps what a neighbour with readings does."""
+    """Whether a column is a step that was never measured, and not a caption: a neighbour steps the same bias."""
     plain = ReadOptions()
     own = parse_header(raw.headers[index], 0, plain)
     others = [parse_header(text, 0, plain) for text in raw.headers[max(index - 1, 0) : index + 2]]
@@ -100,7 +109,7 @@ def _is_empty_step(raw: RawTable, layout: BlockLayout, index: int) -> bool:
 
 
 def _check_bare_currents(raw: RawTable, layout: BlockLayout) -> None:
-    """A bare I is the drain's only beside a transistor's voltage, and not where it counts the rows."""
+    """A column called I is the drain current only beside a transistor's voltage, and if it is not a row index."""
     names = {tidy_column(each.name) for each in layout.meanings}
     has_other = any(each.name == "id" and each.rank > BARE for each in layout.meanings)
     for index, each in enumerate(layout.meanings):
@@ -114,8 +123,9 @@ def _check_bare_currents(raw: RawTable, layout: BlockLayout) -> None:
 
 
 def _exclude_side_tables(raw: RawTable, layout: BlockLayout) -> dict[int, ColumnMeaning]:
-    """Take away the meaning of the columns whose rows are not those of the readings."""
-    meanings, side_columns = layout.meanings, {}
+    """Ignore the columns whose rows do not line up with the readings, and return what they meant."""
+    meanings = layout.meanings
+    side_columns = {}
     measured = {layout.blocks[at] for at, each in enumerate(meanings) if each.name in ("id", *STRUCTURE_KINDS)}
     rows = np.zeros(len(raw.lines), dtype=bool)
     for index, each in enumerate(meanings):
@@ -123,7 +133,8 @@ def _exclude_side_tables(raw: RawTable, layout: BlockLayout) -> dict[int, Column
             rows |= layout.filled[index]
     inside = {tidy_column(each.name) for at, each in enumerate(meanings) if layout.blocks[at] in measured}
     for index, each in enumerate(meanings):
-        if not measured or not each.name or each.rank >= CHOSEN or not (mask := layout.filled[index]).any():
+        mask = layout.filled[index]
+        if not measured or not each.name or each.rank >= CHOSEN or not mask.any():
             continue
         if layout.blocks[index] not in measured:
             fits = np.array_equal(mask, rows) or (mask.sum() == 1 and mask[rows.argmax()])
@@ -134,19 +145,23 @@ def _exclude_side_tables(raw: RawTable, layout: BlockLayout) -> dict[int, Column
                 continue
         elif each.name not in DESCRIPTIVE or not _is_list(raw.columns[index], mask, rows):
             continue
-        side_columns[index], meanings[index] = each, ColumnMeaning(None)
+        side_columns[index] = each
+        meanings[index] = ColumnMeaning(None)
     return side_columns
 
 
 def _is_list(column: Cells, mask: np.ndarray, rows: np.ndarray) -> bool:
-    """Whether values run down from the top, changing as no sweep's conditions do, and end where the readings do not."""
+    """Whether a column is a separate list: it starts at the top, changes often, and ends before the readings do."""
     count = int(mask.sum())
     changes = sum(bool(column[row] != column[row - 1]) for row in range(1, count))
     return 1 < count != rows.sum() and bool(mask[:count].all()) and 2 * changes >= count and not mask[rows][-1:].all()
 
 
 def _list_sizes(raw: RawTable, layout: BlockLayout, side_columns: dict[int, ColumnMeaning]) -> None:
-    """A foundry lists its sizes once, and repeats one set of blocks for each. Other side tables are only named."""
+    """Apply a list of sizes to the blocks. A foundry sheet lists them once, and has a set of blocks for each.
+
+    Any other side table only gets a note.
+    """
     if not side_columns:
         return
     headers: dict[int, list[str]] = {}
@@ -154,7 +169,8 @@ def _list_sizes(raw: RawTable, layout: BlockLayout, side_columns: dict[int, Colu
         if each.is_step_only:
             headers.setdefault(layout.blocks[index], []).append(raw.headers[index])
     counts = {int(layout.filled[index].sum()) for index in side_columns}
-    count, sets = counts.pop(), list(headers.values())
+    count = counts.pop()
+    sets = list(headers.values())
     period = len(sets) // count
     if (
         {"w", "l"} <= {each.name for each in side_columns.values()}
@@ -175,7 +191,7 @@ def _list_sizes(raw: RawTable, layout: BlockLayout, side_columns: dict[int, Colu
     else:
         index, each = next(iter(side_columns.items()))
         layout.notes.append(
-            f"{_name(raw)}: {', '.join(raw.headers[at] for at in list(side_columns)[:8])} taken for a side table, "
+            f"{_name(raw)}: {some([raw.headers[at] for at in side_columns])} taken as a side table, "
             f"whose rows are not those of the readings. If they are, give --column {each.name}={index + 1}."
         )
 

@@ -27,7 +27,7 @@ _NUMERIC = re.compile(r"(?:[NCTXVL] *)?[-+−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][
 
 
 def is_number(cell: str) -> bool:
-    """A channel's name such as V1 is none, though it looks like a flagged reading."""
+    """Whether a cell holds a number. A channel name such as V1 does not, though it resembles a flagged reading."""
     return bool(_NUMERIC.fullmatch(cell)) and not (cell[0].isupper() and cell[1:].isdigit())
 
 
@@ -47,7 +47,7 @@ def labels(cells: Cells) -> np.ndarray:
 
 
 def flags(cells: Cells) -> np.ndarray:
-    """From a column that says whether a limit was reached, or that names the fault."""
+    """The flags in a column that says whether a limit was reached, or that names the fault."""
     words = dict.fromkeys(("", "0", "0.0", "f", "false", "no")) | dict.fromkeys(
         ("1", "1.0", "t", "true", "yes"), "limit"
     )
@@ -85,14 +85,17 @@ def numbers(
 
 
 def _number(cell: str, name: str, unit: str) -> float:
-    if status := _STATUS_LETTER.match(cell):
+    status = _STATUS_LETTER.match(cell)
+    if status:
         cell = cell[status.end() :]
     cell = cell.removesuffix(unit).rstrip() or cell
     if name == "temp":
         for scale, offset in ((_KELVIN, ZERO_CELSIUS), (_CELSIUS, 0.0)):
-            if (found := scale.search(cell)) and (not unit or scale.match(unit)):
+            found = scale.search(cell)
+            if found and (not unit or scale.match(unit)):
                 return round(parse_number(cell[: found.start()]) - (0.0 if unit else offset), 9)
-    value, last = parse_number(cell.replace("°", "")), cell[-1].upper()
+    value = parse_number(cell.replace("°", ""))
+    last = cell[-1].upper()
     if unit and last.isalpha():
         raise ValueError(f"'{cell}' has a unit, and so has the header")
     if last in "VA" and last != UNITS.get(name):
@@ -114,7 +117,7 @@ def _without_decimal_commas(
 
 
 def _power(name: str, unit: str) -> int | None:
-    """Of ten, if the unit is one of this column."""
+    """The power of ten that converts the unit to SI, or None if it is not a unit of this column."""
     unit = _WORD.sub(lambda word: _WORDS[word[1].lower()], unit).replace("²", "2").replace("^", "").replace(" ", "")
     if not unit or (name == "temp" and (_KELVIN.match(unit) or _CELSIUS.match(unit))):
         return 0
@@ -128,7 +131,8 @@ def is_unit_of(name: str, unit: str) -> bool:
 
 
 def to_si(place: str, name: str, unit: str, values: np.ndarray) -> np.ndarray:
-    if (power := _power(name, unit)) is None:
+    power = _power(name, unit)
+    if power is None:
         raise InputError(f"{place}: '{unit}' is not a unit of {name}. Correct the header, or convert the column to SI.")
     if name == "temp" and _KELVIN.match(unit):
         return np.round(values - ZERO_CELSIUS, 9)

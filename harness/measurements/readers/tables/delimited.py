@@ -1,4 +1,4 @@
-"""CSV and its relatives: text whose cells are set apart by one character."""
+"""CSV and other text whose cells are separated by one character."""
 
 import csv
 import re
@@ -23,7 +23,8 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[RawT
         # The wrong separator may leave a line as one cell that is too long to read.
         with suppress(NoSweepError):
             rows.extend(islice(split(path, text, delimiter), HEAD_ROWS))
-        has_numbers, (score, index) = first_numeric(rows) is not None, header_score(rows, options)
+        has_numbers = first_numeric(rows) is not None
+        score, index = header_score(rows, options)
         # Prose, too, splits into words that may be column names, but the numbers under it do not split with it.
         splits = has_numbers or (delimiter != " " and score > 1 and any(cells[1:] for _, cells in rows[index + 1 :]))
         return splits, score if has_numbers or (score > 1 and delimiter != " ") else 0, has_numbers
@@ -36,7 +37,7 @@ def read_delimited(path: Path, text: str, options: ReadOptions) -> Iterator[RawT
         # Keithley's and Excel's text exports drop the tabs of empty cells at a row's end. A cut file ends unevenly.
         width = max(len(cells) for _, cells in rows[:HEAD_ROWS])
         rows = [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
-    return find_tables(str(path), rows, options, delimiter, min_known=1 + options.needs_current)
+    return find_tables(str(path), rows, options, delimiter, min_known=2 if options.needs_current else 1)
 
 
 def split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
@@ -47,7 +48,8 @@ def split(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for fields in reader:
-            if any(cells := [cell.strip() for cell in fields]):
+            cells = [cell.strip() for cell in fields]
+            if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise NoSweepError(f"{path}:{reader.line_num}: not readable as a table ({error}). Save it as CSV.") from None

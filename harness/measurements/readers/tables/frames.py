@@ -26,7 +26,7 @@ class Frame:
     """Its name in messages."""
     headers: list[str]
     rows: list[Row]
-    """Each under its label in the index if those are distinct whole numbers, and else under its position."""
+    """Rows are numbered by the index if it holds distinct integers, and otherwise by position."""
 
     @classmethod
     def of(cls, frame: pd.DataFrame, path: Path) -> "Frame":
@@ -34,7 +34,7 @@ class Frame:
             raise InputError(f"{path}: it is empty. Check the selection that made it.")
         if len(frame) > MAX_POINTS or frame.shape[1] > MAX_COLUMNS:
             raise InputError(f"{path}: more than the limit of {MAX_POINTS:,} rows or {MAX_COLUMNS:,} columns. Thin it.")
-        # The option `columns` counts from 1, so it would take such a label for its neighbour.
+        # The option `columns` counts from 1, so it would mistake such a label for the column before it.
         if list(frame.columns) == list(range(frame.shape[1])):
             raise InputError(f"{path}: its columns have no names. Name them, as in frame.columns = ['vg', 'vd', 'id'].")
         index = frame.index
@@ -47,7 +47,7 @@ class Frame:
         return cls(path, _headers(labels), [(line, cells) for line, cells in rows if any(cells)])
 
     def as_bytes(self) -> bytes:
-        """For what is judged by a file's content: its digest, whether it states a unit, and whose output it is."""
+        """The table as CSV text, for its digest and for the checks that examine a file's content."""
         lines = [self.headers, *(cells for _, cells in self.rows)]
         return "\n".join(map(",".join, lines)).encode(errors="replace")
 
@@ -59,20 +59,26 @@ class Frame:
 
 
 def _headers(labels: Sequence[Hashable]) -> list[str]:
-    """The lower levels of a header are taken as a row of units is."""
+    """One header for each column. The lower levels of a MultiIndex are treated as a row of units."""
     headers: list[str] = []
     for label in labels:
         parts = (str(part).strip() for part in (label if isinstance(label, tuple) else (label,)))
         name, *units = [part for part in parts if part and not _UNNAMED.fullmatch(part)] or [""]
-        if (repeated := _REPEATED.fullmatch(name)) and repeated[1] in headers:
+        repeated = _REPEATED.fullmatch(name)
+        if repeated and repeated[1] in headers:
             name = repeated[1]
         headers.append(name + "".join(f" ({unit.strip('()[]')})" for unit in units))
     return headers
 
 
 def _cells(column: pd.Series | pd.Index) -> list[str]:
-    """A float prints with the digits that give it back, and the die 3.0 is the die 3."""
-    return [
-        "" if blank else str(value).removesuffix(".0") if isinstance(value, float | np.floating) else str(value).strip()
-        for value, blank in zip(column.to_numpy(), pd.isna(column), strict=True)
-    ]
+    """The values as text. Floats keep every digit, but lose a trailing .0 so that die 3.0 is die 3."""
+    cells = []
+    for value, blank in zip(column.to_numpy(), pd.isna(column), strict=True):
+        if blank:
+            cells.append("")
+        elif isinstance(value, float | np.floating):
+            cells.append(str(value).removesuffix(".0"))
+        else:
+            cells.append(str(value).strip())
+    return cells

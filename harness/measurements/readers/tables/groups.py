@@ -25,12 +25,13 @@ class _Candidates:
     every: list[int] = field(default_factory=list)
     by_key: dict[_Key, list[int]] = field(default_factory=dict)
     free: list[int] = field(default_factory=list)
-    """Those of no group in particular."""
+    """The columns that belong to no particular group."""
     free_headers: set[str] = field(default_factory=set)
 
 
 def find_groups(raw: RawTable, layout: BlockLayout, options: ReadOptions) -> list[list[int]]:
-    keys, blocks = _keys(raw, layout), _candidates_by_block(layout)
+    keys = _keys(raw, layout)
+    blocks = _candidates_by_block(layout)
     for block in blocks.values():
         for candidates in block.values():
             for index in candidates.every:
@@ -66,7 +67,8 @@ def find_groups(raw: RawTable, layout: BlockLayout, options: ReadOptions) -> lis
 
 
 def _keys(raw: RawTable, layout: BlockLayout) -> list[_Key]:
-    seen, keys = Counter[tuple[int, str]](), []
+    seen: Counter[tuple[int, str]] = Counter()
+    keys = []
     for text, each, block in zip(raw.headers, layout.meanings, layout.blocks, strict=True):
         seen[block, text.lower()] += 1
         keys.append((each.fixed, each.number, seen[block, text.lower()]))
@@ -107,7 +109,7 @@ def _with_shared_columns(
 
 
 def _shared(candidates: _Candidates, current: int, order: int, currents: int) -> list[int]:
-    """Of a header that is repeated: one for each current if they are as many, and else the nearest before it."""
+    """Choose among columns with one header: one for each current if they are as many, or the nearest before it."""
     if len(candidates.free_headers) != 1:
         return candidates.free or (candidates.every if currents == 1 else [])
     if currents == 1:
@@ -124,7 +126,7 @@ def _one_of(raw: RawTable, name: str, candidates: list[int]) -> list[int]:
     if other is None:
         return candidates[:1]
     if name in READINGS and name != "id":
-        return []  # The drain current is of use without it, and a note names what is not used.
+        return []  # The drain current can be used without it, and a note names the unused columns.
     raise InputError(
         f"{raw.at_header}: two columns could be {name}, {candidates[0] + 1} and {other + 1} of "
         f"{describe_headers(raw.headers)}. "

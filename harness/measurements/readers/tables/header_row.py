@@ -1,4 +1,4 @@
-"""Which row is a table's header, and what its cells are once separators and units are put back into them."""
+"""Finding a table's header row, and rejoining headers that a separator has split."""
 
 import re
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _STEP_LINE = re.compile(r"step information:?|\((?:run|step): *\d+/\d+\)", re.IGN
 _AURORA = re.compile(r"variable\s+", re.IGNORECASE)
 # The header, a row of units and a rule may follow the titles before the first numbers do.
 HEAD_ROWS = MAX_TITLE_ROWS + 4
-_MAX_SCORED_COLUMNS = 500
+MAX_SCORED_COLUMNS = 500
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ def stated(cells: Sequence[str]) -> list[tuple[str, str]]:
     if not any("=" in cell for cell in cells):
         return []
     text = _STEP_LINE.sub(" ", COMMENT.sub("", " ".join(filter(None, cells)), count=1))
-    if keyword := _AURORA.match(text):
+    keyword = _AURORA.match(text)
+    if keyword:
         text = re.sub(r"\b[Tt](?=\s*=)", "temp", text[keyword.end() :])
     found, rest = statements(text)
     return [] if rest.strip(" ,;/") else found
@@ -42,14 +43,15 @@ def stated(cells: Sequence[str]) -> list[tuple[str, str]]:
 
 def header_score(rows: Sequence[Row], options: ReadOptions) -> tuple[int, int]:
     """How many kinds of column the best row names, and that row's index. Only rows above numbers are tried."""
-    best, numeric_run = (0, 0), 0
+    best = (0, 0)
+    numeric_run = 0
     for index, (_, cells) in enumerate(rows[: MAX_TITLE_ROWS + 1]):
         numeric_run = numeric_run + 1 if is_numeric(cells) else 0
         if numeric_run and best[0] > 1 or numeric_run > 3 and best[0]:
             break
         if not numeric_run:
             names = {
-                parse_header(cell, 0, options).name for cell in uncommented(cells[:_MAX_SCORED_COLUMNS]) if cell
+                parse_header(cell, 0, options).name for cell in uncommented(cells[:MAX_SCORED_COLUMNS]) if cell
             } - {None}
             if len(names) >= max(best[0], 1) and len(uncommented(cells)) > 1 and not (best[0] and stated(cells)):
                 best = (len(names), index)
@@ -61,12 +63,14 @@ def first_numeric(rows: Sequence[Row]) -> int | None:
 
 
 def find_header(rows: Sequence[Row], options: ReadOptions, delimiter: str) -> HeaderRow:
-    """Without names, the columns are called by their numbers."""
+    """The header of the first table. If it has none, the columns are named by their numbers."""
     rows = rows[:HEAD_ROWS]
-    (score, index), first = header_score(rows, options), first_numeric(rows)
+    score, index = header_score(rows, options)
+    first = first_numeric(rows)
     if first is None:
         return HeaderRow(index, uncommented(rows[index][1]), index + 1) if rows else HeaderRow(0, [], 0)
-    if steps := _matrix_header(rows, first, options):
+    steps = _matrix_header(rows, first, options)
+    if steps:
         return HeaderRow(first, steps, first + 1)
     note = ""
     if score >= 2 or (score and index >= first - 2):
@@ -81,12 +85,9 @@ def find_header(rows: Sequence[Row], options: ReadOptions, delimiter: str) -> He
     width = _width(rows[first][1])
     if first and not note and not stated(rows[first - 1][1]):
         has_units = first > 1 and all(is_unit(cell.strip("()[]")) for cell in rows[first - 1][1] if cell)
-        for above in (first - 2, first - 1)[not has_units :]:
-            if (
-                _width(names := rejoin_headers(uncommented(rows[above][1]), width, delimiter))
-                == width
-                == sum(map(bool, names))
-            ):
+        for above in (first - 2, first - 1) if has_units else (first - 1,):
+            names = rejoin_headers(uncommented(rows[above][1]), width, delimiter)
+            if _width(names) == width == sum(map(bool, names)):
                 return HeaderRow(above, names, above + 1)
     return HeaderRow(first, [str(position) for position in range(1, width + 1)], first, note)
 
@@ -100,7 +101,7 @@ def _width(cells: Sequence[str]) -> int:
 
 
 def is_complete(cells: Sequence[str], names: Sequence[str]) -> bool:
-    """Whether a row has a cell for each name. It may stop, or go on, where an empty column sets a side table apart."""
+    """Whether a row has a cell for each name. It may be shorter or longer where a side table begins."""
     named = _width(names)
     if len(cells) < named:
         return not names[len(cells)] or not names[len(cells) - 1]
@@ -108,7 +109,7 @@ def is_complete(cells: Sequence[str], names: Sequence[str]) -> bool:
 
 
 def _start_of_numbers(rows: Sequence[Row], first: int) -> int:
-    """Past any counts and settings: lone rows of numbers, narrower than those that follow."""
+    """The first row of data, after any counts or settings: single rows of numbers that differ in width."""
     widths = [_width(cells) if is_numeric(cells) else 0 for _, cells in rows[first:]]
     start = first
     for width, run in groupby(widths):
@@ -128,18 +129,19 @@ def is_matrix_header(cells: Sequence[str]) -> bool:
 
 
 def _matrix_header(rows: Sequence[Row], first: int, options: ReadOptions) -> list[str] | None:
-    cells, below = rows[first][1], rows[first + 1][1] if first + 1 < len(rows) else []
+    cells = rows[first][1]
+    below = rows[first + 1][1] if first + 1 < len(rows) else []
     if not is_numeric(below) or _width(cells) != _width(below) or len(cells) > MAX_COLUMNS:
         return None
     corner = next(position for position, cell in enumerate(below) if cell)
-    # With the steps named, any corner will do, even an empty one.
+    # If the user says what is stepped, the corner cell may hold any text, or none.
     asked = STEP in map(str.lower, options.columns.values()) and not is_number(cells[corner])
     if not is_number(below[corner]) or not (is_matrix_header(cells) or asked):
         return None
     swept, _, stepped = (part.strip() for part in cells[corner].partition("\\"))
     name = parse_header(stepped, 0, ReadOptions())
     suffix = name.unit or "V"
-    steps = [cell + suffix * (not cell[-1:].isalpha()) if cell else "" for cell in cells[corner + 1 :]]
+    steps = [cell + suffix if cell and not cell[-1].isalpha() else cell for cell in cells[corner + 1 :]]
     template = f"{name.name}={{}}" if name.name else "({})"
     return [*[""] * corner, swept, *(step and template.format(step) for step in steps)]
 
@@ -150,7 +152,7 @@ def uncommented(cells: list[str]) -> list[str]:
 
 
 def rejoin_headers(names: list[str], width: int, delimiter: str) -> list[str]:
-    """Where there are more names than cells under them, join those that a separator inside a header has cut."""
+    """If there are more names than cells under them, rejoin the headers that a separator has split."""
     if _width(names) <= width or delimiter in ("", "\t") or len(names) > 2 * MAX_COLUMNS:
         return names
     if names[0].upper() == "TABLE":
@@ -175,7 +177,7 @@ def rejoin_headers(names: list[str], width: int, delimiter: str) -> list[str]:
 
 
 def _continues(last: str, name: str) -> bool:
-    """As `mA` does `Id`, and `Current` does `Drain`."""
+    """Whether `name` is the rest of the header `last`, as `mA` is of `Id`, and `Current` of `Drain`."""
     plain = ReadOptions()
     if is_unit(name) or name in ("in", "=", "/") or last.endswith("="):
         return True

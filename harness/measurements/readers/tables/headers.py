@@ -10,7 +10,7 @@ from harness.measurements.tidy.table import REFERRED
 
 # Stands for a value in the headers that names no terminal, as in `Id (2.5V)`.
 STEP = "step"
-# Ranks: a bare I yields to any other current, and `--column` outranks all, the more so if it quotes the whole header.
+# Ranks of a column: a plain I is the lowest. One chosen by `--column` is high, and highest if its whole header matches.
 BARE, CHOSEN, _CHOSEN_EXACTLY = -1, 2, 3
 
 _PLAIN = {name: name for name in NAMEABLE} | SPELLINGS
@@ -32,7 +32,7 @@ _UNIT = (
     r"[°º]?\s?[kmuµμnpf]?(?:[VACKF]|m(?:\^?2|²)?)|deg(?:rees?)?\.? ?[CK]|(?i:kelvins?|celsius|microns?"
     r"|(?:milli|micro|nano|pico)?(?:volts?|amp(?:ere)?s?))"
 )
-# One that cannot be mistaken for a word, wherever in a header it stands.
+# Units that cannot be mistaken for a word, wherever they are in a header.
 _UNIT_IN_TEXT = re.compile(
     r"(?<![A-Za-z\d])(?<!\d )(?:[muµμnp][AV]|[uµμn]m|(?i:(?:milli|micro|nano|pico)(?:volt|amp(?:ere)?)s?))(?![A-Za-z])"
 )
@@ -59,13 +59,13 @@ class ColumnMeaning:
     unit: str = ""
     sign: int = 1
     fixed: tuple[tuple[str, str], ...] = ()
-    """Names and values that hold for this column alone."""
+    """The names and values that the header states for this column, as in `Id (Vg=1)`."""
     number: str = ""
     """Which group of columns it belongs to, as in `DrainI(2)`."""
     rank: int = 0
-    """Of two columns for one quantity, that of the higher rank is meant."""
+    """If two columns give the same quantity, the one of higher rank is used."""
     unknown_unit: str = ""
-    """What stands where a unit would, and is neither a unit nor a known remark."""
+    """Text in the place of a unit that is neither a unit nor a known remark."""
     is_step_only: bool = False
     """Whether it names a bias and no quantity, as `Vgs=1` over a column of a matrix does."""
 
@@ -101,7 +101,7 @@ def stated_column(word: str, options: ReadOptions) -> str | None:
 
 
 def parse_header(text: str, position: int, options: ReadOptions) -> ColumnMeaning:
-    """`position` counts columns from 1; with 0, none is chosen by its number."""
+    """What a header means. `position` counts columns from 1; give 0 to ignore columns chosen by number."""
     bare, own = _parse_without_options(text)
     if not options.columns:
         return own
@@ -110,7 +110,8 @@ def parse_header(text: str, position: int, options: ReadOptions) -> ColumnMeanin
     if not name:
         name, sign = _chosen_column([bare, re.sub(r"^[viVI]\((.*)\)$", r"\1", bare)], 0, options)
     if name:
-        unit = own.unit or (found[0] if (found := _UNIT_IN_TEXT.search(statements(text)[1])) else "")
+        found = _UNIT_IN_TEXT.search(statements(text)[1])
+        unit = own.unit or (found[0] if found else "")
         return replace(own, name=name, unit=unit, sign=sign, rank=rank)
     return replace(own, name=None) if tidy_column(own.name) in map(tidy_column, options.columns) else own
 
@@ -139,20 +140,24 @@ def _parse_without_options(text: str) -> tuple[str, ColumnMeaning]:
                 elif part != unit:
                     unknown_unit = part
         bare = match[1]
-    if not unit and not _known_column(bare)[0] and (match := _TRAILING_UNIT.fullmatch(bare)):
+    match = _TRAILING_UNIT.fullmatch(bare)
+    if match and not unit and not _known_column(bare)[0]:
         bare, unit = match[1], match[2]
     word = bare.removeprefix("-")
     name, rank = _known_column(word)
-    if name is None and (numbered := re.fullmatch(r"(.*[a-zA-Z])[ _#]*(\d+)", word)):
+    numbered = re.fullmatch(r"(.*[a-zA-Z])[ _#]*(\d+)", word)
+    if name is None and numbered:
         # I1 is an analyser's first channel, which may be any terminal's.
         name, rank = (None, 0) if numbered[1].lower() == "i" else _known_column(numbered[1])
         number = numbered[2]
     if word.lower() == "t" and re.fullmatch(r"\W*(deg.*|[CK]|kelvins?|celsius)", unit.replace("º", ""), re.IGNORECASE):
         name = "temp"
-    if name is None and word.lower() in _TERMINALS and (kind := {"V": "v", "A": "i"}.get(unit[-1:])):
+    kind = {"V": "v", "A": "i"}.get(unit[-1:])
+    if name is None and word.lower() in _TERMINALS and kind:
         # A terminal's name alone, as in `Gate (V)`: the unit says which quantity.
         name, rank = _known_column(kind + word)
-    if is_step_only := bool(fixed and not bare):
+    is_step_only = bool(fixed and not bare)
+    if is_step_only:
         name, rank = "id", 0
     sign = -1 if (word != bare) != (name == "isd") else 1
     return bare, ColumnMeaning(
@@ -161,10 +166,11 @@ def _parse_without_options(text: str) -> tuple[str, ColumnMeaning]:
 
 
 def _chosen_column(texts: list[str], position: int, options: ReadOptions) -> tuple[str | None, int]:
-    """Digits always count columns, even where a header is a number too."""
+    """The column and sign that `--column` gives a header. Digits always mean a position, never a header."""
     wanted = {text.lower() for text in texts if text and not text.isdigit()} | ({str(position)} if position else set())
     for name, header in options.columns.items():
-        if (header := header.strip().lower()) in wanted:
+        header = header.strip().lower()
+        if header in wanted:
             return name, 1
         if header.startswith("-") and header[1:] in wanted:
             return name, -1
@@ -173,6 +179,7 @@ def _chosen_column(texts: list[str], position: int, options: ReadOptions) -> tup
 
 @lru_cache(maxsize=4096)
 def _known_column(text: str) -> tuple[str | None, int]:
+    """The column that a name stands for, and its rank."""
     word = re.sub(r"[\s_{}$]", "", text.lower())
     if match := re.fullmatch(r"ix\(.*:(\w+)\)|@m\w*\[i(d)s?\]", word):
         word = f"i{match[1] or match[2]}"
@@ -186,14 +193,15 @@ def _known_column(text: str) -> tuple[str | None, int]:
     if word == "i":
         return "id", BARE
     # A TCAD contact's name is free, as in `ndrain` or `gate_contact`.
-    if (match := re.fullmatch(rf"(\w*?)({_TERMINAL})(\w*?)(outervoltage|totalcurrent)", word)) and (
-        match[1] or match[3]
-    ):
+    match = re.fullmatch(rf"(\w*?)({_TERMINAL})(\w*?)(outervoltage|totalcurrent)", word)
+    if match and (match[1] or match[3]):
         kind = "v" if match[4] == "outervoltage" else "i"
         return None if re.search("back|bottom", word) else _PLAIN.get(kind + _TERMINALS[match[2]]), 0
     match = re.fullmatch(rf"([vi])({_TERMINAL})", word)
     kind, terminal = match.groups() if match else ("", "")
-    if match := re.fullmatch(rf"({_TERMINAL})(?:(v|voltage|outervoltage)|i|current|totalcurrent)", word):
-        kind, terminal = "v" if match[2] else "i", match[1]
-    # Beside a name that an instrument gave, a short one is usually a formula's.
+    match = re.fullmatch(rf"({_TERMINAL})(?:(v|voltage|outervoltage)|i|current|totalcurrent)", word)
+    if match:
+        kind = "v" if match[2] else "i"
+        terminal = match[1]
+    # An instrument's name such as DrainI outranks a short one beside it, which is usually computed by a formula.
     return _PLAIN.get(kind + _TERMINALS.get(terminal, "?")), 1

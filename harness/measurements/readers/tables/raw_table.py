@@ -1,4 +1,4 @@
-"""A table as a reader found it, before its headers are understood."""
+"""A table as a reader found it, before its headers are interpreted."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,14 +13,15 @@ from harness.measurements.tidy.table import at_header
 Row = tuple[int, list[str]]
 
 MAX_TITLE_ROWS = 1000
-# As many as a sheet of Excel has.
+# The number of columns in an Excel sheet.
 MAX_COLUMNS = 16_384
-_MOST_SHOWN = 12
+# More than other messages list, since the user must choose among them and cannot look into a binary file.
+_MAX_LISTED_HEADERS = 12
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """`place` is its file, and its sheet if it has one."""
+    """Headers and cells. `place` names the file, and the sheet if there is one."""
 
     place: str
     header_line: int
@@ -42,14 +43,14 @@ class RawTable:
 
 
 def describe_headers(headers: Sequence[str]) -> str:
-    """For a message: each header after the number by which `--column` takes it."""
+    """The headers for a message, each with the number by which `--column` can select it."""
     if all(text == str(number) for number, text in enumerate(headers, start=1)):
         return f"{len(headers)} columns without headers"
     named = [f"{number} '{text[:40]}'" for number, text in enumerate(headers, start=1) if text]
-    return f"the headers {some(named, _MOST_SHOWN)}"
+    return f"the headers {some(named, _MAX_LISTED_HEADERS)}"
 
 
 def panels(occupied: Sequence[bool]) -> list[range]:
-    """The runs of columns that empty ones set apart."""
+    """The ranges of adjacent occupied columns, which empty columns separate."""
     edges = np.flatnonzero(np.diff(np.array([False, *occupied, False], dtype=int))).tolist()
     return [range(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True)]

@@ -10,7 +10,7 @@ from harness.errors import InputError
 from harness.measurements.options import ReadOptions
 from harness.measurements.readers.tables import header_row
 from harness.measurements.readers.tables.cells import is_number
-from harness.measurements.readers.tables.header_row import COMMENT, HeaderRow, stated
+from harness.measurements.readers.tables.header_row import COMMENT, MAX_SCORED_COLUMNS, HeaderRow, stated
 from harness.measurements.readers.tables.headers import parse_header
 from harness.measurements.readers.tables.raw_table import MAX_COLUMNS, MAX_TITLE_ROWS, RawTable, Row, describe_headers
 from harness.measurements.readers.tables.summary_rows import without_summaries
@@ -26,7 +26,7 @@ class _Sheet:
     options: ReadOptions
     delimiter: str
     fixed: dict[str, str] = field(default_factory=dict)
-    """The statements in force."""
+    """The NAME=VALUE statements that apply to the rows being read."""
     notes: list[str] = field(default_factory=list)
 
     def apply_statements(self, rows: Sequence[Row]) -> None:
@@ -35,13 +35,13 @@ class _Sheet:
     def note_skipped(self, rows: Sequence[Row]) -> None:
         if rows:
             text = " ".join(filter(None, rows[0][1]))[:40]
-            self.notes.append(f"{self.place}:{rows[0][0]}: passed over text that is no reading, from '{text}'.")
+            self.notes.append(f"{self.place}:{rows[0][0]}: skipped text that is not data, starting with '{text}'.")
 
 
 def find_tables(
     place: str, rows: Sequence[Row], options: ReadOptions, delimiter: str = "", min_known: int = 2
 ) -> Iterator[RawTable]:
-    """One for each table, from the top down. A grid is empty unless `min_known` of its columns are understood."""
+    """Each table, from the top down. A table is left empty unless `min_known` of its headers are recognised."""
     if len(rows) > MAX_POINTS:
         raise InputError(f"{place}: more than the limit of {MAX_POINTS:,} rows. Split the file, or thin it.")
     if len(rows) > MAX_TITLE_ROWS + 1 and _has_no_table_on_top(rows, options):
@@ -50,24 +50,30 @@ def find_tables(
         )
     if not rows:
         raise NoSweepError(f"{place}:1: the file is empty. Export it again.")
-    sheet, top = _Sheet(place, rows, options, delimiter), 0
+    sheet = _Sheet(place, rows, options, delimiter)
+    top = 0
     header: HeaderRow | None = header_row.find_header(rows, options, delimiter)
     last_names: list[str] = []
     headers: list[str] = []
     while header:
-        line, names = rows[header.index][0], header.names
+        line = rows[header.index][0]
+        names = header.names
         full_headers, start = _with_units_and_titles(sheet, header, top)
         # A header that is repeated on each page need not repeat its units.
-        headers, last_names = headers if full_headers == names == last_names else full_headers, names
-        known = sum(bool(parse_header(text, at, options).name) for at, text in enumerate(headers[:500], start=1))
+        if not full_headers == names == last_names:
+            headers = full_headers
+        last_names = names
+        known = sum(
+            bool(parse_header(text, at, options).name) for at, text in enumerate(headers[:MAX_SCORED_COLUMNS], start=1)
+        )
         if len(headers) > MAX_COLUMNS:
             kind = InputError if known >= min_known else NoSweepError
             raise kind(f"{place}:{line}: more than the limit of {MAX_COLUMNS:,} columns. Split the table.")
-        # Prose is no table, and must be passed over as such before its rows are found ragged.
+        # Plain text must be skipped here, before its rows of unequal length cause an error.
         if known < min_known and not top and not _chosen_beyond(headers, options):
             yield RawTable(place, line, headers, np.zeros(0), [])
             return
-        sheet.notes = [f"{place}: {header.note}"] * bool(header.note)
+        sheet.notes = [f"{place}: {header.note}"] if header.note else []
         body, settings, top, header = _body(sheet, start, names)
         if known < min_known and not _chosen_beyond(headers, options):
             body = []
@@ -90,17 +96,22 @@ def _has_no_table_on_top(rows: Sequence[Row], options: ReadOptions) -> bool:
 
 
 def _chosen_beyond(headers: list[str], options: ReadOptions) -> bool:
-    """Whether a column is chosen by a number that the first headers do not reach."""
-    numbers = [int(text) for header in options.columns.values() if (text := header.lstrip("-")[:9]).isdecimal()]
-    return any(500 < number <= len(headers) for number in numbers)
+    """Whether `--column` selects a column by a number beyond the headers that are examined."""
+    texts = (header.lstrip("-")[:9] for header in options.columns.values())
+    numbers = [int(text) for text in texts if text.isdecimal()]
+    return any(MAX_SCORED_COLUMNS < number <= len(headers) for number in numbers)
 
 
 def _with_units_and_titles(sheet: _Sheet, header: HeaderRow, top: int) -> tuple[list[str], int]:
-    """The headers with what the rows around them say of each, and the index of the first row of data."""
-    headers, start, above = header.names, header.start, list(sheet.rows[top : header.index])
+    """The headers with units and biases from the rows around them, and the index of the first row of data."""
+    headers, start = header.names, header.start
+    above = list(sheet.rows[top : header.index])
     if len(headers) > MAX_COLUMNS:
         return headers, start
-    while start < len(sheet.rows) and (units := header_row.units_of(sheet.rows[start][1], headers)):
+    while start < len(sheet.rows):
+        units = header_row.units_of(sheet.rows[start][1], headers)
+        if not units:
+            break
         headers = [f"{text} ({unit})" if unit else text for text, unit in zip(headers, units, strict=True)]
         start += 1
     repeats = len(set(headers) - {""}) < sum(map(bool, headers))
@@ -109,7 +120,8 @@ def _with_units_and_titles(sheet: _Sheet, header: HeaderRow, top: int) -> tuple[
     sheet.apply_statements(above)
     # A matrix's headers are its steps, so only a title can give the unit of its currents.
     titles = [parse_header(cell, 0, ReadOptions()) for _, cells in above[-3:] for cell in cells if cell]
-    if unit := next((title.unit for title in reversed(titles) if title.name == "id" and title.unit), ""):
+    unit = next((title.unit for title in reversed(titles) if title.name == "id" and title.unit), "")
+    if unit:
         meanings = [parse_header(text, 0, ReadOptions()) for text in headers]
         headers = [
             f"{text} ({unit})" if each.is_step_only and not each.unit else text
@@ -119,8 +131,9 @@ def _with_units_and_titles(sheet: _Sheet, header: HeaderRow, top: int) -> tuple[
 
 
 def _under_titles(headers: list[str], titles: list[str]) -> list[str]:
-    """Tables side by side, each with its bias over its first column."""
-    title, joined = "", []
+    """Add titles to the headers, for tables side by side that each state their bias above their first column."""
+    title = ""
+    joined = []
     for text, cell in zip(headers, [*titles, *[""] * len(headers)], strict=False):
         title = cell or title
         joined.append(f"{text} {title}" if text else "")
@@ -143,15 +156,17 @@ def _is_data(cells: list[str], delimiter: str) -> bool:
 
 def _body(sheet: _Sheet, start: int, names: list[str]) -> tuple[list[Row], dict[int, dict], int, HeaderRow | None]:
     """The rows of data, the statements in force at each line, where they end, and the next table's header."""
-    rows, index = sheet.rows, start
+    rows = sheet.rows
+    index = start
     body: list[Row] = []
     settings: dict[int, dict] = {}
     while index < len(rows):
         end = next((at for at in range(index, len(rows)) if _is_data(rows[at][1], sheet.delimiter)), len(rows))
-        if between := rows[index:end]:
+        between = rows[index:end]
+        if between:
             header = _next_header(sheet, index, end, names) if body and end < len(rows) else None
             text = [row for row in rows[index : header.index if header else end] if not _is_safe_to_skip(row[1], names)]
-            # Between the header and the first numbers it is more of the header, which `--column` overrules.
+            # Text between the header and the first numbers is part of the header, which `--column` overrides.
             overruled = not body and sheet.options.columns
             if text and not header and not overruled and end < len(rows) and _is_in_table(text, names):
                 raise InputError(
@@ -170,7 +185,7 @@ def _body(sheet: _Sheet, start: int, names: list[str]) -> tuple[list[Row], dict[
 
 
 def _is_safe_to_skip(cells: list[str], names: list[str]) -> bool:
-    """Nothing that passing over it would lose: statements are kept apart."""
+    """Whether a row is a statement, a comment, a repeated header or a rule. Statements are read separately."""
     return bool(stated(cells)) or _is_comment(cells) or cells == names or not "".join(cells).strip("-=_")
 
 
@@ -182,7 +197,7 @@ def _is_in_table(text: list[Row], names: list[str]) -> bool:
 
 
 def _next_header(sheet: _Sheet, start: int, end: int, names: list[str]) -> HeaderRow | None:
-    """Among rows without data, which lie between two with."""
+    """The header of another table, if there is one in the rows of text from `start` to `end`."""
     rows = sheet.rows[start : end + 1]
     if all(stated(cells) for _, cells in rows[:-1]):
         return None

@@ -1,4 +1,4 @@
-"""Rows that sum a table up, and are no readings."""
+"""Summary rows, such as totals and averages, which must not be read as measurements."""
 
 import math
 import re
@@ -21,38 +21,41 @@ _MIN_SUMMED_ROWS = 5
 
 
 def without_summaries(place: str, headers: Sequence[str], body: list[Row]) -> tuple[list[Row], list[str]]:
-    """The rows, and a note. Where tables stand side by side, a summary takes only its own table's cells with it."""
+    """The rows without summaries, and a note. Of tables side by side, only the summarised one loses its cells."""
     words = [
         (index, column)
         for index, (_, cells) in enumerate(body)
         for column, cell in enumerate(cells)
         if cell[:1] > "9" and _WORD.fullmatch(cell)
     ]
-    body, lines = list(body), set()
+    body = list(body)
+    lines = set()
     spans = _spans(headers, body) if words else {}
     uses = Counter((column, body[index][1][column]) for index, column in words)
     labelled = {index for index, _ in words}
     ordinary = next((cells for index, (_, cells) in enumerate(body) if index not in labelled), [])
     for index, column in words:
-        (line, cells), span = body[index], spans[column]
+        line, cells = body[index]
+        span = spans[column]
         if cells[column] and _is_summary(cells, column, span, headers, ordinary, uses[column, cells[column]]):
             kept = [*cells[: span.start], *[""] * len(span), *cells[span.stop :]]
             body[index] = (line, kept + [""] * (len(headers) - len(kept)))
             lines.add(line)
     body = [row for row in body if any(row[1])] if lines else body
-    # A gap in a DataFrame's index is no empty line.
+    # A gap in a DataFrame's index is not an empty line.
     end = len(body) if is_frame(place) else _start_of_footer(body)
-    end -= _is_sum_of_the_rest(headers, body[:end])
+    if _is_sum_of_the_rest(headers, body[:end]):
+        end -= 1
     lines |= {line for line, _ in body[end:]}
     if not lines:
         return body, []
-    more = f" and {len(lines) - 1} more" * (len(lines) > 1)
+    more = f" and {len(lines) - 1} more" if len(lines) > 1 else ""
     word = "row" if is_frame(place) else "line"
-    return body[:end], [f"{place}: {word} {min(lines)}{more} passed over as a summary, not a reading."]
+    return body[:end], [f"{place}: {word} {min(lines)}{more} skipped as a summary, not a reading."]
 
 
 def _spans(headers: Sequence[str], body: list[Row]) -> dict[int, range]:
-    """For each column, those of its table."""
+    """For each column, the range of columns of its table."""
     used = {column for cells in (headers, *(cells for _, cells in body)) for column, cell in enumerate(cells) if cell}
     return {column: span for span in panels([at in used for at in range(max(used) + 1)]) for column in span}
 
@@ -64,7 +67,8 @@ def _is_summary(
     if is_number(usual):
         return True
     name = parse_header(headers[column], 0, ReadOptions()).name if column < len(headers) else None
-    is_sum = (word := _WORD.fullmatch(cells[column])) and word["sum"]
+    word = _WORD.fullmatch(cells[column])
+    is_sum = word and word["sum"]
     if any(cells[span.start : column]) and name not in ("device", "die") and not is_sum:
         return False  # A remark such as "max" beside a reading.
     # A device or a corner may well be called Max, but then it has a sweep of whole rows.
@@ -75,7 +79,7 @@ def _is_summary(
 
 
 def _start_of_footer(body: list[Row]) -> int:
-    """Results such as `Vth, 0.7`, after an empty line, whose names stand in a column of numbers."""
+    """The index of a footer of results such as `Vth, 0.7`, which follows an empty line; or the number of rows."""
     end = len(body)
     while end and body[end - 1][1][0][:1].isalpha() and not is_number(body[end - 1][1][0]):
         end -= 1
@@ -98,5 +102,6 @@ def _is_sum_of_the_rest(headers: Sequence[str], body: list[Row]) -> bool:
             continue
         if not math.isclose(last, total, rel_tol=1e-3, abs_tol=1e-15):
             return False
-        matches += last != 0
+        if last != 0:
+            matches += 1
     return matches > 1

@@ -33,7 +33,7 @@ class TidyTables:
     tables: list[Columns] = field(default_factory=list)
     """Tidy columns for each table, with `line` for each row's line."""
     notes: list[str] = field(default_factory=list)
-    """What had to be taken on trust."""
+    """What had to be assumed."""
     unused: list[str] = field(default_factory=list)
     """The headers of the columns that were not used."""
     is_dc: bool = False
@@ -54,9 +54,8 @@ def tidy(raw: RawTable, options: ReadOptions) -> TidyTables:
     if len(tables) > 1:
         tables = [_rows(table, ~np.isnan(table["id"])) for table in tables]
         converter.notes += _check_repeats(raw, tables, groups, options)
-        if (
-            count := len({layout.blocks[at] for group in groups for at in group if layout.meanings[at].name == "id"})
-        ) > 1:
+        count = len({layout.blocks[at] for group in groups for at in group if layout.meanings[at].name == "id"})
+        if count > 1:
             converter.notes.append(f"{raw.place}: {count} tables side by side are all read as measurements.")
     else:
         # A longer side table leaves rows in which this one has nothing.
@@ -76,7 +75,7 @@ def _rows(table: Columns, kept: np.ndarray) -> Columns:
 
 
 def _unused(raw: RawTable, layout: BlockLayout, groups: list[list[int]], options: ReadOptions) -> list[str]:
-    """Of the columns that hold something and go nowhere, and of the settings that may be a terminal's bias."""
+    """The names of the filled columns that are not used, and of unused settings that may be a terminal's bias."""
     used = {index for group in groups for index in group}
     if any(layout.meanings[index].name == "id" for index in used):
         used = {index for index in used if tidy_column(layout.meanings[index].name) in COLUMNS}
@@ -87,15 +86,15 @@ def _unused(raw: RawTable, layout: BlockLayout, groups: list[list[int]], options
         for index, (text, filled) in enumerate(zip(raw.headers, layout.filled, strict=False))
         if text not in repeats and index not in used and filled.any()
     ]
-    return unused + [
-        text
-        for text, column in raw.extra_columns.items()
-        if text not in raw.headers
-        and (meaning := parse_header(text, 0, options)).name is None
-        and (re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V"))
-        and parse_header(text, 0, ReadOptions()).name is None
-        and re.search("[1-9]", str(column[-1]).lower().partition("e")[0])
-    ]
+    for text, column in raw.extra_columns.items():
+        meaning = parse_header(text, 0, options)
+        if text in raw.headers or meaning.name or parse_header(text, 0, ReadOptions()).name:
+            continue
+        is_voltage = re.fullmatch(r"[vV]_?\w{1,4}", text) or meaning.unit.endswith("V")
+        # A voltage matters only if it is not zero, that is, if its mantissa has another digit.
+        if is_voltage and re.search("[1-9]", str(column[-1]).lower().partition("e")[0]):
+            unused.append(text)
+    return unused
 
 
 @dataclass
@@ -109,7 +108,8 @@ class _Converter:
     converted: dict[int | str, Columns] = field(default_factory=dict)
 
     def table(self, group: list[int]) -> Columns:
-        raw, meanings = self.raw, self.layout.meanings
+        raw = self.raw
+        meanings = self.layout.meanings
         parts = [self._shared(at, raw.headers[at], meanings[at], raw.columns[at]) for at in group]
         fixed = [each for at in group for each in self._fixed_values(meanings[at])]
         fixed += [each for at in group for each in self.layout.listed.get(self.layout.blocks[at], ())]
@@ -118,7 +118,8 @@ class _Converter:
                 {name: one.repeat(len(raw.lines)) for name, one in self._values(text, meaning, [cell]).items()}
             )
         for text, column in raw.extra_columns.items():
-            if tidy_column((meaning := parse_header(text, 0, self.options)).name) not in self._given(parts):
+            meaning = parse_header(text, 0, self.options)
+            if tidy_column(meaning.name) not in self._given(parts):
                 parts.append(self._shared(text, text, meaning, column))
         table: Columns = {"line": raw.lines}
         for part in parts:
@@ -150,13 +151,15 @@ class _Converter:
         return self.converted[key]
 
     def _values(self, text: str, meaning: ColumnMeaning, column: cells.Cells, position: int = 0) -> Columns:
-        raw, name = self.raw, meaning.name
+        raw = self.raw
+        name = meaning.name
         if name is None:
             return {}
         if name in LABEL_COLUMNS:
             return {name: cells.flags(column) if name == "flag" else cells.labels(column)}
         unit = meaning.unit
-        if unknown_unit := meaning.unknown_unit or ("" if cells.is_unit_of(name, unit) else unit):
+        unknown_unit = meaning.unknown_unit or ("" if cells.is_unit_of(name, unit) else unit)
+        if unknown_unit:
             unit = unit if cells.is_unit_of(name, unit) else ""
             taken = unit or UNITS.get(name, "°C" if name == "temp" else "plain numbers")
             if meaning.rank < CHOSEN:
@@ -173,12 +176,14 @@ class _Converter:
 
 
 def _to_ground(raw: RawTable, table: Columns, options: ReadOptions) -> Columns:
+    """Convert voltages that are relative to the source, such as vgs, to voltages relative to ground."""
     source = table.get("vs", options.values.get("vs"))
     referred = [name for name in table if name in REFERRED]
     downwards = [name for name in referred if REFERRED[name][1] < 0]
-    if source is None and downwards and (grounded := [name for name in table if name in VOLTAGES]):
+    grounded = [name for name in table if name in VOLTAGES]
+    if source is None and downwards and grounded:
         raise InputError(
-            f"{raw.at_header}: {downwards[0]} is taken from the source and {grounded[0]} from ground. "
+            f"{raw.at_header}: {downwards[0]} is relative to the source and {grounded[0]} to ground. "
             "Give the source's voltage, as in --set vs=1.8."
         )
     for name in referred:
@@ -198,7 +203,9 @@ def _stacked(columns: Columns) -> Columns:
 
 
 def _check_names(raw: RawTable, meanings: Sequence[ColumnMeaning], options: ReadOptions) -> None:
-    found, headers = {each.name for each in meanings}, describe_headers(raw.headers)
+    """If the headers do not identify the columns, raise an error that names the option to give."""
+    found = {each.name for each in meanings}
+    headers = describe_headers(raw.headers)
     has_voltage = bool(found & {*VOLTAGES, *REFERRED, *STRUCTURE_VOLTAGES})
     has_current = not options.needs_current or bool(found & {"id", *STRUCTURE_KINDS})
     beside = {text: parse_header(text, 0, options).name for text in raw.extra_columns}
@@ -219,7 +226,7 @@ def _check_names(raw: RawTable, meanings: Sequence[ColumnMeaning], options: Read
         if beside[text] is None and len(set(column)) > 1 and text not in raw.headers:
             raise InputError(
                 f"{raw.at_header}: {text} is stepped, and the file does not say what it is. "
-                f"Give its terminal, as in --column vg={text}, or pass over it with --column curve={text}."
+                f"Give its terminal, as in --column vg={text}, or ignore it with --column curve={text}."
             )
     unchosen = {tidy_column(parse_header(text, 0, ReadOptions()).name) for text in raw.headers}
     for name, header in unmatched.items():
@@ -249,7 +256,7 @@ def _check_repeats(
             )
             raise InputError(
                 f"{raw.at_header}: there are {len(tables)} columns of drain current among "
-                f"{describe_headers(raw.headers)}, and no word of the bias of each. {repeats} "
-                f"Head each like Id ({unknown[0].capitalize()}=1), or choose one, as in --column id={first + 1}."
+                f"{describe_headers(raw.headers)}, and the bias of each is not stated. {repeats} "
+                f"Name each like Id ({unknown[0].capitalize()}=1), or choose one, as in --column id={first + 1}."
             )
     return [f"{len(tables)} columns of drain current at the same biases are read as repeats. --column id= takes one."]

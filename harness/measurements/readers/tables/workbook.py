@@ -54,7 +54,7 @@ def raw_tables(path: Path, content: bytes, options: ReadOptions) -> Iterator[Raw
     )
     for name, rows in sheets.items():
         if rows is not settings and first_numeric(rows) is not None:
-            for raw in find_tables(f"{path}[{name}]", rows, options, min_known=1 + options.needs_current):
+            for raw in find_tables(f"{path}[{name}]", rows, options, min_known=2 if options.needs_current else 1):
                 yield _with_biases(raw, _run_settings(raw.place, name, settings or []))
 
 
@@ -62,7 +62,7 @@ def _xls(content: bytes) -> Iterator[tuple[str, list[Row]]]:
     import xlrd
 
     for sheet in xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheets():
-        # An error cell's value is its code, which would pass for a reading.
+        # An error cell's value is its code, which would be mistaken for a reading.
         values = (
             ["#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value for cell in row] for row in sheet.get_rows()
         )
@@ -85,15 +85,15 @@ def _xlsx(path: Path, content: bytes) -> Iterator[tuple[str, list[Row]]]:
 
 def _rows(values: Iterator) -> list[Row]:
     def text(value: object) -> str:
-        return (
-            "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
-        )
+        if value is None:
+            return ""
+        return repr(value).removesuffix(".0") if isinstance(value, float) else str(value).strip()
 
-    rows = [
-        (line, cells)
-        for line, row in zip(range(1, MAX_POINTS + 2), values, strict=False)
-        if any(cells := list(map(text, row)))
-    ]
+    rows = []
+    for line, row in zip(range(1, MAX_POINTS + 2), values, strict=False):
+        cells = list(map(text, row))
+        if any(cells):
+            rows.append((line, cells))
     width = max((len(cells) for _, cells in rows), default=0)
     return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]
 
@@ -128,7 +128,8 @@ def _biases(block: dict[str, list[str]]) -> list[_Bias]:
 
 
 def _with_biases(raw: RawTable, biases: list[_Bias]) -> RawTable:
-    headers, columns, size = list(raw.headers), list(raw.columns), len(raw.lines)
+    headers, columns = list(raw.headers), list(raw.columns)
+    size = len(raw.lines)
     recorded = {parse_header(text, 0, ReadOptions()).name for text in headers}
     numbers = sorted({int(each) for each in re.findall(r"\((\d{1,6})\)", " ".join(headers))})
     for bias in biases:
