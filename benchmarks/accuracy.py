@@ -8,7 +8,7 @@ from pathlib import Path
 from common import ROOT, data_folder, publish, table, yardstick
 
 import harness
-from harness.cards.header import comment_block
+from harness.cards.write.dialect import NGSPICE
 from harness.quality.metrics.errors import HEADLINE, rms
 
 CREDITS = {
@@ -55,7 +55,7 @@ def ship(name, suffix, options, scratch):
     if theirs and any(abs(a / b - 1) > 2e-3 for a, b in zip(ours, five(theirs), strict=True)):
         sys.exit(f"{name}: our figures {ours} differ from the yardstick's {theirs}")
     (ROOT / "modelcards" / process).mkdir(exist_ok=True)
-    credit = comment_block([CREDITS[process], "It describes one measured die, and is not the foundry's model."])
+    credit = NGSPICE.comments([CREDITS[process], "It describes one measured die, and is not the foundry's model."])
     (ROOT / "modelcards" / f"{name}{suffix}.lib").write_text(credit + (scratch / "card.lib").read_text())
     return errors
 
@@ -83,7 +83,7 @@ def corners(scratch):
     library = harness.corners(pair, spec)
     if not library.accepted:
         sys.exit(str(library.gates))
-    (folder / "corners_hv.lib").write_text(comment_block([CREDITS[folder.name]]) + library.text)
+    (folder / "corners_hv.lib").write_text(NGSPICE.comments([CREDITS[folder.name]]) + library.text)
     rows = []
     for vth, idsat in ((0.06, 0.12), (0.03, 0.06), (0.015, 0.03)):
         (scratch / "spec.toml").write_text(spec.read_text().replace("0.06", str(vth)).replace("0.12", str(idsat)))

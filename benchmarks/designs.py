@@ -13,7 +13,7 @@ from accuracy import CREDITS, fitted
 from common import ROOT, data_folder, publish, table
 
 import harness
-from harness.cards.header import comment_block
+from harness.cards.write.dialect import NGSPICE
 
 LIBRARY = ROOT / "modelcards" / "sky130" / "sky130.lib"
 FOLDERS = {"nfet_01v8": ("nfet_01v8", "nfet_01v8_extra", "overlap"), "pfet_01v8": ("pfet_01v8", "overlap")}
@@ -48,7 +48,7 @@ def make_library(scratch):
     library = harness.corners(cards, ROOT / "data" / "sky130_corners.toml", subckt=names, scale=1e-6)
     if not library.accepted:
         sys.exit(str(library.gates))
-    LIBRARY.write_text(comment_block([CREDITS["sky130"], *ABOUT]) + library.text)
+    LIBRARY.write_text(NGSPICE.comments([CREDITS["sky130"], *ABOUT]) + library.text)
 
 
 def measured(design, line, scratch):

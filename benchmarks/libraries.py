@@ -17,14 +17,14 @@ from pathlib import Path
 import numpy as np
 
 from harness._util.workers import Pool
-from harness.api.inputs import transistors_of
+from harness.api.inputs import transistors_of, valid_range_of
 from harness.cards.card import Card
 from harness.cards.engine import currents
 from harness.cards.read.deck import Deck
 from harness.cards.read.definitions import Definitions
 from harness.core.bias_points import BiasPoints
 from harness.errors import HarnessError
-from harness.quality.valid_range import ValidRange
+from harness.quality.valid_range import sample_sizes
 from harness.spice.engine import NgspiceEngine
 
 TOLERANCE = 1e-4
@@ -58,12 +58,12 @@ SOURCES = (
 
 def points_of(card: Card) -> BiasPoints:
     """Up to three sizes across the card's range, at each bias and temperature."""
-    domain = ValidRange.usual(card)
+    domain = valid_range_of(card)
     if not card.bins:
         # Large enough for any card's offsets to leave a channel.
         w, l = max(3 * domain.w[0], 4e-6), 3 * domain.l[0]
         domain = domain.changed((w, 10 * w), (l, 10 * l), None, None)
-    sizes = domain.sizes(card, 2)
+    sizes = sample_sizes(card, domain, 2)
     w, l = np.array([[float(f"{side:.4g}") for side in size] for size in sizes])[
         np.unique(np.linspace(0, len(sizes) - 1, 3).astype(int))
     ].T[:, :, None]

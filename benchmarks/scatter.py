@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 
 import harness
 from harness._util.workers import Pool
-from harness.analysis.fit_result import FitResult
 from harness.analysis.next_sizes import suggest_sizes
 from harness.analysis.pelgrom import Coefficient, estimate_pelgrom
+from harness.api.fit_result import FitResult
 from harness.api.inputs import as_sweeps, load_card
 from harness.cards.card import Card
 from harness.cards.engine import currents

@@ -15,7 +15,6 @@ from scipy.interpolate import RegularGridInterpolator
 from harness import load_card
 from harness.api.tables import tables
 from harness.gmid.grid import usual_drains
-from harness.quality.valid_range import ValidRange
 
 PAGE = ROOT / "docs" / "sizing.md"
 CARDS = ("sky130/nfet_01v8_bsim4.lib", "ihp-sg13g2/pmos_hv.lib")
@@ -131,7 +130,7 @@ def fill_errors(path, result):
 
 def default_grid(path):
     """The other axes follow only the ends of Vds, and a table of those alone is quick."""
-    highest = ValidRange.stated(load_card(path).header).drain
+    highest = load_card(path).metadata.valid.drain
     return replace(tables(path, vds=[0, highest]).grid, vds=usual_drains(highest))
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from harness._util.workers import Pool
 from harness.core.bias_points import BiasPoints
+from harness.core.terminals import FLOATING_BODY_SOI
 from harness.measurements.tidy.table import to_csv
 from harness.spice.engine import NgspiceEngine
 
@@ -32,7 +33,7 @@ def grid(name, temperatures=TEMPERATURES, gates=16, drains=31):
 
 
 def truth(engine, name, points, probe="d"):
-    return engine.load_text(card_file(name).read_text(), "dut", points, wiring="floating", probe=probe)[0]
+    return engine.load_text(card_file(name).read_text(), "dut", points, terminals=FLOATING_BODY_SOI, probe=probe)[0]
 
 
 def measured(engine, name, points):

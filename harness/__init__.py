@@ -1,4 +1,4 @@
-"""SPICE-in-the-loop MOSFET parameter extraction. docs/api.md lists the public names; all else may change."""
+"""SPICE-in-the-loop MOSFET parameter extraction. docs/reference/api.md lists the public names; all else may change."""
 
 from importlib import import_module
 from typing import Any
@@ -16,14 +16,18 @@ _HOMES = {
     "api.fit": ["direct", "fit"],
     "api.fit_each": ["fit_each"],
     "api.inputs": ["load_card", "read"],
-    "api.inspect": ["inspect"],
+    "api.inspect": ["Inspection", "inspect"],
     "api.check_all": ["check_all"],
-    "api.results.analyses": ["Departure", "Sensitivity"],
-    "api.results.checks": ["CheckResult", "LibraryResult", "Verification"],
-    "api.results.designs": ["CornerLibrary", "LookupTables"],
-    "api.results.errors": ["Errors"],
-    "api.results.fits": ["DirectResult", "FitResult"],
-    "api.results.inspection": ["Inspection"],
+    "api.fit_result": ["FitResult"],
+    "analysis.sensitivity": ["Sensitivity"],
+    "fitting.initial.direct": ["DirectResult"],
+    "gmid.tables": ["LookupTables"],
+    "quality.checks.findings": ["CheckResult"],
+    "quality.checks.library": ["LibraryResult"],
+    "quality.metrics.errors": ["Errors"],
+    "quality.verify": ["Verification"],
+    "quality.versus_analytic": ["Departure"],
+    "variation.result": ["CornerLibrary"],
     "api.simulate": ["check", "compare", "simulate", "verify"],
     "api.tables": ["tables"],
 }

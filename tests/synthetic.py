@@ -6,7 +6,10 @@ import pandas as pd
 from harness.cards.card import Card
 from harness.cards.engine import currents
 from harness.core.bias_points import BiasPoints
+from harness.devices import device_type
 from harness.measurements.tidy.table import to_csv
+from harness.quality.acceptance.criteria import Evidence
+from harness.quality.metrics.errors import score
 
 # fmt: off
 BSIM3 = {
@@ -30,6 +33,13 @@ LEVEL2 = {
 }
 # fmt: on
 LEVEL1 = {"vto": 0.7, "kp": 8e-5, "gamma": 0.5, "phi": 0.7, "lambda": 0.03}
+
+
+def evidence_of(ngspice, sweeps, card, **known):
+    """What the acceptance criteria are given, for a card that was not fitted."""
+    simulated = currents(ngspice, card, sweeps.points)
+    valid = device_type(card).measured_range(sweeps)
+    return Evidence(card, sweeps, simulated, score(sweeps, simulated), valid, ngspice, **known)
 
 
 def known_card(family, polarity=1, **changes):

@@ -16,7 +16,7 @@ PUBLIC = {name: getattr(harness, name) for name in harness.__all__}
 CLASSES = {name: each for name, each in PUBLIC.items() if dataclasses.is_dataclass(each)}
 # What the package's own layers use of its public classes.
 INTERNAL = {
-    "Card": {"definition", "wiring", "models", "simulated_at", "scaled", "covering", "bin_of"},
+    "Card": {"definition", "terminals", "metadata", "usage", "models", "simulated_at", "scaled", "covering", "bin_of"},
     "Measurements": {"place", "noting", "keep"},
     "Sensitivity": {"direction"},
 }

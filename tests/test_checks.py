@@ -9,14 +9,15 @@ from conftest import EXAMPLE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.api.inputs import valid_range_of
 from harness.cards.family import load_family
+from harness.cards.metadata import ValidRange
 from harness.cards.write.render import render_card
-from harness.fitting import run as procedure
+from harness.fitting import steps
 from harness.quality.checks import check_card, circuits
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.shapes import RULES
 from harness.quality.checks.values import value_violations
-from harness.quality.valid_range import ValidRange
 
 DOMAIN = ValidRange((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)
@@ -113,7 +114,7 @@ def test_no_jump_at_the_smooth_edges_of_sky130_nfet():
 def test_a_fit_is_steered_clear_of_a_fault_that_the_data_has(ngspice, tmp_path, monkeypatch):
     data = save(measured(ngspice, GOOD.updated({"ub": 3e-17}), sweeps_of([(10, 10)]), noise=0.01), tmp_path / "a.csv")
     assert harness.fit(data, jobs=1).accepted
-    monkeypatch.setattr(procedure, "repair", lambda *_: None)
+    monkeypatch.setattr(steps, "constrain", lambda state, _: state)
     unguarded = harness.fit(data, jobs=1)
     assert [gate.name for gate in unguarded.gates if not gate.passed] == ["check"]
     assert {each.rule for each in unguarded.check.failures} == {"gm"}
@@ -126,7 +127,7 @@ def test_the_fit_and_the_verb_check_the_same_range(example_fit):
 
 def case_result(ngspice, name, **options):
     card = harness.load_card(CASES / f"{name}.lib")
-    return check_card(card, ValidRange.usual(card), ngspice, **{"strict": True} | options)
+    return check_card(card, valid_range_of(card), ngspice, **{"strict": True} | options)
 
 
 def said(violations, rule):
@@ -189,13 +190,13 @@ def test_the_supply_lies_above_a_high_threshold(ngspice):
 
 
 def test_the_range_keeps_to_the_limits_that_a_card_gives():
-    domain = ValidRange.usual(GOOD.updated({"lmin": 0.18e-6, "wmax": 5e-6}))
+    domain = valid_range_of(GOOD.updated({"lmin": 0.18e-6, "wmax": 5e-6}))
     assert (domain.l, domain.w[1]) == ((0.18e-6, 20e-6), 5e-6)
 
 
 def test_a_gate_resistance_is_no_negative_capacitance(ngspice):
     card = harness.load_card(CASES / "wrong_diagnosis.lib").updated({"rgatemod": 1, "rshg": 0.4})
-    assert list(circuits.capacitance(card, ValidRange.usual(card), ngspice)) == []
+    assert list(circuits.capacitance(card, valid_range_of(card), ngspice)) == []
 
 
 def test_a_cards_notes_are_advice(ngspice):

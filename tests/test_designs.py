@@ -12,7 +12,7 @@ import harness
 from harness.cards.engine import currents
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
-from harness.quality.acceptance.criteria import reload_gates
+from harness.quality.acceptance.simulator import reload_criteria
 
 DESIGNS = CASES / "designs"
 SHIPPED = ROOT / "modelcards"
@@ -44,8 +44,8 @@ def test_a_bsim3_card_means_the_same_in_pspice_mode(tmp_path):
 def test_the_loads_gate_sees_a_text_that_one_mode_misreads(ngspice):
     card, points = known_card("bsim3"), BiasPoints.of(w=1e-5, l=1e-6, vg=[1, 1.5, 2, 2.5], vd=2)
     fitted, text = currents(ngspice, card, points), render_card(card)
-    assert reload_gates(text, card.name, points, fitted)[0].passed
-    loads = reload_gates(text.replace("level=49", "level=8"), card.name, points, fitted)[0]
+    assert reload_criteria(text, card.name, points, fitted)[0].passed
+    loads = reload_criteria(text.replace("level=49", "level=8"), card.name, points, fitted)[0]
     assert not loads.passed and "ngbehavior=ps" in loads.detail
 
 

@@ -105,6 +105,7 @@ def test_imports_point_one_way():
         "cli",
         "api",
         "report",
+        "devices",
         "variation gmid",
         "analysis",
         "fitting",
@@ -119,10 +120,14 @@ def test_imports_point_one_way():
     owners = {"PySpice": "spice", "matplotlib": "report"}
     for path in (ROOT / "harness").glob("*/**/*.py"):
         package = path.relative_to(ROOT / "harness").parts[0]
-        for node in ast.walk(ast.parse(path.read_text())):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        blocks = (each for each in nodes if isinstance(each, ast.If) and ast.unparse(each.test) == "TYPE_CHECKING")
+        for_types = [node for block in blocks for node in block.body if "matplotlib.figure" in ast.unparse(node)]
+        for node in nodes:
             if isinstance(node, ast.Import | ast.ImportFrom):
                 top, second, *_ = f"{getattr(node, 'module', node.names[0].name)}.".split(".")
-                assert owners.get(top, package) == package, path
+                # The results name matplotlib's Figure as the type of their plots, which loads nothing.
+                assert owners.get(top, package) == package or node in for_types, path
                 assert top != "harness" or second == package or depth.get(second, 99) > depth[package], path
 
 

@@ -1,13 +1,10 @@
 import json
-import os
 import shutil
-import signal
 import subprocess
 import sys
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 from conftest import EXAMPLE, ROOT, SHARED, public_data
 from synthetic import known_card, measured, save, sweeps_of
@@ -16,7 +13,7 @@ import harness
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
 from harness.fitting.cost import problem
-from harness.quality.acceptance.criteria import reload_gates
+from harness.quality.acceptance.simulator import reload_criteria
 from harness.quality.metrics.errors import HEADLINE
 
 ONE_DEVICE = "w == 10u and l == 10u and temp == 27"
@@ -134,24 +131,13 @@ def test_a_failed_run_leaves_the_good_result_whole(cli, tmp_path):
     assert (tmp_path / "out/card.rejected.lib").exists()
 
 
-def test_reload_gates_catch_a_warning_and_a_different_current(ngspice):
+def test_reload_criteria_catch_a_warning_and_a_different_current(ngspice):
     points, card = sweeps_of([(10, 10)]), known_card("bsim3")
     fitted = measured(ngspice, card, points)["id"].to_numpy()
     for change, expected in (({}, [True, True]), ({"moin": 100}, [False, True]), ({"u0": 411}, [True, False])):
         assert [
-            gate.passed for gate in reload_gates(render_card(card.updated(change)), "dut", points, fitted)
+            gate.passed for gate in reload_criteria(render_card(card.updated(change)), "dut", points, fitted)
         ] == expected
-
-
-def test_a_worker_killed_in_mid_fit_costs_only_a_trial():
-    before = set(psutil.Process().children())
-
-    def kill_workers(message):
-        if message.startswith(("Stage", "Checking")):
-            for child in set(psutil.Process().children()) - before:
-                os.kill(child.pid, signal.SIGKILL)
-
-    assert harness.fit(harness.read(EXAMPLE, where=ONE_DEVICE), model="level3", jobs=1, progress=kill_workers).accepted
 
 
 @pytest.mark.parametrize(

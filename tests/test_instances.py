@@ -19,7 +19,7 @@ from harness.core.bias_points import BiasPoints
 from harness.fitting.initial.dependent_defaults import settled
 from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.unsupported_layout import without_fingers
-from harness.quality.acceptance.criteria import reload_gates
+from harness.quality.acceptance.simulator import reload_criteria
 
 STRESS = {"kvth0": 2e-8, "stk2": 2e-9, "saref": 2e-6, "sbref": 2e-6}
 TWO_POINTS = "w,l,vg,vd,id\n10u,1u,1,1,1m\n10u,1u,2,1,2m\n"
@@ -165,8 +165,8 @@ def test_fingers_become_equivalent_transistors_for_bins(ngspice, tmp_path):
 def test_no_default_fails_a_card(ngspice, fitted):
     card, points = harness.Card("bsim4", 1, {"toxe": 3e-9, **fitted}), BiasPoints.of(w=1e-6, l=1e-6, vg=1, vd=1)
     before = currents(ngspice, card, points)
-    assert not reload_gates(render_card(card), "dut", points, before)[0].passed
-    assert all(gate.passed for gate in reload_gates(render_card(settled(card, ())), "dut", points, before))
+    assert not reload_criteria(render_card(card), "dut", points, before)[0].passed
+    assert all(gate.passed for gate in reload_criteria(render_card(settled(card, ())), "dut", points, before))
 
 
 NEW_KIND = """
@@ -183,7 +183,7 @@ KIND = OnStructure(
 def test_an_instance_column_is_one_row_and_a_kind_one_file(ngspice, tmp_path):
     for folder in ("harness", "netlists", "modelcards"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
-    rows = tmp_path / "harness/instances.py"
+    rows = tmp_path / "harness/core/instances.py"
     row = '_ROWS = (InstanceColumn("delvto", "threshold shift", "V", (-1.0, 1.0, ""), families=("bsim3",)),'
     rows.write_text(rows.read_text().replace("_ROWS = (", row))
     (tmp_path / "harness/measurements/kinds/drain_capacitance.py").write_text(NEW_KIND)

@@ -22,7 +22,7 @@ from harness.cards.write.render import render_card
 from harness.core import releases
 from harness.core.bias_points import BiasPoints
 from harness.native.engine import NativeEngine, why_unsupported
-from harness.quality.acceptance.criteria import reload_gates
+from harness.quality.acceptance.simulator import reload_criteria
 from harness.spice.engine import NgspiceEngine
 
 CASES = ROOT / "tests" / "cases" / "cards"
@@ -83,7 +83,7 @@ def test_what_ngspice_ignores_is_a_note_in_simulate_and_advice_in_check(cli):
 
 
 def test_our_own_card_must_load_without_an_unknown_parameter():
-    (criterion,) = reload_gates(".model n nmos level=1 vto=0.5 rg=5\n", "n", POINT, np.ones(1))
+    (criterion,) = reload_criteria(".model n nmos level=1 vto=0.5 rg=5\n", "n", POINT, np.ones(1))
     assert (criterion.name, criterion.passed) == ("loads", False)
     assert [path.name for path in (ROOT / "modelcards").glob("ihp*/*mos*.lib") if load_card(path).notes] == []
 

@@ -12,8 +12,9 @@ from harness.cards.engine import currents
 from harness.cards.family import load_family
 from harness.fitting.cost.objective import measured_blocks
 from harness.fitting.cost.stage import Stage
-from harness.fitting.initial.start import starting_point
-from harness.fitting.steps import Fitter
+from harness.fitting.initial.start import StartOptions, starting_point
+from harness.fitting.stages import run_stage
+from harness.fitting.state import FitContext, FitState
 from harness.measurements.sweeps import arrange
 from harness.measurements.tidy.noise_floor import averaged
 from harness.quality.metrics.errors import score, transfer_errors
@@ -93,10 +94,9 @@ def test_a_threshold_just_before_the_sweep_is_not_an_error_of_the_whole_sweep(ng
 
 def test_a_stage_that_its_first_guess_derails_is_run_again_without_it(ngspice, tmp_path):
     sweeps = arrange(harness.read(noisy(ngspice, tmp_path / "a.csv", 20, 1e-3, sizes=[(10, 1)])))
-    start = starting_point(sweeps, load_family("bsim3"), {}, known_card("bsim3"))
-    fitter = Fitter(
-        sweeps, replace(start, first_guesses={"ngate": 2.1e19, "dwg": 1e-7}), ngspice, None, use_native=True
-    )
-    fitter.run_stage(Stage("first", ("vth0",)))
-    result = fitter.run_stage(Stage("second", ("vth0", "ngate"), bounds={"ngate": (2e19, 2.2e19)}))
-    assert result.parameters == ("vth0",) and result.rms_after < 2e-3 and "without ngate" in fitter.notes[0]
+    start = starting_point(sweeps, StartOptions(load_family("bsim3"), given=known_card("bsim3")))
+    context = FitContext(sweeps, replace(start, first_guesses={"ngate": 2.1e19, "dwg": 1e-7}), ngspice)
+    state = run_stage(FitState(start.card, use_native=True), context, Stage("first", ("vth0",)))
+    state = run_stage(state, context, Stage("second", ("vth0", "ngate"), bounds={"ngate": (2e19, 2.2e19)}))
+    result = state.stages[-1]
+    assert result.parameters == ("vth0",) and result.rms_after < 2e-3 and "without ngate" in state.notes[0]

@@ -5,21 +5,21 @@ from synthetic import known_card, measured, save, sweeps_of
 import harness
 from harness.cards.family import load_family
 from harness.core.bias_points import BiasPoints
-from harness.fitting.initial.start import starting_point
+from harness.fitting.initial.start import StartOptions, starting_point
 from harness.fitting.optimisers import OPTIMISERS
-from harness.fitting.recipe import Recipe, Stage
-from harness.fitting.steps import Fitter
+from harness.fitting.recipe import Stage
+from harness.fitting.stages import run_stage
+from harness.fitting.state import FitContext, FitState
 from harness.measurements.sweeps import arrange
 from harness.native.engine import NativeEngine
 
 
 def run(ngspice, data, start, seed=0, use_native=False, **settings):
     sweeps, reference = arrange(harness.read(data)), NativeEngine() if start.definition.analytic else ngspice
-    fitter = Fitter(
-        sweeps, starting_point(sweeps, load_family(start.family), {}, start), reference, ngspice.pool, use_native, seed
-    )
-    fitter.run(Recipe((Stage("test", **settings),)))
-    return fitter.card.parameters, fitter.stages[0]
+    first = starting_point(sweeps, StartOptions(load_family(start.family), given=start))
+    context = FitContext(sweeps, first, reference, ngspice.pool, seed)
+    state = run_stage(FitState(first.card, use_native), context, Stage("test", **settings))
+    return state.card.parameters, state.stages[0]
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def square_law(ngspice, tmp_path):
 SEARCH = {"parameters": ("vto", "kp"), "residual": "mixed", "bounds": {"vto": (0, 2), "kp": (1e-5, 1e-3)}}
 
 
-@pytest.mark.parametrize("use_twin", [True, False])
+@pytest.mark.parametrize("use_native", [True, False])
 @pytest.mark.parametrize("optimiser", OPTIMISERS)
 def test_any_stage_can_name_any_optimiser(ngspice, square_law, optimiser, use_native):
     start, starts = known_card("level1", vto=1.1, kp=3e-5), 4 if optimiser == "sarah" else 1

@@ -7,17 +7,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES, ROOT, plain_ngspice, public_data
+from synthetic import evidence_of
 from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, trace_stranger
 
 import harness
 from harness.api.inputs import as_sweeps
 from harness.cards.engine import currents
+from harness.cards.metadata import DiscreteRange, Ratings
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
+from harness.devices import device_type
 from harness.native.engine import NativeEngine, derivatives
-from harness.quality.acceptance.discrete import order_gate
-from harness.quality.valid_range import Ratings, ValidRange
+from harness.quality.acceptance.discrete import curve_order
 from harness.quality.verify import cross_check
+
+
+def verified(card, valid, ngspice):
+    return cross_check(card, device_type(card).verification_biases(card, valid, ngspice), ngspice, NativeEngine())
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -32,8 +38,8 @@ def test_the_twin_agrees_with_ngspice_on_random_cards(ngspice, seed):
     threshold = rng.uniform(-3, 4)
     values |= {"vto": sign * threshold, "mu": rng.uniform(-1.5, 0), "bv": 200, "subshift": rng.uniform(-0.1, 0.1)}
     card = harness.Card("vdmos", sign, values, heated=seed % 4 < 2)
-    domain = ValidRange.of_part(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
-    verification = cross_check(card, domain, ngspice, NativeEngine())
+    domain = DiscreteRange.of(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
+    verification = verified(card, domain, ngspice)
     assert verification.passed and verification.points > 300, verification.worst
 
 
@@ -71,7 +77,7 @@ def test_the_test_points_of_a_part_whose_gain_rises_with_heat_do_not_run_away(ng
     card = harness.Card(
         "vdmos", 1, values | {"tcvth": -0.005, "mu": 1.25, "tksubthres1": 0.0048, "rthjc": 2.5}, heated=True
     )
-    assert cross_check(card, ValidRange.of_part(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice, NativeEngine()).passed
+    assert verified(card, DiscreteRange.of(Ratings((3, 8), 40, 11, 78), (50, 50)), ngspice).passed
 
 
 def test_a_hot_die_is_not_thrown_from_one_short_curve_to_the_next(ngspice):
@@ -157,7 +163,7 @@ def test_the_irfp150_at_three_case_temperatures(tmp_path):
     assert result.accepted and plain_error(result, tmp_path) <= 2
 
 
-def test_a_data_sheets_curves_and_two_that_are_misnamed(tmp_path):
+def test_a_data_sheets_curves_and_two_that_are_misnamed(ngspice, tmp_path):
     folder = shutil.copytree(public_data("power", "c3m0016120k"), tmp_path / "c3m", copy_function=shutil.copyfile)
     folder.chmod(0o755)
     manifest = (ROOT / "data" / "manifests" / "c3m0016120k.toml").read_text()
@@ -167,5 +173,5 @@ def test_a_data_sheets_curves_and_two_that_are_misnamed(tmp_path):
     assert result.errors.parasitics["capacitance_pct"] <= 20 and result.errors.parasitics["gate_charge_pct"] < 25
     assert all(title in result.files[2].read_text() for title in ("Gate charge (nC)", "Crss", "Reverse current"))
     (folder / "manifest.toml").write_text(re.sub(r'.*\n.*_25_1[13]V.csv"\nvg = \d+\n', "", manifest))
-    (gate,) = order_gate(as_sweeps(folder, result.card.definition), 1)
+    (gate,) = curve_order(evidence_of(ngspice, as_sweeps(folder, result.card.definition), result.card)).results
     assert not gate.passed and "25 °C, Vgs 13 V" in gate.detail

@@ -49,9 +49,7 @@ RANGES = {folder / form: stated for folder, stated in FITTED_RANGES.items() for 
     SECOND / "discrete/card.lib": {"w": (8e-3, 8e-3), "l": (2e-6, 2e-6), "vdd": 5, "vbb": 0},
     SECOND / "cryogenic/card.lib": {"temp": (-269.15, -269.15), "vdd": 1.8},
 }
-WRAPPED_CARD = SECOND / "wrapped" / "card.lib"
 COSTLY = pytest.mark.skipif(not os.environ.get("HARNESS_RELEASE_ALL"), reason="slow: set HARNESS_RELEASE_ALL=1")
-WRAPS = pytest.mark.xfail(strict=True, reason="A validity range that wraps onto a second line is not read.")
 
 
 def short_name(value):
@@ -131,9 +129,7 @@ def test_a_folder_opens_as_its_card(folder):
     assert {name: card.parameters[name] for name in saved} == {name: each["value"] for name, each in saved.items()}
 
 
-@pytest.mark.parametrize(
-    "card", [pytest.param(card, marks=WRAPS) if card == WRAPPED_CARD else card for card in RANGES], ids=short_name
-)
+@pytest.mark.parametrize("card", RANGES, ids=short_name)
 def test_the_stored_range_is_read(card):
     assert_holds(harness.check(card, jobs=1).as_json()["range"], RANGES[card])
 

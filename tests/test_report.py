@@ -10,11 +10,11 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from synthetic_parts import part_card
 
-from harness.cards.metadata import Cryogenic
+from harness.cards.metadata import Cryogenic, DiscreteRange, Ratings
 from harness.measurements.sweeps import arrange
 from harness.quality.acceptance.criteria import CriterionResult
-from harness.quality.valid_range import Ratings, ValidRange
 from harness.report.pages import fit as fit_page
 from harness.report.pages.render import render_page
 
@@ -30,7 +30,7 @@ def variants(result):
 
     def page(devices, **changes):
         changed = replace(result, **changes)
-        return render_page("fit.html.j2", **values | {"result": changed, "gates": changed.gates, "devices": devices})
+        return render_page("fit.html.j2", **values | {"result": changed, "devices": devices})
 
     def each_device(**changes):
         return [(replace(device, **changes), *rest) for device, *rest in values["devices"]]
@@ -38,10 +38,12 @@ def variants(result):
     (device, errors, plots), *others = values["devices"]
     unscored = replace(errors, figures={**errors.figures, "strong_pct": None})
     failed = CriterionResult("curves", False, "one is far off", "Measure it again.")
-    part = ValidRange.of_part(Ratings((3.0, 5.0), 50.0, 10.0, 100.0), result.domain.temp)
+    part = DiscreteRange.of(Ratings((3.0, 5.0), 50.0, 10.0, 100.0), result.domain.temp)
     return {
-        "rejected": page(values["devices"], gates=(*result.gates, failed)),
-        "part": page(each_device(sizeless=True), domain=part, next_sizes=None),
+        "rejected": page(values["devices"], criteria=(*result.criteria, failed)),
+        "part": page(
+            each_device(sizeless=True), domain=part, next_sizes=None, card=replace(part_card("1 kV"), name="nch")
+        ),
         "cold": page(each_device(temp=-268.95), card=replace(result.card, cold=Cryogenic(-268.95, -200.0))),
         "odd": page([(replace(device, name=MARKUP, die=MARKUP, m=2), unscored, plots), *others], notes=(MARKUP,)),
     }

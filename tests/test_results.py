@@ -12,7 +12,6 @@ import harness
 from harness.cards.metadata import Cryogenic
 from harness.cards.write.render import render_card
 from harness.quality.acceptance.criteria import CriterionResult
-from harness.quality.valid_range import ValidRange
 
 RELEASE = ROOT / "tests" / "release" / "11c3911"
 ONE_SIZE, CARD = RELEASE / "data" / "synthetic_one.csv", RELEASE / "scalable" / "card.lib"
@@ -115,7 +114,7 @@ def test_a_saved_card_loads_back_with_its_range(source, example_fit, tmp_path):
     path = card.save(tmp_path / ("a.json" if source == "analytic" else "a.lib"))
     back = harness.load_card(path)
     assert (back.family, back.polarity, back.name, back.models) == (card.family, card.polarity, card.name, card.models)
-    assert ValidRange.stated(card.header) and str(ValidRange.stated(back.header)) == str(ValidRange.stated(card.header))
+    assert card.metadata.valid and str(back.metadata.valid) == str(card.metadata.valid)
     assert source == "analytic" or path.read_text().endswith(render_card(card))
     assert back.save(tmp_path / f"b{path.suffix}").read_text() == path.read_text()
 

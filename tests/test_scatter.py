@@ -15,8 +15,9 @@ import harness
 from harness.analysis.area_law import Usual, area_law
 from harness.analysis.error_split import Scatter, split_error
 from harness.analysis.next_sizes import suggest_sizes
-from harness.analysis.pelgrom import Coefficient, Pelgrom, estimate_pelgrom, stated_mismatch
+from harness.analysis.pelgrom import Coefficient, Pelgrom, estimate_pelgrom
 from harness.cards.engine import currents
+from harness.cards.header import metadata_in
 from harness.cards.read.parse import parse_card
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
@@ -151,9 +152,9 @@ def test_corners_takes_measured_mismatch_unless_it_is_specified(tmp_path, form, 
 def test_a_header_speaks_only_for_the_model_below_it(tmp_path):
     path = tmp_path / "both.lib"
     path.write_text(render_card(replace(CARD, name="a"), STATED.header()) + render_card(replace(CARD, name="b")))
-    found = [stated_mismatch(harness.load_card(f"{path}:{name}").header) for name in "ab"]
+    found = [harness.load_card(f"{path}:{name}").metadata.mismatch for name in "ab"]
     assert found == [{"avt": pytest.approx(12e-9)}, {}]
-    assert stated_mismatch('{"scatter": null}') == {}
+    assert metadata_in('{"scatter": null}').mismatch == {}
 
 
 def test_the_next_sizes_fill_the_gaps(ngspice, arranged):

@@ -16,7 +16,6 @@ from harness.api.tables import tables
 from harness.cards.family import load_family
 from harness.cli import tables as command
 from harness.gmid import grid as table_grid
-from harness.quality.valid_range import ValidRange
 
 NMOS = ROOT / "modelcards" / "sky130" / "nfet_01v8_bsim4.lib"
 PMOS = ROOT / "modelcards" / "ihp-sg13g2" / "pmos_hv.lib"
@@ -98,7 +97,7 @@ def written(folder, text):
 )
 def test_pygmid_agrees_with_ngspice_midway_between_the_default_grid_points(tmp_path, path, variable, near):
     card = harness.load_card(path)
-    domain = ValidRange.stated(card.header)
+    domain = card.metadata.valid
     defaults = (
         table_grid.usual_lengths(domain.l, whole=False),
         table_grid.usual_gates(domain.vdd, np.array([0.5, 0.9])),

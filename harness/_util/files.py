@@ -4,12 +4,14 @@ import codecs
 import os
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import InputError
 
 MAX_FILE_BYTES = 1 << 30
+_RECOGNISED_BYTES = 1 << 22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -69,6 +71,44 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path))
 
 
+@dataclass(frozen=True)
+class OutputKind:
+    title: str
+    """With its article, as in "a report"."""
+    recognises: Callable[[bytes], bool]
+    """Whether a file that begins with these bytes is an earlier output of this kind."""
+
+
+def check_output(path: Path, kind: OutputKind, inputs: Iterable[Path] = ()) -> None:
+    """Refuse to replace an input, or any file with content that is not an earlier output of the same kind.
+
+    Call it before the work starts. It also makes the file's folder, and proves that it can be written to.
+    """
+    if path.exists():
+        if not path.is_file():
+            what = "a folder" if path.is_dir() else "not an ordinary file"
+            raise InputError(f"{path}: that is {what}. Name a file for {kind.title}.")
+        if any(each.exists() and path.samefile(each) for each in inputs):
+            raise InputError(
+                f"{path}: it is an input, and writing {kind.title} there would replace it. Name another place."
+            )
+        if not is_replaceable(path, kind):
+            raise InputError(
+                f"{path}: it exists, and is not {kind.title} that this program wrote, so it was left as it is. "
+                "Name another place for the output, or delete the file first."
+            )
+    ensure_writable(path.parent)
+
+
+def is_replaceable(path: Path, kind: OutputKind) -> bool:
+    try:
+        with path.open("rb") as stream:
+            start = stream.read(_RECOGNISED_BYTES)
+    except OSError:
+        return False
+    return not start or kind.recognises(start)
+
+
 def ensure_writable(folder: Path) -> None:
     """Fail before the work starts, not after it, if results cannot be stored."""
     try:
@@ -84,7 +124,8 @@ def ensure_writable(folder: Path) -> None:
 def _remove_orphaned_drafts(folder: Path) -> None:
     """Those of a process that was killed as it wrote."""
     for draft in folder.glob(".*.part"):
-        if (writer := draft.suffixes[-2][1:] if len(draft.suffixes) > 1 else "").isdigit() and len(writer) < 9:
+        writer = draft.suffixes[-2][1:] if len(draft.suffixes) > 1 else ""
+        if writer.isdigit() and len(writer) < 9:
             try:
                 os.kill(int(writer), 0)
             except ProcessLookupError:
@@ -99,7 +140,8 @@ def write_atomically(contents: Mapping[Path, str | bytes]) -> None:
     try:
         for path, draft in drafts.items():
             with draft.open("wb") as stream:
-                stream.write(content.encode() if isinstance(content := contents[path], str) else content)
+                content = contents[path]
+                stream.write(content.encode() if isinstance(content, str) else content)
                 stream.flush()
                 os.fsync(stream.fileno())
         for path, draft in drafts.items():

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from harness._util.files import printable
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 _MOST_CHARACTERS = 1900
 _LONGEST_LINE = 300
@@ -43,14 +45,24 @@ class Summarised:
     def _repr_html_(self) -> str:
         brief = self._brief()
         lines = list(brief.lines[:_MOST_HTML_LINES])
-        lines += [_more(len(brief.lines) - len(lines))] * (len(lines) < len(brief.lines))
+        if len(lines) < len(brief.lines):
+            lines.append(_more(len(brief.lines) - len(lines)))
         items = "".join(f"<li>{escape(printable(line))}</li>" for line in lines)
         tables = "".join(
-            f"<details{' open' * (index == 0)}><summary>{escape(caption)}</summary>{_table(table)}</details>"
+            f"<details{' open' if index == 0 else ''}><summary>{escape(caption)}</summary>{_table(table)}</details>"
             for index, (caption, table) in enumerate(brief.tables.items())
             if len(table)
         )
         return f"<div><strong>{escape(printable(brief.title))}</strong><ul>{items}</ul>{tables}</div>"
+
+
+def figure(name: str, *arguments: object) -> "Figure":
+    """Call a function of `harness.report.notebook`.
+
+    That layer lies above the results and loads matplotlib, so it is found by name, as pandas finds its own plotting.
+    """
+    drawn: Figure = getattr(import_module("harness.report.notebook"), name)(*arguments)
+    return drawn
 
 
 def listed(values: Mapping[str, float | None], digits: int = 4) -> str:
@@ -58,11 +70,19 @@ def listed(values: Mapping[str, float | None], digits: int = 4) -> str:
 
 
 def some(names: Sequence[str], most: int = 5) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    first = ", ".join(names[:most])
+    return f"{first} and {len(names) - most} more" if len(names) > most else first
+
+
+def first_few(lines: Sequence[str], rest: str, most: int = 5) -> list[str]:
+    """`rest` says where the others are."""
+    if len(lines) <= most + 1:
+        return list(lines)
+    return [*lines[:most], f"There are {len(lines) - most} more like these {rest}."]
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _shortened(line: str) -> str:

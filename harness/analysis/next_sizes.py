@@ -41,6 +41,9 @@ class NextSizes:
     remaining: tuple[float, ...]
     """The fraction of the card's predicted RMS uncertainty that remains after each size and those before it."""
 
+    def __str__(self) -> str:
+        return "W/L " + ", ".join(f"{micrometres(w)}/{micrometres(l)}" for w, l in self.sizes) + " µm"
+
     def summary(self) -> list[str]:
         listed = ", ".join(f"{micrometres(w)}/{micrometres(l)}" for w, l in self.sizes)
         return [

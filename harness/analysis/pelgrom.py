@@ -3,8 +3,6 @@
 No card takes part. One with many size terms has absorbed an unknown share of the scatter, and added errors of its own.
 """
 
-import json
-import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
@@ -14,7 +12,6 @@ import numpy as np
 
 from harness.analysis.area_law import Usual, area_law, freedom
 from harness.analysis.tangents import Tangent, tangents
-from harness.cards.header import is_saved_fit
 from harness.core.silicon import ABETA, AVT_PER_VOLT
 from harness.measurements.sweeps import Sweeps
 
@@ -36,7 +33,6 @@ _MOST_TRANSISTORS = 160
 # A trend is smooth over this much of the root of (least size / size), which runs from 0 to 1.
 _TREND_REACH = 0.4
 _PLAIN = str.maketrans({"±": "+-", "·": " "})
-_STATEMENT = re.compile(r"^\* Measured mismatch of a pair: (avt|abeta) (\d[\d.]*(?:e[-+]\d+)?) \+- ", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -75,7 +71,7 @@ class Pelgrom:
         return lines
 
     def header(self) -> list[str]:
-        """Comments for the card, which `stated_mismatch` reads."""
+        """Comments for the card."""
         return [
             f"Measured mismatch of a pair: {name} {_in_words(name, each).translate(_PLAIN)}, from {self._source}."
             for name, each in self.coefficients.items()
@@ -110,19 +106,6 @@ def estimate_pelgrom(sweeps: Sweeps) -> Pelgrom:
             f"or {_LEAST_SIZES} sizes of one layout"
         )
     return next((each for each in estimates if each.avt and each.avt.value), estimates[0])
-
-
-def stated_mismatch(header: str) -> dict[str, float]:
-    """The coefficients in a card's `header`, which may be its fit.json."""
-    try:
-        if is_saved_fit(header):
-            saved = json.loads(header)["scatter"]["pelgrom"]
-            values = {name: float(saved[name]["value"] or 0) for name in UNITS if saved.get(name)}
-        else:
-            values = {name: float(number) / UNITS[name][0] for name, number in _STATEMENT.findall(header)}
-    except (AttributeError, LookupError, TypeError, ValueError):
-        return {}
-    return {name: value for name, value in values.items() if 0 < value < np.inf}
 
 
 def _replicates(found: Sequence[Tangent]) -> list[list[Tangent]]:

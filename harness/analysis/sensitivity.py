@@ -2,11 +2,13 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from scipy import linalg
 
+from harness._util.summaries import Brief, Summarised, counted, figure
 from harness.analysis.sampling import GOLDEN
 from harness.cards.card import Card
 from harness.cards.engine import Engine, Simulator, unwrap
@@ -15,6 +17,9 @@ from harness.errors import SimulationError
 from harness.measurements.sweeps import Curve, Device, Sweeps
 from harness.native.engine import NativeEngine, derivatives, is_differentiable
 from harness.quality.metrics.errors import rms
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Among columns of unit length, a singular value below this is zero but for rounding.
 _SINGULAR = 1e-7
@@ -130,15 +135,28 @@ class ParameterSensitivity:
     at_bound: bool
 
 
-@dataclass(frozen=True)
-class Sensitivity:
+@dataclass(frozen=True, repr=False)
+class Sensitivity(Summarised):
+    """Which of a card's parameters the data determines.
+
+    Attributes:
+        findings: What follows from the rest, as sentences.
+        parameters: Each with `name`, `value`, `standard_error`, `at_bound`, and as `rms_low` and `rms_high` the error
+            in % at 0.9 and at 1.1 times the value.
+        ranked: The same, from the one that matters most.
+        rms: The RMS error of the card as it is in strong inversion, in %.
+        points: How many measured points were used.
+        eigenvalues: Of the Hessian in relative changes of the parameters, from the largest.
+        eigenvectors: A row for each eigenvalue, and a column for each parameter.
+        correlations: Between the parameters' errors, in the order of `parameters`.
+        responses: For each parameter, the curve on which it acts most.
+    """
+
     rms: float | None
-    """The RMS strong-inversion error in % of the card as it is, over the same points."""
     points: int
     parameters: tuple[ParameterSensitivity, ...]
     eigenvalues: np.ndarray
     eigenvectors: np.ndarray
-    """Of the Hessian in relative changes of the parameters: a row for each eigenvalue, from the largest."""
     correlations: np.ndarray
     findings: tuple[str, ...]
     responses: Mapping[str, Response]
@@ -165,6 +183,21 @@ class Sensitivity:
                 [None if np.isnan(each) else round(each, 4) for each in row] for row in self.correlations.tolist()
             ],
         }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, from the one that matters most."""
+        numbers = dict.fromkeys(("rms_low", "rms_high", "standard_error"), float)
+        return pd.DataFrame(map(asdict, self.ranked)).astype(numbers).set_index("name")
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the parameters that matter most: the error when each moves, and their correlations."""
+
+        return figure("sensitivity_plot", self)
+
+    def _brief(self) -> Brief:
+        title = f"Sensitivity of {counted(len(self.parameters), 'parameter')}, over {counted(self.points, 'point')}"
+        ranked = f"From the one that matters most: {' '.join(each.name for each in self.ranked)}"
+        return Brief(title, [ranked, *self.findings], {"Parameters": self.to_frame()})
 
 
 def analyse(

@@ -7,23 +7,22 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from harness._util.files import ensure_writable, read_text
+from harness._util.files import read_text
+from harness._util.summaries import some
 from harness._util.workers import Pool
 from harness.api.engines import check_spice_form
 from harness.api.inputs import PathLike, Progress, as_paths, file_and_choices, quiet, transistors_of, valid_range_of
-from harness.api.outputs import write_page
-from harness.api.results.checks import CheckResult, LibraryResult
-from harness.api.results.extending import extended
+from harness.api.outputs import REPORT, check_outputs, write_file
 from harness.cards.card import Card
 from harness.cards.header import is_saved_fit
+from harness.cards.metadata import Span, check_spans
 from harness.cards.read.deck import Deck, Statement
 from harness.cards.read.definitions import Definitions
+from harness.devices import device_type
 from harness.errors import HarnessError, InputError, SimulationError
-from harness.quality.checks import check_card
-from harness.quality.checks.dependence import temperature_response
-from harness.quality.checks.library import Transistor, corner_findings
+from harness.quality.checks.library import LibraryResult, Transistor, corner_findings
 from harness.quality.checks.unused import unused_findings
-from harness.quality.valid_range import Span, ValidRange
+from harness.quality.valid_range import was_measured
 from harness.spice.engine import NgspiceEngine
 
 _Ranges = tuple[Span | None, Span | None, Span | None, float | None]
@@ -64,10 +63,9 @@ def check_all(
         Each transistor's outcome, and what the sections show together.
     """
     # A mistake in these would otherwise show once for each transistor, or only after all the work.
-    ValidRange((1, 1), (1, 1), (27, 27), 1, 1).changed(w, l, temp, vdd)
-    if report is not None:
-        ensure_writable(Path(report).parent)
+    check_spans(w, l, temp, vdd)
     path, choices = file_and_choices(library)
+    check_outputs([(report, REPORT)], [path])
     text = read_text(path)
     deck = Deck("" if is_saved_fit(text) else text, str(path), as_paths(include))
     statements = _readable_sections(deck)
@@ -84,7 +82,7 @@ def check_all(
     if report is not None:
         from harness.report.pages.check import library_page
 
-        write_page(report, library_page(result))
+        write_file(report, library_page(result))
     return result
 
 
@@ -121,7 +119,7 @@ def _of_every_section(
             listed += [_listed(section, *each) for each in cards.items()]
     if not listed:
         raise InputError(f"{path}: no section has a `.model NAME nmos` or `pmos` statement. Give a MOSFET library.")
-    return listed, [f"Checked only within the sections that use them: {', '.join(parts)}."] * bool(parts)
+    return listed, [f"Checked only within the sections that use them: {some(parts)}."] if parts else []
 
 
 def _has_mosfet(statements: list[Statement]) -> bool:
@@ -144,7 +142,8 @@ def _checked(listed: list[Transistor], ranges: _Ranges, jobs: int | None, progre
     # A header states one range, which cannot be told to belong to one of several transistors.
     alone = len({each.name for each in listed}) == 1
     # The pool closes first, so that an interrupt ends the simulations that the threads wait for.
-    with ThreadPoolExecutor(len((pool := Pool(jobs)).workers)) as threads, pool:
+    pool = Pool(jobs)
+    with ThreadPoolExecutor(len(pool.workers)) as threads, pool:
         engine = NgspiceEngine(pool)
         tasks = {first: threads.submit(_one, listed[first], ranges, alone, engine) for first in dict.fromkeys(firsts)}
         checked = []
@@ -164,10 +163,12 @@ def _one(transistor: Transistor, ranges: _Ranges, alone: bool, engine: NgspiceEn
     try:
         check_spice_form(card, "check")
         domain = valid_range_of(card).changed(*ranges)
-        result = check_card(card, domain, engine, strict=not domain.is_measured(card))
-        transistor = replace(transistor, result=extended(CheckResult, result))
+        result = device_type(card).check(card, domain, engine, strict=not was_measured(card, domain))
+        transistor = replace(transistor, result=result)
     except (HarnessError, ArithmeticError, ValueError) as error:
         return replace(transistor, error=str(error) or type(error).__name__)
     with suppress(SimulationError):
-        transistor = replace(transistor, warming=temperature_response(card, domain, engine))
+        transistor = replace(
+            transistor, temperature_response=device_type(card).temperature_response(card, domain, engine)
+        )
     return transistor

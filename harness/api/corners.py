@@ -8,10 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from harness import __version__
-from harness._util.files import ensure_writable
-from harness._util.units import micrometres
 from harness._util.workers import Pool
-from harness.analysis.pelgrom import stated_mismatch
 from harness.api.engines import check_spice_form
 from harness.api.inputs import (
     Data,
@@ -22,39 +19,36 @@ from harness.api.inputs import (
     as_measurements,
     as_sweeps,
     device_table,
-    kept_header,
     load_card,
     one_or_many,
     quiet,
     read,
     valid_range_of,
 )
-from harness.api.outputs import store
-from harness.api.results.designs import CornerLibrary
+from harness.api.outputs import REPORT, check_folder, files_of, store
 from harness.cards.card import Card
 from harness.cards.family import Family
+from harness.cards.header import CORNERS_FILE, header_comments, notes_in, usage_comments
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.write.subcircuit import Wrapping
+from harness.devices import device_type
+from harness.devices.bulk import DeviceType
 from harness.errors import InputError, SimulationError
+from harness.fitting.initial.cryogenic import corner_temperature
 from harness.measurements.load.missing_values import with_shared_devices
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Measurements
-from harness.measurements.tidy.temperature_ranges import CRYOGENIC
 from harness.quality.acceptance.criteria import CriterionResult
 from harness.quality.skews import pinned
-from harness.quality.valid_range import threshold_of
 from harness.spice.engine import NgspiceEngine
 from harness.variation import proof
 from harness.variation.dies import die_covariance
 from harness.variation.guard_band import GuardBand, widen
 from harness.variation.library import MEASURED, mismatch_of, render_library
 from harness.variation.process import Process
-from harness.variation.result import CornerFigures
-from harness.variation.spec import TABLES, Spec, load_spec
+from harness.variation.result import CornerFigures, CornerLibrary
+from harness.variation.spec import TABLES
 from harness.variation.spread import SIGMAS_TO_CORNER, Spread, from_skews, from_targets
-
-# In volts. A part's soft turn-on, and a corner, move the threshold current by less.
-_UNDER_THE_THRESHOLD = 5.0
 
 
 def corners(
@@ -84,7 +78,7 @@ def corners(
         progress: Called with each note and line of progress, as `print` can be. Default: silence.
 
     Returns:
-        The library and its proof. One that fails a gate is no error: see `CornerLibrary.accepted`.
+        The library and its proof. One that is rejected is no error: see `CornerLibrary.accepted`.
     """
     sources = [cards] if isinstance(cards, Card | str | os.PathLike) else list(cards)
     given = [load_card(source) for source in sources]
@@ -92,9 +86,11 @@ def corners(
     wrappings = _wrappings(given, [subckt] if isinstance(subckt, str) else subckt, scale)
     for note in (note for card in given for note in card.notes):
         progress(note)
-    mismatch = {card.polarity: stated_mismatch(card.header) for card in given}
+    mismatch = {card.polarity: card.metadata.mismatch for card in given}
     family = next(iter(loaded.values())).definition
-    specification = _suited(load_spec(Path(spec), list(loaded), family.sized), given)
+    device = device_type(family)
+    specification = device.corner_spec(Path(spec), list(loaded.values()))
+    specification = replace(specification, temp=corner_temperature(given[0], specification.temp))
     enclosed = [as_measurements(each) for each in one_or_many(guard_band)]
     dies = {polarity: read(each.dies) for polarity, each in specification.devices.items() if each.dies}
     if devices is not None:
@@ -104,11 +100,13 @@ def corners(
     if out is not None:
         if Path(out).suffix.lower() == ".html" or Path(out).is_dir():
             raise InputError(f"--out {out}: name the library's own file, as in corners.lib. Its report goes beside it.")
-        ensure_writable(Path(out).parent)
+        kinds = {Path(out).name: CORNERS_FILE, Path(out).with_suffix(".html").name: REPORT}
+        check_folder(Path(out).parent, kinds, [Path(spec), *files_of(*given, *enclosed, *dies.values())])
     with Pool(jobs) as pool:
         process = Process(loaded, specification, NgspiceEngine(pool), wrappings, mismatch)
         for polarity, card in loaded.items():
-            if MEASURED in (pelgrom := mismatch_of(process, polarity)).sources:
+            pelgrom = mismatch_of(process, polarity)
+            if MEASURED in pelgrom.sources:
                 progress(f"Mismatch of {card.name}: {pelgrom}.")
         progress("Solving the corners")
         spread, band = _spread(process, dies, progress), None
@@ -116,7 +114,7 @@ def corners(
             progress("Widening them to enclose the data")
             spread, band = widen(process, spread, measured)
         progress("Proving the library")
-        result = _proved(process, spread, band, given)
+        result = _proved(process, device, spread, band, given)
     if out is None:
         return result
     from harness.report.pages.corners import corner_page
@@ -132,30 +130,19 @@ def _by_polarity(given: list[Card]) -> dict[int, Card]:
         check_plain(card, "corners")
     if not cards or len({card.polarity for card in cards}) < len(cards):
         raise InputError("`corners` takes one card, or one n-channel and one p-channel card.")
-    if len({(card.definition.sized, card.heated, card.cold and card.cold.effective) for card in cards}) > 1:
+    if len({(card.terminals.pins, card.heated, card.cold and card.cold.effective) for card in cards}) > 1:
         raise InputError(
             "The two cards are simulated in different ways: with sizes, with thermal pins, or at a temperature that "
-            "stands for a cold one. Make a library for each."
+            "stands for a cryogenic one. Make a library for each."
         )
     return {card.polarity: pinned(frozen(card)) for card in cards}
-
-
-def _suited(spec: Spec, cards: list[Card]) -> Spec:
-    """Reaching a depletion-mode part's threshold, and at the temperature at which a cold card is simulated."""
-    if not cards[0].definition.sized:
-        spec = replace(spec, lowest_gate=min(map(threshold_of, cards)) - _UNDER_THE_THRESHOLD)
-    if cards[0].cold:
-        return replace(spec, temp=cards[0].cold.effective)
-    # A cold card holds at the temperature of its fit alone, which is its tnom.
-    tnom = cards[0].parameters.get("tnom", spec.temp)
-    return replace(spec, temp=tnom) if tnom < CRYOGENIC <= spec.temp else spec
 
 
 def _wrappings(cards: list[Card], names: Sequence[str], scale: float | None) -> dict[int, Wrapping]:
     if names and len(names) != len(cards):
         raise InputError(f"--subckt: give one name for each card, in the cards' order. There are {len(cards)}.")
     found = [
-        Wrapping.of(card, name, scale, valid_range_of(card).l[0])
+        device_type(card).wrapping.of(card, name, scale, valid_range_of(card).l[0])
         for card, name in zip(cards, names or [card.name for card in cards], strict=True)
     ]
     if len({each.name.lower() for each in found}) < len(found):
@@ -183,15 +170,18 @@ def _spread(process: Process, dies: Mapping[int, Measurements], progress: Progre
     return from_targets(process, SIGMAS_TO_CORNER * np.sqrt(np.diag(covariance)).reshape(-1, 2), covariance)
 
 
-def _proved(process: Process, spread: Spread, band: GuardBand | None, given: list[Card]) -> CornerLibrary:
-    notes = _notes(process, spread, band)
+def _proved(
+    process: Process, device: DeviceType, spread: Spread, band: GuardBand | None, given: list[Card]
+) -> CornerLibrary:
+    notes = _notes(process, device, spread, band)
     comments = [f"Corner library made by mosfet-harness {__version__}.", *notes]
     for card in given:
         # Each line is marked, so that one card's range is never read as the other's.
-        own = [f"- {line}" for line in kept_header(card) if line]
-        comments += ["", f"The card of {process.wrappings[card.polarity].name} says:", *own] * bool(own)
-    text = render_library(process, spread, comments)
-    measured, gates = proof.prove(process, text)
+        own = [f"- {line}" for line in notes_in(card.header) if line]
+        if own:
+            comments += ["", f"The card of {process.wrappings[card.polarity].name} says:", *own]
+    text = render_library(process, spread, header_comments(comments, (), None, "corners"))
+    measured, criteria = proof.prove(process, text)
     names = [variable.name for variable in process.variables]
     figures = tuple(
         CornerFigures(corner, TABLES[polarity], *row.tolist(), *shifts.tolist())
@@ -200,7 +190,7 @@ def _proved(process: Process, spread: Spread, band: GuardBand | None, given: lis
     )
     moves = {corner: dict(zip(names, move.tolist(), strict=True)) for corner, move in spread.moves.items()}
     result = CornerLibrary(
-        text, tuple(gates), figures, moves, dict(zip(names, spread.sigmas.tolist(), strict=True)), band, tuple(notes)
+        text, tuple(criteria), figures, moves, dict(zip(names, spread.sigmas.tolist(), strict=True)), band, tuple(notes)
     )
     if not result.accepted:
         return result
@@ -208,37 +198,29 @@ def _proved(process: Process, spread: Spread, band: GuardBand | None, given: lis
         return replace(
             result,
             cloud=proof.cloud(process, spread),
-            circuits=proof.circuits(process, spread) if len(process.cards) == 2 and given[0].definition.sized else None,
+            circuits=device.corner_circuits(process, spread),
         )
     except SimulationError as error:
-        return replace(result, gates=(*gates, CriterionResult("circuits", False, str(error))))
+        return replace(result, criteria=(*criteria, CriterionResult("circuits", False, str(error))))
 
 
-def _notes(process: Process, spread: Spread, band: GuardBand | None) -> list[str]:
+def _notes(process: Process, device: DeviceType, spread: Spread, band: GuardBand | None) -> list[str]:
     spec = process.spec
     source = {"targets": "electrical targets", "skews": "stated process skews", "dies": "the spread of measured dies"}
-    notes = ["The spreads are ILLUSTRATIVE: they are not a foundry's data."] * spec.illustrative
+    notes = ["The spreads are ILLUSTRATIVE: they are not a foundry's data."] if spec.illustrative else []
     notes.append(
         f"Sections tt, ff, ss, fs and sf (n-channel letter first) are at three sigma, from {source[spec.method]}."
     )
     notes.append("mc_process varies the process, mc_mismatch each X instance, and mc both.")
-    sized = next(iter(process.cards.values())).definition.sized
-    notes += [next(iter(process.wrappings.values())).about_scale()] * sized
-    uses = (line for polarity, card in process.cards.items() for line in process.wrappings[polarity].about_use(card))
-    notes += dict.fromkeys(uses)
-    for index, (polarity, device) in enumerate(spec.devices.items()):
-        asked = (
-            ""
-            if spread.targets is None
-            else " Vth +-{:.1f} mV and Idsat +-{:.1f} %,".format(*spread.targets[index] * [1e3, 100])
-        )
-        name, conditions = process.wrappings[polarity].name, f"at {spec.vdd:g} V and {spec.temp:g} °C,{asked}"
-        size = f"W/L {micrometres(device.w)}/{micrometres(device.l)} µm"
-        notes.append(
-            f"{name}: {size} {conditions} mismatch {mismatch_of(process, polarity)}."
-            if sized
-            else f"{name}: pulsed {conditions} with the threshold at 250 µA."
-        )
+    notes += next(iter(process.wrappings.values())).about_scale()
+    usage = [line for polarity, card in process.cards.items() for line in process.wrappings[polarity].about_use(card)]
+    usage += [str(card.cold) for card in process.cards.values() if card.cold]
+    notes += usage_comments(dict.fromkeys(usage))
+    for index, polarity in enumerate(spec.devices):
+        conditions = f"at {spec.vdd:g} V and {spec.temp:g} °C,"
+        if spread.targets is not None:
+            conditions += " Vth +-{:.1f} mV and Idsat +-{:.1f} %,".format(*spread.targets[index] * [1e3, 100])
+        notes.append(f"{process.wrappings[polarity].name}: {device.corner_conditions(process, polarity, conditions)}")
     if band:
         notes.append(
             f"The corners are guard-banded: {band.factor:.3g} times as wide, they enclose {band.enclosed_after:.1%} of "

@@ -1,22 +1,24 @@
 """The verb that writes a card as a PDK's subcircuit."""
 
-from pathlib import Path
-
 import numpy as np
 
 from harness import __version__
 from harness._util.resources import render_spice
-from harness.api.engines import check_sized, check_spice_form
-from harness.api.inputs import PathLike, file_and_choices, kept_header, load_card, valid_range_of
-from harness.api.outputs import write_page
+from harness.api.engines import check_spice_form
+from harness.api.inputs import PathLike, load_card, valid_range_of
+from harness.api.outputs import check_outputs, files_of, write_file
 from harness.cards.card import Card
 from harness.cards.engine import currents
+from harness.cards.header import SUBCIRCUIT_FILE, header_comments, notes_in
 from harness.cards.instantiate import check_plain, frozen
+from harness.cards.metadata import ValidRange
 from harness.cards.write.render import render_card
 from harness.cards.write.subcircuit import Wrapping, as_wrapped, render_subcircuit
 from harness.core.bias_points import BiasPoints
-from harness.errors import InputError, SimulationError
-from harness.quality.valid_range import ValidRange
+from harness.devices import device_type
+from harness.errors import SimulationError
+from harness.fitting.initial.cryogenic import cryogenic_usage
+from harness.quality.valid_range import sample_sizes
 from harness.spice.modes import MODES, enter, included
 from harness.spice.session import Run
 
@@ -41,35 +43,30 @@ def export(
     """
     loaded = load_card(card)
     check_spice_form(loaded, "export")
-    check_sized(loaded, "export")
+    device_type(loaded).require_size(loaded, "export")
     check_plain(loaded, "export")
-    if out is not None and not isinstance(card, Card):
-        check_is_new(out, card)
+    check_outputs([(out, SUBCIRCUIT_FILE)], files_of(loaded))
     domain = valid_range_of(loaded)
     wrapping = Wrapping.of(loaded, subckt, scale, domain.l[0])
     model = as_wrapped(frozen(loaded), wrapping)
-    comments = [
-        f"Subcircuit {wrapping.name}, exported by mosfet-harness {__version__}.",
-        wrapping.about_scale(),
+    notes = [f"Subcircuit {wrapping.name}, exported by mosfet-harness {__version__}.", *notes_in(loaded.header)]
+    usage = [
         *wrapping.about_use(model),
-        "",
-        *kept_header(loaded),
+        *wrapping.about_scale(),
+        *loaded.usage,
+        *cryogenic_usage(loaded, domain.nominal),
     ]
-    text = render_card(model, comments) + wrapping.option + render_subcircuit(model, wrapping)
+    comments = header_comments(notes, usage, loaded.metadata, "subcircuit")
+    text = render_card(model, comments, dialect=wrapping.dialect) + wrapping.option + render_subcircuit(model, wrapping)
     _prove(text, model, wrapping, domain)
     if out is not None:
-        write_page(out, text)
+        write_file(out, text)
     return text
-
-
-def check_is_new(out: PathLike, source: PathLike) -> None:
-    if Path(out).is_dir() or Path(out).resolve() == file_and_choices(source)[0].resolve():
-        raise InputError(f"--out {out}: that is a folder, or the card itself. Name a new file, as in nch.spice.")
 
 
 def _prove(text: str, card: Card, wrapping: Wrapping, domain: ValidRange) -> None:
     """Fingers through the subcircuit must be transistors of the card in parallel, in every mode."""
-    sizes, volts = np.array(domain.sizes(card, 2)), card.polarity * min(domain.vdd, domain.drain)
+    sizes, volts = np.array(sample_sizes(card, domain, 2)), card.polarity * min(domain.vdd, domain.drain)
     sizes = sizes[[0, len(sizes) // 2, -1]]
     instances = [
         {"w": _FINGERS * w / wrapping.scale, "l": l / wrapping.scale, "nf": _FINGERS, "m": _COPIES} for w, l in sizes

@@ -1,18 +1,17 @@
 """The main verb: measurements in, a validated card and its evidence out."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from harness._util.files import ensure_writable
+from harness._util.summaries import first_few
 from harness._util.workers import Pool
-from harness.analysis.fit_result import FitResult, Nearest
-from harness.api.acceptance import with_gates
-from harness.api.engines import fitted_heated, reference_engine
-from harness.api.fit_result import result_of
+from harness.api.acceptance import verdict_on
+from harness.api.engines import reference_engine
+from harness.api.fit_evaluation import evaluate
+from harness.api.fit_result import FitResult, draw_fit, fit_result, write_fit
 from harness.api.inputs import (
     Data,
     PathLike,
@@ -24,37 +23,35 @@ from harness.api.inputs import (
     load_card,
     quiet,
 )
-from harness.api.outputs import draw_fit, write_fit
-from harness.api.results.extending import returning
-from harness.api.results.fits import public_direct, public_fit
-from harness.cards.card import Card, check_model_name
-from harness.cards.engine import Engine, currents
-from harness.cards.family import load_family
+from harness.api.outputs import CHECKPOINT_FILE, FIT_FILES, about_replacing, check_folder, check_outputs, files_of
+from harness.cards.card import Card, check_model_name, check_not_reserved
+from harness.cards.engine import Engine
+from harness.cards.family import Family, load_family
+from harness.devices import device_type
+from harness.devices.bulk import DeviceType
 from harness.errors import InputError
-from harness.fitting.checkpoint import Checkpoint
+from harness.fitting.checkpoint import CHECKPOINT, Checkpoint
 from harness.fitting.cost.stage import Recipe
 from harness.fitting.cross_validation import check_sizes, left_out_errors
 from harness.fitting.initial import donor_card
 from harness.fitting.initial.cryogenic import effective_temperature, in_one_range
 from harness.fitting.initial.direct import DirectResult, extract
-from harness.fitting.initial.overlap import estimated_overlap
-from harness.fitting.initial.start import Start, starting_point
+from harness.fitting.initial.start import Start, StartOptions
 from harness.fitting.oxide_search import OxideChoice, choose_oxide
 from harness.fitting.recipe import load_recipe
-from harness.fitting.run import Binning, carry_out
-from harness.fitting.steps import Fitter
+from harness.fitting.state import FitContext, FitState
+from harness.fitting.steps import Binning, plan, run
+from harness.measurements.discrete import sized_as_discrete
+from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import Sweeps, arrange, describe
-from harness.measurements.tidy.defaults import sized_as_discrete
+from harness.measurements.tidy.table import Measurements
 from harness.measurements.tidy.unsupported_layout import without_fingers
 from harness.native.engine import is_differentiable, why_unsupported
-from harness.quality.metrics.errors import score
-from harness.reference.physics import EPS_OXIDE
+from harness.quality.acceptance.extrapolation import noise_advice
+from harness.quality.metrics.errors import Errors
 from harness.spice.engine import NgspiceEngine
 
-_NEAREST_FAMILY = "level2"
 
-
-@returning(public_fit)
 def fit(
     data: Data,
     *,
@@ -79,7 +76,7 @@ def fit(
     jobs: int | None = None,
     progress: Progress = quiet,
 ) -> FitResult:
-    """Fit a model card to measurements, and put it through the gates: the tests that it must pass to be accepted.
+    """Fit a model card to measurements, and accept it only if it meets every acceptance criterion.
 
     Args:
         data: A DataFrame, a file or folder, a list of those, or what `read` returns.
@@ -91,17 +88,17 @@ def fit(
         start: A `Card` or path to begin from. What is not fitted keeps its value. Default: direct extraction.
         borrow: A `Card` or path from which to take the capacitances, noise and temperature terms that were not
             measured. Default: none.
-        parameters: Values to hold, in the card's own units, as in {"tox": 7e-9}. Default: none.
+        parameters: Values to keep fixed, in the card's own units, as in {"tox": 7e-9}. Default: none.
         recipe: A TOML file of the stages to run. Default: the family's own.
         bins: "auto", or edges as in "l=0.5u,2u w=1u", to add continuous bins to BSIM3 or BSIM4. Default: no bins.
         engine: "ngspice" takes derivatives through ngspice too, which is much slower. Default: "auto", which takes
-            them from the twin, the same model written in NumPy.
+            them from the native model, the same model written in NumPy.
         validate: Whether to also score each size with a fit that left it out, in up to 14 more fits. Default: False.
-        max_error: The gate on the median RMS error in strong inversion, in %. Default: 15.
+        max_error: The limit on the median RMS error in strong inversion, in %. Default: 15.
         floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
         keep_all: Whether to keep the devices and points that screening would leave out. Default: False.
-        discrete: Whether the data is of a part of unknown size, for which the card states a W and L. Default: False.
-        self_heating: For a power part: True if the curves are steady, so that the die warmed, and False if they are
+        discrete: Whether the data is of a device of unknown size, for which the card states a W and L. Default: False.
+        self_heating: For a power device: True if the curves are DC, so that the die warmed, and False if they are
             pulsed. Default: as the files show.
         resume: Whether to continue an interrupted fit in `out`, after its last finished stage. Default: False.
         seed: Seeds the extra starts and the global optimisers. Default: 0.
@@ -109,74 +106,70 @@ def fit(
         progress: Called with each line of progress, as `print` can be. Default: silence.
 
     Returns:
-        The card and its evidence. A card that fails a gate is no error: see `FitResult.accepted`.
+        The card and its evidence. A card that is rejected is no error: see `FitResult.accepted`.
     """
     check_choice("engine", engine, ("auto", "ngspice"))
-    given = None if start is None else load_card(start)
-    family = load_family(model or (given.family if given else "bsim3"))
-    stages = load_recipe(family, None if recipe is None else Path(recipe))
     if resume and out is None:
         raise InputError("`resume` continues the fit in a folder. Give that folder as `out`.")
+    given = None if start is None else load_card(start)
+    donor = None if borrow is None else load_card(borrow)
+    family = load_family(model or (given.family if given else "bsim3"))
+    device = device_type(family, unknown_size=discrete)
+    stages = load_recipe(family, None if recipe is None else Path(recipe))
     data = as_measurements(data, devices)
-    data = data if bins is None else without_fingers(data)
-    sweeps = as_sweeps(sized_as_discrete(data) if discrete and family.sized else data, family, floor, keep_all)
-    if family.analytic:
-        sweeps = _at_one_temperature(sweeps)
-    sweeps, uncovered = in_one_range(sweeps, floor)
-    check_model_name(name := name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch"))
-    heated, heating = fitted_heated(family, sweeps, self_heating)
+    sweeps, uncovered = _sweeps(data if bins is None else without_fingers(data), family, device, floor, keep_all)
+    name = name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch")
+    check_model_name(name)
+    check_not_reserved(name)
+    heats, about_heating = device.self_heating(family, sweeps, self_heating)
     binning = None if bins is None else Binning.asked(bins, family, stages, sweeps)
     if validate:
         check_sizes(sweeps)
-    held = {family.canonical(each) for each in parameters or {}}
-    borrowed = None if borrow is None else donor_card.borrow(load_card(borrow), family, sweeps, held)
+    fixed = parameters or {}
+    borrowed = donor_card.borrow(donor, family, sweeps, set(map(family.canonical, fixed))) if donor else None
+    options = StartOptions(family, fixed, given, borrowed.values if borrowed else {}, self_heating=heats)
+
     # One thread, so that the result is the same to the last bit on any number of cores.
     with threadpool_limits(1), Pool(jobs) as pool:
-        restart = partial(
-            starting_point,
-            family=family,
-            held=parameters or {},
-            given=given,
-            borrowed=borrowed.values if borrowed else None,
-            heated=heated,
-        )
-        first = restart(sweeps)
+        first = device.start(sweeps, options)
         ngspice = NgspiceEngine(pool)
-        if out is not None:
-            ensure_writable(Path(out))
+        folder = None if out is None else Path(out)
+        replacing = _check_folder(folder, family, sweeps, files_of(data, given, donor)) if folder else []
         use_native = engine == "auto" and is_differentiable(first.card)
-        if oxide := _tried_oxides(first, sweeps, stages, parameters or {}, None if use_native else ngspice, pool):
-            restart = partial(restart, assumed_oxide=oxide.tox)
-            first = restart(sweeps)
-        notes = [*sweeps.data.notes, *heating, *_assumptions(first, oxide, sweeps, stages, engine)]
-        notes += [str(borrowed), *borrowed.notes] if borrowed else []
-        for line in (describe(sweeps), *notes, *map(str, sweeps.data.screened)):
+        oxide = _tried_oxides(first, sweeps, stages, fixed, None if use_native else ngspice, pool)
+        if oxide:
+            options = replace(options, assumed_oxide=oxide.tox)
+            first = device.start(sweeps, options)
+        notes = [*sweeps.data.notes, *about_heating, *_assumptions(first, oxide, stages, engine)]
+        notes += [*device.assumptions(sweeps), *(given.notes if given else ())]
+        if borrowed:
+            notes += [str(borrowed), *borrowed.notes]
+        screened = first_few([str(each) for each in sweeps.data.screened], "in the report")
+        for line in (describe(sweeps), *notes, *screened, *replacing):
             progress(line)
-        fitter = Fitter(sweeps, first, reference_engine(first.card, pool), pool, use_native, seed, progress)
-        if out is not None:
-            checkpoint = Checkpoint.of(Path(out), sweeps, first, stages, (engine, seed, *["heated"] * heated))
-            fitter.after_stage = partial(checkpoint.save, fitter, stages)
-            if resume:
-                progress(checkpoint.restore(fitter, stages))
-        carry_out(fitter, stages, binning)
+
+        context = FitContext(sweeps, first, reference_engine(first.card, pool), pool, seed, progress)
+        procedure = _Procedure(device, options, stages, binning)
+        checkpoint = Checkpoint.of(folder, sweeps, first, stages, (engine, seed, heats)) if folder else None
+        state = procedure.carry_out(context, use_native, checkpoint, resume)
+
         progress("Checking the card")
-        result = replace(result_of(fitter, stages, name, notes, ngspice), borrowed=borrowed)
-        result = replace(result, advice=(*uncovered, *[str(result.card.cold)] * bool(result.card.cold), *result.advice))
-        if family.analytic:
-            result = replace(result, nearest=_nearest_spice_card(result, sweeps, ngspice, seed))
-        plots = pool.aside(draw_fit, result, sweeps) if out is not None else dict
-        result = with_gates(result, sweeps, ngspice, max_error, discrete, own_recipe=recipe is not None)
-        if validate:
-            left_out, unbinned = left_out_errors(fitter, stages, binning, restart)
-            result = replace(result, left_out=left_out, left_out_unbinned=unbinned)
-        if out is not None:
+        evaluation = evaluate(state, context, device, stages, name, notes, borrowed, ngspice)
+        plots = pool.aside(draw_fit, evaluation, sweeps) if folder else dict
+        verdict = verdict_on(evaluation, sweeps, device, ngspice, max_error, own_recipe=recipe is not None)
+        advice = [*uncovered, *layout_hint(sweeps), *device.advice(sweeps)]
+        advice += [*noise_advice(sweeps, evaluation.errors.median["strong_pct"]), *evaluation.errors.notes]
+        if verdict.assessment.passed:
+            advice += replacing
+        left_out, unbinned = procedure.cross_validate(context, state.use_native) if validate else (None, None)
+        result = fit_result(evaluation, verdict, device, advice, left_out, unbinned)
+        if folder and checkpoint:
             progress("Writing the report")
-            result = write_fit(result, sweeps, Path(out), plots)
-            Checkpoint.discard(Path(out))
+            result = replace(result, files=write_fit(result, sweeps, folder, plots))
+            checkpoint.discard()
     return result
 
 
-@returning(public_direct)
 def direct(
     data: Data,
     *,
@@ -198,64 +191,83 @@ def direct(
         The values, whose `card()` is a card of them.
     """
     sweeps = arrange(as_measurements(data, devices))
-    cold = effective_temperature(sweeps)
-    return extract(sweeps, tox, nch, refine, cold.effective if cold else None)
+    cryogenic = effective_temperature(sweeps)
+    return extract(sweeps, tox, nch, refine, cryogenic.effective if cryogenic else None)
+
+
+@dataclass(frozen=True)
+class _Procedure:
+    """How a card is fitted, whichever of the data it is given."""
+
+    device: DeviceType
+    options: StartOptions
+    recipe: Recipe
+    binning: Binning | None
+
+    def carry_out(
+        self, context: FitContext, use_native: bool, checkpoint: Checkpoint | None = None, resume: bool = False
+    ) -> FitState:
+        state = FitState(context.start.card, use_native)
+        if checkpoint and resume:
+            state = checkpoint.restored(state)
+            nothing = "There is no interrupted fit in that folder, so this one starts from the beginning."
+            context.progress(f"Resuming after stage {state.finished}" if state.finished else nothing)
+        constrained = self.device.needs_constraints and not self.options.family.analytic
+        save = checkpoint.save if checkpoint else lambda _: None
+        return run(plan(context, self.recipe, self.binning, constrained, save), state, context)
+
+    def cross_validate(self, context: FitContext, use_native: bool) -> tuple[Errors, Errors | None]:
+        """The errors of sizes that were left out, and for a binned card the same without its bins."""
+
+        def refit(sweeps: Sweeps) -> Card:
+            own = replace(context, sweeps=sweeps, start=self.device.start(sweeps, self.options), progress=quiet)
+            return self.carry_out(own, use_native).card
+
+        left_out, unbinned = left_out_errors(context, refit)
+        return left_out, unbinned if self.binning else None
+
+
+def _sweeps(
+    data: Measurements, family: Family, device: DeviceType, floor: float | None, keep_all: bool
+) -> tuple[Sweeps, list[str]]:
+    """The data that one card can cover, screened, and advice on the rest."""
+    sweeps = as_sweeps(sized_as_discrete(data) if device.invents_size else data, family, floor, keep_all)
+    nominal = sweeps.points.temp == sweeps.tnom
+    if family.analytic and not nominal.all():
+        note = f"The model ignores temperature, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."
+        sweeps = sweeps.keep(nominal, sweeps.floor).noting(note)
+    return in_one_range(sweeps, floor)
+
+
+def _check_folder(folder: Path, family: Family, sweeps: Sweeps, inputs: Sequence[Path]) -> list[str]:
+    """Refuse a folder in which the results would cost something, and warn if they replace another kind of fit."""
+    check_folder(folder, FIT_FILES, inputs)
+    check_outputs([(folder / CHECKPOINT, CHECKPOINT_FILE)], inputs)
+    warning = about_replacing(folder, family.name, sweeps.polarity)
+    return [warning] if warning else []
 
 
 def _tried_oxides(
-    first: Start, sweeps: Sweeps, recipe: Recipe, held: Mapping[str, float], reference: Engine | None, pool: Pool
+    first: Start, sweeps: Sweeps, recipe: Recipe, fixed: Mapping[str, float], reference: Engine | None, pool: Pool
 ) -> OxideChoice | None:
-    family, stage = first.card.definition, next((each for each in recipe.stages if each.tries_oxides), None)
+    family = first.card.definition
+    stage = next((each for each in recipe.stages if each.tries_oxides), None)
     if stage is None or first.origins.get(family.oxide) != "assumed":
         return None
-    return choose_oxide(sweeps, family, held, stage, first.card.parameters[family.oxide], reference, pool)
+    return choose_oxide(sweeps, family, fixed, stage, first.card.parameters[family.oxide], reference, pool)
 
 
-def _assumptions(first: Start, tried: OxideChoice | None, sweeps: Sweeps, recipe: Recipe, engine: str) -> Iterator[str]:
+def _assumptions(first: Start, tried: OxideChoice | None, recipe: Recipe, engine: str) -> Iterator[str]:
     family = first.card.definition
-    oxide = family.parameters.get(family.oxide)
+    is_fitted = any(family.oxide in each.parameters for each in recipe.stages if each.data == "id")
     if tried:
         yield str(tried)
-    elif (
-        oxide
-        and first.origins.get(oxide.name) == "assumed"
-        and not any(oxide.name in each.parameters for each in recipe.stages if each.data == "id")
-    ):
+    elif first.origins.get(family.oxide) == "assumed" and not is_fitted:
+        oxide = family.parameters[family.oxide]
         yield (
-            f"I-V data cannot fix the oxide: assumed {oxide.name} = "
-            f"{first.card.parameters[oxide.name]:.3g} {oxide.unit} "
-            "from the supply, the gain and the body effect. Give the true thickness with --param tox=."
+            f"I-V data cannot fix the oxide: assumed {oxide.name} = {first.card.parameters[oxide.name]:.3g} "
+            f"{oxide.unit} from the supply, the gain and the body effect. Give the true thickness with --param tox=."
         )
-    if family.floating and len({device.temp for device in sweeps.devices}) == 1:
-        yield (
-            "With one temperature the body currents cannot be separated, so the body voltage is uncertain "
-            "even where Id fits. Measure at several temperatures."
-        )
-    if engine == "auto" and (reason := why_unsupported(first.card)):
+    reason = why_unsupported(first.card)
+    if engine == "auto" and reason:
         yield f"Fitting with ngspice alone: {reason}."
-
-
-def _at_one_temperature(sweeps: Sweeps) -> Sweeps:
-    if (nominal := sweeps.points.temp == sweeps.tnom).all():
-        return sweeps
-    note = (
-        f"The model has no temperature dependence, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."
-    )
-    return sweeps.keep(nominal, sweeps.floor).noting(note)
-
-
-def _nearest_spice_card(result: FitResult, sweeps: Sweeps, ngspice: NgspiceEngine, seed: int) -> Nearest:
-    """Level 2, fitted to the analytic model's own currents at the measured points."""
-    family, values = load_family(_NEAREST_FAMILY), result.card.parameters
-    modelled = arrange(
-        replace(sweeps.data, table=sweeps.data.table.assign(id=result.simulated["id_sim"]), structures=None),
-        sweeps.floor,
-    )
-    tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])
-    start = starting_point(modelled, family, {"tox": float(f"{tox:.6g}")} if tox else {})
-    fitter = Fitter(modelled, start, ngspice, ngspice.pool, use_native=True, seed=seed)
-    carry_out(fitter, load_recipe(family))
-    card = replace(fitter.card, name=result.card.name)
-    card = card.updated(estimated_overlap(card, float(sweeps.points.l.min())))
-    simulated = currents(ngspice, card, sweeps.points)
-    return Nearest(card, score(modelled, simulated), score(sweeps, simulated))

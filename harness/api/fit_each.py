@@ -17,7 +17,7 @@ from harness._util.files import ensure_writable, read_text, write_atomically
 from harness._util.workers import Pool
 from harness.api.fit import fit
 from harness.api.inputs import Data, PathLike, Progress, as_measurements, load_card, quiet
-from harness.api.outputs import store
+from harness.api.outputs import FIT_FILES, GROUP_FILE, SUMMARY_FILE, check_folder, check_outputs, files_of, store
 from harness.cards.family import load_family
 from harness.errors import HarnessError, InputError
 from harness.fitting.recipe import load_recipe
@@ -67,10 +67,14 @@ def fit_each(
         A row for each group, with its status, errors and parameters. It is also written as summary.csv.
     """
     folder = Path(out)
-    groups = dict(selection.groups(as_measurements(data, options.pop("devices", None)), column))
+    data = as_measurements(data, options.pop("devices", None))
+    groups = dict(selection.groups(data, column))
     options, recipe = _self_contained(options)
-    ensure_writable(folder)
     folders = _folders(folder, column, list(groups))
+    inputs = files_of(data, options.get("start"), options.get("borrow"))
+    check_outputs([(folder / "summary.csv", SUMMARY_FILE)], inputs)
+    for each in filter(Path.exists, folders.values()):
+        check_folder(each, FIT_FILES | {_RECORD: GROUP_FILE}, inputs)
     prints = {label: _fingerprint(group, options, recipe) for label, group in groups.items()}
     rows = {label: row for label in groups if (row := _finished(folders[label], prints[label]))}
     if rows:
@@ -153,7 +157,7 @@ def _fit_group(data: Measurements, options: Mapping[str, Any], recipe: str | Non
         }
     row = {
         "status": "accepted" if result.accepted else "rejected",
-        "problem": "; ".join(f"{gate.name}: {gate.detail}" for gate in result.gates if not gate.passed),
+        "problem": "; ".join(f"{each.name}: {each.detail}" for each in result.criteria if not each.passed),
         **{name: result.errors.median[name] for name in SUMMARY},
         **result.card.parameters,
     }

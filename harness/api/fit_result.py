@@ -1,130 +1,253 @@
-"""From a finished fit to its result: its card, errors and sensitivity."""
+"""What `fit` returns, and how that is written."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from functools import partial
-from importlib import metadata
+import json
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from harness import __version__
-from harness.analysis.error_split import split_error
-from harness.analysis.fit_result import FitResult
-from harness.analysis.next_sizes import suggest_sizes
-from harness.analysis.sensitivity import Sensitivity, analyse, estimates
-from harness.cards.card import Card
-from harness.cards.engine import Engine, currents
-from harness.errors import SimulationError
-from harness.fitting.cost.stage import Recipe
-from harness.fitting.initial.dependent_defaults import settled
-from harness.fitting.initial.overlap import estimated_overlap
-from harness.fitting.steps import Fitter
-from harness.measurements.discrete import looks_like_power_part
-from harness.measurements.kind import OnStructure
-from harness.measurements.kinds import KINDS
-from harness.measurements.screening.replicates import layout_hint
-from harness.measurements.sweeps import MIN_VDS, Sweeps
-from harness.measurements.tidy.defaults import unwired
-from harness.measurements.tidy.table import Exclusion
-from harness.native.engine import NativeEngine
-from harness.quality.metrics.corner_metric import corner_metric
-from harness.quality.metrics.cv_leakage import Comparison, all_figures, compare_parasitics
-from harness.quality.metrics.errors import score
-from harness.quality.metrics.floating_body import body_curves
-from harness.quality.valid_range import ValidRange
-from harness.spice.engine import NgspiceEngine
+import pandas as pd
 
-# Far below any measurement's error, and short enough to read.
-_CARD_DIGITS = 8
-_POWER_PART = "This looks like a discrete power part. --model vdmos is made for those, and follows self-heating."
+from harness._util.summaries import Brief, Summarised, counted, listed
+from harness.analysis.evaluation import Evaluation
+from harness.api.acceptance import Verdict
+from harness.api.outputs import FIT_FILES, check_folder, files_of, store
+from harness.cards.header import usage_comments
+from harness.cards.read.fit_json import FORMAT
+from harness.cards.write.dialect import NGSPICE
+from harness.cards.write.render import render_card
+from harness.devices.bulk import DeviceType
+from harness.measurements.sweeps import Chosen, Sweeps, arranged_again
+from harness.measurements.tidy.table import to_csv
+from harness.quality.acceptance.criteria import CriterionResult, failure_lines
+from harness.quality.checks.findings import CheckResult
+from harness.quality.metrics.errors import Errors
+from harness.quality.verify import Verification
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def result_of(fitter: Fitter, recipe: Recipe, name: str, notes: list[str], ngspice: NgspiceEngine) -> FitResult:
-    sweeps, start = fitter.sweeps, fitter.start
-    overlap = estimated_overlap(fitter.card, float(sweeps.points.l.min()))
-    card = _finished(fitter, name).updated(overlap)
-    values = card.parameters
-    simulated = currents(fitter.reference, card, sweeps.points)
-    table = unwired(sweeps.data, card.definition.floating)
-    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
+@dataclass(frozen=True, repr=False)
+class FitResult(Summarised, Evaluation):
+    """A fitted card and its evidence.
 
-    fastest = _fastest_engine(fitter, card)
-    origins = {**start.origins, **dict.fromkeys(fitter.fitted, "fitted"), **dict.fromkeys(overlap, "estimated")}
-    # What other data fitted is as good as given, for the drain currents.
-    by_channel = fitter.fitted_to("id")
-    known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *start.held)]
-    examined = [key for key in values if key in by_channel or (key in known and origins[key] != "start")]
-    analysed: Callable[[], Sensitivity | None]
-    analysed = partial(analyse, replace(card, bins=()), sweeps, examined, fastest, known) if examined else lambda: None
-    if examined and isinstance(fastest, NativeEngine):
-        analysed = ngspice.pool.aside(analysed)
-    measured = [
-        each
-        for kind, each in fitter.regions.parasitics.items()
-        if fitter.fitted_to(kind) or kind in card.definition.checked
-    ]
-    parasitics = compare_parasitics(ngspice, card, measured)
-    errors = replace(score(sweeps, simulated), corner_metric=corner_metric(sweeps, simulated, card, fastest, {}))
-    sized = card.definition.sized
-    scatter = split_error(card, sweeps, fastest) if sized else None
-    next_sizes = suggest_sizes(card, sweeps, by_channel) if fitter.use_native and sized else None
-    sensitivity = analysed()
-    wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
-    libraries = {library: metadata.version(library) for library in ("numpy", "scipy", "pandas", "PySpice")}
-    return FitResult(
-        card=card,
-        errors=replace(errors, parasitics=all_figures(parasitics)),
-        parasitics=parasitics,
-        body=body_curves(ngspice, card, sweeps) if card.definition.floating else (),
-        parameters=estimates(card, origins, sensitivity),
-        undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
-        sensitivity=sensitivity,
-        stages=tuple(fitter.stages),
-        domain=ValidRange.measured(sweeps),
-        data=sweeps.data,
-        simulated=table,
-        excluded=_exclusions(sweeps, parasitics),
-        notes=(*notes, *fitter.notes),
-        advice=(*layout_hint(sweeps), *[_POWER_PART] * (card.definition.sized and looks_like_power_part(sweeps))),
-        scatter=scatter,
-        next_sizes=next_sizes,
-        versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
-        seed=fitter.seed,
-    )
+    Attributes:
+        card: The fitted `Card`, whose header states the measured range.
+        accepted: Whether it met every acceptance criterion.
+        criteria: The acceptance criteria, each with `name`, `passed`, `detail` and `remedy`.
+        gates: Another name for `criteria`.
+        errors: Its `Errors` against the data.
+        parameters: Each with `name`, `value`, `unit`, `meaning`, `origin`, `standard_error` and `at_bound`.
+        undetermined: The names of the recipe's parameters that the data could not determine.
+        advice: What to know of the result, or do to better it.
+        caveats: The part of the advice that the card's header holds too: where the card is not to be trusted.
+        simulated: The tidy table as a DataFrame, with `id_sim` beside `id`, in amperes.
+        left_out: With `validate`, each device's `Errors` in a fit that never saw its size.
+        left_out_unbinned: The same, for the scalable card under the bins.
+        sensitivity: The `Sensitivity` of the fitted parameters.
+        check: The `CheckResult` of the physical checks.
+        verification: The `Verification` of ngspice against the native model.
+        scatter: The error split into the model's own and device-to-device variation, with the mismatch.
+        next_sizes: The sizes that would be most worth measuring next.
+        domain: The validity range, in metres, volts and °C.
+        data: The `Measurements` that were fitted, after screening.
+        excluded: The points that did not count, each with `what`, `reason` and `points`.
+        notes: What was assumed.
+        stages: Each stage that ran, with its error before and after.
+        borrowed: What `borrow` took, and from which card.
+        parasitics: Measured against simulated values of whatever was measured besides the channel current.
+        body: For a floating body, its voltage along some output curves.
+        nearest: For an analytic model, the nearest SPICE card and its errors.
+        spice_card: What card.lib holds: `card`, or for an analytic model that nearest one.
+        spice_errors: The errors of `spice_card`.
+        files: What was written to `out`.
+        versions: Of the package, ngspice and the libraries.
+        seed: The seed that was used.
+    """
 
+    criteria: tuple[CriterionResult, ...]
+    advice: tuple[str, ...]
+    caveats: tuple[str, ...]
+    verification: Verification | None
+    check: CheckResult
+    left_out: Errors | None
+    left_out_unbinned: Errors | None
+    _verdict: Verdict
+    _device: DeviceType
+    files: tuple[Path, ...] = ()
 
-def _fastest_engine(fitter: Fitter, card: Card) -> Engine:
-    """The twin refuses a card that ngspice would mend. That is for the gates to report, and must not lose the fit."""
-    usable = fitter.use_native and not isinstance(
-        NativeEngine().prepare(fitter.sweeps.points)([card])[0], SimulationError
-    )
-    return NativeEngine() if usable else fitter.reference
+    @property
+    def accepted(self) -> bool:
+        return all(each.passed for each in self.criteria)
 
+    @property
+    def gates(self) -> tuple[CriterionResult, ...]:
+        return self.criteria
 
-def _finished(fitter: Fitter, name: str) -> Card:
-    held = fitter.start.held
-    card = settled(fitter.card, held).heeded()
+    def header(self) -> list[str]:
+        """The sentences of the card's header."""
+        header = self._verdict.header
+        return [*header.sentences, *usage_comments(header.usage)]
 
-    def rounded(values: Mapping[str, float]) -> dict[str, float]:
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, with its value, unit, standard error and origin. See also `errors.to_frame`."""
+        table = pd.DataFrame(map(asdict, self.parameters)).astype({"standard_error": float}).set_index("name")
+        return table[["value", "standard_error", "unit", "origin", "at_bound", "meaning"]]
+
+    def plot(self, devices: Chosen = None) -> "Figure":
+        """Draw the card's curves over the measured ones.
+
+        Args:
+            devices: A device's name, a row number of `errors.to_frame()`, or a list of those. Default: the best, the
+                median and the worst device in strong inversion.
+
+        Returns:
+            A matplotlib figure, with a row for each device and temperature.
+        """
+        return self.errors.plot(devices)
+
+    def save(self, out: str | os.PathLike[str]) -> tuple[Path, ...]:
+        """Write what `fit` writes to its `out`: card.lib, fit.json, simulated.csv and report.html.
+
+        Args:
+            out: The folder. A card that was rejected is written there as card.rejected.lib.
+
+        Returns:
+            The files, the card first.
+        """
+        check_folder(Path(out), FIT_FILES, files_of(self.data))
+        return write_fit(self, arranged_again(self.data, self.card.polarity, self.errors.floor), Path(out))
+
+    def as_json(self) -> dict[str, Any]:
+        """What fit.json holds."""
         return {
-            key: value if key in held else float(f"{value:.{_CARD_DIGITS}g}")
-            for key, value in values.items()
-            if key in held or key not in card.definition.while_fitting
+            "format": FORMAT,
+            "model": self.card.family,
+            "model_version": self.card.version,
+            "name": self.card.name,
+            "polarity": "n" if self.card.polarity > 0 else "p",
+            "self_heating": self.card.heated,
+            "cold": self.card.cold and asdict(self.card.cold),
+            "accepted": self.accepted,
+            "header": self.header(),
+            "gates": [asdict(each) for each in self.criteria],
+            "skipped_criteria": dict(self._verdict.assessment.skipped),
+            "valid": asdict(self.domain),
+            "parameters": {
+                each.name: {k: v for k, v in asdict(each).items() if k != "name"} for each in self.parameters
+            },
+            "bins": [dict(each) for each in self.card.bins],
+            "undetermined": list(self.undetermined),
+            "unmeasured": list(self._verdict.header.metadata.unmeasured),
+            "borrowed": self.borrowed and {"from": self.borrowed.lender, "values": dict(self.borrowed.groups)},
+            "errors": self.errors.as_json(),
+            "left_out_errors": self.left_out and self.left_out.as_json(),
+            "left_out_unbinned_errors": self.left_out_unbinned and self.left_out_unbinned.as_json(),
+            "sensitivity": self.sensitivity and self.sensitivity.as_json(),
+            "nearest_card": self.nearest
+            and {"difference": dict(self.nearest.difference.median), "errors": dict(self.nearest.errors.median)},
+            "stages": [asdict(stage) for stage in self.stages],
+            "verification": self.verification and self.verification.as_json(),
+            "check": self.check and self.check.as_json(),
+            "excluded": [asdict(each) for each in self.excluded],
+            "notes": list(self.notes),
+            "advice": list(self.advice),
+            "caveats": list(self.caveats),
+            "scatter": self.scatter and self.scatter.as_json(),
+            "next_sizes": self.next_sizes and self.next_sizes.as_json(),
+            "inputs": [{"path": str(source.path), "sha256": source.sha256} for source in self.data.sources],
+            "versions": dict(self.versions),
+            "seed": self.seed,
         }
 
-    return replace(card, name=name, parameters=rounded(card.parameters), bins=tuple(map(rounded, card.bins)))
+    def _brief(self) -> Brief:
+        card = self.card
+        title = f"Fit of {card.name} ({card.definition.title}): {'accepted' if self.accepted else 'REJECTED'}"
+        lines = [*failure_lines(self.criteria), f"Valid for {self.domain}", *self.errors._lines()]
+        fitted = {each.name: each.value for each in self.parameters if each.origin == "fitted"}
+        if fitted:
+            lines.append(f"Fitted {counted(len(fitted), 'parameter')}: {listed(fitted)}")
+        if self.undetermined:
+            lines.append(f"Not determined by the data: {' '.join(self.undetermined)}")
+        lines += [*(f"Wrote {path}" for path in self.files[:1]), *self.advice, *map(str, self.data.screened)]
+        tables = {
+            "Acceptance criteria": pd.DataFrame(map(asdict, self.criteria)),
+            "Parameters": self.to_frame(),
+            "Errors": self.errors.to_frame(),
+        }
+        return Brief(title, lines, tables)
+
+    def _unsuitable_for(self) -> list[str]:
+        """In a few words each, the uses that the card's caveats rule out."""
+        caveats = (*self._verdict.assessment.caveats, *self._verdict.header.unmeasured)
+        return list(dict.fromkeys(each.not_for for each in caveats if each.not_for))
+
+    def _warnings(self) -> list[str]:
+        """The advice that `_unsuitable_for` does not cover."""
+        covered = {each.sentence for each in self._verdict.assessment.caveats if each.not_for}
+        return [line for line in self.advice if line not in covered]
+
+    def _to_measure(self) -> list[str]:
+        """In a few words each, the measurements that would improve the card most."""
+        wanted = [str(self.next_sizes)] if self.next_sizes else self._device.missing_sizes(self.domain)
+        # A cryogenic card stands for one temperature, so another would not improve it.
+        if self.domain.temp[0] == self.domain.temp[1] and not self.card.cold:
+            wanted.append("a second temperature")
+        capacitance = self._device.missing_capacitance({each.data.name for each in self.parasitics})
+        if capacitance and self.spice_card is self.card:
+            wanted.append(capacitance[1])
+        return wanted
 
 
-def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclusion, ...]:
-    low_drain = sweeps.vds < MIN_VDS
-    masks = {
-        f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
-        f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
-        "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
-    }
-    for data in (each.data for each in parasitics if isinstance(KINDS[each.data.name], OnStructure)):
-        masks[f"the {KINDS[data.name].title} is noise, or is set by what the model lacks"] = ~data.counted
-    files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
-    return (
-        *sweeps.data.screened,
-        *(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()),
-        *files,
+def fit_result(
+    fit: Evaluation,
+    verdict: Verdict,
+    device: DeviceType,
+    advice: list[str],
+    left_out: Errors | None,
+    left_out_unbinned: Errors | None,
+) -> FitResult:
+    # With its header, a card is used in the same way whether it comes straight from the fit or from its file.
+    comments = NGSPICE.comments(verdict.header.comments)
+    fit = replace(
+        fit,
+        card=replace(fit.card, header=comments),
+        nearest=fit.nearest and replace(fit.nearest, card=replace(fit.nearest.card, header=comments)),
     )
+    caveats = tuple(each.sentence for each in verdict.assessment.caveats)
+    return FitResult(
+        **vars(fit),
+        criteria=verdict.assessment.results,
+        advice=(*caveats, *advice),
+        caveats=caveats,
+        verification=verdict.verification,
+        check=verdict.check,
+        left_out=left_out,
+        left_out_unbinned=left_out_unbinned,
+        _verdict=verdict,
+        _device=device,
+    )
+
+
+def draw_fit(fit: Evaluation, sweeps: Sweeps) -> dict[str, Any]:
+    """The report's plots. A worker runs it, so that the caller need not wait for matplotlib to load."""
+    from harness.report.pages.fit import fit_plots
+
+    return fit_plots(fit, sweeps)
+
+
+def write_fit(
+    result: FitResult, sweeps: Sweeps, folder: Path, plots: Callable[[], Mapping[str, Any]] = dict
+) -> tuple[Path, ...]:
+    """The files, the card first. `plots` gives those of `draw_fit`, if they were begun earlier."""
+    from harness.report.pages.fit import fit_page
+
+    contents = {
+        "simulated.csv": to_csv(result.simulated),
+        "report.html": fit_page(result, sweeps, plots()),
+        "fit.json": json.dumps(result.as_json(), indent=1, allow_nan=False) + "\n",
+        "card.lib": render_card(result.spice_card, result._verdict.header.comments),
+    }
+    return tuple(reversed(store(folder, contents, result.accepted)))

@@ -1,6 +1,5 @@
 """Turning what a caller passes, paths or objects, into the package's objects."""
 
-import json
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -11,15 +10,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from harness._util.files import read_text
+from harness._util.summaries import first_few, some
 from harness.cards.card import Card
 from harness.cards.family import Family
-from harness.cards.header import header_lines, headers_in, is_saved_fit
-from harness.cards.metadata import stated_cold, states_heating
+from harness.cards.header import headers_in, is_saved_fit, metadata_in
+from harness.cards.metadata import ValidRange
 from harness.cards.read.fit_json import parse_saved_fit
 from harness.cards.read.library import Defined
 from harness.cards.read.parse import parse_card, parse_cards
+from harness.devices import device_type
 from harness.errors import InputError, suggest
-from harness.measurements.discrete import as_part
 from harness.measurements.load.combine import read_paths
 from harness.measurements.load.device_table import DeviceTable
 from harness.measurements.load.missing_values import with_devices
@@ -28,10 +28,8 @@ from harness.measurements.readers.tables.frames import Frame
 from harness.measurements.screening import screen
 from harness.measurements.selection import keep_where
 from harness.measurements.sweeps import Sweeps
-from harness.measurements.tidy.defaults import wired
 from harness.measurements.tidy.table import Measurements, frame_name
 from harness.measurements.tidy.unsupported_layout import unfollowed
-from harness.quality.valid_range import ValidRange
 
 PathLike = str | os.PathLike[str]
 Table: TypeAlias = PathLike | pd.DataFrame
@@ -105,20 +103,14 @@ def as_measurements(data: Data, devices: Table | None = None, needs_current: boo
 
 
 def as_sweeps(data: Data, family: Family, floor: float | None = None, keep_all: bool = False) -> Sweeps:
-    """Screened, and wired for the family."""
-    sweeps = screen(for_family(as_measurements(data), family), floor, keep_all).kept
+    """Screened, and with the terminals and sizes that the family's transistors have."""
+    sweeps = screen(device_type(family).prepare(as_measurements(data)), floor, keep_all).kept
     return sweeps.noting(*unfollowed(sweeps.points, family.name))
-
-
-def for_family(data: Measurements, family: Family) -> Measurements:
-    """With the terminals and sizes that the family's transistors have."""
-    data = wired(data, family.floating)
-    return data if family.sized else as_part(data)
 
 
 def about(data: Measurements) -> list[str]:
     """What was assumed of the data, and what was left out."""
-    return [*data.notes, *map(str, data.screened)]
+    return [*data.notes, *first_few([str(each) for each in data.screened], "in `harness inspect`")]
 
 
 def load_card(
@@ -142,8 +134,10 @@ def load_card(
     path, choices = file_and_choices(source)
     text = read_text(path)
     if is_saved_fit(text):
-        return replace(parse_saved_fit(text, str(path)), header=_with_range(text))
-    return _with_header(parse_card(text, str(path), choices, as_paths(include), define), headers_in(text))
+        card = _with_header(parse_saved_fit(text, str(path)), text, path)
+        return _beside_its_card_file(card, path) if path.name == "fit.json" else card
+    card = parse_card(text, str(path), choices, as_paths(include), define)
+    return _with_header(card, headers_in(text)(card.name), path)
 
 
 def transistors_of(
@@ -155,25 +149,23 @@ def transistors_of(
     if is_saved_fit(text):
         card = load_card(source)
         return {card.name: card}
-    cards, header_of = parse_cards(text, str(path), choices, as_paths(include), define), headers_in(text)
-    return {name: _with_header(each, header_of) if isinstance(each, Card) else each for name, each in cards.items()}
+    cards = parse_cards(text, str(path), choices, as_paths(include), define)
+    header_of = headers_in(text)
+    return {
+        name: _with_header(each, header_of(each.name), path) if isinstance(each, Card) else each
+        for name, each in cards.items()
+    }
 
 
 def is_card(source: PathLike) -> bool:
-    path, _ = file_and_choices(source)
+    path = Path(source, "fit.json") if Path(source).is_dir() else file_and_choices(source)[0]
     text = read_text(path) if path.is_file() else ""
     return is_saved_fit(text) or bool(re.search(r"^\s*\.(model|lib|inc)", text, re.IGNORECASE | re.MULTILINE))
 
 
 def valid_range_of(card: Card) -> ValidRange:
     """The range that the card's header states, or else a usual one."""
-    stated = ValidRange.stated(card.header)
-    return stated if stated and card.definition.sized != bool(stated.part) else ValidRange.usual(card)
-
-
-def kept_header(card: Card) -> list[str]:
-    """What the card's own file says of it, such as its range and its credit, less how to write an M line."""
-    return [line for line in header_lines(card.header) if " m1 d g s b " not in line]
+    return device_type(card).valid_range(card)
 
 
 def check_choice(option: str, value: str, known: Sequence[str]) -> None:
@@ -183,6 +175,10 @@ def check_choice(option: str, value: str, known: Sequence[str]) -> None:
 
 def file_and_choices(source: PathLike) -> tuple[Path, list[str]]:
     if Path(source).is_dir():
+        if not Path(source, "fit.json").exists():
+            raise InputError(
+                f"{source}: a folder must be that of a fit, and this one has no fit.json. Name a card's file."
+            )
         return Path(source, "fit.json"), []
     file, choices = str(source), list[str]()
     while not Path(file).exists() and ":" in file[2:]:
@@ -195,15 +191,43 @@ def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
     return [Path(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)]
 
 
-def _with_range(text: str) -> str:
-    """An older fit.json holds no comments for its card, which needs those to state its range when it is saved."""
-    saved, stated = json.loads(text), ValidRange.stated(text)
-    if isinstance(saved.get("header"), list) or not stated:
-        return text
-    return json.dumps(saved | {"header": [f"Valid for {stated}."]})
+def _with_header(card: Card, header: str, path: Path) -> Card:
+    try:
+        metadata = metadata_in(header)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    self_heating = metadata.self_heating and card.definition.can_self_heat
+    return replace(card, header=header, heated=self_heating, cold=metadata.cryogenic, _files=(path,))
 
 
-def _with_header(card: Card, header_of: Callable[[str], str]) -> Card:
-    header = header_of(card.name)
-    heated = states_heating(header) and not card.definition.sized
-    return replace(card, header=header, heated=heated, cold=stated_cold(header))
+def _beside_its_card_file(card: Card, fit_json: Path) -> Card:
+    """With a note if the card.lib of the same fit has been edited, since the edit is not what was read."""
+    path = fit_json.with_name("card.lib")
+    if not path.is_file() or card.metadata.rejected or card.definition.analytic:
+        return card
+    try:
+        written = parse_card(read_text(path), str(path))
+    except InputError:
+        differences = ["its text"]
+    else:
+        differences = _differences(card.heeded(), written)
+    if differences:
+        note = (
+            f"{path} differs from fit.json in {some(differences)}, and fit.json was read. To use the edit, name {path}."
+        )
+        card = replace(card, notes=(*card.notes, note))
+    return replace(card, _files=(*card._files, path))
+
+
+def _differences(fitted: Card, written: Card) -> list[str]:
+    if (fitted.family, fitted.polarity, len(fitted.models)) != (written.family, written.polarity, len(written.models)):
+        return ["its model"]
+    names = [
+        name
+        for ours, theirs in zip(fitted.models, written.models, strict=True)
+        for name in ours | theirs
+        if ours.get(name) != theirs.get(name)
+    ]
+    if fitted.name.lower() != written.name.lower():
+        names.append("its name")
+    return list(dict.fromkeys(names))

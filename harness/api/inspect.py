@@ -3,23 +3,75 @@
 import os
 import shlex
 from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, figure
 from harness.api.inputs import Data, PathLike, Table, as_measurements, one_or_many
-from harness.api.outputs import write_page
-from harness.api.results.inspection import Inspection
+from harness.api.outputs import REPORT, check_outputs, files_of, write_file
+from harness.devices.bulk import DeviceType
+from harness.devices.floating_body import FloatingBody
 from harness.errors import InputError
 from harness.measurements.characteristics import on_current, threshold
+from harness.measurements.discrete import sized_as_discrete
 from harness.measurements.kinds import KINDS, parasitics_of
 from harness.measurements.load.manifest_draft import write_draft
 from harness.measurements.options import ReadOptions
-from harness.measurements.screening import screen
+from harness.measurements.screening import Screening, screen
 from harness.measurements.screening.devices import device_floor
-from harness.measurements.sweeps import describe
-from harness.measurements.tidy.defaults import sized_as_discrete, wired
+from harness.measurements.sweeps import Chosen, describe
+from harness.measurements.tidy.table import Exclusion
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Inspection(Summarised):
+    """What some data holds, and what screening would leave out of a fit.
+
+    Attributes:
+        summary: The points, devices, temperatures and noise floor, in a line.
+        devices: A DataFrame with a row for each device and temperature: its size in metres, its points and how many
+            are `left_out`, `vth` in volts, and `floor` and `idsat` in amperes.
+        findings: What would be left out, each with `what`, `reason` and `points`.
+        notes: What was assumed, skipped or not used.
+    """
+
+    summary: str
+    devices: pd.DataFrame
+    findings: tuple[Exclusion, ...]
+    notes: tuple[str, ...]
+    _screening: Screening | None = field(default=None, compare=False)
+
+    def as_json(self) -> dict[str, Any]:
+        """As `harness inspect --json` prints it."""
+        devices = self.devices.astype(object).where(self.devices.notna(), None).to_dict("records")
+        findings = [asdict(each) for each in self.findings]
+        return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
+
+    def plot(self, devices: Chosen = None) -> "Figure":
+        """Draw measured curves, with a cross on each point that screening leaves out.
+
+        Args:
+            devices: A device's name, a row number of the attribute `devices`, or a list of those. Default: three
+                devices, from the one that loses most points to the one that loses least.
+
+        Returns:
+            A matplotlib figure, with a row for each device and temperature.
+        """
+
+        if self._screening is None:
+            raise InputError("Drafting a manifest reads no curves. Call `inspect` again without `manifest`.")
+        ranked = (-self.devices["left_out"]).argsort(kind="stable").tolist()
+        return figure("inspection_plot", self._screening, devices, ranked)
+
+    def _brief(self) -> Brief:
+        return Brief(self.summary, [*map(str, self.findings), *self.notes], {"Devices": self.devices})
 
 
 def draft_manifest(data: Data, values: Mapping[str, str], columns: Mapping[str, str]) -> Inspection:
@@ -58,7 +110,9 @@ def inspect(
     data = as_measurements(data, devices)
     if data.table[["w", "l"]].isna().all(axis=None):
         data = sized_as_discrete(data)
-    screening = screen(wired(data, floating="ve" in data.table), floor, examine_only=True)
+    check_outputs([(report, REPORT)], files_of(data))
+    device_type = FloatingBody() if "ve" in data.table else DeviceType()
+    screening = screen(device_type.prepare(data), floor, examine_only=True)
     sweeps = screening.everything
     rows = [
         {name: getattr(device, name) for name in ("die", "w", "l", "m", "temp")}
@@ -74,11 +128,12 @@ def inspect(
     table = pd.DataFrame(rows).join(pd.DataFrame([device.details for device in sweeps.devices]))
     table.insert(0, "device", [device.name for device in sweeps.devices])
     notes = [*sweeps.data.notes, *(f"Skipped {each.path}: {each.reason}" for each in data.skipped)]
-    if others := [KINDS[name].title for name in parasitics_of(sweeps)]:
+    others = [KINDS[name].title for name in parasitics_of(sweeps)]
+    if others:
         notes.append(f"Also measured: {', '.join(others)}.")
     result = Inspection(describe(sweeps), table, screening.findings, tuple(notes), screening)
     if report is not None:
         from harness.report.pages.inspection import inspection_page
 
-        write_page(report, inspection_page(screening, result.summary, result.notes))
+        write_file(report, inspection_page(screening, result.summary, result.notes))
     return result

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from harness._util.workers import Pool
-from harness.analysis.sensitivity import analyse
-from harness.api.engines import check_polarity, check_sized, check_spice_form, fastest_for
+from harness.analysis.sensitivity import Sensitivity, analyse
+from harness.api.engines import check_polarity, check_spice_form, fastest_for
 from harness.api.inputs import (
     Data,
     PathLike,
@@ -16,14 +16,13 @@ from harness.api.inputs import (
     load_card,
     valid_range_of,
 )
-from harness.api.outputs import write_page
-from harness.api.results.analyses import Departure, Sensitivity
-from harness.api.results.extending import extended
+from harness.api.outputs import REPORT, check_outputs, files_of, write_file
 from harness.cards.card import Card
 from harness.cards.family import family_names, load_family
+from harness.cards.metadata import Span
+from harness.devices import device_type
 from harness.errors import InputError, suggest
-from harness.quality.valid_range import Span
-from harness.quality.versus_analytic import departure
+from harness.quality.versus_analytic import Departure, departure
 from harness.spice.engine import NgspiceEngine
 
 
@@ -53,6 +52,7 @@ def sensitivity(
     """
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor)
+    check_outputs([(report, REPORT)], files_of(card, sweeps.data))
     check_polarity(card, sweeps)
     family = card.definition
     if not card.bins:
@@ -70,8 +70,8 @@ def sensitivity(
     if report is not None:
         from harness.report.pages.analysis import sensitivity_page
 
-        write_page(report, sensitivity_page(card, result))
-    return extended(Sensitivity, result)
+        write_file(report, sensitivity_page(card, result))
+    return result
 
 
 def verify_against(
@@ -101,7 +101,8 @@ def verify_against(
     check_choice("against", model, [name for name in family_names() if load_family(name).analytic])
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
-    check_sized(loaded, "verify --against")
+    device_type(loaded).require_size(loaded, "verify --against")
+    check_outputs([(report, REPORT)], files_of(loaded))
     with Pool(jobs) as pool:
         result = departure(
             loaded, load_family(model), valid_range_of(loaded).changed(w, l, None, vdd), NgspiceEngine(pool)
@@ -109,5 +110,5 @@ def verify_against(
     if report is not None:
         from harness.report.pages.analysis import departure_page
 
-        write_page(report, departure_page(result))
-    return extended(Departure, result)
+        write_file(report, departure_page(result))
+    return result

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from harness._util.workers import Pool
-from harness.api.engines import as_measured, check_polarity, check_spice_form, fastest_for, reference_engine
+from harness.api.engines import check_polarity, check_spice_form, fastest_for, reference_engine
 from harness.api.inputs import (
     Data,
     PathLike,
@@ -16,31 +16,29 @@ from harness.api.inputs import (
     as_measurements,
     as_sweeps,
     check_choice,
-    for_family,
     load_card,
     quiet,
     valid_range_of,
 )
-from harness.api.outputs import write_page
-from harness.api.results.checks import CheckResult, Verification
-from harness.api.results.errors import Compared, Errors
-from harness.api.results.extending import extended
+from harness.api.outputs import REPORT, check_outputs, files_of, write_file
 from harness.cards.card import Card
 from harness.cards.engine import currents
 from harness.cards.instantiate import dropped
+from harness.cards.metadata import Span
+from harness.devices import device_type
 from harness.errors import UnsupportedError
 from harness.fitting.recipe import load_recipe
 from harness.measurements.columns import READINGS
-from harness.measurements.kinds import parasitics_of
-from harness.measurements.tidy.defaults import bias_points, complete, unwired
+from harness.measurements.kinds import KINDS, parasitics_of
+from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.unsupported_layout import unfollowed
 from harness.native.engine import NativeEngine, why_unsupported
-from harness.quality.checks import check_card
+from harness.quality.checks.findings import CheckResult
 from harness.quality.metrics.corner_metric import corner_metric
 from harness.quality.metrics.cv_leakage import all_figures, compare_parasitics
-from harness.quality.metrics.errors import score
-from harness.quality.valid_range import Span
-from harness.quality.verify import TOLERANCE, cross_check
+from harness.quality.metrics.errors import Compared, Errors, score
+from harness.quality.valid_range import was_measured
+from harness.quality.verify import TOLERANCE, Verification, cross_check
 from harness.spice.engine import NgspiceEngine
 
 
@@ -61,8 +59,8 @@ def simulate(
         like: The sizes and biases: a DataFrame, a file or folder, a list of those, or what `read` returns. It needs no
             currents.
         devices: A DataFrame or file of instance values, such as sa and sb, for each device or file. Default: none.
-        engine: "twin" (or "native") computes with the same model written in NumPy. Default: "ngspice".
-        self_heating: For a power part: True if the curves are steady, so that the die warms, and False if they are
+        engine: "native" (or "twin") computes with the same model written in NumPy. Default: "ngspice".
+        self_heating: For a power device: True if the curves are DC, so that the die warms, and False if they are
             pulsed. Default: as the card and the files show.
         jobs: The number of worker processes. Default: one for each core.
         progress: Called with each note and line of progress, as `print` can be. Default: silence.
@@ -72,10 +70,9 @@ def simulate(
     """
     check_choice("engine", engine, ("ngspice", "twin", "native"))
     card = load_card(card)
-    data = complete(
-        for_family(as_measurements(like, devices, needs_current=False), card.definition), needs_current=False
-    )
-    card, heating = as_measured(card, data, self_heating)
+    device = device_type(card)
+    data = complete(device.prepare(as_measurements(like, devices, needs_current=False)), needs_current=False)
+    card, heating = device.as_measured(card, data, self_heating)
     points = bias_points(data.table)
     # A wrapper that takes fingers has its own way with them.
     unfollowable = [] if card.sizing and "nf" in card.sizing.takes else unfollowed(points, card.family)
@@ -94,9 +91,7 @@ def simulate(
         current = currents(NativeEngine() if engine != "ngspice" else reference_engine(card, pool), card, points)
     # Measured gate and body currents would pass for simulated ones.
     return (
-        unwired(data, card.definition.floating)
-        .drop(columns=[name for name in READINGS if name != "id"], errors="ignore")
-        .assign(id=current)
+        device.shown(data).drop(columns=[name for name in READINGS if name != "id"], errors="ignore").assign(id=current)
     )
 
 
@@ -126,7 +121,7 @@ def compare(
         report: The HTML page to write, with plots. Default: none.
         floor: The noise floor, in amperes. Smaller currents are ignored. Default: found from the noise.
         keep_all: Whether to keep the devices and points that screening would leave out. Default: False.
-        self_heating: For a power part: True if the curves are steady, so that the die warms, and False if they are
+        self_heating: For a power device: True if the curves are DC, so that the die warms, and False if they are
             pulsed. Default: as the card and the files show.
         jobs: The number of worker processes. Default: one for each core.
         progress: Called with each note and line of progress, as `print` can be. Default: silence.
@@ -136,7 +131,8 @@ def compare(
     """
     card = load_card(card)
     sweeps = as_sweeps(as_measurements(data, devices), card.definition, floor, keep_all)
-    card, heating = as_measured(card, sweeps.data, self_heating)
+    check_outputs([(report, REPORT)], files_of(card, sweeps.data))
+    card, heating = device_type(card).as_measured(card, sweeps.data, self_heating)
     model = card if spread_from is None else load_card(spread_from)
     for note in (*card.notes, *about(sweeps.data), *heating, *dropped(card, sweeps.points)):
         progress(note)
@@ -146,14 +142,25 @@ def compare(
         simulated = currents(reference_engine(card, pool), card, sweeps.points)
         metric = corner_metric(sweeps, simulated, model, fastest_for(model, pool), skews or {})
         modelled = {stage.data for stage in load_recipe(card.definition).stages} | {*card.definition.checked}
-        measured = [each for kind, each in parasitics_of(sweeps).items() if kind in modelled]
-        parasitics = all_figures(compare_parasitics(reference_engine(card, pool), card, measured))
-    errors = replace(score(sweeps, simulated), corner_metric=metric, parasitics=parasitics)
+        measured = parasitics_of(sweeps)
+        scored = [each for kind, each in measured.items() if kind in modelled]
+        comparisons, unscored = compare_parasitics(reference_engine(card, pool), card, scored)
+    if others := [KINDS[kind].title for kind in measured if kind not in modelled]:
+        unscored += (f"The measured {', '.join(others)} is not scored, because {card.definition.title} has none.",)
+    for note in unscored:
+        progress(note)
+    errors = replace(
+        score(sweeps, simulated),
+        corner_metric=metric,
+        parasitics=all_figures(comparisons),
+        notes=unscored,
+        _compared=Compared(sweeps.data, sweeps.polarity, simulated),
+    )
     if report is not None:
         from harness.report.pages.fit import compare_page
 
-        write_page(report, compare_page(card, sweeps, simulated, errors))
-    return extended(Errors, errors, _compared=Compared(sweeps.data, sweeps.polarity, simulated))
+        write_file(report, compare_page(card, sweeps, simulated, errors))
+    return errors
 
 
 def check(
@@ -182,14 +189,15 @@ def check(
     """
     loaded = load_card(card)
     check_spice_form(loaded, "check")
+    check_outputs([(report, REPORT)], files_of(loaded))
     with Pool(jobs) as pool:
         domain = valid_range_of(loaded).changed(w, l, temp, vdd)
-        result = check_card(loaded, domain, NgspiceEngine(pool), strict=not domain.is_measured(loaded))
+        result = device_type(loaded).check(loaded, domain, NgspiceEngine(pool), strict=not was_measured(loaded, domain))
     if report is not None:
         from harness.report.pages.check import check_page
 
-        write_page(report, check_page(loaded, result))
-    return extended(CheckResult, result)
+        write_file(report, check_page(loaded, result))
+    return result
 
 
 def verify(
@@ -202,7 +210,7 @@ def verify(
     tolerance: float = TOLERANCE,
     jobs: int | None = None,
 ) -> Verification:
-    """Compare ngspice's currents and slopes with those of the twin, the same model written anew in NumPy.
+    """Compare ngspice's currents and slopes with those of the native model, the same model written anew in NumPy.
 
     Args:
         card: A `Card`, or the path of a card, a fit.json or a fit's folder.
@@ -217,7 +225,7 @@ def verify(
         The largest difference in each of id, gm, gds and gmb.
 
     Raises:
-        UnsupportedError: The card uses something that the twin lacks.
+        UnsupportedError: The card uses something that the native model lacks.
     """
     loaded = load_card(card)
     check_spice_form(loaded, "verify")
@@ -225,4 +233,6 @@ def verify(
         raise UnsupportedError(f"{loaded.name} cannot be verified: {reason}. Other verbs run it in ngspice alone.")
     with Pool(jobs) as pool:
         domain = valid_range_of(loaded).changed(w, l, temp, vdd)
-        return extended(Verification, cross_check(loaded, domain, NgspiceEngine(pool), NativeEngine(), tolerance))
+        ngspice = NgspiceEngine(pool)
+        biases = device_type(loaded).verification_biases(loaded, domain, ngspice)
+        return cross_check(loaded, biases, ngspice, NativeEngine(), tolerance)

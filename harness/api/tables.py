@@ -1,31 +1,32 @@
 """The verb that makes gm/Id look-up tables."""
 
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from harness._util.files import ensure_writable, write_atomically
+from harness._util.files import OutputKind
 from harness._util.units import micrometres
 from harness._util.workers import Pool
-from harness.api.engines import check_sized, check_spice_form
+from harness.api.engines import check_spice_form
 from harness.api.inputs import PathLike, load_card, valid_range_of
-from harness.api.outputs import write_page
-from harness.api.results.designs import LookupTables
+from harness.api.outputs import REPORT, check_outputs, files_of, write_file
 from harness.cards.card import Card
 from harness.cards.instantiate import dropped
+from harness.cards.metadata import Span
 from harness.cards.write.subcircuit import process_length
 from harness.core.bias_points import BiasPoints
 from harness.core.silicon import DIFFUSION_IN_GATES
+from harness.devices import device_type
 from harness.errors import HarnessError, InputError, SimulationError
 from harness.gmid import grid as table_grid
 from harness.gmid.dc_sweeps import Block
 from harness.gmid.interpolate import tabulate
 from harness.gmid.notes import model_notes, range_notes
-from harness.gmid.tables import Grid
-from harness.quality.valid_range import Span
+from harness.gmid.tables import Grid, LookupTables
 from harness.spice.engine import NgspiceEngine
 from harness.spice.operating_point import OperatingPoints, Outputs
 
@@ -33,6 +34,8 @@ from harness.spice.operating_point import OperatingPoints, Outputs
 _BASE_SECONDS = 20.0
 _SECONDS_PER_POINT = 0.1
 _MOST_SECONDS = 86_400.0
+# The header of a MATLAB file, with the tag of its first element.
+_MAT_HEADER_BYTES = 136
 
 
 def tables(
@@ -78,7 +81,7 @@ def tables(
     """
     card = load_card(card)
     check_spice_form(card, "tables")
-    check_sized(card, "tables")
+    device_type(card).require_size(card, "tables")
     if l is not None and lengths is not None:
         raise InputError("--l gives a range and --lengths gives every length. Keep one.")
     own = valid_range_of(card)
@@ -99,9 +102,9 @@ def tables(
         covered,
         given.get("vgs", np.zeros(1)),
         given.get("vds", table_grid.usual_drains(domain.drain)),
-        given.get("vsb", table_grid.usual_bodies(domain, card.definition.floating)),
+        given.get("vsb", table_grid.usual_bodies(domain, card.terminals.body_contact)),
     )
-    _check_places(out, report)
+    _check_places(card, out, report)
 
     with Pool(jobs) as pool:
         ends = replace(grid, vgs=np.zeros(1), vds=grid.vds[[0, -1]])
@@ -144,23 +147,25 @@ def _simulated(
     return values
 
 
-def _check_places(out: PathLike | None, report: PathLike | None) -> None:
-    """Before the work, which takes a while."""
+def _holds_tables(start: bytes) -> bool:
+    """A MATLAB file has one compressed structure after its header, and the first field of ours names this program."""
+    try:
+        return b"mosfet-harness" in zlib.decompressobj().decompress(start[_MAT_HEADER_BYTES:], 4096)
+    except zlib.error:
+        return False
+
+
+def _check_places(card: Card, out: PathLike | None, report: PathLike | None) -> None:
     if out is not None and Path(out).suffix != ".mat":
         raise InputError(f"--out {out}: readers of the tables go by the ending. Name a file like nch.mat.")
-    if out is not None and report is not None and Path(out).resolve() == Path(report).resolve():
-        raise InputError(f"--report {report}: that is where the tables go. Name a file like nch.html.")
-    for path in (Path(each) for each in (out, report) if each is not None):
-        if path.is_dir():
-            raise InputError(f"{path}: that is a folder. Name a file.")
-        ensure_writable(path.parent)
+    check_outputs([(out, OutputKind("a file of tables", _holds_tables)), (report, REPORT)], files_of(card))
 
 
 def _written(result: LookupTables, out: PathLike | None, report: PathLike | None) -> LookupTables:
     if out is not None:
-        write_atomically({Path(out): result.as_mat()})
+        write_file(out, result.as_mat())
     if report is not None:
         from harness.report.pages.tables import sizing_page
 
-        write_page(report, sizing_page(result))
+        write_file(report, sizing_page(result))
     return replace(result, files=tuple(Path(each) for each in (out, report) if each is not None))

@@ -13,15 +13,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from harness._util.files import ensure_writable, write_atomically
+from harness._util.files import check_output, write_atomically
 from harness._util.summaries import Brief, Summarised, counted, listed
 from harness._util.units import SAME_CRYOGENIC, micrometres
 from harness.cards.family import BIN_EDGES, Family, load_family
-from harness.cards.header import header_lines, is_saved_fit, model_text, saved_header
+from harness.cards.header import CARD_FILE, CARD_JSON_FILE, header_comments, metadata_in, notes_in
 from harness.cards.instance_formulas import InstanceFormulas
-from harness.cards.metadata import Cryogenic
-from harness.core.instances import Wiring
+from harness.cards.metadata import CardMetadata, Cryogenic
+from harness.cards.write.dialect import NGSPICE, models_text
 from harness.core.releases import loaded_release
+from harness.core.terminals import Terminals
 from harness.errors import InputError, SimulationError, suggest
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ if TYPE_CHECKING:
 _NAME = re.compile(r"(?:[A-Za-z]|\d{1,9}(?![eEdD]\d)[A-Za-z]{1,9}\d)[A-Za-z0-9_]{0,99}")
 # ngspice counts a size this near to a bin's edge as inside.
 _EDGE_TOLERANCE = 1e-9
+# ngspice takes these for the temperature, the ground node, and flags of a transistor.
+_RESERVED_FOR_SUBCIRCUITS = ("temper",)
+_RESERVED_FOR_MODELS = (*_RESERVED_FOR_SUBCIRCUITS, "gnd", "off", "thermal")
+_SAVED = "Saved by mosfet-harness. The comments below describe the card as it was fitted or read."
 
 
 def is_model_name(name: str) -> bool:
@@ -42,6 +47,12 @@ def check_model_name(name: str) -> None:
         raise InputError(
             f"{name!r} cannot name a model. Use letters, digits and underscores. Start with a letter, or like 2N7000."
         )
+
+
+def check_not_reserved(name: str, is_subcircuit: bool = False) -> None:
+    """For a name that is about to be written. One that is only read never reaches ngspice."""
+    if name.lower() in (_RESERVED_FOR_SUBCIRCUITS if is_subcircuit else _RESERVED_FOR_MODELS):
+        raise InputError(f"{name!r} is a reserved word in ngspice. Choose another name, with --name or --subckt.")
 
 
 @dataclass(frozen=True, repr=False)
@@ -78,6 +89,8 @@ class Card(Summarised):
     cold: Cryogenic | None = None
     notes: tuple[str, ...] = field(default=(), compare=False)
     header: str = field(default="", compare=False)
+    _files: tuple[Path, ...] = field(default=(), compare=False)
+    """Those that it was read from, which no command may replace."""
 
     def __post_init__(self) -> None:
         check_model_name(self.name)
@@ -100,9 +113,19 @@ class Card(Summarised):
         return load_family(self.family)
 
     @property
-    def wiring(self) -> Wiring:
-        family = self.definition
-        return "heated" if self.heated else "floating" if family.floating else "bulk" if family.sized else "part"
+    def terminals(self) -> Terminals:
+        return self.definition.terminals(self.heated)
+
+    @property
+    def metadata(self) -> CardMetadata:
+        """What its header states, with the conditions that the card itself has."""
+        return replace(metadata_in(self.header), self_heating=self.heated, cryogenic=self.cold)
+
+    @property
+    def usage(self) -> list[str]:
+        """How to connect and simulate it, as far as that differs from an ordinary transistor."""
+        pins = self.terminals.usage(self.name)
+        return [*pins, str(self.cold)] if self.cold else pins
 
     @property
     def models(self) -> list[dict[str, float]]:
@@ -125,42 +148,45 @@ class Card(Summarised):
 
         Args:
             path: The file to write, such as nch.lib. An analytic model has no SPICE form, and needs a .json file.
+                A file that is there already is replaced only if it is a card that this program wrote.
 
         Returns:
             That path.
         """
-        path, family = Path(path), self.definition
+        path = Path(path)
         if self.sizing:
             raise InputError(
                 f"{self.name} was read with a subcircuit, formulas or a scale, which a plain card would lose. Keep its "
                 "own file, or use `export`, or fit a plain card to its simulated curves."
             )
-        if path.is_dir() or family.analytic != (path.suffix.lower() == ".json"):
-            form, ending = ("JSON", "json") if family.analytic else ("SPICE text", "lib")
+        form, ending, kind, text = ("SPICE text", ".lib", CARD_FILE, self._as_spice)
+        if self.definition.analytic:
+            form, ending, kind, text = ("JSON", ".json", CARD_JSON_FILE, self._as_json)
+        if path.is_dir() or (ending == ".json") != (path.suffix.lower() == ".json"):
             raise InputError(
-                f"{path}: a {family.title} card is saved as {form}. Name a file like {self.name}.{ending}."
+                f"{path}: a {self.definition.title} card is saved as {form}. Name a file like {self.name}{ending}."
             )
-        ensure_writable(path.parent)
-        write_atomically({path: self._as_json() if family.analytic else self._as_spice()})
+        check_output(path, kind)
+        write_atomically({path: text()})
         return path
 
     def _as_spice(self) -> str:
-        family, name = self.definition, self.name + ".{}" * bool(self.bins)
-        header = saved_header(self.header, self.name, None if family.sized else self.heated, self.cold)
-        return header + model_text(
-            self.family, name, self.polarity, self.version or family.version, self.heeded().models
-        )
+        notes = [_SAVED, *(line for line in notes_in(self.header) if line != _SAVED)]
+        comments = NGSPICE.comments(header_comments(notes, self.usage, self.metadata))
+        version = self.version or self.definition.version
+        models = self.heeded().models
+        return comments + models_text(NGSPICE, self.family, self.name, self.polarity, version, models, bool(self.bins))
 
     def _as_json(self) -> str:
-        stated = json.loads(self.header) if is_saved_fit(self.header) else {}
+        valid = self.metadata.valid
         saved = {
             "model": self.family,
             "name": self.name,
             "polarity": "n" if self.polarity > 0 else "p",
             "parameters": {name: float(value) for name, value in self.parameters.items()},
             "cold": self.cold and asdict(self.cold),
-            "valid": stated.get("valid"),
-            "header": header_lines(self.header),
+            "valid": valid and asdict(valid),
+            "header": notes_in(self.header),
         }
         return json.dumps(saved, indent=1) + "\n"
 
@@ -168,10 +194,16 @@ class Card(Summarised):
         # Checkpoints and `fit_each` know a card by its repr, so that must change with any of its numbers.
         whole = (dict(self.parameters), [dict(each) for each in self.bins], self.version, self.heated, self.cold)
         digest = hashlib.sha256(repr(whole).encode()).hexdigest()[:16]
-        held = counted(len(self.parameters), "parameter") + f", {counted(len(self.bins), 'bin')}" * bool(self.bins)
-        title = f"Card {self.name}: {self.family}, {'n' if self.polarity > 0 else 'p'}-channel, {held}, digest {digest}"
-        lines = [listed(self.parameters)] * bool(self.parameters) + ["It heats itself."] * self.heated
-        return Brief(title, lines + [str(self.cold)] * bool(self.cold), {"Parameters": self.to_frame()})
+        facts = [
+            self.family,
+            "n-channel" if self.polarity > 0 else "p-channel",
+            counted(len(self.parameters), "parameter"),
+        ]
+        if self.bins:
+            facts.append(counted(len(self.bins), "bin"))
+        lines = [listed(self.parameters)] if self.parameters else []
+        title = f"Card {self.name}: {', '.join(facts)}, digest {digest}"
+        return Brief(title, [*lines, *self.usage], {"Parameters": self.to_frame()})
 
     def updated(self, values: Mapping[str, float]) -> "Card":
         """A copy with some parameters changed.
@@ -186,7 +218,7 @@ class Card(Summarised):
         return replace(self, parameters={**self.parameters, **values}, sizing=sizing)
 
     def simulated_at(self, temp: Any) -> Any:
-        """The temperatures to give ngspice for true ones. They differ only for a cold card, at its own."""
+        """The temperatures to give ngspice for true ones. They differ only for a cryogenic card, at its own."""
         if self.cold is None:
             return temp
         return np.where(np.abs(temp - self.cold.measured) < SAME_CRYOGENIC, self.cold.effective, temp)

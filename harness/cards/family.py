@@ -11,6 +11,7 @@ from typing import Any, Literal
 from harness._util.expressions import evaluate, names_in
 from harness._util.resources import resource
 from harness.core.releases import newer_parameters
+from harness.core.terminals import TERMINALS_OF, Terminals
 from harness.errors import InputError, suggest
 
 SIZE_PREFIXES = {"l": "length", "w": "width", "p": "area"}
@@ -124,14 +125,19 @@ class Family:
     """Whether its sizes stay in metres under `.option scale`."""
     type: str
     """The word that stands in its `.model` in place of nmos or pmos, if any."""
-    sized: bool
-    """Whether its transistors have a width and a length. A discrete part has none, and no body terminal."""
+    device: str
+    """The kind of device that it models: bulk, floating_body or discrete."""
     remarks: tuple[str, ...]
     """Names that its cards may hold for people to read."""
     checked: tuple[str, ...]
     """The kinds of measurement that a card is held against without being fitted to them."""
-    floating: bool
-    """Whether the body floats, so that the fourth terminal is the back gate."""
+
+    def terminals(self, self_heating: bool = False) -> Terminals:
+        return TERMINALS_OF[self.device][self_heating]
+
+    @property
+    def can_self_heat(self) -> bool:
+        return bool(self.terminals(self_heating=True).thermal_pins)
 
     @property
     def analytic(self) -> bool:
@@ -232,10 +238,9 @@ def load_family(name: str) -> Family:
         version=table.get("version"),
         bins=bool(scalable) and table.get("bins", True),
         type=table.get("type", ""),
-        sized=table.get("sized", True),
+        device=table.get("device", "bulk"),
         remarks=tuple(table.get("remarks", "").split()),
         checked=tuple(table.get("checked", ())),
-        floating=table.get("floating", False),
         oxide=table.get("oxide", "tox"),
         m_is_wrong=table.get("m_is_wrong", "0"),
         widened=table.get("widened", {}),

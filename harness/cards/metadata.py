@@ -1,22 +1,125 @@
-"""How a card must be simulated, which its `.model` cannot say: its header and its fit.json do."""
+"""What a `.model` statement cannot say of a card: where it is valid, and how it must be simulated.
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+A card's file stores this as one versioned JSON object in its comments. The sentences beside it are only for people.
+"""
 
-from harness._util.units import ZERO_CELSIUS, celsius
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
 
-# The circuit's temperature while a part heats itself, in °C. ngspice 39 adds it to that of the thermal pins.
-THERMAL_CIRCUIT_TEMP = 27.0
-_THERMAL_LINE = re.compile(r"^\* Use it as: m1 d g s tj tc \S+ thermal\b", re.MULTILINE)
-_COLD_LINE = re.compile(
-    r"^\* Simulate it at \.temp (-?\d+\.?\d*), which stands for the measured (\d+\.?\d*) K", re.MULTILINE
-)
+import numpy as np
+
+from harness._util.units import ZERO_CELSIUS, micrometres
+from harness.errors import InputError
+
+FORMAT = 1
+Span = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Ratings:
+    """The range of a discrete device. Voltages have the signs of an n-channel one."""
+
+    gate: Span
+    drain: float
+    amps: float
+    watts: float
+
+    def __str__(self) -> str:
+        gate = f"gate {self.gate[0]:g} to {self.gate[1]:g} V"
+        return f"{gate}, drain up to {self.drain:g} V, {self.amps:g} A and {self.watts:g} W"
+
+
+@dataclass(frozen=True)
+class ValidRange:
+    """The sizes, temperatures and voltages over which a card is meant to hold, in metres, °C and volts."""
+
+    w: Span
+    l: Span
+    temp: Span
+    vdd: float
+    """The highest gate voltage."""
+    vbb: float
+    """The greatest reverse body bias, as a magnitude."""
+    sa: Span | None = None
+    sb: Span | None = None
+    """The lengths of diffusion, if layout stress is part of the range."""
+    vds: float | None = None
+    """The highest drain voltage, if it is far from `vdd`."""
+    part: Ratings | None = None
+    """The ratings of a discrete device."""
+
+    def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "ValidRange":
+        """With the spans that the user gave in place of its own."""
+        check_spans(w, l, temp, vdd)
+        changed = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
+        if not vdd:
+            return changed
+        return replace(changed, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd), vds=None)
+
+    @property
+    def drain(self) -> float:
+        """The highest drain voltage."""
+        return self.vds or self.vdd
+
+    @property
+    def ratings(self) -> Ratings:
+        """For code that only a discrete device reaches."""
+        assert self.part is not None
+        return self.part
+
+    @property
+    def temperatures(self) -> list[float]:
+        """Both ends of the range, and room temperature if it lies between them."""
+        return sorted({*self.temp, min(max(27.0, self.temp[0]), self.temp[1])})
+
+    @property
+    def nominal(self) -> float:
+        """The temperature nearest to the room's."""
+        return min(self.temperatures, key=lambda each: abs(each - 27))
+
+    def size_grid(self, per_side: int) -> list[Span]:
+        """Pairs of W and L, evenly spaced in their logarithms."""
+        widths, lengths = (
+            sorted(set(np.geomspace(*span, per_side if span[1] > span[0] else 1))) for span in (self.w, self.l)
+        )
+        return [(float(w), float(l)) for w in widths for l in lengths]
+
+    @property
+    def layout_range(self) -> str:
+        return f"sa {_in_micrometres(self.sa or (0, 0))} and sb {_in_micrometres(self.sb or (0, 0))}"
+
+    def __str__(self) -> str:
+        voltages = f"up to {self.vdd:.4g} V"
+        if self.vds:
+            voltages = f"Vgs up to {self.vdd:.4g} V, Vds up to {self.vds:.4g} V"
+        body = f"up to {self.vbb:.4g} V of body bias" if self.vbb else "no body bias"
+        return f"W {_in_micrometres(self.w)}, L {_in_micrometres(self.l)}, {_span(self.temp)} °C, {voltages}, {body}"
+
+
+class DiscreteRange(ValidRange):
+    """The range of a discrete device, which has ratings in place of sizes. Its `w` and `l` are zero."""
+
+    @classmethod
+    def of(cls, ratings: Ratings, temp: Span) -> "DiscreteRange":
+        return cls((0.0, 0.0), (0.0, 0.0), temp, max(map(abs, ratings.gate)), 0.0, vds=ratings.drain, part=ratings)
+
+    def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "DiscreteRange":
+        check_spans(w, l, temp, vdd)
+        if w or l:
+            raise InputError("--w and --l: a discrete device has no size. Leave them out.")
+        return self.of(replace(self.ratings, drain=vdd or self.ratings.drain), temp or self.temp)
+
+    def size_grid(self, per_side: int) -> list[Span]:
+        return [(0.0, 0.0)]
+
+    def __str__(self) -> str:
+        return f"{self.ratings}, {_span(self.temp)} °C"
 
 
 @dataclass(frozen=True)
 class Cryogenic:
-    """Both in °C. A card of a transistor at `measured` gives its currents when it is simulated at `effective`."""
+    """A card of a transistor at `measured` gives its currents when it is simulated at `effective`. Both are in °C."""
 
     measured: float
     effective: float
@@ -32,25 +135,83 @@ class Cryogenic:
         )
 
 
-def about_pins(name: str, heated: bool) -> Iterator[str]:
-    """For the header of a discrete part's card."""
-    if not heated:
-        yield f"Use it as: m1 d g s {name}. The curves were taken as pulsed, so .temp is the die's temperature."
-        return
-    yield f"Use it as: m1 d g s tj tc {name} thermal"
-    yield (
-        "Hold tc at the case temperature, as in vtc tc 0 50, or lead it there through a heat sink. Leave .temp at "
-        f"{THERMAL_CIRCUIT_TEMP:g}, for ngspice 39 adds it to the pins' temperature; tnom allows for that. "
-        "If an operating "
-        "point does not converge, add .nodeset v(tj)=50. Without the thermal pins the die does not warm: then add "
-        f"dtemp={THERMAL_CIRCUIT_TEMP:g}, and set .temp to the die's temperature."
-    )
+@dataclass(frozen=True)
+class CardMetadata:
+    valid: ValidRange | None = None
+    self_heating: bool = False
+    cryogenic: Cryogenic | None = None
+    mismatch: Mapping[str, float] = field(default_factory=dict)
+    """Pelgrom's coefficients, as far as they were measured: `avt` in V·m and `abeta` in m."""
+    unmeasured: tuple[str, ...] = ()
+    """The groups of parameters that were neither measured nor borrowed, such as `overlap`."""
+    rejected: bool = False
+    """Whether the card failed an acceptance criterion of its fit."""
+
+    def as_json(self) -> dict[str, Any]:
+        """Without the facts that are absent."""
+        facts = {name: value for name, value in asdict(self).items() if value}
+        if self.valid:
+            facts["valid"] = {name: value for name, value in facts["valid"].items() if value is not None}
+        return {"format": FORMAT, **facts}
+
+    @classmethod
+    def from_json(cls, facts: Mapping[str, Any]) -> "CardMetadata":
+        """Raises LookupError, TypeError, ValueError or AttributeError if the facts are malformed."""
+        if facts["format"] > FORMAT:
+            raise InputError(f"this release reads card metadata up to format {FORMAT}. Upgrade mosfet-harness.")
+        cryogenic = facts.get("cryogenic")
+        return cls(
+            valid_range_from_json(facts["valid"]) if facts.get("valid") else None,
+            facts.get("self_heating") is True,
+            Cryogenic(*_numbers(cryogenic, "measured", "effective")) if cryogenic else None,
+            {name: _finite(value) for name, value in facts.get("mismatch", {}).items()},
+            tuple(map(str, facts.get("unmeasured", ()))),
+            facts.get("rejected") is True,
+        )
 
 
-def states_heating(header: str) -> bool:
-    return bool(_THERMAL_LINE.search(header))
+def valid_range_from_json(valid: Mapping[str, Any]) -> ValidRange:
+    temp = _ends(valid["temp"])
+    if ratings := valid.get("part"):
+        return DiscreteRange.of(Ratings(_ends(ratings["gate"]), *_numbers(ratings, "drain", "amps", "watts")), temp)
+    vdd, vbb = _numbers(valid, "vdd", "vbb")
+    sa, sb = (_ends(valid[name]) if valid.get(name) else None for name in ("sa", "sb"))
+    vds = _finite(valid["vds"]) if valid.get("vds") else None
+    return ValidRange(_ends(valid["w"]), _ends(valid["l"]), temp, vdd, vbb, sa, sb, vds)
 
 
-def stated_cold(header: str) -> Cryogenic | None:
-    found = _COLD_LINE.search(header)
-    return Cryogenic(celsius(float(found[2])), float(found[1])) if found else None
+def check_spans(w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> None:
+    """Refuse a range that the user gave, if it is reversed or in the wrong unit."""
+    given = {"w": w, "l": l, "temp": temp, "vdd": None if vdd is None else (vdd, vdd)}
+    for name, span in given.items():
+        lowest = -273.0 if name == "temp" else 0.0
+        highest = 1.0 if name in ("w", "l") else np.inf
+        if span is not None and not (span and lowest < span[0] <= span[1] < highest):
+            raise InputError(
+                f"--{name}: give a value above {lowest:g} in SI units, the lesser first, as in --l 0.35u:10u."
+            )
+
+
+def _finite(value: Any) -> float:
+    if not np.isfinite(float(value)):
+        raise ValueError(f"{value} is not finite")
+    return float(value)
+
+
+def _numbers(values: Mapping[str, Any], *names: str) -> list[float]:
+    return [_finite(values[name]) for name in names]
+
+
+def _ends(pair: Any) -> Span:
+    low, high = map(_finite, pair)
+    if low > high:
+        raise ValueError(f"{low} is above {high}")
+    return low, high
+
+
+def _span(span: Span) -> str:
+    return " to ".join(f"{each:g}" for each in dict.fromkeys(span))
+
+
+def _in_micrometres(span: Span) -> str:
+    return " to ".join(map(micrometres, dict.fromkeys(span))) + " µm"

@@ -17,10 +17,6 @@ def export(
     define: options.Define = None,
 ) -> None:
     """Write a card as a subcircuit that can stand in for a PDK's transistor."""
-    from harness.api.export import check_is_new
-
-    if out is not None:
-        check_is_new(out, card)
     loaded = options.card(card, include, define)
     for note in loaded.notes:
         say(note)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from harness.core.instances import DETAILS, Wiring, takes
+from harness.core.instances import DETAILS, takes
+from harness.core.terminals import Terminals
 
 # What is read at a point: the current into one of the TERMINALS, one of the CAPACITANCES, or a FLOATING_BODY's state.
 Probe = str
@@ -73,7 +74,7 @@ class BiasPoints:
         return cls(**columns, details={name: np.concatenate([part.detail(name) for part in parts]) for name in names})
 
     @cached_property
-    def plans(self) -> dict[tuple[Probe, Wiring], Any]:
+    def plans(self) -> dict[tuple[Probe, Terminals], Any]:
         """Where an engine keeps its testbenches for these points, which cost more to write than to run."""
         return {}
 

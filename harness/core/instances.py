@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 _IN_METRES = "Sizes are in metres: write 10u or 1e-5, or head the column like w (um)."
 _JUNCTIONS = "Areas are in square metres and perimeters in metres."
 _SQUARES = "It counts squares of diffusion."
 # The default of a column for which even zero says something, so that only its absence leaves the choice to ngspice.
 ABSENT = math.nan
-# What a transistor's line looks like: four terminals, the last a body or a back gate; three; or three and thermal pins.
-Wiring = Literal["bulk", "floating", "part", "heated"]
 
 
 @dataclass(frozen=True)

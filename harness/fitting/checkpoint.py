@@ -10,16 +10,17 @@ from harness._util.files import write_atomically
 from harness.errors import InputError
 from harness.fitting.cost.stage import Recipe
 from harness.fitting.initial.start import Start
-from harness.fitting.steps import Fitter, StageResult
+from harness.fitting.state import FitState, StageResult
 from harness.measurements.sweeps import Sweeps
 
-_NAME = "checkpoint.json"
+CHECKPOINT = "checkpoint.json"
 _FORMAT = 1
 
 
 @dataclass(frozen=True)
 class Checkpoint:
     path: Path
+    recipe: Recipe
     fingerprint: str
     """Of all that decides the stages' results."""
 
@@ -31,44 +32,46 @@ class Checkpoint:
             for each in recipe.stages
         ]
         settings = (__version__, sweeps.data.digest(), sweeps.floor, start, stages, options)
-        return cls(folder / _NAME, hashlib.sha256(repr(settings).encode()).hexdigest())
+        return cls(folder / CHECKPOINT, recipe, hashlib.sha256(repr(settings).encode()).hexdigest())
 
-    @staticmethod
-    def discard(folder: Path) -> None:
-        (folder / _NAME).unlink(missing_ok=True)
+    def discard(self) -> None:
+        self.path.unlink(missing_ok=True)
 
-    def save(self, fitter: Fitter, recipe: Recipe) -> None:
-        state = {
+    def save(self, state: FitState) -> None:
+        saved = {
             "format": _FORMAT,
             "fingerprint": self.fingerprint,
-            "finished": fitter.finished,
-            "parameters": dict(fitter.card.parameters),
-            "fitted": fitter.fitted,
-            "stages": [asdict(stage) for stage in fitter.stages],
-            "last_stage": fitter.last_stage and recipe.stages.index(fitter.last_stage),
-            "notes": fitter.notes,
-            "use_twin": fitter.use_native,
+            "finished": state.finished,
+            "parameters": dict(state.card.parameters),
+            "fitted": state.fitted,
+            "stages": [asdict(stage) for stage in state.stages],
+            "last_stage": state.last_stage and self.recipe.stages.index(state.last_stage),
+            "notes": state.notes,
+            "use_twin": state.use_native,
         }
-        write_atomically({self.path: json.dumps(state)})
+        write_atomically({self.path: json.dumps(saved)})
 
-    def restore(self, fitter: Fitter, recipe: Recipe) -> str:
-        """Put the fitter where it was, and say where that is."""
+    def restored(self, first: FitState) -> FitState:
+        """The state in which the fit was interrupted, or `first` if there is none."""
         if not self.path.exists():
-            return "There is no interrupted fit in that folder, so this one starts from the beginning."
+            return first
         try:
-            state = json.loads(self.path.read_text(encoding="utf-8"))
-            if (state["format"], state["fingerprint"]) != (_FORMAT, self.fingerprint):
+            saved = json.loads(self.path.read_text(encoding="utf-8"))
+            if (saved["format"], saved["fingerprint"]) != (_FORMAT, self.fingerprint):
                 raise InputError(
                     f"{self.path}: that fit had other data, options or another release. "
                     "Repeat its command, or drop --resume to start anew."
                 )
-            fitter.card = replace(fitter.card, parameters=state["parameters"])
-            fitter.stages = [
-                StageResult(**each | {"parameters": tuple(each["parameters"])}) for each in state["stages"]
-            ]
-            fitter.last_stage = None if state["last_stage"] is None else recipe.stages[state["last_stage"]]
-            fitter.finished, fitter.fitted = int(state["finished"]), dict(state["fitted"])
-            fitter.notes, fitter.use_native = list(state["notes"]), bool(state["use_twin"])
+            return FitState(
+                card=replace(first.card, parameters=saved["parameters"]),
+                use_native=bool(saved["use_twin"]),
+                fitted=dict(saved["fitted"]),
+                stages=tuple(
+                    StageResult(**each | {"parameters": tuple(each["parameters"])}) for each in saved["stages"]
+                ),
+                notes=tuple(saved["notes"]),
+                finished=int(saved["finished"]),
+                last_stage=None if saved["last_stage"] is None else self.recipe.stages[saved["last_stage"]],
+            )
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             raise InputError(f"{self.path}: it is damaged. Drop --resume to start anew.") from None
-        return f"Resuming after stage {fitter.finished}"

@@ -6,24 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.cards.engine import Engine, currents
+from harness.cards.engine import currents
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints, Probe
 from harness.errors import InputError, SimulationError
 from harness.fitting.cost.stage import Stage
-from harness.fitting.steps import Fitter
-from harness.native.engine import NativeEngine
+from harness.fitting.stages import describe_stage, run_stage
+from harness.fitting.state import FitContext, FitState
 from harness.quality.checks import readings
-from harness.quality.checks.probes import Curves
+from harness.quality.checks.probes import Curves, probes
 from harness.quality.checks.shapes import RULES
 from harness.quality.metrics.errors import rms
-from harness.quality.valid_range import ValidRange
+from harness.quality.valid_range import measured_range
 
 _ROUNDS, _MOST_UNDONE = 5, 2
 _ITERATIONS = 15
 _NEW_CURVES_PER_RULE = 12
 # A curve at a rule's limit first costs this share of the RMS error. Each round that still fails triples it.
 _FIRST_WEIGHT = 0.05
-# Repair may multiply the misfit by this, or add this much to it in strong and in weak inversion.
+# The constraints may multiply the misfit by this, or add this much to it in strong and in weak inversion.
 _MOST_GROWTH, _HARMLESS = 1.5, np.array([0.03, 0.15])
 _NUDGE = 1e-7
 
@@ -65,47 +66,67 @@ class ShapeBlock:
 _Watched = dict[int, tuple[Curves, set[int]]]
 
 
-def repair(fitter: Fitter, domain: ValidRange) -> None:
-    """While the card fails a rule, refit all that was fitted with the offending curves penalised.
-
-    A discrete part's few parameters are kept physical by their bounds.
-    """
-    if (last := fitter.last_stage) is None or fitter.card.definition.analytic or domain.part:
-        return
+def constrain(state: FitState, context: FitContext) -> FitState:
+    """While the card fails a physical check, refit all that was fitted, with the offending curves penalised."""
+    last = state.last_stage
+    if last is None:
+        return state
+    domain = measured_range(context.sweeps)
     watched: _Watched = {}
-    scale = next(stage.rms_after for stage in reversed(fitter.stages) if stage.kept and stage.data == "id")
-    weight, prior, bearable = _FIRST_WEIGHT * scale, last.prior, None
+    last_error = next(stage.rms_after for stage in reversed(state.stages) if stage.kept and stage.data == "id")
+    weight = _FIRST_WEIGHT * last_error
+    prior = last.prior
+    bearable = None
     kept = undone = 0
     while kept < _ROUNDS and undone <= _MOST_UNDONE:
         try:
-            if not (failing := _watch(fitter, domain, watched)):
-                return
+            failing = _watch(state, context, domain, watched)
+            if not failing:
+                break
             if bearable is None:
-                bearable = np.maximum(_MOST_GROWTH * (before := _misfits(fitter)), before + _HARMLESS)
+                before = _misfits(state, context)
+                bearable = np.maximum(_MOST_GROWTH * before, before + _HARMLESS)
         except SimulationError:
-            return  # The gate will say why.
-        guards = [
+            break  # The acceptance criteria will say why.
+        penalties = [
             ShapeBlock(rule, curves.chosen(np.array(sorted(known))), weight)
             for rule, (curves, known) in watched.items()
         ]
-        name = f"physical checks ({', '.join(sorted(failing))})"
-        parameters = last.parameters if last.binned else fitter.fitted_to("id")
-        stage = replace(last, name=name, parameters=parameters, only_if=None, choose={}, min_gain=0.0, only_above=0.0)
-        stage = replace(stage, prior=prior, optimiser="least-squares", starts=1, iterations=_ITERATIONS)
-        if _try_round(fitter, stage, guards, bearable):
-            # What goes wrong between the measured sizes is mostly a size term gone far, so those are drawn in as well.
+        stage = replace(
+            last,
+            name=f"physical checks ({', '.join(sorted(failing))})",
+            parameters=last.parameters if last.binned else state.fitted_to("id"),
+            only_if=None,
+            choose={},
+            min_gain=0.0,
+            only_above=0.0,
+            prior=prior,
+            optimiser="least-squares",
+            starts=1,
+            iterations=_ITERATIONS,
+        )
+        after, is_bearable = _try_round(replace(state, constraints=penalties), context, stage, bearable)
+        if is_bearable:
+            state = after
+            # What goes wrong between the measured sizes is mostly an L, W or P coefficient that has gone far, so the
+            # prior draws those in as well.
             weight, prior, kept = 3 * weight, 2 * prior, kept + 1
         else:
+            state = state.remembering(after)
+            context.progress(f"Extra stage, {stage.name}: it would spoil the fit, and is undone")
             weight, prior, undone = weight / 5, 4 * prior, undone + 1
+    return state
 
 
-def _watch(fitter: Fitter, domain: ValidRange, watched: _Watched) -> set[str]:
+def _watch(state: FitState, context: FitContext, domain: ValidRange, watched: _Watched) -> set[str]:
     """Add the curves that come near a limit to `watched`, and name the rules that fail."""
+    card = state.card
     failing = set()
-    for reading in readings(fitter.card, domain, _fastest(fitter)):
-        rule, worst = reading.rule, reading.magnitudes.max(axis=1)
-        if rule.target is None or rule.name in fitter.card.definition.by_construction:
+    for reading in readings(card, probes(card, domain), context.fastest(state)):
+        rule = reading.rule
+        if rule.target is None or rule.name in card.definition.by_construction:
             continue
+        worst = reading.magnitudes.max(axis=1)
         if worst.max() > rule.limit:
             failing.add(rule.name)
         near = [int(index) for index in np.argsort(-worst) if worst[index] > (rule.target + rule.limit) / 2]
@@ -115,29 +136,20 @@ def _watch(fitter: Fitter, domain: ValidRange, watched: _Watched) -> set[str]:
     return failing
 
 
-def _try_round(fitter: Fitter, stage: Stage, guards: list[ShapeBlock], bearable: np.ndarray) -> bool:
-    """Run the stage, and undo it if it ruins the fit."""
-    count = len(fitter.stages)
-    before = fitter.card, dict(fitter.fitted), fitter.corrections, fitter.last_stage, fitter.guards
-    fitter.guards = guards
+def _try_round(state: FitState, context: FitContext, stage: Stage, bearable: np.ndarray) -> tuple[FitState, bool]:
+    """The state after the stage, and whether its errors are still bearable."""
+    after = state
     # A stage that cannot simulate its start takes that for a fault of the input. Here it must not lose the fit.
     with suppress(InputError, SimulationError):
-        fitter.advance(stage, "Extra stage")
-        if (_misfits(fitter) <= bearable).all():
-            return True
-    fitter.card, fitter.fitted, fitter.corrections, fitter.last_stage, fitter.guards = before
-    fitter.stages[count:] = [replace(each, kept=False) for each in fitter.stages[count:]]
-    fitter.progress(f"Extra stage, {stage.name}: it would spoil the fit, and is undone")
-    return False
+        after = run_stage(state, context, stage)
+        context.progress(f"Extra stage, {describe_stage(stage, state, after)}")
+        return after, bool((_misfits(after, context) <= bearable).all())
+    return after, False
 
 
-def _misfits(fitter: Fitter) -> np.ndarray:
+def _misfits(state: FitState, context: FitContext) -> np.ndarray:
     """The RMS of ln(simulated / measured) in strong inversion, and below it. The penalties are no part of it."""
-    sweeps = fitter.sweeps
-    simulated = sweeps.polarity * currents(_fastest(fitter), fitter.card, sweeps.points)
+    sweeps = context.sweeps
+    simulated = sweeps.polarity * currents(context.fastest(state), state.card, sweeps.points)
     regions = (sweeps.strong, sweeps.above_leakage & ~sweeps.strong)
     return np.array([rms(np.log(np.maximum(simulated[rows], 1e-20) / sweeps.current[rows])) or 0.0 for rows in regions])
-
-
-def _fastest(fitter: Fitter) -> Engine:
-    return NativeEngine() if fitter.use_native else fitter.reference

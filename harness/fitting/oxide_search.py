@@ -12,8 +12,9 @@ from harness.core.silicon import OPERATING_FIELD
 from harness.errors import HarnessError
 from harness.fitting.cost.stage import Stage
 from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD
-from harness.fitting.initial.start import starting_point
-from harness.fitting.steps import Fitter
+from harness.fitting.initial.start import StartOptions, starting_point
+from harness.fitting.stages import run_stage
+from harness.fitting.state import FitContext, FitState
 from harness.measurements.sweeps import Sweeps
 from harness.native.engine import NativeEngine
 
@@ -48,23 +49,24 @@ class OxideChoice:
 def choose_oxide(
     sweeps: Sweeps,
     family: Family,
-    held: Mapping[str, float],
+    fixed: Mapping[str, float],
     stage: Stage,
     estimate: float,
     reference: Engine | None,
     pool: Pool,
 ) -> OxideChoice | None:
-    """Without a `judge`, the trials run on the twin, in the pool. None if no trial could be run."""
+    """Without `reference`, the trials run on the native model. None if no trial could be run."""
     usual = sweeps.vdd / OPERATING_FIELD
     low, high = max(min(estimate, usual) / _RATIO, sweeps.vdd / HIGHEST_FIELD, 1e-9), max(estimate, usual) * _RATIO
-    # Without a true size, the current says nothing of the oxide, and a part may be driven far under its rating.
-    high *= _RATIO**2 if sweeps.data.nominal_size else 1
+    # Without a true size, the current says nothing of the oxide, and the device may be driven far under its rating.
+    if sweeps.data.nominal_size:
+        high *= _RATIO**2
     count = int(np.clip(np.log(high / low) / np.log(_RATIO) + 1.5, 2, _MOST_TRIALS))
     spaced = np.geomspace(low, high, count)
     spaced[np.abs(np.log(spaced / estimate)).argmin()] = estimate
     oxides = [float(f"{tox:.2g}") for tox in spaced]
     few = _large_and_short(sweeps)
-    trials = [(few, family.name, held, stage, tox) for tox in oxides]
+    trials = [(few, family.name, fixed, stage, tox) for tox in oxides]
     found = pool.map(_error_with, trials) if reference is None else [_error_with(*trial, reference) for trial in trials]
     if not (errors := {tox: error for tox, error in zip(oxides, found, strict=True) if np.isfinite(error)}):
         return None
@@ -88,11 +90,13 @@ def _large_and_short(sweeps: Sweeps) -> Sweeps:
 
 
 def _error_with(
-    sweeps: Sweeps, family: str, held: Mapping[str, float], stage: Stage, tox: float, reference: Engine | None = None
+    sweeps: Sweeps, family: str, fixed: Mapping[str, float], stage: Stage, tox: float, reference: Engine | None = None
 ) -> float:
     try:
-        start = starting_point(sweeps, load_family(family), held, assumed_oxide=tox)
-        result = Fitter(sweeps, start, reference or NativeEngine(), None, use_native=reference is None).run_stage(stage)
+        start = starting_point(sweeps, StartOptions(load_family(family), fixed, assumed_oxide=tox))
+        context = FitContext(sweeps, start, reference or NativeEngine())
+        # Each trial keeps the family's usual switches, and counts whatever it gains.
+        state = run_stage(FitState(start.card, use_native=reference is None), context, replace(stage, choose={}))
     except HarnessError:
         return np.nan
-    return result.rms_after if result else np.nan
+    return state.stages[0].rms_after if state.stages else np.nan

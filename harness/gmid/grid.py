@@ -1,6 +1,6 @@
 """The grid of a look-up table: what suits a card's range, and checks of what the user gives instead.
 
-Readers of the tables interpolate linearly. docs/sizing.md gives the error of that at the default steps.
+Readers of the tables interpolate linearly. docs/methods/sizing-tables.md gives the error of that at the default steps.
 """
 
 from collections.abc import Collection, Sequence
@@ -9,13 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from harness._util.summaries import some
 from harness._util.units import micrometres
 from harness.cards.card import Card
 from harness.cards.instantiate import resolve
+from harness.cards.metadata import Span, ValidRange
 from harness.errors import InputError, SimulationError
 from harness.gmid.interpolate import is_smooth
 from harness.gmid.tables import Grid
-from harness.quality.valid_range import Span, ValidRange
 
 _USUAL_WIDTH = 10e-6
 # fT falls as 1/L², so its error is 3/4 of the square of the relative step.
@@ -87,10 +88,10 @@ def usual_drains(highest: float) -> np.ndarray:
         volts.append(volts[-1] + step)
 
 
-def usual_bodies(domain: ValidRange, floating: bool) -> np.ndarray:
+def usual_bodies(domain: ValidRange, body_contact: bool) -> np.ndarray:
     """Up to half the supply, as for the upper transistor of a cascode. A back gate has little effect."""
     highest = max(min(domain.vbb, domain.vdd / 2), _FINE_BODY_STEP)
-    if floating:
+    if not body_contact:
         return np.array([0.0, highest])
     onset_current, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
     return np.union1d(_steps(0.0, onset_current, _FINE_BODY_STEP), _steps(onset_current, highest, coarse))
@@ -169,8 +170,8 @@ def covered_lengths(
     reasons = {l: reason for l in lengths if (reason := _why_uncovered(card, w, l, temp))}
     if reasons and (given or len(lengths) - len(reasons) < 2):
         raise InputError(f"{next(iter(reasons.values()))}. Give a --width and --lengths that the card covers.")
-    note = f"The card has no model for L = {', '.join(map(micrometres, reasons))} um, so those are left out."
-    return np.array([l for l in lengths if l not in reasons]), [note] * bool(reasons)
+    note = f"The card has no model for L = {some([micrometres(each) for each in reasons])} um, so those are left out."
+    return np.array([l for l in lengths if l not in reasons]), [note] if reasons else []
 
 
 def _round_step(near: float) -> float:

@@ -44,7 +44,7 @@ _DIFFERENCED_BITS = 14
 
 def is_smooth(card: Card) -> bool:
     """Whether the subgrid can resolve the model. It cannot with a floating body's kink, or without weak inversion."""
-    return "weak_inversion" in card.definition.follows and not card.definition.floating
+    return "weak_inversion" in card.definition.follows and card.terminals.body_contact
 
 
 def tabulate(card: Card, block: Block, outputs: Outputs) -> dict[str, np.ndarray]:

@@ -1,21 +1,17 @@
 """What a designer must know before trusting a look-up table. It goes into the file, the summary and the page."""
 
-import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.metadata import ValidRange
 from harness.gmid.small_signal import FLOATING_HERTZ
 from harness.gmid.tables import Grid
-from harness.quality.valid_range import ValidRange
-
-# As a fitted card's header says it, once its wrapped lines are joined.
-_UNMEASURED = re.compile(r"The overlap capacitance was not measured, .*?(?=\.(?:\s|$))")
 
 
 def range_notes(card: Card, grid: Grid, domain: ValidRange) -> Iterator[str]:
-    if ValidRange.stated(card.header) is None:
+    if card.metadata.valid is None:
         yield f"The card states no range, so this is assumed: {domain}. Change the grid with --vdd and --l."
         return
     checks = (
@@ -44,9 +40,9 @@ def model_notes(card: Card, values: Mapping[str, np.ndarray]) -> Iterator[str]:
         yield "The card has no flicker noise of its own, so SFL is from ngspice's defaults and not of this process."
     if not values["CGG"].any():
         yield "The card has no gate capacitance, so CGG is zero and there is no fT."
-    elif found := _UNMEASURED.search(re.sub(r"\n\*\s+", " ", card.header)):
-        yield f"{found[0]}. Take fT as a guess."
-    if family.floating:
+    elif "overlap" in card.metadata.unmeasured:
+        yield "The overlap capacitance was not measured. Take fT as a guess."
+    if not card.terminals.body_contact:
         yield (
             "The body floats, so VSB is from the source to the back gate. Conductances are at 1 Hz, with the kink. "
             f"Capacitances and STH are at {FLOATING_HERTZ / 1e9:g} GHz, where the body no longer follows."

@@ -48,7 +48,7 @@ class Sheet:
 
 def small_signal(card: Card, sheet: Sheet) -> np.ndarray:
     """An array by QUANTITIES, gate and drain voltage. Runs in a worker, and raises SimulationError."""
-    hertz = FLOATING_HERTZ if card.definition.floating else _HERTZ
+    hertz = _HERTZ if card.terminals.body_contact else FLOATING_HERTZ
     parts = []
     for gates in np.array_split(sheet.gates, -(-len(sheet.gates) // _LANES_PER_CIRCUIT)):
         with session.loaded(*_deck(card, sheet, gates)) as spice:

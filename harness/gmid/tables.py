@@ -1,21 +1,22 @@
 """gm/Id look-up tables, in the layout of Jespers and Murmann's "Systematic Design of Analog CMOS Circuits"."""
 
 import io
-import struct
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy.io import savemat
 
 from harness import __version__
+from harness._util.summaries import Brief, Summarised, figure
 from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 
-_MAT_HEADER_BYTES = 128
-_MAT_COMPRESSED = 15
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,24 @@ class Grid:
         return f"W {self.width * 1e6:.4g} um with {self.diffusion * 1e6:.4g} um of diffusion, {self.temp:g} C, {spans}"
 
 
-@dataclass(frozen=True)
-class LookupTables:
+@dataclass(frozen=True, repr=False)
+class LookupTables(Summarised):
+    """gm/Id look-up tables. Each array's axes are L, Vgs, Vds and Vsb.
+
+    Attributes:
+        values: The arrays by the names of Jespers and Murmann, such as ID and GM, in SI units.
+        grid: The axes `lengths`, `vgs`, `vds` and `vsb`, with `width` and `temp`, in metres, volts and °C.
+        gm_over_id: In 1/V. Like the other ratios, it is NaN where the divisor is not positive.
+        gain: gm/gds.
+        ft: gm / (2π Cgg), in Hz.
+        card: The card that they were simulated from.
+        notes: What was left out, and where the tables go beyond the card's range.
+        files: What was written.
+    """
+
     card: Card = field(repr=False)
     grid: Grid
     values: Mapping[str, np.ndarray] = field(repr=False)
-    """By the book's names, such as GM, in SI units and single precision. The axes are L, Vgs, Vds and Vsb."""
     notes: tuple[str, ...]
     files: tuple[Path, ...] = ()
 
@@ -85,14 +98,27 @@ class LookupTables:
             **self.values,
         }
         stream = io.BytesIO()
-        savemat(stream, {"nch" if self.card.polarity > 0 else "pch": fields}, oned_as="column")
-        plain = stream.getbuffer()
-        # savemat's own compression takes several times as long, to save a little more.
-        packed = zlib.compress(plain[_MAT_HEADER_BYTES:], level=1)
-        return b"".join([plain[:_MAT_HEADER_BYTES], struct.pack("=II", _MAT_COMPRESSED, len(packed)), packed])
+        name = "nch" if self.card.polarity > 0 else "pch"
+        savemat(stream, {name: fields}, oned_as="column", do_compression=True)
+        return stream.getvalue()
 
     def _gm_over(self, divisor: np.ndarray) -> np.ndarray:
         return np.divide(self.values["GM"], divisor, out=np.full(divisor.shape, np.nan), where=divisor > 0, dtype=float)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each point of the grid, with `l`, `vgs`, `vds` and `vsb`, and a column for each of `values`."""
+        axes = np.meshgrid(self.grid.lengths, self.grid.vgs, self.grid.vds, self.grid.vsb, indexing="ij")
+        columns = dict(zip(("l", "vgs", "vds", "vsb"), axes, strict=True)) | dict(self.values)
+        return pd.DataFrame({name: each.ravel() for name, each in columns.items()})
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of gm/Id, current density, gain and fT, at half the highest drain voltage."""
+
+        return figure("tables_plot", self)
+
+    def _brief(self) -> Brief:
+        lines = [str(self.grid), f"Values: {' '.join(self.values)}", *(f"Wrote {path}" for path in self.files)]
+        return Brief(f"Look-up tables of {self.card.name} ({self.card.definition.title})", [*lines, *self.notes])
 
 
 def _in_micrometres(metres: float | np.ndarray) -> np.ndarray:

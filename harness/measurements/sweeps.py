@@ -1,12 +1,13 @@
 """Measurements arranged for modelling: devices, their curves, and magnitudes that read as n-channel."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import counted, some
 from harness._util.units import micrometres
 from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, IDENTITY, LABELS, SIZE
@@ -21,6 +22,8 @@ from harness.measurements.tidy.table import ONSET_AMPS, VOLTAGES, Measurements
 MIN_VDS = 0.045
 # Up to this drain voltage, a sweep is one of the linear region, and says little of saturation.
 HIGH_VDS = 0.3
+# Devices to plot: a name, a row number, or a list of those.
+Chosen = str | int | Sequence[str | int] | None
 
 
 @dataclass(frozen=True)
@@ -83,11 +86,25 @@ class Device:
 
     @property
     def label(self) -> str:
-        size = f"W/L {micrometres(self.w)}/{micrometres(self.l)} µm" + (f" ×{self.m:g}" if self.m != 1 else "")
-        for name, value in self.details.items():
-            size += (f", {name} {micrometres(value)} µm" if DETAILS[name].unit else f", {name} {value:g}") * bool(value)
-        name = f"{self.name}{f' die {self.die}' if self.die else ''}"
-        return f"{name}, {self.temp:g} °C" if self.sizeless else f"{name}, {size}, {self.temp:g} °C"
+        name = f"{self.name} die {self.die}" if self.die else self.name
+        size = size_in_words(self.stated_size)
+        if size and self.m != 1:
+            size += f" ×{self.m:g}"
+        return ", ".join(filter(None, [name, size, *self.layout, f"{self.temp:g} °C"]))
+
+    @property
+    def layout(self) -> list[str]:
+        """Its details in words, as in `sa 0.5 µm`."""
+        return [
+            f"{name} {micrometres(value)} µm" if DETAILS[name].unit else f"{name} {value:g}"
+            for name, value in self.details.items()
+            if value
+        ]
+
+    @property
+    def stated_size(self) -> tuple[float, float]:
+        """W and L as the user knows them. They are zero for a discrete device, whose size is made up."""
+        return (0.0, 0.0) if self.sizeless else (self.w, self.l)
 
     def sweeping(self, terminal: str) -> list[Curve]:
         return [curve for curve in self.curves if curve.swept == terminal]
@@ -109,6 +126,7 @@ class Sweeps:
 
     @cached_property
     def onset_current(self) -> np.ndarray:
+        """The current at which strong inversion begins."""
         return ONSET_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
 
     @cached_property
@@ -163,6 +181,11 @@ class Sweeps:
         return replace(self, data=self.data.noting(*notes))
 
 
+def size_in_words(size: tuple[float, float]) -> str:
+    """Empty for a device without a size."""
+    return f"W/L {micrometres(size[0])}/{micrometres(size[1])} µm" if size[0] else ""
+
+
 def arrange(data: Measurements, floor: float | None = None) -> Sweeps:
     """Complete the table, and find its polarity, noise floor, devices and curves."""
     if floor is not None and not floor > 0:
@@ -210,9 +233,8 @@ def describe(sweeps: Sweeps) -> str:
     transistors = {device.transistor for device in sweeps.devices}
     temperatures = sorted({device.temp for device in sweeps.devices})
     return (
-        f"{len(sweeps.points)} points of {len(transistors)} {CHANNEL_NAMES[sweeps.polarity]} "
-        f"device{'s' * (len(transistors) > 1)} at {', '.join(f'{temp:g}' for temp in temperatures)} °C; "
-        f"noise floor {sweeps.floor:g} A"
+        f"{len(sweeps.points)} points of {counted(len(transistors), f'{CHANNEL_NAMES[sweeps.polarity]} device')} "
+        f"at {some([f'{temp:g}' for temp in temperatures])} °C; noise floor {sweeps.floor:g} A"
     )
 
 

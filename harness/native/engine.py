@@ -113,7 +113,7 @@ def _require_twin(card: Card) -> None:
 def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -> Array:
     if card.family in ANALYTIC:
         return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
-    if not card.definition.sized:
+    if not card.terminals.instance_values:
         with np.errstate(all="ignore"):
             return getattr(
                 NATIVE_MODELS[card.family].terminal_currents(values, card.polarity, points, card.heated), terminal

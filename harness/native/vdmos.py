@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
-from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.core.autodiff import Array, Traced, plain
 from harness.core.bias_points import BiasPoints
 from harness.core.releases import TESTED, loaded_release
+from harness.core.terminals import THERMAL_CIRCUIT_TEMP
 from harness.errors import SimulationError
 from harness.native.berkeley import K_OVER_Q
 from harness.native.scales import SAFE_EXPONENT

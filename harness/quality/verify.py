@@ -1,4 +1,4 @@
-"""ngspice against the twin: proof that simulator and card mean what we think."""
+"""ngspice against the native model: proof that simulator and card mean what we think."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted
 from harness.cards.card import Card, switched_off
 from harness.cards.engine import Engine, currents
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.native.engine import NATIVE_MODELS
-from harness.quality.safe_area import within_ratings
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place, sample_transistors
 
 TOLERANCE = 1e-5
 # Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
@@ -36,15 +37,23 @@ class Difference:
     place: Place
 
 
-@dataclass(frozen=True)
-class Verification:
-    """The worst difference in each of id, gm, gds and gmb."""
+@dataclass(frozen=True, repr=False)
+class Verification(Summarised):
+    """ngspice against the native model, which is the same model written anew in NumPy.
+
+    Attributes:
+        passed: Whether the worst difference is within the tolerance.
+        differences: The largest in each of id, gm, gds and gmb, with `quantity`, `relative` and `place`.
+        worst: The largest of those.
+        tolerance: The relative difference that is allowed.
+        points: How many bias points were compared.
+        notes: What the comparison left out.
+    """
 
     differences: tuple[Difference, ...]
     tolerance: float
     points: int
     notes: tuple[str, ...] = ()
-    """What the comparison left out."""
 
     @property
     def worst(self) -> Difference:
@@ -57,28 +66,46 @@ class Verification:
     def as_json(self) -> dict[str, Any]:
         return {"passed": self.passed, **asdict(self)}
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each quantity, with its largest relative difference and both values there, in A or S."""
+        rows = [(each.quantity, each.relative, each.ngspice, each.native, str(each.place)) for each in self.differences]
+        return pd.DataFrame(rows, columns=["quantity", "relative", "ngspice", "twin", "place"]).set_index("quantity")
+
+    def _brief(self) -> Brief:
+        title = f"Verification {'passed' if self.passed else 'FAILED'}, over {counted(self.points, 'point')}"
+        worst = self.worst
+        line = f"{worst.quantity} differs by {worst.relative:.2g} at {worst.place}; {self.tolerance:g} is allowed."
+        return Brief(title, [line, *self.notes], {"Largest differences": self.to_frame()})
+
+
+@dataclass(frozen=True)
+class Biases:
+    """Where the two engines are compared."""
+
+    points: BiasPoints
+    slopes: tuple[str, ...]
+    """Those of gm, gds and gmb that the device has."""
+    highest_volts: float
+
 
 def cross_check(
-    card: Card, domain: ValidRange, ngspice: Engine, twin: Engine, tolerance: float = TOLERANCE
+    card: Card, biases: Biases, ngspice: Engine, native: Engine, tolerance: float = TOLERANCE
 ) -> Verification:
-    grid = within_ratings(card, domain, ngspice) if domain.part else _grid(card, domain)
-    slopes = {name: terminal for name, terminal in _SLOPES.items() if terminal != "vb" or not domain.part}
+    grid = biases.points
     card, notes = _without_networks(card)
-    shifted = [grid] + [grid.shifted(terminal, _STEP_VOLTS * card.polarity) for terminal in slopes.values()]
+    step = _STEP_VOLTS * card.polarity
+    shifted = [grid, *(grid.shifted(_SLOPES[name], step) for name in biases.slopes)]
     points = BiasPoints.joined(shifted)
-    twin_id, judged_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (twin, ngspice))
-    differences, floor = (
-        [],
-        np.maximum(
-            resolved_amps(grid, judged_id[0]), _resolved_in_series(card, domain.drain if domain.part else domain.vdd)
-        ),
-    )
-    for index, quantity in enumerate(("id", *slopes)):
-        ours, theirs = (each[index] - each[0] if index else each[0] for each in (twin_id, judged_id))
+    native_id, ngspice_id = (currents(engine, card, points).reshape(len(shifted), -1) for engine in (native, ngspice))
+    floor = np.maximum(resolved_amps(grid, ngspice_id[0]), _resolved_in_series(card, biases.highest_volts))
+    differences = []
+    for index, quantity in enumerate(("id", *biases.slopes)):
+        ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, ngspice_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
-        scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(judged_id[0]), floor))
+        scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(ngspice_id[0]), floor))
         relative = np.abs(ours - theirs) / scale
-        row, unit = int(relative.argmax()), _STEP_VOLTS * card.polarity if index else 1.0
+        row = int(relative.argmax())
+        unit = step if index else 1.0
         values = (float(relative[row]), float(theirs[row] / unit), float(ours[row] / unit))
         differences.append(Difference(quantity, *values, Place.of(grid, row)))
     return Verification(tuple(differences), tolerance, len(points), notes)
@@ -97,7 +124,7 @@ def _resolved_in_series(card: Card, volts: float) -> float:
 
 
 def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
-    """The twins have no gate or body resistances. In ngspice, leakage through them can exceed the tolerance."""
+    """The native models have no gate or body resistances. In ngspice, leakage through them can exceed the tolerance."""
     used = [name for name in card.definition.networks if any(values.get(name) for values in card.models)]
     if not used:
         return card, ()
@@ -106,12 +133,13 @@ def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
     return switched_off(card, used), (note,)
 
 
-def _grid(card: Card, domain: ValidRange) -> BiasPoints:
+def biases_over(card: Card, domain: ValidRange) -> Biases:
+    """Over the sizes, layouts, temperatures and voltages of the range."""
     # Uneven fractions, so that no point sits exactly where a model switches between two formulas.
     vd, vb = np.array([(0.031, 0), (0.37, 0), (0.98, 0), (0.031, -0.93), (0.98, -0.47), (0.21, 0.05), (-0.29, -0.53)]).T
     volts = card.polarity * domain.vdd
-    w, l, sa, sb = domain.transistors(card, per_side=3).T[:, :, None, None, None]
-    return BiasPoints.of(
+    w, l, sa, sb = sample_transistors(card, domain, per_side=3).T[:, :, None, None, None]
+    points = BiasPoints.of(
         w=w,
         l=l,
         sa=sa,
@@ -125,3 +153,4 @@ def _grid(card: Card, domain: ValidRange) -> BiasPoints:
         vb=volts * np.minimum(vb, 0.3 / domain.vdd)[:, None],
         vg=volts * np.linspace(-0.013, 0.99, 24),
     )
+    return Biases(points, tuple(_SLOPES), domain.vdd)

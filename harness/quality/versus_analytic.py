@@ -5,15 +5,18 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from harness._util.expressions import evaluate
+from harness._util.summaries import Brief, Summarised
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.cards.family import Family
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
 from harness.native.engine import NativeEngine, with_defaults
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place
 from harness.reference.physics import equivalent_values
 
 # Moderate inversion, in volts from the threshold.
@@ -33,9 +36,22 @@ class RegionDeparture:
     place: Place | None
 
 
-@dataclass(frozen=True)
-class Departure:
-    """`simulated` and `physical` are magnitudes, indexed by body bias, drain voltage and gate voltage."""
+@dataclass(frozen=True, repr=False)
+class Departure(Summarised):
+    """Where a card's largest device departs from an analytic model with the same oxide, doping and mobility.
+
+    Attributes:
+        regions: For each region of operation, the card's current over the model's, less one, as `median_pct` and
+            `worst_pct`.
+        card: The card.
+        model: The analytic model, as a `Card`.
+        size: W and L, in metres.
+        vbs: The body biases, in volts and as for n-channel.
+        vds: The drain voltages, likewise.
+        vgs: The gate voltages, likewise.
+        simulated: The card's |Id| in amperes, indexed by those three.
+        physical: The model's, likewise.
+    """
 
     card: Card
     model: Card
@@ -50,6 +66,19 @@ class Departure:
     def as_json(self) -> dict[str, Any]:
         regions = [asdict(each) for each in self.regions]
         return {"against": self.model.family, "parameters": dict(self.model.parameters), "regions": regions}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each region."""
+        rows = [vars(each) | {"place": str(each.place or "")} for each in self.regions]
+        return pd.DataFrame(rows).set_index("region")
+
+    def _brief(self) -> Brief:
+        lines = [
+            f"{each.region}: median {each.median_pct:+.3g} %, worst {each.worst_pct:+.3g} %"
+            for each in self.regions
+            if each.points
+        ]
+        return Brief(f"Departure of {self.card.name} from {self.model.family}", lines, {"Regions": self.to_frame()})
 
 
 def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) -> Departure:

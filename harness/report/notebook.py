@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from numbers import Integral
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,8 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from harness.analysis.sensitivity import Sensitivity
+from harness.errors import InputError, suggest
 from harness.gmid.tables import LookupTables
-from harness.measurements.sweeps import Device, Sweeps
+from harness.measurements.screening import Screening
+from harness.measurements.sweeps import Chosen, Device, Sweeps, arranged_again
 from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.metrics.errors import Errors
 from harness.report.pages.check import draw_sketch
@@ -23,6 +26,9 @@ _MOST_DOTS = 60
 _MOST_BIASES_NAMED = 8
 _MOST_RULES = 9
 _MOST_PARAMETERS = 16
+
+
+_MOST_DEVICES = 12
 
 
 class Plot(Figure):
@@ -94,7 +100,7 @@ def _draw(
             continue
         rows, ink = curve.rows, colour(biases.index(vbs))
         dots = rows[:: -(-len(rows) // _MOST_DOTS)]
-        name = None if vbs in named else "measured" if device.sizeless else f"Vbs {vbs:g} V"
+        name = None if vbs in named else f"Vbs {vbs:g} V" if any(device.stated_size) else "measured"
         named.add(vbs)
         axes.plot(volts[dots], shown(sweeps.current[dots]), "o", color=ink, markersize=2.5, label=name)
         if simulated is not None:
@@ -108,7 +114,45 @@ def _draw(
             axes.plot(volts[gone], shown(sweeps.current[gone]), "x", color="black", markersize=4, label="left out")
 
 
-def errors_plot(errors: Errors) -> Plot:
+def _chosen_devices(sweeps: Sweeps, chosen: Chosen, ranked: Sequence[int]) -> list[Device]:
+    """Those that are named or numbered, or else the first, the middle and the last of `ranked`."""
+    devices = sweeps.devices
+    if chosen is None:
+        return [devices[row] for row in dict.fromkeys(ranked[at] for at in (0, len(ranked) // 2, -1))]
+    found = []
+    for each in [chosen] if isinstance(chosen, str | int | Integral) else chosen:
+        if isinstance(each, str):
+            named = [device for device in devices if device.name == each]
+            if not named:
+                raise InputError(
+                    f"No device is called {each!r}. {suggest(each, dict.fromkeys(d.name for d in devices))}"
+                )
+            found += named
+        elif 0 <= each < len(devices):
+            found.append(devices[each])
+        else:
+            raise InputError(f"The table of devices has no row {each}. Give 0 to {len(devices) - 1}, or a name.")
+    if not 0 < len(found) <= _MOST_DEVICES:
+        raise InputError(f"That is {len(found)} devices and temperatures. Choose 1 to {_MOST_DEVICES}, by their rows.")
+    return found
+
+
+def inspection_plot(screening: Screening, devices: Chosen, ranked: Sequence[int]) -> Plot:
+    sweeps = screening.everything
+    return curves_plot(sweeps, _chosen_devices(sweeps, devices, ranked), left_out=screening.left_out)
+
+
+def errors_plot(errors: Errors, devices: Chosen) -> Plot:
+    compared = errors._compared
+    if compared is None:
+        return _errors_by_device(errors)
+    sweeps = arranged_again(compared.data, compared.polarity, errors.floor)
+    strong = errors.to_frame()["strong_pct"]
+    ranked = (strong.dropna() if strong.notna().any() else strong).sort_values().index.tolist()
+    return curves_plot(sweeps, _chosen_devices(sweeps, devices, ranked), compared.simulated)
+
+
+def _errors_by_device(errors: Errors) -> Plot:
     with style():
         figure, grid = new_plot(1, 2)
         for axes, name, unit in zip(grid, ("strong_pct", "vth_mv"), ("%", "mV"), strict=True):

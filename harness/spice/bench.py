@@ -12,9 +12,8 @@ from functools import partial
 import numpy as np
 
 from harness._util.resources import render_spice
-from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.core.bias_points import CAPACITANCES, FLOATING_BODY, BiasPoints, Probe
-from harness.core.instances import Wiring
+from harness.core.terminals import BULK, JUMP_VOLTS, Terminals
 from harness.spice.session import Run
 
 # Stands for the model's name until a card is chosen.
@@ -24,21 +23,11 @@ _LONGEST_LANE = 500
 # Curves with fewer points are strung together, for a transistor costs as much to load as ten points do to solve.
 _SHORTEST_CURVE = 4
 _STRUNG_LANE = 32
-# ngspice limits how far a transistor's voltages move in one iteration. After a jump, one that is still off then looks
-# converged, with the wrong current. So after more than this step, each point is solved several times over.
-JUMP_VOLTS = 0.3
-# A part's absolute tolerance is so loose that its smallest currents look converged after a much smaller step.
-_PART_JUMP_VOLTS = 0.035
+# After a jump in bias, each point is solved this many times over. `Terminals.jump_volts` says why.
 _SOLVES_AFTER_JUMP = 4
-# Low enough for the channel to follow, and high enough that the capacitive current is not lost in rounding.
-_HERTZ = 1e4
-# Too fast for a floating body to charge. Its lag would otherwise pass for a large negative capacitance.
-_FLOATING_HERTZ = 1e12
 _SMALL_SIGNAL_LANES = 60
-# A floating body may not converge from a cold start at a high drain voltage, and a part that heats itself may find
-# a second, hotter solution. So the drain is led there in these steps.
+# Where `Terminals.ramp_drain` asks for it, the drain is led to its first voltage in this many steps.
 LEAD_IN = 8
-_PARTS = ("part", "heated")
 # BSIMPD's debug nodes, which show currents as volts.
 _DEBUG_NODES = {"vbody": "body", "igb": "ig"}
 
@@ -64,30 +53,30 @@ class _Drive:
     table: tuple[float, ...] = ()
 
 
-def plan(points: BiasPoints, probe: Probe = "d", wiring: Wiring = "bulk") -> list[Bench]:
+def plan(points: BiasPoints, probe: Probe = "d", terminals: Terminals = BULK) -> list[Bench]:
     """Circuits that cover every point. They depend on the points alone, never on the number of workers."""
-    if (probe, wiring) not in points.plans:
-        points.plans[probe, wiring] = _planned(points, probe, wiring)
-    benches: list[Bench] = points.plans[probe, wiring]
+    if (probe, terminals) not in points.plans:
+        points.plans[probe, terminals] = _planned(points, probe, terminals)
+    benches: list[Bench] = points.plans[probe, terminals]
     return benches
 
 
-def _planned(points: BiasPoints, probe: Probe, wiring: Wiring) -> list[Bench]:
+def _planned(points: BiasPoints, probe: Probe, terminals: Terminals) -> list[Bench]:
     if probe in CAPACITANCES:
         driven, sensed = CAPACITANCES[probe]
-        return list(_small_signal_benches(points, driven, sensed, wiring))
+        return list(_small_signal_benches(points, driven, sensed, terminals))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
-    for rows in _lanes(points, strings=wiring != "heated"):
+    for rows in _lanes(points, strings=terminals.join_short_curves):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
-        _bench(points, part, temp, probe, wiring)
+        _bench(points, part, temp, probe, terminals)
         for (temp, _), lanes in alike.items()
         for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
     ]
 
 
 def _lanes(points: BiasPoints, strings: bool) -> Iterator[np.ndarray]:
-    """With `strings`, short curves share a lane. A die that heats itself may not survive the jump between two."""
+    """With `strings`, short curves share a lane."""
     instance = np.nan_to_num(np.column_stack([points.temp, points.w, points.l, *points.details.values()]), nan=-1.0)
     breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
     scattered: dict[bytes, list[int]] = defaultdict(list)
@@ -110,20 +99,21 @@ def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
     return _Drive(node, 0.0, table=tuple(volts))
 
 
-def _voltages(points: BiasPoints, lanes: np.ndarray, wiring: Wiring) -> dict[str, np.ndarray]:
+def _voltages(points: BiasPoints, lanes: np.ndarray, terminals: Terminals) -> dict[str, np.ndarray]:
     """For each terminal, a row per lane. A lead-in may come before the lane's own points."""
     volts = {name: getattr(points, f"v{name}")[lanes] for name in "dgsb"}
     source, drain = volts["s"][:, :1], volts["d"][:, :1]
-    if wiring in ("floating", "heated") and np.abs(drain - source).max() > JUMP_VOLTS:
+    if terminals.ramp_drain and np.abs(drain - source).max() > JUMP_VOLTS:
         volts = {name: np.pad(each, ((0, 0), (LEAD_IN, 0)), mode="edge") for name, each in volts.items()}
         volts["d"][:, :LEAD_IN] = source + (drain - source) * np.arange(LEAD_IN) / LEAD_IN
     return volts
 
 
-def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wiring: Wiring) -> Bench:
-    voltages, hidden = _voltages(points, lanes, wiring), probe in FLOATING_BODY
+def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, terminals: Terminals) -> Bench:
+    voltages = _voltages(points, lanes, terminals)
+    hidden = probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
-    unsettled = jump > (_PART_JUMP_VOLTS if wiring in _PARTS else JUMP_VOLTS) or lanes.shape[1] < _SHORTEST_CURVE
+    unsettled = jump > terminals.jump_volts or lanes.shape[1] < _SHORTEST_CURVE
     solves = _SOLVES_AFTER_JUMP if unsettled else 1
     shared: dict[bytes, _Drive] = {}
 
@@ -134,23 +124,24 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wir
             shared[key] = _drive(f"n{len(shared)}", volts, stairs=solves > 1)
         return shared[key].node
 
-    transistors, sensed, heated = [], "d" if hidden else probe, wiring == "heated"
+    transistors = []
+    sensed = "d" if hidden else probe
     for number, rows in enumerate(lanes):
         nodes = {name: shared_node(volts[number]) for name, volts in voltages.items()}
-        pins = nodes | {sensed: f"t{number}"}
+        pins = nodes | {sensed: f"t{number}", "tj": f"tj{number}", "tc": "tc"}
         transistors.append(
             {
                 "supply": nodes[sensed],
-                "nodes": [pins[name] for name in _terminals(wiring)] + [f"tj{number}", "tc"] * heated,
-                "sizes": _sizes(points, rows[0], wiring) | ({"debug": 1} if hidden else {}),
+                "nodes": [pins[name] for name in (*terminals.pins, *terminals.thermal_pins)],
+                "sizes": _sizes(points, rows[0], terminals) | ({"debug": 1} if hidden else {}),
             }
         )
     circuit = render_spice(
         "netlists/dc.cir.j2",
         model=MODEL,
-        temp=THERMAL_CIRCUIT_TEMP if heated else temp,
-        case=temp if heated else None,
-        is_part=wiring in _PARTS,
+        temp=terminals.circuit_temp(temp),
+        case=temp,
+        terminals=terminals,
         drives=shared.values(),
         lanes=transistors,
     )
@@ -166,17 +157,13 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, wir
     )
 
 
-def _terminals(wiring: Wiring) -> str:
-    return "dgs" if wiring in _PARTS else "dgsb"
+def _sizes(points: BiasPoints, row: int, terminals: Terminals) -> dict[str, float]:
+    return points.instance(row) if terminals.instance_values else {}
 
 
-def _sizes(points: BiasPoints, row: int, wiring: Wiring) -> dict[str, float]:
-    return {} if wiring in _PARTS else points.instance(row)
-
-
-def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, wiring: Wiring) -> Iterator[Bench]:
-    """A transistor for each point, since an AC analysis has one operating point. A part is off, and stays cool."""
-    hertz, terminals = _FLOATING_HERTZ if wiring == "floating" else _HERTZ, _terminals(wiring)
+def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, terminals: Terminals) -> Iterator[Bench]:
+    """A transistor for each point, since an AC analysis has one operating point. Thermal pins are left out."""
+    hertz = terminals.capacitance_hertz
     for temp in np.unique(points.temp):
         same = np.flatnonzero(points.temp == temp)
         for rows in np.array_split(same, -(-len(same) // _SMALL_SIGNAL_LANES)):
@@ -184,10 +171,10 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, wiring: 
                 {
                     "volts": {
                         name: volts
-                        for name in terminals
+                        for name in terminals.pins
                         if (volts := getattr(points, f"v{name}")[row]) or name in driven + sensed
                     },
-                    "sizes": _sizes(points, row, wiring),
+                    "sizes": _sizes(points, row, terminals),
                 }
                 for row in rows
             ]
@@ -198,7 +185,6 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, wiring: 
                 transistors=transistors,
                 driven=driven,
                 terminals=terminals,
-                is_part=wiring in _PARTS,
             )
             vectors = tuple(f"v{name}{number}#branch" for number in range(len(rows)) for name in sensed)
             run = Run(circuit, f"ac lin 1 {hertz} {hertz}", vectors, 1)

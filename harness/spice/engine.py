@@ -12,8 +12,8 @@ from harness.cards.engine import Outcome, Simulator
 from harness.cards.instantiate import points_for
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints, Probe
-from harness.core.instances import Wiring
 from harness.core.ngspice_library import find_library
+from harness.core.terminals import BULK, Terminals
 from harness.errors import HarnessError, SimulationError
 from harness.spice import session
 from harness.spice.bench import MODEL, Bench, plan
@@ -40,9 +40,10 @@ class NgspiceEngine:
         known: dict[object, tuple[BiasPoints, list[Bench]]] = {}
 
         def planned(card: Card) -> tuple[BiasPoints, list[Bench]]:
-            if (kind := (card.family, card.heated, card.cold, card.sizing and card.sizing.takes)) not in known:
+            kind = (card.family, card.heated, card.cold, card.sizing and card.sizing.takes)
+            if kind not in known:
                 own = points_for(card, points)
-                known[kind] = own, plan(own, probe, card.wiring)
+                known[kind] = own, plan(own, probe, card.terminals)
             return known[kind]
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
@@ -56,13 +57,13 @@ class NgspiceEngine:
         return simulator
 
     def load_text(
-        self, text: str, model: str, points: BiasPoints, wiring: Wiring = "bulk", probe: Probe = "d"
+        self, text: str, model: str, points: BiasPoints, terminals: Terminals = BULK, probe: Probe = "d"
     ) -> tuple[np.ndarray, list[str]]:
         """Readings from this package's own card text, and ngspice's warnings. `points` must suit its family.
 
         Raises SimulationError.
         """
-        benches = plan(points, probe, wiring)
+        benches = plan(points, probe, terminals)
         results = self.run([(text, _naming(bench.run, model)) for bench in benches])
         warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
         return _gather(points, probe, benches, results), list(warnings)

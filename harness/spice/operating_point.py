@@ -57,7 +57,7 @@ class OperatingPoints:
 
     def _read(self, points: BiasPoints, outputs: Sequence[str]) -> np.ndarray:
         """A row for the drain current, and one for each of the model's outputs."""
-        benches, decks = plan(points, "d", self._card.wiring), []
+        benches, decks = plan(points, "d", self._card.terminals), []
         for bench in benches:
             lanes = range(len(bench.rows))
             vectors = (*bench.run.vectors, *(f"@m{lane}[{name}]" for name in outputs for lane in lanes))

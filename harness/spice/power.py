@@ -1,10 +1,9 @@
-"""A discrete part's transient testbenches: switching an inductive load, and charging the gate."""
+"""A discrete device's transient testbenches: switching an inductive load, and charging the gate."""
 
 import numpy as np
 
 from harness._util.resources import render_spice
 from harness.cards.card import Card
-from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.spice.bench import MODEL
 from harness.spice.engine import NgspiceEngine, with_models
 from harness.spice.session import Run
@@ -26,9 +25,8 @@ def switch(
     circuit = render_spice(
         "netlists/switching.cir.j2",
         model=MODEL,
-        heated=card.heated,
-        circuit_temp=THERMAL_CIRCUIT_TEMP,
-        temp=temp,
+        terminals=card.terminals,
+        case=temp,
         supply=sign * supply,
         off=sign * gate[0],
         on=sign * gate[1],
@@ -47,13 +45,13 @@ def gate_charge(
 ) -> np.ndarray:
     """The coulombs that take the gate from the first of `gates` to each. `about` is the measured total.
 
-    Voltages have the part's own signs, and `load` is a magnitude. Raises SimulationError.
+    Voltages have the device's own signs, and `load` is a magnitude. Raises SimulationError.
     """
     sign, charging = card.polarity, _MOST_CHARGE * about / _CHARGING_SECONDS
     circuit = render_spice(
         "netlists/gate_charge.cir.j2",
         model=MODEL,
-        temp=temp + THERMAL_CIRCUIT_TEMP * card.heated,
+        temp=card.terminals.die_temp_without_pins(temp),
         polarity=sign,
         supply=supply,
         load=sign * load,

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from harness._util.resources import render_spice
 from harness._util.units import spice_number
 from harness.cards.card import Card
-from harness.cards.header import comment_block
 from harness.cards.write.render import Formulas, render_card
 from harness.cards.write.subcircuit import as_wrapped, render_subcircuit, takes_mismatch
 from harness.core.silicon import ABETA
@@ -56,27 +54,26 @@ def mismatch_of(process: Process, polarity: int) -> Mismatch:
 
 
 def render_library(process: Process, spread: Spread, comments: Iterable[str]) -> str:
-    sections = (
-        f"\n.lib {name}\n{render_section(process, spread, name, process.cards)}.endl {name}\n" for name in SECTIONS
-    )
-    return comment_block(comments) + "".join(sections)
+    dialect = process.dialect
+    sections = (dialect.section(name, render_section(process, spread, name, process.cards)) for name in SECTIONS)
+    return dialect.comments(comments) + "".join(sections)
 
 
 def render_section(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
     """`cards` are the process's, or those with fewer bins."""
     varies, mismatches = STATISTICAL.get(name, (False, False))
-    if not next(iter(cards.values())).definition.sized:
-        return _section_of_parts(process, spread, name, cards)
+    if not next(iter(cards.values())).terminals.instance_values:
+        return _discrete_section(process, spread, name, cards)
     drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if varies and sigma]
     text = next(iter(process.wrappings.values())).option
-    text += render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
+    text += process.dialect.random_variables([f"mc_{each.name}" for each, _ in drawn])
     for polarity, moved in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
         wrapping = process.wrappings[polarity]
         card = as_wrapped(moved, wrapping)
         terms = _terms(
             card, {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
         )
-        text += _render_with(card, terms)
+        text += _render_with(process, card, terms)
         if mismatches and not takes_mismatch(card):
             own = _terms(card, {"local_vth": {"flat_band": 0.01}, "local_beta": {"mobility": 0.01}}, per=0.01)
             terms = [
@@ -89,23 +86,23 @@ def render_section(process: Process, spread: Spread, name: str, cards: Mapping[i
     return text
 
 
-def _section_of_parts(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
+def _discrete_section(process: Process, spread: Spread, name: str, cards: Mapping[int, Card]) -> str:
     varies, mismatches = STATISTICAL.get(name, (False, False))
     drawn = [(each, sigma) for each, sigma in zip(process.variables, spread.sigmas, strict=True) if sigma]
     drawn = drawn if varies or mismatches else []
-    draws = render_spice("netlists/random_variables.lib.j2", names=[f"mc_{each.name}" for each, _ in drawn])
+    draws = process.dialect.random_variables([f"mc_{each.name}" for each, _ in drawn])
     text = draws
     for polarity, moved in process.moved(spread.moves.get(name, np.zeros(len(spread.sigmas))), cards).items():
         wrapping = process.wrappings[polarity]
         card = as_wrapped(moved, wrapping)
         own = {f"mc_{each.name}": {each.skew: sigma} for each, sigma in drawn if each.polarity in (0, polarity)}
         local = replace(card, name=f"{card.name}_local")
-        text += _render_with(card, _terms(card, own if varies else {})) + render_spice(
-            "netlists/part.lib.j2",
+        text += _render_with(process, card, _terms(card, own if varies else {})) + process.dialect.subcircuit(
+            "discrete",
             name=wrapping.name,
             model=local.name if mismatches else card.name,
-            heated=wrapping.heated,
-            local_model=draws + _render_with(local, _terms(local, own)) if mismatches else "",
+            terminals=card.terminals,
+            local_model=draws + _render_with(process, local, _terms(local, own)) if mismatches else "",
         )
     return text
 
@@ -120,8 +117,8 @@ def _terms(card: Card, variables: Mapping[str, Mapping[str, float]], per: float 
     return terms
 
 
-def _render_with(card: Card, terms: Terms) -> str:
-    return render_card(card, formulas=_formulas(card, terms))
+def _render_with(process: Process, card: Card, terms: Terms) -> str:
+    return render_card(card, formulas=_formulas(card, terms), dialect=process.dialect)
 
 
 def _formulas(card: Card, terms: Terms) -> Formulas:

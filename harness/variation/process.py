@@ -9,6 +9,7 @@ import numpy as np
 from harness._util.expressions import names_in
 from harness.cards.card import Card
 from harness.cards.engine import Simulator, unwrap
+from harness.cards.write.dialect import Dialect
 from harness.cards.write.subcircuit import Wrapping
 from harness.core.bias_points import BiasPoints
 from harness.errors import InputError
@@ -57,8 +58,10 @@ def vth_and_idsat(points: BiasPoints, current: np.ndarray, polarity: int) -> np.
 
 def _pulsed(card: Card) -> Card:
     """With its thermal pins, whose laws differ from those without, but with its die held at the case's temperature."""
-    (resistance,) = names_in(card.definition.physics["thermal_resistance"]) if card.heated else (None,)
-    return card.updated({resistance: 1e-9}) if resistance else card
+    if not card.heated:
+        return card
+    (resistance,) = names_in(card.definition.physics["thermal_resistance"])
+    return card.updated({resistance: 1e-9})
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,10 @@ class Process:
     wrappings: Mapping[int, Wrapping]
     measured_mismatch: Mapping[int, Mapping[str, float]] = field(default_factory=dict)
     """By polarity: those of `avt` and `abeta` that the card's fit estimated."""
+
+    @property
+    def dialect(self) -> Dialect:
+        return next(iter(self.wrappings.values())).dialect
 
     @cached_property
     def variables(self) -> list[Variable]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness._util.workers import Pool
-from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
 from harness.errors import SimulationError
 from harness.quality.acceptance.criteria import CriterionResult
 from harness.reference.physics import EPS_OXIDE
@@ -115,7 +114,6 @@ def _devices(process: Process) -> Sequence[dict[str, Any]]:
         {
             "polarity": polarity,
             "name": wrapping.name,
-            "heated": wrapping.heated,
             "w": each.w / wrapping.scale,
             "l": each.l / wrapping.scale,
         }
@@ -127,13 +125,13 @@ def _devices(process: Process) -> Sequence[dict[str, Any]]:
 def _probe(process: Process, seed: int) -> Run:
     spec, polarity = process.spec, next(iter(process.cards))
     gates = polarity * probe_points(spec, polarity).vg[:-1]
-    heated = process.wrappings[polarity].heated
+    terminals = process.cards[polarity].terminals
     step = gates[1] - gates[0]
     circuit = render_spice(
         "netlists/corner_probe.cir.j2",
-        temp=THERMAL_CIRCUIT_TEMP if heated else spec.temp,
-        held=spec.temp if heated else None,
-        is_part=not process.cards[polarity].definition.sized,
+        temp=terminals.circuit_temp(spec.temp),
+        case=spec.temp,
+        terminals=terminals,
         vdd=spec.vdd,
         vds=THRESHOLD_VDS,
         seed=seed,

@@ -6,12 +6,10 @@ from pathlib import Path
 
 from harness._util.toml_reader import Section, open_settings
 from harness.errors import InputError
-from harness.measurements.tidy.table import ONSET_AMPS, ONSET_OVER_THRESHOLD
 from harness.quality.skews import OWN, SHARED, UNITS
 
 FORMAT = 1
 TABLES = {1: "nmos", -1: "pmos"}
-_PART_THRESHOLD_AMPS = 250e-6
 
 
 @dataclass(frozen=True)
@@ -43,15 +41,12 @@ class Spec:
     """Where the search for a threshold begins, if that is under a quarter of the supply below zero."""
 
 
-def load_spec(path: Path, polarities: list[int], sized: bool = True) -> Spec:
-    """Without `sized`, the cards are of discrete parts."""
+def load_spec(path: Path, polarities: list[int], sizes: Mapping[int, tuple[float, float]] | None = None) -> Spec:
+    """`sizes` stand in, by polarity, for devices that have none of their own."""
     top = open_settings(path, FORMAT)
     top.allow("format", "vdd", "temp", "illustrative", "skews", *TABLES.values())
     top.require("vdd", *(TABLES[polarity] for polarity in polarities))
-    devices = {
-        polarity: _device(top.table(TABLES[polarity]), None if sized else _part_size(polarity))
-        for polarity in polarities
-    }
+    devices = {polarity: _device(top.table(TABLES[polarity]), (sizes or {}).get(polarity)) for polarity in polarities}
     shared = _skews(top.table("skews"), SHARED)
     methods = {method for device in devices.values() for method in _methods(device, bool(shared))}
     if len(methods) != 1 or not all(_methods(device, bool(shared)) for device in devices.values()):
@@ -66,11 +61,6 @@ def load_spec(path: Path, polarities: list[int], sized: bool = True) -> Spec:
 def _methods(device: DeviceSpec, shared_skews: bool) -> list[str]:
     given = {"targets": device.vth is not None, "skews": device.skews or shared_skews, "dies": device.dies}
     return [method for method, present in given.items() if present]
-
-
-def _part_size(polarity: int) -> tuple[float, float]:
-    """A size that reaches no simulator, and puts the threshold at the current that data sheets take."""
-    return ONSET_OVER_THRESHOLD * _PART_THRESHOLD_AMPS / ONSET_AMPS[polarity] * 1e-6, 1e-6
 
 
 def _device(section: Section, size: tuple[float, float] | None) -> DeviceSpec:

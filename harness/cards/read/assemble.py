@@ -30,7 +30,7 @@ def model_card(models: list[Model], library: Library) -> Card:
     card = _sized(reading, library, InstanceFormulas(reading.formulas, line, frozenset(columns)))
     assert card.sizing
     plain = not any(reading.formulas) and card.sizing.shrink == 1 and not card.sizing.bins_by_finger
-    if not (plain or card.definition.sized):
+    if not (plain or card.terminals.instance_values):
         raise InputError(
             f"{models[0].statement.at}: a {card.definition.title} model needs plain numbers, and no shrink."
         )
@@ -65,8 +65,7 @@ def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, F
         name = "delvto" if name == "delvt0" else name
         default = formula.tree[2] if isinstance(formula.tree, tuple) and formula.tree[0] == "given" else formula.tree
         idle = name in NEUTRAL and default == NEUTRAL[name]
-        # In ngspice, m gives wrong currents where the body floats.
-        if name in known and not (name == "m" and family.floating):
+        if name in known and (name != "m" or card.terminals.accepts_m):
             if not (idle and isinstance(formula.tree, float)):
                 kept[name] = formula
         elif not idle:

@@ -1,10 +1,8 @@
 """The card in a saved fit.json. Analytic models have no other stored form."""
 
 import json
-from dataclasses import replace
 
 from harness.cards.card import Card
-from harness.cards.metadata import Cryogenic
 from harness.errors import InputError
 
 FORMAT = 1
@@ -21,9 +19,7 @@ def parse_saved_fit(text: str, place: str) -> Card:
         }
         bins = tuple({name: float(value) for name, value in each.items()} for each in saved.get("bins", ()))
         polarity = {"n": 1, "p": -1}[saved["polarity"]]
-        card = Card(saved["model"], polarity, values, saved.get("name", "dut"), bins, saved.get("model_version"))
-        cold = saved.get("cold") and Cryogenic(float(saved["cold"]["measured"]), float(saved["cold"]["effective"]))
-        return replace(card, heated=saved.get("self_heating") is True and not card.definition.sized, cold=cold or None)
+        return Card(saved["model"], polarity, values, saved.get("name", "dut"), bins, saved.get("model_version"))
     except json.JSONDecodeError as error:
         raise InputError(f"{place}:{error.lineno}: {error.msg}. Correct the JSON there.") from None
     except InputError as error:

@@ -1,15 +1,17 @@
-"""Fitting cold data: which of it one card can cover, and the temperature at which the model is run."""
+"""Fitting cryogenic data: which of it one card can cover, and the temperature at which the model is run."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
+from harness.cards.card import Card
 from harness.cards.metadata import Cryogenic
 from harness.measurements.characteristics import ideality
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Exclusion
-from harness.measurements.tidy.temperature_ranges import WARM, range_labels
+from harness.measurements.tidy.temperature_ranges import CRYOGENIC, WARM, range_labels
 
 # In kelvin. Below this the intrinsic density underflows in the models, and band tails hold the swing above kT/q.
 _COLDEST_MODELLED = 50.0
@@ -20,7 +22,7 @@ _AS_GOOD_AS_ROOM, _ROOM = 180.0, 27.0
 
 
 def in_one_range(sweeps: Sweeps, floor: float | None) -> tuple[Sweeps, list[str]]:
-    """The warm points if there are any, or else those of the cold range with the most; and advice on the rest."""
+    """The warm points if there are any, or else those of the cryogenic range with the most; and advice on the rest."""
     labels = range_labels(sweeps.points.temp)
     names, counts = np.unique(labels, return_counts=True)
     if len(names) == 1:
@@ -45,3 +47,23 @@ def effective_temperature(sweeps: Sweeps) -> Cryogenic | None:
         _ROOM if by_swing >= _AS_GOOD_AS_ROOM else round(max(by_swing, _COLDEST_MODELLED + 5) - ZERO_CELSIUS, -1)
     )
     return Cryogenic(sweeps.tnom, float(effective))
+
+
+def at_effective_temperature(card: Card, fixed: Collection[str]) -> Card:
+    """With its nominal temperature at the one that it is simulated at, unless the user fixed that."""
+    return card.updated({"tnom": card.cold.effective}) if card.cold and "tnom" not in fixed else card
+
+
+def cryogenic_usage(card: Card, nominal: float) -> list[str]:
+    """For a card that was fitted at its true temperature, if that is too far from ngspice's default."""
+    if card.cold or nominal >= CRYOGENIC:
+        return []
+    return [f"Simulate it at .temp {nominal:g}, since it is wrong at ngspice's default of 27."]
+
+
+def corner_temperature(card: Card, wanted: float) -> float:
+    """A cryogenic card holds only at the temperature of its fit, whatever a corner specification says."""
+    if card.cold:
+        return card.cold.effective
+    tnom = card.parameters.get("tnom", wanted)
+    return tnom if tnom < CRYOGENIC <= wanted else wanted

@@ -1,7 +1,7 @@
 """The card that a fit begins from: defaults and direct extraction, or the user's own card."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -10,10 +10,10 @@ from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 from harness.cards.family import SIZE_PREFIXES, Family
 from harness.cards.instantiate import check_plain, frozen
+from harness.cards.metadata import Cryogenic
 from harness.errors import InputError, suggest
-from harness.fitting.initial.cryogenic import effective_temperature
+from harness.fitting.initial.cryogenic import at_effective_temperature, effective_temperature
 from harness.fitting.initial.direct import DirectResult, extract
-from harness.fitting.initial.direct.discrete import extract_part
 from harness.fitting.initial.direct.gate_stack import measured_oxide
 from harness.measurements.characteristics import ideality
 from harness.measurements.sweeps import Sweeps
@@ -30,59 +30,63 @@ class Start:
     """The value from which to fit a parameter that is absent, or whose default switches its effect off."""
 
     @property
-    def held(self) -> set[str]:
+    def fixed(self) -> set[str]:
         return {name for name, origin in self.origins.items() if origin in ("held", "borrowed")}
 
 
-def starting_point(
-    sweeps: Sweeps,
-    family: Family,
-    held: Mapping[str, float],
-    given: Card | None = None,
-    assumed_oxide: float | None = None,
-    borrowed: Mapping[str, float] | None = None,
-    heated: bool = False,
-) -> Start:
-    tox, held = _oxide(family, held), _checked(family, held)
-    cold = effective_temperature(sweeps) if family.sized and not family.analytic else None
-    if given is None:
+@dataclass(frozen=True)
+class StartOptions:
+    """What the user says of the first card."""
+
+    family: Family
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    given: Card | None = None
+    borrowed: Mapping[str, float] = field(default_factory=dict)
+    assumed_oxide: float | None = None
+    self_heating: bool = False
+
+
+def starting_point(sweeps: Sweeps, options: StartOptions) -> Start:
+    """For a transistor with a width and a length."""
+    family = options.family
+    given_oxide = _oxide(family, options.fixed)
+    fixed = _checked(family, options.fixed)
+    cryogenic = None if family.analytic else effective_temperature(sweeps)
+
+    def extracted() -> DirectResult:
         doping = next(
-            (held[name] for name, row in family.parameters.items() if row.direct == "nch" and name in held), None
+            (fixed[name] for name, row in family.parameters.items() if row.direct == "nch" and name in fixed), None
         )
-        if family.sized:
-            tox = tox or measured_oxide(sweeps)
-            direct = replace(
-                extract(sweeps, tox or assumed_oxide, doping, celsius=cold.effective if cold else None),
-                tox_assumed=tox is None,
-            )
-        else:
-            direct = extract_part(sweeps, heated)
-        card, origins, guesses = _from_direct(direct, family)
-        suited = _suited(replace(card, heated=heated, cold=cold), sweeps)
-        card, guesses = card.updated(suited), {name: value for name, value in guesses.items() if name not in suited}
+        tox = given_oxide or measured_oxide(sweeps)
+        celsius = cryogenic.effective if cryogenic else None
+        direct = extract(sweeps, tox or options.assumed_oxide, doping, celsius=celsius)
+        return replace(direct, tox_assumed=tox is None)
+
+    start = assemble_start(sweeps, options, extracted, cryogenic)
+    return replace(start, card=at_effective_temperature(start.card, start.fixed))
+
+
+def assemble_start(
+    sweeps: Sweeps, options: StartOptions, extracted: Callable[[], DirectResult], cryogenic: Cryogenic | None = None
+) -> Start:
+    """From direct extraction or the user's card, with the borrowed and the fixed values over it."""
+    family = options.family
+    fixed = _checked(family, options.fixed)
+    if options.given is None:
+        card, origins, guesses = _from_direct(extracted(), family)
+        card = replace(card, heated=options.self_heating, cold=cryogenic)
+        suited = _suited(card, sweeps)
+        card = card.updated(suited)
+        guesses = {name: value for name, value in guesses.items() if name not in suited}
     else:
-        card, guesses = _from_card(given, family, sweeps)
-        if heated:
-            first = extract_part(sweeps, heated).card(family.name).parameters
-            card = card.updated(
-                {
-                    name: first[name]
-                    for name in first
-                    if name in family.parameters
-                    and name not in card.parameters
-                    and "heated" in family.parameters[name].needs
-                }
-            )
+        card, guesses = _from_card(options.given, family, sweeps)
+        card = replace(card, heated=options.self_heating, cold=cryogenic)
         origins = dict.fromkeys(card.parameters, "start")
-    card = replace(card, heated=heated, cold=cold)
-    if cold:
-        card = card.updated({"tnom": cold.effective})
-    borrowed = dict(borrowed or {})
     # A borrowed value is the whole of it at every size.
-    terms = {prefix + name for name in borrowed for prefix in SIZE_PREFIXES} & set(card.parameters)
-    borrowed |= dict.fromkeys(sorted(terms), 0.0)
-    origins |= dict.fromkeys(borrowed, "borrowed") | dict.fromkeys(held, "held")
-    return Start(card.updated({**family.while_fitting, **borrowed, **held}), origins, guesses)
+    coefficients = {prefix + name for name in options.borrowed for prefix in SIZE_PREFIXES} & set(card.parameters)
+    borrowed = dict(options.borrowed) | dict.fromkeys(sorted(coefficients), 0.0)
+    origins |= dict.fromkeys(borrowed, "borrowed") | dict.fromkeys(fixed, "held")
+    return Start(card.updated({**family.while_fitting, **borrowed, **fixed}), origins, guesses)
 
 
 def _from_direct(direct: DirectResult, family: Family) -> tuple[Card, dict[str, str], dict[str, float]]:
@@ -113,8 +117,8 @@ def _suited(card: Card, sweeps: Sweeps) -> dict[str, float]:
     }
 
 
-def _oxide(family: Family, held: Mapping[str, float]) -> float | None:
-    for name, value in held.items():
+def _oxide(family: Family, fixed: Mapping[str, float]) -> float | None:
+    for name, value in fixed.items():
         if name.lower() == "tox" or (family.canonical(name) == family.oxide and family.oxide.startswith("tox")):
             if not 3e-10 <= value <= 5e-6:
                 raise InputError(
@@ -124,9 +128,9 @@ def _oxide(family: Family, held: Mapping[str, float]) -> float | None:
     return None
 
 
-def _checked(family: Family, held: Mapping[str, float]) -> dict[str, float]:
+def _checked(family: Family, fixed: Mapping[str, float]) -> dict[str, float]:
     values = {}
-    for given, value in held.items():
+    for given, value in fixed.items():
         if rule := family.conversions.get(given.lower()):
             given, value = rule["to"], float(evaluate(rule["by"], {given.lower(): value}, family.name))
         if (name := family.canonical(given)) not in family.accepted:

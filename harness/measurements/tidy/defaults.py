@@ -11,7 +11,7 @@ from harness._util.units import ZERO_CELSIUS
 from harness.core.bias_points import BiasPoints
 from harness.core.instances import DETAILS, INSTANCE_COLUMNS, SIZE
 from harness.errors import InputError
-from harness.measurements.tidy.table import DEFAULTS, ONSET_AMPS, VOLTAGES, Measurements, Source
+from harness.measurements.tidy.table import DEFAULTS, VOLTAGES, Measurements, Source
 
 _REQUIRED = {
     "w": ("channel width", "10u"),
@@ -19,7 +19,6 @@ _REQUIRED = {
     "vg": ("gate voltage", "1.8"),
     "vd": ("drain voltage", "0.1"),
 }
-_DISCRETE_LENGTH = 2e-6
 # name: lowest, highest, and the usual cause of a value outside them.
 PLAUSIBLE = {
     **{name: row.plausible for name, row in INSTANCE_COLUMNS.items() if not row.is_label},
@@ -58,14 +57,16 @@ def complete(data: Measurements, needs_current: bool = True) -> Measurements:
         if (lacking := np.flatnonzero(table[name].isna())).size:
             source = data.sources[int(data.origin["source"].iloc[lacking[0]])]
             cause = source.why_lacking(name) if isinstance(source, Described) else ""
-            raise InputError(
+            message = (
                 f"{data.place(lacking[0])}: no {meaning} ({name}).{cause} "
                 f"{'Or give' if cause else 'Give'} it, as in --set {name}={example}, "
                 f"or name its column with --column {name}=HEADER."
-                + " To fit a part of unknown size, give --discrete." * (name in "wl")
-                + " If the files' names say it, `harness inspect FOLDER --manifest` drafts the rules."
-                * (len(data.sources) > 1 and not cause)
             )
+            if name in ("w", "l"):
+                message += " To fit a device of unknown size, give --discrete."
+            if len(data.sources) > 1 and not cause:
+                message += " If the files' names say it, `harness inspect FOLDER --manifest` drafts the rules."
+            raise InputError(message)
     if needs_current and (lacking := np.flatnonzero(table["id"].isna())).size:
         raise InputError(f"{data.place(lacking[0])}: no drain current (id). Fill in the cell or remove the row.")
     taken = []
@@ -91,49 +92,6 @@ def check_plausible(
             fractional = name in DETAILS and DETAILS[name].is_whole and values % 1 > 0
             if (wrong := np.flatnonzero((values < lowest) | (values > highest) | fractional)).size:
                 raise InputError(f"{place(wrong[0])}: {name} = {values[wrong[0]]:g} is not plausible. {hint}")
-
-
-def sized_as_discrete(data: Measurements) -> Measurements:
-    """A nominal size for a part of unknown size, at which strong inversion begins near 1 % of its highest current."""
-    table = data.table
-    if (sized := np.flatnonzero(table[["w", "l"]].notna().any(axis=1))).size:
-        raise InputError(
-            f"{data.place(sized[0])}: a size is given, and --discrete is for a part without one. Drop either."
-        )
-    current = table["id"].where(table["id"].abs() < PLAUSIBLE["id"][1])
-    highest = current.abs().quantile(0.99)
-    if not highest > 0:
-        raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
-    polarity = 1 if (table["vd"] - table["vs"].fillna(0.0)).sum() >= 0 else -1
-    w = float(f"{_DISCRETE_LENGTH * highest / 100 / ONSET_AMPS[polarity]:.1g}")
-    note = (
-        f"The size is unknown, and is taken as w={w:g} l={_DISCRETE_LENGTH:g}. A fitted card must be used with those."
-    )
-    return replace(data, table=table.assign(w=w, l=_DISCRETE_LENGTH), notes=(*data.notes, note), nominal_size=True)
-
-
-def wired(data: Measurements, floating: bool) -> Measurements:
-    """With `vb` as the model's fourth terminal, which for a floating body is the back gate `ve`."""
-    table, source = data.table, data.table["vs"].fillna(0.0)
-    back = table["ve"].fillna(source) if "ve" in table else source
-    if not floating:
-        if (biased := np.flatnonzero(back != source)).size:
-            raise InputError(
-                f"{data.place(biased[0])}: a back-gate voltage (ve) is given, and a bulk model has no back gate. "
-                "Use --model bsimpd, or keep the rows without it with --where."
-            )
-        return data
-    if (contacted := np.flatnonzero(table["vb"].notna() & (table["vb"] != back))).size:
-        raise InputError(
-            f"{data.place(contacted[0])}: a body voltage (vb) is given, and this model's body floats. "
-            "If it is the back gate's, give --column ve=HEADER."
-        )
-    return replace(data, table=table.assign(vb=back))
-
-
-def unwired(data: Measurements, floating: bool) -> pd.DataFrame:
-    """The table as a user should see it: a floating body has no `vb`, and a discrete part no size either."""
-    return data.table.drop(columns=["w", "l", "vb"] if data.sizeless else ["vb"] * floating)
 
 
 def bias_points(table: pd.DataFrame) -> BiasPoints:

@@ -22,7 +22,7 @@ DEFAULTS = {"vs": 0.0, "vb": 0.0, "m": 1.0, "temp": 27.0}
 LEAST_MARKER = 1e20
 # Where strong inversion begins, per square of channel, for each polarity.
 ONSET_AMPS = {1: 2e-6, -1: 0.5e-6}
-# The constant-current threshold lies where the current is this many times under the knee.
+# The constant-current threshold lies where the current is this many times under that onset.
 ONSET_OVER_THRESHOLD = 20
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t")
@@ -69,9 +69,9 @@ class Measurements(Summarised):
             and `line`.
         screened: What screening left out, each with `what`, `reason` and `points`.
         completed: Whether the table's blanks have been filled with defaults.
-        nominal_size: Whether W and L were made up, for a part of unknown size.
+        nominal_size: Whether W and L were made up, for a device of unknown size.
         sizeless: Whether the model has no use for those either, so that they are never shown.
-        steady: Whether an instrument that is known to apply steady voltages, rather than pulses, took them.
+        steady: Whether an instrument that is known to apply DC voltages, rather than pulses, took them.
     """
 
     table: pd.DataFrame
@@ -96,8 +96,10 @@ class Measurements(Summarised):
             if name in table and table[name].notna().any() and not (self.sizeless and name in ("w", "l"))
         ]
         lines = [f"In m, °C and V: {', '.join(ranges)}"]
-        lines += [] if self.structures is None else [f"Also {counted(len(self.structures), 'C-V or diode point')}."]
-        lines += [f"Skipped {counted(len(self.skipped), 'file')} with no sweep."] * bool(self.skipped)
+        if self.structures is not None:
+            lines.append(f"Also {counted(len(self.structures), 'C-V or diode point')}.")
+        if self.skipped:
+            lines.append(f"Skipped {counted(len(self.skipped), 'file')} with no sweep.")
         title = "Measurements: " + ", ".join(counted(count, noun) for noun, count in amounts.items())
         return Brief(title, [*lines, *self.notes], {"The first rows of the table": table.head()})
 
@@ -125,6 +127,10 @@ def _could_run(text: str) -> bool:
     return text.lstrip("'").startswith(FORMULA_STARTS) and not re.fullmatch(r"[-+]\d[\w.,+-]*", text)
 
 
+def _defused(text: str) -> str:
+    return f"'{text}" if _could_run(text) else text
+
+
 def to_csv(table: pd.DataFrame) -> str:
     """CSV in which every number reads back exactly, and no name runs as a formula."""
     header = ",".join(map(_quoted, map(str, table.columns)))
@@ -135,7 +141,7 @@ def to_csv(table: pd.DataFrame) -> str:
 def _cells(column: pd.Series) -> list[str]:
     """Writing a value takes far longer than finding it again, and most columns repeat a few."""
     places, values = pd.factorize(column + 0.0 if column.dtype == float else column)
-    texts = [_quoted("'" * _could_run(each) + each) if isinstance(each, str) else str(each) for each in values.tolist()]
+    texts = [_quoted(_defused(each)) if isinstance(each, str) else str(each) for each in values.tolist()]
     # A missing value's place is -1.
     cells: list[str] = np.array([*texts, ""], dtype=object)[places].tolist()
     return cells

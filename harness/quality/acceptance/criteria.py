@@ -1,28 +1,45 @@
-"""What a fitted card must show before it is written as card.lib."""
+"""Acceptance criteria: functions from the evidence about a fitted card to what it passes, fails and leaves open."""
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from harness.core.bias_points import BiasPoints
-from harness.core.instances import Wiring
+from harness.cards.card import Card
+from harness.cards.metadata import ValidRange
+from harness.core.limits import limit
 from harness.errors import SimulationError
+from harness.measurements.sweeps import Sweeps
+from harness.quality.checks.findings import CheckResult
 from harness.quality.metrics.errors import Errors
-from harness.quality.verify import Verification, resolved_amps
+from harness.quality.verify import Verification
 from harness.spice.engine import NgspiceEngine
-from harness.spice.modes import MODES, enter, included
 
-USUAL_MAX_ERROR = 15.0
-_REPRODUCED = 1e-5
-_CURVES_IN_MODES = 12
-# BSIM3 says this of every instance whose netlist line gives no perimeter; it is not about the card.
-_ABOUT_THE_INSTANCE = re.compile(r"Warning: P[ds] = .* is less than W")
-_NO_STRONG_INVERSION = (
-    "The currents are small for the sizes. Check W and L and the unit of current, or sweep the gate further. "
-    "For a thin film or a part of unknown size, leave the sizes out and use --discrete."
-)
+USUAL_MAX_ERROR = limit("criteria.median_error")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The card that is to be written, its data, and what has been simulated of it."""
+
+    card: Card
+    sweeps: Sweeps
+    simulated: np.ndarray
+    """ngspice's drain current at each measured point."""
+    errors: Errors
+    valid: ValidRange
+    ngspice: NgspiceEngine
+    max_error: float = USUAL_MAX_ERROR
+    known_oxide: float | None = None
+    """In metres, if the user gave it or C-V measured it."""
+    verification: Verification | SimulationError | None = None
+    """None if the card has no native model."""
+    check: CheckResult | None = None
+
+    @property
+    def tolerance_factor(self) -> float:
+        """What every limit on errors is multiplied by. A low `--max-error` tightens only the median."""
+        return max(1.0, self.max_error / USUAL_MAX_ERROR)
 
 
 @dataclass(frozen=True)
@@ -35,71 +52,49 @@ class CriterionResult:
 
 
 @dataclass(frozen=True)
-class Verdict:
-    gates: tuple[CriterionResult, ...] = ()
-    caveats: tuple[str, ...] = ()
-    """What fails no gate, and yet belongs in the card's header."""
+class Caveat:
+    """What fails no criterion, and yet belongs in the card's header. It holds no text from the user's files."""
+
+    sentence: str
+    not_for: str = ""
+    """In a few words, the use that it rules out. Without them it is a warning, and is shown whole."""
 
 
-def about_the_card(warnings: Iterable[str]) -> list[str]:
-    return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
+@dataclass(frozen=True)
+class Assessment:
+    results: tuple[CriterionResult, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
+    skipped: Mapping[str, str] = field(default_factory=dict)
+    """For each criterion that could not be applied, the reason."""
+
+    @classmethod
+    def of(cls, name: str, passed: bool, detail: str, remedy: str = "") -> "Assessment":
+        return cls((CriterionResult(name, bool(passed), detail, remedy),))
+
+    @classmethod
+    def skipping(cls, name: str, reason: str) -> "Assessment":
+        return cls(skipped={name: reason})
+
+    @classmethod
+    def noting(cls, caveats: Iterable[Caveat]) -> "Assessment":
+        return cls(caveats=tuple(caveats))
+
+    def __add__(self, other: "Assessment") -> "Assessment":
+        return Assessment(self.results + other.results, self.caveats + other.caveats, {**self.skipped, **other.skipped})
+
+    @property
+    def passed(self) -> bool:
+        return all(each.passed for each in self.results)
 
 
-def reload_gates(
-    text: str, model: str, points: BiasPoints, fitted: np.ndarray, wiring: Wiring = "bulk"
-) -> list[CriterionResult]:
-    """The very text that will be written, in an ngspice that has seen nothing else."""
-    try:
-        with included(text) as (fresh, include):
-            reloaded, warnings = fresh.load_text(include, model, points, wiring)
-            faults = about_the_card(warnings)[:3] or list(_faults_in_modes(fresh, include, model, points, wiring))
-    except SimulationError as error:
-        return [CriterionResult("loads", False, str(error))]
-    difference = _difference(points, reloaded, fitted)
-    sound = f"in a fresh ngspice with no warning about the card, and alike in the modes {', '.join(MODES)}"
-    return [
-        CriterionResult("loads", not faults, " ".join(faults) or sound),
-        CriterionResult("reproduces", difference <= _REPRODUCED, f"the fitted currents, to {difference:.1e}"),
-    ]
+Criterion = Callable[[Evidence], Assessment]
 
 
-def _faults_in_modes(
-    fresh: NgspiceEngine, include: str, model: str, points: BiasPoints, wiring: Wiring
-) -> Iterator[str]:
-    # A mode changes what a text means, not how one bias is solved, so a few of the curves will do.
-    curves = np.unique(points.curve)
-    points = points[np.isin(points.curve, curves[:: len(curves) // _CURVES_IN_MODES + 1])]
-    usual, _ = fresh.load_text(include, model, points, wiring)
-    for mode in MODES:
-        enter(fresh, mode)
-        try:
-            difference = _difference(points, fresh.load_text(include, model, points, wiring)[0], usual)
-        except SimulationError as error:
-            yield f"With ngbehavior={mode}: {error}"
-            return
-        if difference > _REPRODUCED:
-            yield f"With ngbehavior={mode}, its currents differ by {difference:.2%}."
+def assess(criteria: Iterable[Criterion], evidence: Evidence) -> Assessment:
+    return sum((criterion(evidence) for criterion in criteria), Assessment())
 
 
-def _difference(points: BiasPoints, found: np.ndarray, wanted: np.ndarray) -> float:
-    return float(np.max(np.abs(found - wanted) / np.maximum(np.abs(wanted), resolved_amps(points, wanted))))
-
-
-def accuracy_gate(errors: Errors, max_error: float) -> CriterionResult:
-    median = errors.median["strong_pct"]
-    if median is None:
-        return CriterionResult(
-            "accuracy", False, "no point is in strong inversion, so it cannot be judged", _NO_STRONG_INVERSION
-        )
-    detail = f"median strong-inversion error {median:.3g} %, limit {max_error:g} %"
-    if median >= max_error:
-        regions = {"in the linear region": "linear_pct", "in saturation": "saturation_pct"}
-        found = (f"{errors.median[key]:.3g} % {words}" for words, key in regions.items() if errors.median[key])
-        detail += f" ({', '.join(found)})"
-    return CriterionResult("accuracy", median < max_error, detail)
-
-
-def cross_check_gate(verification: Verification) -> CriterionResult:
-    worst = verification.worst
-    detail = f"ngspice and the twin differ by at most {worst.relative:.1e} ({worst.quantity} at {worst.place})"
-    return CriterionResult("verify", verification.passed, detail)
+def failure_lines(results: Iterable[CriterionResult]) -> list[str]:
+    """A line for each criterion that failed, and one for its remedy."""
+    failed = (each for each in results if not each.passed)
+    return [line for each in failed for line in (f"FAILED {each.name}: {each.detail}", each.remedy) if line]

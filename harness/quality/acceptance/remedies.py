@@ -1,17 +1,16 @@
-"""For a gate that failed: the likely cause, and the next thing to try."""
+"""For a criterion that failed: the likely cause, and the next thing to try."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from harness.cards.family import Family
 from harness.quality.acceptance.criteria import CriterionResult
 
 _DEFECT = (
     "This is a defect of mosfet-harness or an odd start card, not of the data. Try another --model, and report it."
 )
-_OF_THE_DATA = {
+REMEDIES = {
     "accuracy": "Sizes, units or the sign of the body voltage may be wrong, or unlike devices pooled. Look at the data "
-    "with `harness inspect`, and fit a part of it with --where or --each.",
+    "with `harness inspect`, and fit some of it with --where or --each.",
     "conditions": "That temperature or bias may be mislabelled or of the wrong sign; in the linear region, suspect the "
     "resistance of the leads. Correct it, or leave it out with --where.",
     "devices": "That device's W, L, m or temperature may be mislabelled, or its contact poor. Correct it, or leave it "
@@ -40,33 +39,27 @@ _OF_THE_DATA = {
     "check": "The data may itself break the rule, or leave the card too free between sizes. See the plot in the "
     "report, then leave out the odd device with --where or measure a size near that place.",
 }
-_OF_A_PART = {
-    "accuracy": "Units or gate voltages may be wrong, or unlike parts pooled: look at the curves in the report. Try "
+DISCRETE_REMEDIES = REMEDIES | {
+    "accuracy": "Units or gate voltages may be wrong, or unlike devices pooled: look at the curves in the report. Try "
     "the other of --self-heating and --no-self-heating, or --model bsim3 --discrete.",
     "capacitance": "Ciss, Coss and Crss may be mixed up or in another unit. Correct them, or fit without those files.",
 }
 
 
 def with_remedies(
-    gates: Sequence[CriterionResult], family: Family, held: Sequence[str], started: bool, own_recipe: bool
+    results: Sequence[CriterionResult], remedies: Mapping[str, str], suspects: Sequence[str]
 ) -> tuple[CriterionResult, ...]:
-    """What the user chose is the likeliest cause of all, so the first gate that fails names it before the data."""
-    choices = [f"the held {', '.join(held)} may be wrong (fit without --param)"] * bool(held)
-    choices += ["the start card may not suit (fit without --start)"] * started
-    choices += ["the recipe may free too little (fit without --recipe)"] * own_recipe
-    choices += [f"{family.title} may be too simple (try --model bsim3)"] * (not family.follows and family.sized)
-    first = f"First, {'; '.join(choices)}. " * bool(choices)
+    """`suspects` are the user's own choices. They are the likeliest cause, so the first failure names them first."""
+    first = f"First, {'; '.join(suspects)}. " if suspects else ""
     # One cause that is certain explains the other failures too.
-    explained = any(gate.remedy for gate in gates if not gate.passed)
+    explained = any(each.remedy for each in results if not each.passed)
     found = []
-    for gate in gates:
-        if gate.passed or gate.remedy or (explained and gate.name in _OF_THE_DATA):
-            found.append(gate)
-        elif gate.name in _OF_THE_DATA:
-            found.append(
-                replace(gate, remedy=first + (_OF_THE_DATA if family.sized else _OF_THE_DATA | _OF_A_PART)[gate.name])
-            )
+    for each in results:
+        if each.passed or each.remedy or (explained and each.name in remedies):
+            found.append(each)
+        elif each.name in remedies:
+            found.append(replace(each, remedy=first + remedies[each.name]))
             first = ""
         else:
-            found.append(replace(gate, remedy=_DEFECT))
+            found.append(replace(each, remedy=_DEFECT))
     return tuple(found)

@@ -3,45 +3,49 @@
 A card runs between readings that contradict each other, or bends to a slow drift, and its errors stay small.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
+from harness.core.limits import limit
 from harness.measurements.sweeps import Device, Sweeps
-from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, CriterionResult
+from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, Assessment, Evidence
 from harness.quality.acceptance.error_limits import SIZES_PER_EXCEPTION
-from harness.quality.acceptance.worst_errors import Miss, at_device, by_design
+from harness.quality.acceptance.worst_errors import LocatedError, at_device, by_geometry
 
-# Nearer to the knee, a few millivolts of hysteresis move the current by percents.
-_OVER_KNEE = 5
+_OVER_ONSET = limit("uncertainty.curve_over_onset")
+_NOISE_SIGMAS = limit("uncertainty.repeat_sigmas")
+_DRIFT_PERCENT = limit("criteria.drift")
+_LEAST_FOR_DRIFT = limit("criteria.drift_least_devices")
 _SAME_VOLTS = 1e-3
-_NOISE_SIGMAS = 3
-# A change that most devices share adds up from each to the next, and the fit takes that for an effect of size.
-_DRIFT_PERCENT, _LEAST_FOR_DRIFT = 1.5, 3
 
 
-def repeatability_gates(sweeps: Sweeps, tolerance_factor: float) -> Iterator[CriterionResult]:
-    """If any bias was met twice."""
-    middle = {id(each): float(np.median(found)) for each in sweeps.devices if len(found := _changes(sweeps, each))}
+def repeatability(evidence: Evidence) -> Assessment:
+    sweeps = evidence.sweeps
+    changes = {id(device): _changes(sweeps, device) for device in sweeps.devices}
+    medians = {key: float(np.median(found)) for key, found in changes.items() if len(found)}
 
-    def miss(device: Device) -> Miss | None:
-        return at_device(device, abs(middle[id(device)])) if id(device) in middle else None
+    def change(device: Device) -> LocatedError | None:
+        return at_device(device, abs(medians[id(device)])) if id(device) in medians else None
 
-    if misses := by_design(sweeps, miss):
-        worst, limit = misses[0], tolerance_factor * USUAL_MAX_ERROR
-        beyond = {each.size for each in misses if each.value > limit}
-        detail = f"readings at one bias differ by {worst.value:.3g} % at {worst.place}, limit {limit:.3g}"
-        yield CriterionResult("repeatability", len(beyond) <= len(sweeps.sizes) // SIZES_PER_EXCEPTION, detail)
-    if len(misses) >= _LEAST_FOR_DRIFT:
-        drift, limit = float(np.median(list(middle.values()))), tolerance_factor * _DRIFT_PERCENT
-        detail = f"the median device's current moves by {drift:.2g} % between its sweeps, limit {limit:.3g}"
-        yield CriterionResult("drift", abs(drift) <= limit, detail)
+    found = by_geometry(sweeps, change)
+    if not found:
+        return Assessment(skipped=dict.fromkeys(("repeatability", "drift"), "no bias was measured twice"))
+    worst = found[0]
+    allowed = evidence.tolerance_factor * USUAL_MAX_ERROR
+    beyond = {each.size for each in found if each.value > allowed}
+    detail = f"two readings at the same bias differ by {worst.value:.3g} % at {worst.place} (limit {allowed:.3g})"
+    repeats = Assessment.of("repeatability", len(beyond) <= len(sweeps.sizes) // SIZES_PER_EXCEPTION, detail)
+    if len(found) < _LEAST_FOR_DRIFT:
+        return repeats + Assessment.skipping("drift", "too few devices were measured twice at the same bias")
+    drift = float(np.median(list(medians.values())))
+    allowed = evidence.tolerance_factor * _DRIFT_PERCENT
+    detail = f"the median device's current moves by {drift:.2g} % between its sweeps (limit {allowed:.3g})"
+    return repeats + Assessment.of("drift", abs(drift) <= allowed, detail)
 
 
 def _changes(sweeps: Sweeps, device: Device) -> np.ndarray:
     """100 ln of the later reading over the earlier, less their noise, for each bias that was met twice."""
     rows = np.sort(device.rows)
-    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_KNEE * sweeps.onset_current[rows])]
+    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_ONSET * sweeps.onset_current[rows])]
     biases = np.round(np.column_stack([volts[rows] for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs)]) / _SAME_VOLTS)
     _, first, group = np.unique(biases.astype(int), axis=0, return_index=True, return_inverse=True)
     earlier = rows[first[group.ravel()]]

@@ -8,13 +8,14 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
+from harness.cards.metadata import ValidRange
 from harness.errors import SimulationError
-from harness.quality.checks import bins, circuits, dependence, discrete
+from harness.quality.checks import bins, circuits, dependence
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
 from harness.quality.checks.probes import Curves, probes, sealed
 from harness.quality.checks.shapes import RULES, Rule
 from harness.quality.checks.values import value_violations
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place
 from harness.spice.engine import NgspiceEngine
 
 _Check = Callable[[Card, ValidRange, NgspiceEngine], Iterable[Violation]]
@@ -32,31 +33,23 @@ class Reading:
 
 def check_card(card: Card, domain: ValidRange, engine: NgspiceEngine, strict: bool = False) -> CheckResult:
     """Unless `strict`, the rules on what is plausible are advice: measurements outrank them, as in a thin film."""
-    found = _of_part(card, domain, engine) if domain.part else _of_transistor(card, domain, engine, strict)
-    excused = card.definition.by_construction
-    groups = by_rule([replace(each, advice=True) if each.rule in excused else each for each in found]).values()
+    return collected(card, domain, _of_transistor(card, domain, engine, strict))
+
+
+def collected(card: Card, domain: ValidRange, found: Iterable[Violation]) -> CheckResult:
+    """By rule, the worst first. A rule that no card of the family can meet is only advice."""
+    exempt = card.definition.by_construction
+    groups = by_rule([replace(each, advice=True) if each.rule in exempt else each for each in found]).values()
     return CheckResult(
         domain, tuple(each for group in groups for each in sorted(group, key=lambda each: -each.magnitude))
     )
 
 
-def _of_part(card: Card, domain: ValidRange, engine: NgspiceEngine) -> list[Violation]:
-    found = [*circuits.legality(card, domain, engine), *_notes(card)]
-    if all(each.advice for each in found):
-        found += _simulated(
-            [_shape_violations, discrete.heating, discrete.blocking, discrete.capacitance, discrete.switching],
-            card,
-            domain,
-            engine,
-        )
-    return [replace(each, place=each.place and replace(each.place, w=0.0, l=0.0)) for each in found]
-
-
-def _notes(card: Card) -> list[Violation]:
+def card_notes(card: Card) -> list[Violation]:
     return [Violation("note", note, 1, 0, None, advice=True) for note in card.notes]
 
 
-def _simulated(checks: Sequence[_Check], card: Card, domain: ValidRange, engine: NgspiceEngine) -> list[Violation]:
+def run_checks(checks: Sequence[_Check], card: Card, domain: ValidRange, engine: NgspiceEngine) -> list[Violation]:
     found: list[Violation] = []
     for check in checks:
         try:
@@ -69,13 +62,13 @@ def _simulated(checks: Sequence[_Check], card: Card, domain: ValidRange, engine:
 def _of_transistor(card: Card, domain: ValidRange, engine: NgspiceEngine, strict: bool) -> list[Violation]:
     found = list(bins.tiling_violations(card, domain)) if card.bins else []
     found += circuits.legality(card, domain, engine)
-    found += _notes(card)
+    found += card_notes(card)
     if not any(each.rule == "bin_gap" for each in found):
         found += [replace(each, advice=not strict) for each in value_violations(card, domain)]
     # Where there is no bin, or ngspice refuses the card, nothing else can be simulated over the whole range.
     if not any(each.rule == "bin_gap" or (each.rule == "legal" and each.place) for each in found):
         checks = [_shape_violations, circuits.symmetry, circuits.capacitance, circuits.convergence]
-        found += _simulated(checks + [bins.jump_violations] * bool(card.bins), card, domain, engine)
+        found += run_checks(checks + [bins.jump_violations] * bool(card.bins), card, domain, engine)
         if domain.drain < domain.vdd:
             found += _beyond_the_drain_voltage(card, domain, engine, {each.rule for each in found})
         found = _with_dependences(card, domain, engine, found, strict)
@@ -116,9 +109,9 @@ def excusing(checked: CheckResult, rule: str) -> CheckResult:
     return replace(checked, violations=tuple(found))
 
 
-def readings(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Reading]:
+def readings(card: Card, probed: Iterable[Curves], engine: Engine) -> Iterator[Reading]:
     channel = replace(sealed(card), heated=False)
-    for curves in (discrete.part_probes if domain.part else probes)(card, domain):
+    for curves in probed:
         current = card.polarity * currents(engine, channel, curves.points).reshape(len(curves), -1)
         for rule in RULES:
             if rule.kind == curves.kind:
@@ -126,7 +119,11 @@ def readings(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Reading
 
 
 def _shape_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[Violation]:
-    for reading in readings(card, domain, engine):
+    return shape_violations(card, probes(card, domain), engine)
+
+
+def shape_violations(card: Card, probed: Iterable[Curves], engine: Engine) -> Iterator[Violation]:
+    for reading in readings(card, probed, engine):
         rule, curves, worst = reading.rule, reading.curves, reading.magnitudes.max(axis=1)
         sizes = set()
         for index in sorted(np.flatnonzero(worst > rule.limit), key=lambda index: -worst[index]):

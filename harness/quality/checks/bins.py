@@ -8,11 +8,12 @@ import numpy as np
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.cards.family import BIN_EDGES
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import ONSET_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place
 
 JUMP_LIMIT = 0.05
 # ngspice gives a bin everything within 1 nm of its edge. Two probes on each side tell a jump from the ordinary trend.

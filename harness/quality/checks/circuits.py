@@ -1,7 +1,7 @@
 """The checks that are not about the shape of one curve: legality, symmetry, capacitance and convergence."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import product
 
 import numpy as np
@@ -9,12 +9,12 @@ import numpy as np
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
 from harness.cards.engine import currents, prepare_mixed, unwrap
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.native.engine import with_defaults
-from harness.quality.acceptance.criteria import about_the_card
 from harness.quality.checks.findings import Sketch, Violation
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place, sample_sizes, sample_transistors
 from harness.reference.physics import EPS_OXIDE
 from harness.spice.bench import plan
 from harness.spice.circuits import long_sweep
@@ -24,6 +24,12 @@ _CAPACITANCE_LIMIT = 0.02
 _SYMMETRY_LIMIT = 0.01
 _SYMMETRY_STEP = 1e-3
 _MOST_SIZES = 9
+# BSIM3 says this of every instance whose netlist line gives no perimeter; it is not about the card.
+_ABOUT_THE_INSTANCE = re.compile(r"Warning: P[ds] = .* is less than W")
+
+
+def about_the_card(warnings: Iterable[str]) -> list[str]:
+    return [warning for warning in dict.fromkeys(warnings) if not _ABOUT_THE_INSTANCE.search(warning)]
 
 
 def reason(error: SimulationError) -> str:
@@ -42,12 +48,14 @@ def legality(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[
         # Levels 1 to 3 take these without a word. With size terms, only the sum counts, and ngspice judges that.
         if not card.definition.bins and table[name].scale == "log" and (value := card.models[0][name]) < 0:
             yield Violation("legal", f"{name} = {value:g} is negative", -value, 0, None)
-    sizes, warned = domain.transistors(card, 3), set()
+    sizes, warned = sample_transistors(card, domain, 3), set()
 
     def load(chosen: np.ndarray, temps: list[float]) -> list[str]:
         w, l, sa, sb = chosen.T[:, :, None]
         points = BiasPoints.of(w=w, l=l, sa=sa, sb=sb, temp=card.simulated_at(np.array(temps))[:, None, None])
-        results = engine.run([with_models(card, bench.run, *bench.sizes) for bench in plan(points, wiring=card.wiring)])
+        results = engine.run(
+            [with_models(card, bench.run, *bench.sizes) for bench in plan(points, terminals=card.terminals)]
+        )
         return about_the_card(warning for result in results for warning in result.warnings)
 
     try:
@@ -128,5 +136,5 @@ def convergence(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterat
 
 
 def _few_sizes(card: Card, domain: ValidRange) -> np.ndarray:
-    sizes = np.array(domain.sizes(card, 2))
+    sizes = np.array(sample_sizes(card, domain, 2))
     return sizes[evenly(len(sizes), _MOST_SIZES)]

@@ -9,10 +9,11 @@ import numpy as np
 from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
+from harness.cards.metadata import ValidRange
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds
-from harness.quality.valid_range import Place, ValidRange
+from harness.quality.valid_range import Place
 
 # The current may go as the absolute temperature to a power between these. docs/checks.md gives the reasons.
 _STEEPEST_FALL, _STEEPEST_RISE = -3.5, 0.75
@@ -81,12 +82,7 @@ def rediagnosed(card: Card, domain: ValidRange, engine: Engine, found: list[Viol
 
 
 def temperature_response(card: Card, domain: ValidRange, engine: Engine) -> float:
-    """The most that ln Id of the largest device moves over the temperatures, wherever it conducts.
-
-    It is nan for a discrete part, which has no size to set the current from which it conducts.
-    """
-    if domain.part:
-        return np.nan
+    """The most that ln Id of the largest device moves over the temperatures, wherever it conducts."""
     size = (float(spaced(domain.w, 3)[-1]), float(spaced(domain.l, 3)[-1]))
     curves, (current,) = _by_temperature(card, domain, engine, [size], LINEAR_VDS)
     conducting = current[:, current.min(axis=0) > 0.01 * curves.onset_current[0, 0]]

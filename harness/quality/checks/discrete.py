@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from harness.cards.card import Card
-from harness.cards.engine import currents, prepare_mixed, unwrap
+from harness.cards.engine import Engine, currents, prepare_mixed, unwrap
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.errors import SimulationError
 from harness.measurements.tidy.table import ONSET_AMPS
-from harness.quality.checks.circuits import reason
-from harness.quality.checks.findings import Sketch, Violation
+from harness.quality.checks import card_notes, collected, run_checks, shape_violations
+from harness.quality.checks.circuits import legality, reason
+from harness.quality.checks.findings import CheckResult, Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves
-from harness.quality.safe_area import die_heating, within_ratings
-from harness.quality.valid_range import Place, ValidRange, threshold_of
+from harness.quality.valid_range import Place, threshold_of
 from harness.spice.engine import NgspiceEngine
 from harness.spice.power import switch
 
@@ -26,9 +27,24 @@ _HOTTEST_DIE = 300.0
 _OFF_VOLTS = 6.0
 # As a share of the highest current.
 _MOST_LEAKAGE = 1e-3
+# The share of its thermal resistance at which a die stays at the temperature of its case.
+_TIED = 1e-5
 
 
-def part_probes(card: Card, domain: ValidRange) -> list[Curves]:
+def check_discrete(card: Card, domain: ValidRange, engine: NgspiceEngine) -> CheckResult:
+    found = [*legality(card, domain, engine), *card_notes(card)]
+    if all(each.advice for each in found):
+        found += run_checks([_shapes, heating, blocking, capacitance, switching], card, domain, engine)
+    # The size of the probes is made up.
+    sizeless = (replace(each, place=each.place and replace(each.place, w=0.0, l=0.0)) for each in found)
+    return collected(card, domain, sizeless)
+
+
+def _shapes(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[Violation]:
+    return shape_violations(card, _probes(card, domain), engine)
+
+
+def _probes(card: Card, domain: ValidRange) -> list[Curves]:
     part, temps = domain.ratings, np.array(domain.temperatures)
     gates = np.linspace(part.gate[0] - _BELOW_THE_RANGE, part.gate[1], 121)
     # The size sets the knee current of the rules, here at a hundredth of the part's current.
@@ -99,3 +115,26 @@ def capacitance(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterat
     if (excess := max(-farads.min(), farads[2, -1] - farads[2, 0]) / scale) > 1e-3:
         sketch = Sketch(drains, farads[2], len(drains) - 1, "|Vds| (V)", "Crss (F)")
         yield Violation("capacitance", "a capacitance is negative, or Crss rises with Vds", excess, 1e-3, None, sketch)
+
+
+def within_ratings(card: Card, domain: ValidRange, engine: Engine) -> BiasPoints:
+    """Biases over the part's range. If it heats itself, only those at which the die stays within its rated power."""
+    part, sign = domain.ratings, card.polarity
+    # Uneven fractions, so that no point sits exactly where the model switches between two formulas.
+    drains = np.append(part.drain * np.array([0.0031, 0.037, 0.21, 0.47, 0.98]), -0.43)[:, None]
+    gates = np.linspace(part.gate[0] - 1.013, part.gate[1], 24)
+    temps = np.array(domain.temperatures)[:, None, None]
+    points = BiasPoints.of(w=0, l=0, temp=temps, vg=sign * gates, vd=sign * drains)
+    if not card.heated:
+        return points
+    # With the die's temperature rising by less than that power brings, a balance lies between these two. The thermal
+    # pins stay in use, with the die tied to the case, because ngspice's temperature laws differ without them.
+    warmest = replace(points, temp=points.temp + die_heating(card, part.watts))
+    tied = card.scaled(card.definition.physics["thermal_resistance"], _TIED)
+    watts = [np.abs(currents(engine, tied, each) * each.vd) for each in (points, warmest)]
+    return points[np.maximum(*watts) < part.watts / 2]
+
+
+def die_heating(card: Card, watts: float) -> float:
+    """In kelvin, over the case."""
+    return watts * card.definition.value(card.definition.physics["thermal_resistance"], card.parameters)

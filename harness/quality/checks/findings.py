@@ -1,11 +1,17 @@
 """What the physical checks report."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from harness.quality.valid_range import Place, ValidRange
+from harness._util.summaries import Brief, Summarised, figure
+from harness.cards.metadata import ValidRange
+from harness.quality.valid_range import Place
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,7 @@ class Sketch:
 
 @dataclass(frozen=True)
 class Violation:
-    """The worst breach of one rule at one size. Advice does not fail a card."""
+    """The worst violation of one rule at one size. Advice does not fail a card."""
 
     rule: str
     message: str
@@ -36,11 +42,20 @@ class Violation:
     """Whether it is advice only because nothing was measured there."""
 
 
-@dataclass(frozen=True)
-class CheckResult:
+@dataclass(frozen=True, repr=False)
+class CheckResult(Summarised):
+    """Whether a card behaves as a transistor must, over a range of sizes, voltages and temperatures.
+
+    Attributes:
+        passed: Whether there is no failure.
+        failures: The worst of each rule at each size, with `rule`, `message`, `magnitude`, `limit` and `place`.
+        advice: Findings of the same form that do not fail the card.
+        violations: Both together, by rule and the worst first.
+        domain: The range that was examined, in metres, volts and °C.
+    """
+
     domain: ValidRange
     violations: tuple[Violation, ...]
-    """By rule, the worst first."""
 
     @property
     def failures(self) -> list[Violation]:
@@ -68,6 +83,27 @@ class CheckResult:
             "failures": listed(self.failures),
             "advice": listed(self.advice),
         }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each finding."""
+        names = ["rule", "advice", "magnitude", "limit", "message"]
+        rows = [[*(getattr(each, name) for name in names), str(each.place or "")] for each in self.violations]
+        return pd.DataFrame(rows, columns=[*names, "place"])
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the curve that shows each rule's worst violation, with the spot ringed."""
+
+        return figure("check_plot", self)
+
+    def _brief(self) -> Brief:
+        lines = [
+            f"{word} {rule} ({len(group)}): {group[0].message}"
+            for word, found in (("FAILED", self.failures), ("Advice on", self.advice))
+            for rule, group in by_rule(found).items()
+        ]
+        return Brief(
+            f"Check {'passed' if self.passed else 'FAILED'}, for {self.domain}", lines, {"Findings": self.to_frame()}
+        )
 
 
 def by_rule(violations: list[Violation]) -> dict[str, list[Violation]]:

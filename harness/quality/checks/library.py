@@ -5,7 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from harness._util.summaries import Brief, Summarised
 from harness.cards.card import Card
 from harness.quality.checks.findings import CheckResult, by_rule
 
@@ -22,7 +24,7 @@ class Transistor:
     card: Card | None = None
     result: CheckResult | None = None
     error: str | None = None
-    warming: float = np.nan
+    temperature_response: float = np.nan
     """The most that ln Id moves over the temperatures."""
 
     @property
@@ -51,13 +53,23 @@ class LibraryFinding:
     message: str
 
 
-@dataclass(frozen=True)
-class LibraryResult:
+@dataclass(frozen=True, repr=False)
+class LibraryResult(Summarised):
+    """The checks of every transistor of a library.
+
+    Attributes:
+        passed: Whether every transistor was checked, and passed.
+        summary: How many passed, failed and were not checked, as text.
+        transistors: Each with `section`, `name`, `outcome`, and the `result` of `check` or else an `error`.
+        findings: Advice that no single transistor shows, each with `rule` and `message`.
+        notes: Which sections were passed over, and why.
+        source: The library, as it was named.
+    """
+
     source: str
     transistors: tuple[Transistor, ...]
     findings: tuple[LibraryFinding, ...]
     notes: tuple[str, ...]
-    """Which sections were passed over, and why."""
 
     @property
     def passed(self) -> bool:
@@ -79,18 +91,39 @@ class LibraryResult:
             "notes": list(self.notes),
         }
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each transistor, with the rules that it breaks."""
+        rows = [
+            (each.section, each.name, each.outcome, each.rules(advice=False), each.rules(advice=True), each.error)
+            for each in self.transistors
+        ]
+        return pd.DataFrame(rows, columns=["section", "name", "outcome", "failures", "advice", "error"])
+
+    def _brief(self) -> Brief:
+        lines = [
+            f"{each.label} {each.outcome}: {each.error or each.rules(advice=False)}"
+            for each in self.transistors
+            if each.outcome != "passed"
+        ]
+        lines += [*(each.message for each in self.findings), *self.notes]
+        return Brief(f"Library check: {self.summary}, in {self.source}", lines, {"Transistors": self.to_frame()})
+
 
 def corner_findings(transistors: list[Transistor]) -> Iterator[LibraryFinding]:
     """Sections in which a transistor ignores temperature, though it heeds it in another."""
     cards = [(each, each.card) for each in transistors if each.card]
     for own, card in cards:
         siblings = [(each, other) for each, other in cards if each.name == own.name and other.family == card.family]
-        moving = max((each for each, _ in siblings if each.warming > _MOVING), key=lambda e: e.warming, default=None)
+        moving = max(
+            (each for each, _ in siblings if each.temperature_response > _MOVING),
+            key=lambda e: e.temperature_response,
+            default=None,
+        )
         fullest, terms = max(((each, _heat_terms(other)) for each, other in siblings), key=lambda pair: len(pair[1]))
-        if moving and own.warming < _FLAT * moving.warming:
+        if moving and own.temperature_response < _FLAT * moving.temperature_response:
             seen = (
-                f"its current moves by {np.expm1(own.warming):.1%} at most, "
-                f"and in {moving.section} by {np.expm1(moving.warming):.0%}"
+                f"its current moves by {np.expm1(own.temperature_response):.1%} at most, "
+                f"and in {moving.section} by {np.expm1(moving.temperature_response):.0%}"
             )
         elif terms and not _heat_terms(card):
             seen = f"it sets none of {', '.join(terms)}, which {fullest.section} sets"

@@ -6,9 +6,10 @@ import numpy as np
 
 from harness._util.subsample import evenly
 from harness.cards.card import Card, switched_off
+from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import ONSET_AMPS
-from harness.quality.valid_range import ValidRange
+from harness.quality.valid_range import sample_layouts, sample_transistors
 
 LINEAR_VDS = 0.05
 _SIZES_PER_SIDE = 6
@@ -47,8 +48,8 @@ def probes(card: Card, domain: ValidRange) -> list[Curves]:
     vdd, temps = domain.vdd, np.array(domain.temperatures)
     nominal = domain.nominal
     bodies = np.unique([0.0, -domain.vbb / 2, -domain.vbb])
-    sizes = domain.transistors(card, _SIZES_PER_SIDE)
-    few = sizes[evenly(len(sizes), 4)] if card.bins else domain.transistors(card, 2)
+    sizes = sample_transistors(card, domain, _SIZES_PER_SIDE)
+    few = sizes[evenly(len(sizes), 4)] if card.bins else sample_transistors(card, domain, 2)
     ramp, coarse = np.linspace(0, vdd, 81), np.linspace(0, domain.drain, 31)
     # Off the round numbers, at which a model's corner could hide between two equal steps.
     fine, fine_drain = (np.linspace(0.0113, top, min(int(top / _FINE_VOLTS), 2500)) for top in (vdd, domain.drain))
@@ -76,7 +77,7 @@ def probes(card: Card, domain: ValidRange) -> list[Curves]:
             "fine output", fine_drain, few, np.array([nominal]), "vd", vg=vdd * np.array([0.5, 1.0]), vb=np.zeros(1)
         ),
     ]
-    if domain.vbb and not card.definition.floating:
+    if domain.vbb and card.terminals.body_contact:
         biases = np.linspace(0, domain.vbb, 5)
         by_body = curves("body", -biases, few, np.array([nominal]), "vb", vg=np.array([vdd]), vd=drains)
         found.append(replace(by_body, x=biases))
@@ -105,7 +106,7 @@ def threshold_curves(
 def _trends(card: Card, domain: ValidRange, nominal: float) -> list[Curves]:
     def line(kind: str, x: np.ndarray, sweeps: bool, **columns: np.ndarray | float) -> Curves:
         """The axes of the columns are curve, x and gate voltage. Each curve is taken at every layout."""
-        sa, sb = np.array(domain.layouts(card)).T[:, :, None, None, None]
+        sa, sb = np.array(sample_layouts(card, domain)).T[:, :, None, None, None]
         gate = card.polarity * domain.vdd * (np.linspace(-0.1, 0.8, _THRESHOLD_STEPS) if sweeps else np.ones(1))
         drain = card.polarity * (LINEAR_VDS if sweeps else domain.drain)
         return Curves(

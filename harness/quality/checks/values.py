@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from harness.cards.card import Card
+from harness.cards.metadata import ValidRange
 from harness.quality.checks.findings import Violation
-from harness.quality.valid_range import ValidRange
+from harness.quality.valid_range import sample_sizes
 
 # By unit, so that no family's names are needed: the highest value, and what nature offers. See docs/checks.md.
 _HIGHEST = {
@@ -20,7 +21,7 @@ _THINNEST_OXIDE, _THICKEST_OXIDE = 3e-10, 1e-5
 def value_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
     """The worst bin for each parameter."""
     worst: dict[str, Violation] = {}
-    w, l = np.array(domain.sizes(card, 3)).T
+    w, l = np.array(sample_sizes(card, domain, 3)).T
     models, chosen = card.models, card.bin_of(w, l)
     for index in np.unique(chosen):
         for name, found in _of_model(card, models[index], w[chosen == index], l[chosen == index]):

@@ -71,7 +71,7 @@ def corner_metric(
 ) -> CornerMetric | None:
     """Equations 3 and 4, for Model II's terminal currents. None if no point counts, or Model I cannot be skewed."""
     skews = metric_skews(sweeps, given)
-    if model.definition.analytic or not model.definition.sized:
+    if "l" not in model.definition.skews:
         return None
     try:
         spread = corner_spread(model, sweeps, engine, skews)

@@ -1,8 +1,7 @@
-"""A card against C-V, diode and leakage measurements. docs/figures.md defines each figure."""
+"""A card against C-V, diode and leakage measurements. docs/reference/error-figures.md defines each figure."""
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,13 +37,41 @@ class Comparison:
         }
 
 
-def compare_parasitics(engine: Engine, card: Card, measured: Iterable[CvLeakageData]) -> tuple[Comparison, ...]:
-    """Data that the card cannot simulate, such as a size outside its bins, is passed over."""
-    found = []
+def compare_parasitics(
+    engine: Engine, card: Card, measured: Iterable[CvLeakageData]
+) -> tuple[tuple[Comparison, ...], tuple[str, ...]]:
+    """The comparisons, and a note for the points that the card cannot simulate, such as a size outside its bins."""
+    comparisons, notes = [], []
     for data in measured:
-        with suppress(SimulationError):
-            found.append(Comparison(data, _simulated(engine, card, data)))
-    return tuple(found)
+        try:
+            comparisons.append(Comparison(data, _simulated(engine, card, data)))
+        except SimulationError as error:
+            simulated, failure = _size_by_size(engine, card, data)
+            scored = data.counted & ~np.isnan(simulated)
+            notes.append(
+                f"{data.counted.sum() - scored.sum()} of the {data.counted.sum()} points of {KINDS[data.name].title} "
+                f"are not scored, because the card cannot simulate them: {failure or error}."
+            )
+            if scored.any():
+                comparisons.append(Comparison(replace(data, counted=scored), simulated))
+    return tuple(comparisons), tuple(notes)
+
+
+def _size_by_size(engine: Engine, card: Card, data: CvLeakageData) -> tuple[np.ndarray, SimulationError | None]:
+    """NaN at each size that fails, and the first failure."""
+    simulated = np.full(len(data.points), np.nan)
+    failure = None
+    sizes = data.points.w + 1j * data.points.l
+    distinct = np.unique(sizes)
+    # With one size, that has just been tried.
+    for size in distinct if len(distinct) > 1 else ():
+        rows = sizes == size
+        (outcome,) = prepare_mixed(engine, data.points[rows], data.probes[rows])([card])
+        if isinstance(outcome, SimulationError):
+            failure = failure or outcome
+        else:
+            simulated[rows] = outcome
+    return simulated, failure
 
 
 def _simulated(engine: Engine, card: Card, data: CvLeakageData) -> np.ndarray:

@@ -1,16 +1,22 @@
-"""How far simulated currents are from measured ones. docs/figures.md defines each figure."""
+"""How far simulated currents are from measured ones. docs/reference/error-figures.md defines each figure."""
 
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted, figure, listed
 from harness.measurements.characteristics import constant_current_threshold, saturated, slope, threshold_level
-from harness.measurements.sweeps import Curve, Device, Sweeps
+from harness.measurements.sweeps import Chosen, Curve, Device, Sweeps
+from harness.measurements.tidy.table import Measurements
 from harness.quality.metrics.corner_metric import CornerMetric
 from harness.quality.metrics.early_voltage import resolved_saturation_regions
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
 SUMMARY = (*HEADLINE, "early_pct")
@@ -38,17 +44,33 @@ class DeviceErrors:
     """`strong_pct` at each Vbs."""
 
 
-@dataclass(frozen=True)
-class Errors:
+@dataclass(frozen=True, repr=False)
+class Errors(Summarised):
+    """How far a card's currents are from the measured ones.
+
+    Each figure is an RMS error, and its name ends in its unit: strong_pct in strong inversion, weak_dec in decades
+    below threshold, vth_mv, gm_pct, gds_pct and so on. It is None where no point counts for it.
+
+    Attributes:
+        devices: For each transistor at each temperature: `device`, `w`, `l`, `m`, `temp`, `die` and its `figures`.
+        median: Each figure's median over the devices.
+        p90: Each figure's 90th percentile over the devices.
+        floor: The noise floor, in amperes. Smaller currents did not count.
+        overall: The errors of Id and Rout over every usable point, in %.
+        corner_metric: The error as a share of the spread between process corners, if there is one.
+        parasitics: The errors of whatever was measured besides the channel current.
+        notes: Which of those other measurements could not be scored, and why.
+    """
+
     devices: tuple[DeviceErrors, ...]
     median: Figures
     p90: Figures
     floor: float
     overall: Figures
-    """Relative errors of Id and Rout over every usable point of every device."""
     corner_metric: CornerMetric | None = None
     parasitics: Mapping[str, float] = field(default_factory=dict)
-    """The errors of whatever was measured besides the channel current."""
+    notes: tuple[str, ...] = ()
+    _compared: "Compared | None" = field(default=None, compare=False)
 
     def as_json(self) -> dict[str, Any]:
         devices: list[dict[str, Any]] = [vars(each) | dict(each.figures) for each in self.devices]
@@ -62,7 +84,50 @@ class Errors:
             "overall": dict(self.overall),
         }
         summary["parasitics"] = dict(self.parasitics)
-        return summary | {"corner_metric": self.corner_metric and self.corner_metric.as_json(), "devices": devices}
+        metric = self.corner_metric and self.corner_metric.as_json()
+        return summary | {"corner_metric": metric, "notes": list(self.notes), "devices": devices}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each device and temperature, with its size in metres, its temperature in °C and its figures."""
+        names = ("device", "die", "w", "l", "m", "temp")
+        rows = [{name: getattr(each, name) for name in names} | dict(each.figures) for each in self.devices]
+        table = pd.DataFrame(rows, columns=[*names, *self.median]).astype(dict.fromkeys(self.median, float))
+        return table if table["die"].notna().any() else table.drop(columns="die")
+
+    def plot(self, devices: Chosen = None) -> "Figure":
+        """Draw the card's curves over the measured ones. A fit's `left_out` keeps no curves, and draws its errors.
+
+        Args:
+            devices: A device's name, a row number of `to_frame()`, or a list of those. Default: the best, the median
+                and the worst device in strong inversion.
+
+        Returns:
+            A matplotlib figure, with a row for each device and temperature.
+        """
+
+        return figure("errors_plot", self, devices)
+
+    def _lines(self) -> list[str]:
+        lines = [
+            f"{words}: {listed({name: figures[name] for name in SUMMARY}, 3) or 'no point counts'}"
+            for words, figures in (("Median RMS error", self.median), ("90th percentile", self.p90))
+        ]
+        if self.parasitics:
+            lines.append(f"Other measurements: {listed(self.parasitics, 3)}")
+        return [*lines, *self.notes]
+
+    def _brief(self) -> Brief:
+        title = f"Errors over {counted(len(self.devices), 'device')}, counting each temperature"
+        return Brief(title, self._lines(), {"Errors by device": self.to_frame()})
+
+
+@dataclass(frozen=True)
+class Compared:
+    """The data that was scored, and the card's current at each of its rows. `Errors.plot` draws these."""
+
+    data: Measurements
+    polarity: int
+    simulated: np.ndarray
 
 
 def rms(values: np.ndarray) -> float | None:
@@ -116,7 +181,7 @@ def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
         vbs = np.round(sweeps.polarity * sweeps.vbs[strong], 2) + 0.0
         by_bias = {each: rms(percent[vbs == each]) for each in sorted(set(vbs.tolist()), key=abs)}
         figures = {name: rms(np.array(errors[name])) for name in FIGURES}
-        w, l = (0.0, 0.0) if device.sizeless else (device.w, device.l)
+        w, l = device.stated_size
         devices.append(DeviceErrors(device.name, w, l, device.m, device.temp, device.die, figures, by_bias))
     return Errors(
         tuple(devices), percentile(devices, 50), percentile(devices, 90), sweeps.floor, _overall(sweeps, simulated)

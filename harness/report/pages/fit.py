@@ -1,15 +1,17 @@
 """Self-contained pages of a card against measurements: the report of a fit, and the shorter one of `compare`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from harness.analysis.fit_result import FitResult
+from harness.analysis.evaluation import Evaluation
 from harness.cards.card import Card
 from harness.measurements.kinds import KINDS
-from harness.measurements.sweeps import Sweeps
+from harness.measurements.sweeps import Device, Sweeps
+from harness.quality.checks.findings import CheckResult
+from harness.quality.metrics.cv_leakage import Comparison
 from harness.quality.metrics.errors import FIGURES, Errors
 from harness.report.pages.analysis import sensitivity_figure
 from harness.report.pages.check import check_groups
@@ -22,49 +24,76 @@ from harness.report.plots.gain import gain_figure
 from harness.report.plots.summary import error_figure, metric_figure, trend_figure
 from harness.report.plots.variation import layout_figure, scatter_figure
 
+_DevicePlots = Callable[[Sweeps, Device, np.ndarray], list[dict[str, Any]]]
 
-def fit_page(result: FitResult, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
+
+class _Plots(NamedTuple):
+    """How a kind of device is drawn."""
+
+    device: _DevicePlots
+    other_data: Callable[[Comparison], list[dict[str, Any]]]
+    over_sizes: bool = True
+
+
+_PLOTS = {
+    "bulk": _Plots(device_plots, parasitic_plots),
+    "floating_body": _Plots(partial(device_plots, floating=True), parasitic_plots),
+    "discrete": _Plots(part_plots, data_sheet_plots, over_sizes=False),
+}
+
+
+class Judged(Protocol):
+    """What a fit's result adds to its `Evaluation`. The template reads the rest."""
+
+    @property
+    def check(self) -> CheckResult: ...
+
+
+def fit_page(result: Judged, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
     """`plots` are those of `fit_plots`, if they are already drawn."""
+    assert isinstance(result, Evaluation)
     return render_page(
         "fit.html.j2",
         result=result,
         figures=FIGURES,
         scatter=result.scatter,
         next_sizes=result.next_sizes,
-        gates=result.gates,
         sensitivity=result.sensitivity,
         check=result.check,
-        groups=result.check and check_groups(result.check),
+        groups=check_groups(result.check),
         **(plots or fit_plots(result, sweeps)),
     )
 
 
-def fit_plots(result: FitResult, sweeps: Sweeps) -> dict[str, Any]:
-    """All that can be drawn before the gates have judged the card."""
-    simulated, family = result.simulated["id_sim"].to_numpy(), result.card.definition
-    of_device = partial(device_plots, floating=family.floating) if family.sized else part_plots
-    of_kind = parasitic_plots if family.sized else data_sheet_plots
-    curves = [of_device(sweeps, device, simulated) for device in sweeps.devices]
+def fit_plots(fit: Evaluation, sweeps: Sweeps) -> dict[str, Any]:
+    """All that can be drawn before the card has been judged."""
+    simulated = fit.simulated["id_sim"].to_numpy()
+    plots = _PLOTS[fit.card.definition.device]
+    curves = [plots.device(sweeps, device, simulated) for device in sweeps.devices]
     return {
-        "devices": list(zip(sweeps.devices, result.errors.devices, curves, strict=True)),
-        "parasitics": [(KINDS[each.data.name].title, each.figures, of_kind(each)) for each in result.parasitics],
+        "devices": list(zip(sweeps.devices, fit.errors.devices, curves, strict=True)),
+        "parasitics": [(KINDS[each.data.name].title, each.figures, plots.other_data(each)) for each in fit.parasitics],
         "layout": layout_figure(sweeps, simulated),
-        "scatter_image": result.scatter and scatter_figure(result.scatter, sweeps),
-        "body_image": result.body and body_figure(result.body),
-        "sensitivity_image": result.sensitivity and sensitivity_figure(result.sensitivity),
-        **_error_plots(sweeps, simulated, result.errors),
+        "scatter_image": fit.scatter and scatter_figure(fit.scatter, sweeps),
+        "body_image": fit.body and body_figure(fit.body),
+        "sensitivity_image": fit.sensitivity and sensitivity_figure(fit.sensitivity),
+        **_error_plots(plots, sweeps, simulated, fit.errors),
     }
 
 
 def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
-    parts = [(each.label, part_plots(sweeps, each, simulated)) for each in sweeps.devices if each.sizeless]
+    plots = _PLOTS[card.definition.device]
+    # Without trends over size, the curves themselves are all that there is to show.
+    curves = (
+        [] if plots.over_sizes else [(each.label, plots.device(sweeps, each, simulated)) for each in sweeps.devices]
+    )
     return render_page(
-        "compare.html.j2", card=card, errors=errors, parts=parts, **_error_plots(sweeps, simulated, errors)
+        "compare.html.j2", card=card, errors=errors, parts=curves, **_error_plots(plots, sweeps, simulated, errors)
     )
 
 
-def _error_plots(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> dict[str, Any]:
-    if sweeps.data.sizeless:
+def _error_plots(plots: _Plots, sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> dict[str, Any]:
+    if not plots.over_sizes:
         return dict.fromkeys(("trends", "gain", "error_image", "metric", "metric_image"))
     return {
         "trends": trend_figure(sweeps, simulated),

@@ -1,16 +1,14 @@
 """HTML templates, and the words of a fit's report. Everything put into a template is escaped."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from harness._util.units import ZERO_CELSIUS, micrometres
-from harness.cards.metadata import about_pins
 
 if TYPE_CHECKING:
-    from harness.analysis.fit_result import FitResult
     from harness.measurements.sweeps import Device
     from harness.quality.metrics.errors import Figures
 
@@ -53,36 +51,9 @@ def origin_meaning(origin: str) -> str:
 
 
 def drawn_as(device: "Device") -> str:
-    """What a device's label says between its size and its temperature."""
-    after_size = device.label.rpartition(f"W/L {micrometres(device.w)}/{micrometres(device.l)} µm")[2]
-    return after_size.rpartition(",")[0].strip(", ")
-
-
-def unmeasured(header: Iterable[str]) -> list[str]:
-    """The lines of a card's header about what the card holds without a measurement."""
-    return [line for line in header if "not measured" in line]
-
-
-def next_measurements(result: "FitResult") -> list[str]:
-    return list(_missing(result)) or ["Nothing stands out."]
-
-
-def _missing(result: "FitResult") -> Iterator[str]:
-    domain, family = result.domain, result.card.definition
-    measured = {each.data.name for each in result.parasitics}
-    if result.next_sizes:
-        yield from result.next_sizes.summary()
-    elif not domain.part and (domain.w[0] == domain.w[1] or domain.l[0] == domain.l[1]):
-        yield "Other widths and lengths, if the card is to serve them."
-    # A cold card stands for one temperature, so another would not improve it.
-    if domain.temp[0] == domain.temp[1] and not result.card.cold:
-        yield "The same curves at a second temperature."
-    if domain.part and not measured & {"capacitance", "gate"}:
-        yield "The capacitances against drain voltage, for switching times."
-    elif not (domain.part or family.analytic or measured & {"gate", "junction"}):
-        yield "Gate and junction capacitance against voltage, for delays and frequency response."
-    if result.caveats:
-        yield "Any bias or size that your circuit uses where the card is a guess."
+    """How a device is built, besides its W and L."""
+    multiplier = [] if device.m == 1 else [f"×{device.m:g}"]
+    return ", ".join([*multiplier, *device.layout])
 
 
 def render_page(template: str, **values: object) -> str:
@@ -107,8 +78,5 @@ def _templates() -> Environment:
         explained=explained,
         origin_meaning=origin_meaning,
         drawn_as=drawn_as,
-        unmeasured=unmeasured,
-        next_measurements=next_measurements,
     )
-    environment.globals["about_pins"] = about_pins
     return environment

@@ -79,7 +79,7 @@ def _axis_ranges(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         finite = np.array([[0.0, 0.0], [1.0, 1.0]])
     # Constant data still needs an axis of some length.
     span = np.maximum(np.ptp(finite, axis=0), 1e-3 * np.abs(finite).max(axis=0) + 1e-30)
-    return finite.min(axis=0) - [0.03, 0.05] * span, [1.06, 1.15] * span
+    return finite.min(axis=0) - span * [0.03, 0.05], span * [1.06, 1.15]
 
 
 def _path(points: np.ndarray, joined: bool) -> str:

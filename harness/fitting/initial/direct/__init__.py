@@ -7,7 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from harness._util.summaries import Brief, Summarised, counted, listed
 from harness.cards.card import Card
 from harness.cards.family import load_family
 from harness.errors import InputError
@@ -32,21 +34,31 @@ _STRONG_SHARE = 0.25
 _MOST_U0_FACTOR = 2
 
 
-@dataclass(frozen=True)
-class DirectResult:
-    """What direct extraction found. `polarity` is 1 for n-channel and -1 for p-channel, and `tnom` is in °C."""
+@dataclass(frozen=True, repr=False)
+class DirectResult(Summarised):
+    """What direct extraction found.
+
+    Attributes:
+        parameters: The values by BSIM3's names and units, as for n-channel. `gamma`, `phi`, `mobility` and the like
+            serve the simpler families.
+        classes: large, short, narrow or small, for each device at the nominal temperature.
+        tox_assumed: Whether the oxide's thickness was estimated, and not given.
+        polarity: 1 for n-channel, -1 for p-channel.
+        tnom: The temperature at which the values hold, in °C.
+    """
 
     parameters: Mapping[str, float]
-    """What the data allowed, by BSIM3's names and units and as n-channel; `gamma`, `phi`, `mobility` and the like
-    serve the simpler families."""
     classes: Mapping[str, str]
-    """large, short, narrow or small, for each device at the nominal temperature."""
     tox_assumed: bool
     polarity: int
     tnom: float
 
     def card(self, model: str = "bsim3") -> Card:
-        """The family's defaults, with what was found."""
+        """A card of a family's defaults, with what was found.
+
+        Args:
+            model: The family. Default: "bsim3".
+        """
         family = load_family(model)
         values = {**family.constants, "tnom": self.tnom}
         for name, row in family.parameters.items():
@@ -57,6 +69,17 @@ class DirectResult:
             if row.signed and name in values:
                 values[name] *= self.polarity
         return Card(model, self.polarity, values, "nch" if self.polarity > 0 else "pch")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each parameter, with its value."""
+        return pd.DataFrame(self.parameters.items(), columns=["name", "value"]).set_index("name")
+
+    def _brief(self) -> Brief:
+        title = f"Direct extraction from {counted(len(self.classes), 'device')} at {self.tnom:g} °C"
+        lines = [listed(self.parameters)]
+        if self.tox_assumed:
+            lines.append("The oxide was estimated. Give `tox` if it is known.")
+        return Brief(title, lines, {"Parameters": self.to_frame()})
 
 
 def extract(

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from harness.cards.metadata import THERMAL_CIRCUIT_TEMP
+from harness.core.terminals import THERMAL_CIRCUIT_TEMP
 from harness.fitting.initial.direct import DirectResult
 from harness.measurements.characteristics import most_watts
 from harness.measurements.sweeps import Sweeps
@@ -31,7 +31,7 @@ _USUAL_THRESHOLD_DRIFT = 0.005
 _FIRST_HEATING = 15.0
 
 
-def extract_part(sweeps: Sweeps, heated: bool) -> DirectResult:
+def extract_discrete(sweeps: Sweeps, heated: bool) -> DirectResult:
     """The threshold and softness in V, the gain in A/V² and the resistances in ohms of a VDMOS [ngspice, sec. 11.3].
 
     With `heated`, the result has a thermal resistance too, in K/W.

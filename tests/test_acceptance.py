@@ -1,31 +1,31 @@
-"""Acceptance: the figures that a card is judged by, the gates, and what is said of a card."""
+"""Acceptance: the figures that a card is judged by, the criteria, and what is said of a card."""
 
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from conftest import CASES, ROOT, SHARED, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import evidence_of, known_card, measured, save, sweeps_of
 
 import harness
 from harness.cards.engine import currents
 from harness.core.bias_points import BiasPoints
-from harness.fitting import run as procedure
+from harness.fitting import steps
 from harness.fitting.cost.penalties import ParameterPenalties
 from harness.fitting.recipe import load_recipe
 from harness.measurements.sweeps import arrange
 from harness.native import level1
 from harness.native.engine import NativeEngine
-from harness.quality.acceptance.error_limits import agreement, capacitance_gate
-from harness.quality.acceptance.extrapolation import gaps
-from harness.quality.acceptance.geometry import lengths_gate, mobility_verdict, widths_gate
-from harness.quality.acceptance.repeatability import repeatability_gates
-from harness.quality.acceptance.vth_tempco import warming_gate
-from harness.quality.acceptance.worst_errors import excused
+from harness.quality.acceptance.criteria import Assessment, assess
+from harness.quality.acceptance.error_limits import capacitance_error, local_errors
+from harness.quality.acceptance.extrapolation import bias_coverage, body_coverage, size_coverage
+from harness.quality.acceptance.geometry import consistent_lengths, consistent_widths, possible_mobility
+from harness.quality.acceptance.repeatability import repeatability
+from harness.quality.acceptance.vth_tempco import vth_tempco
 from harness.quality.metrics.errors import score
-from harness.quality.valid_range import ValidRange
 from harness.quality.verify import resolved_amps
 
 TRUTH = known_card("bsim3")
@@ -41,14 +41,12 @@ def arranged(ngspice, tmp_path):
 
 
 def judged(ngspice, sweeps, card=TRUTH, tolerance_factor=1):
-    simulated = currents(ngspice, card, sweeps.points)
-    return agreement(
-        sweeps, score(sweeps, simulated), excused(sweeps, card, simulated, ngspice), card.definition, tolerance_factor
-    )
+    return local_errors(evidence_of(ngspice, sweeps, card, max_error=15 * tolerance_factor))
 
 
 def failures(result):
-    return {gate.name: gate for gate in result.gates if not gate.passed}
+    results = result.results if isinstance(result, Assessment) else result.criteria
+    return {each.name: each for each in results if not each.passed}
 
 
 def scaled(where, factor):
@@ -122,20 +120,26 @@ def test_like_transistors_may_disagree(ngspice, arranged):
 def test_one_odd_size_among_many_is_named_and_two_fail(ngspice, arranged):
     points = sweeps_of([(w, l) for w in (2, 5, 10) for l in (1, 2, 5, 10)], steps=12)
     one = judged(ngspice, arranged(points, change=scaled("w == 2e-6 and l == 1e-6", 1.6)))
-    assert not failures(one) and one.caveats[0].startswith("Do not use the card at W/L 2/1 µm")
+    assert not failures(one) and one.caveats[0].sentence.startswith("Do not use the card at W/L 2/1 µm")
     assert "devices" in failures(judged(ngspice, arranged(points, change=scaled("w == 2e-6 and l < 3e-6", 1.6))))
 
 
-def test_only_a_gross_error_of_capacitance_fails():
-    verdicts = [[gate.passed for gate in capacitance_gate({"inversion_pct": each}, 1)] for each in (9, 50)]
-    assert verdicts == [[True], [False]] and not list(capacitance_gate({"ib_dec": 3}, 1))
+def test_only_a_gross_error_of_capacitance_fails(ngspice, arranged):
+    evidence = evidence_of(ngspice, arranged(sweeps_of([(10, 10)], steps=12)), TRUTH)
+
+    def verdicts(**figures):
+        found = capacitance_error(replace(evidence, errors=replace(evidence.errors, parasitics=figures)))
+        return [each.passed for each in found.results], list(found.skipped)
+
+    assert [verdicts(inversion_pct=each) for each in (9, 50)] == [([True], []), ([False], [])]
+    assert verdicts(ib_dec=3) == ([], ["capacitance"])
 
 
 def test_an_analytic_fit_is_judged_by_the_card_that_is_written():
     result = harness.fit(CASES / "analytic_stand_in.csv", model="ihantola", max_error=1, jobs=1)
     written = result.nearest.errors.median["strong_pct"]
     assert result.errors.median["strong_pct"] < 0.1 and 1 < written < 5
-    assert f"level 2 card's median strong-inversion error {written:.3g} %" in failures(result)["accuracy"].detail
+    assert f"level 2 card's median error in strong inversion is {written:.3g} %" in failures(result)["accuracy"].detail
 
 
 @pytest.mark.parametrize(
@@ -147,7 +151,7 @@ def test_an_analytic_fit_is_judged_by_the_card_that_is_written():
 )
 def test_an_impossible_mobility_is_named_with_its_cause(cli, case, said):
     ran = cli("fit", CASES / f"{case}.csv", "--jobs", 1)
-    assert ran.status == 1 and "FAILED  mobility: impossible in silicon" in ran.out and said in ran.out
+    assert ran.status == 1 and "FAILED    mobility: impossible in silicon" in ran.out and said in ran.out
 
 
 @pytest.mark.parametrize(
@@ -162,11 +166,12 @@ def test_an_impossible_mobility_is_named_with_its_cause(cli, case, said):
         (1, 2, 27, None, True, "thin film"),
     ],
 )
-def test_what_mobility_is_possible(arranged, polarity, u0, temp, tox, passed, caveat):
+def test_what_mobility_is_possible(ngspice, arranged, polarity, u0, temp, tox, passed, caveat):
     card = known_card("bsim3", polarity, u0=u0, tnom=temp)
-    verdict = mobility_verdict(arranged(sweeps_of([(10, 10)], polarity, temps=(temp,)), card), tox, 1)
-    assert [gate.passed for gate in verdict.gates] == [passed]
-    assert [caveat in line for line in verdict.caveats] == [True] * bool(caveat)
+    sweeps = arranged(sweeps_of([(10, 10)], polarity, temps=(temp,)), card)
+    verdict = possible_mobility(evidence_of(ngspice, sweeps, card, known_oxide=tox))
+    assert [each.passed for each in verdict.results] == [passed]
+    assert [caveat in each.sentence for each in verdict.caveats] == ([True] if caveat else [])
 
 
 def test_a_fault_in_what_was_not_measured_is_advice(tmp_path):
@@ -205,7 +210,7 @@ def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
     data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
     monkeypatch.setattr("harness.fitting.constraints._HARMLESS", np.zeros(2))
     result = harness.fit(data, start=card, jobs=1)
-    monkeypatch.setattr(procedure, "repair", lambda *_: None)
+    monkeypatch.setattr(steps, "constrain", lambda state, _: state)
     before = harness.fit(data, start=card, jobs=1).errors.median["strong_pct"]
     assert any("physical" in stage.name and not stage.kept for stage in result.stages)
     assert result.errors.median["strong_pct"] < 1.6 * before
@@ -215,15 +220,16 @@ def test_a_rejection_names_what_the_user_chose_and_max_error_overrides_it(ngspic
     data = save(measured(ngspice, known_card("level1"), sweeps_of([(20, 5)])), tmp_path / "a.csv")
     options = {"model": "level1", "parameters": {"gamma": 0.1}, "jobs": 1}
     first, *_ = failures(harness.fit(data, **options)).values()
-    assert "the held gamma may be wrong" in first.remedy
+    assert "the fixed gamma may be wrong" in first.remedy
     knowing = harness.fit(data, max_error=100, out=tmp_path, **options)
     assert knowing.accepted and "judged with --max-error 100" in header_of(knowing)
 
 
-def test_gaps_in_the_data_are_named_only_where_there_are_any(arranged):
+def test_gaps_in_the_data_are_named_only_where_there_are_any(ngspice, arranged):
     def said(points, noise=1e-4):
         sweeps = arranged(points, noise=noise)
-        return list(gaps(sweeps, ValidRange.measured(sweeps), has_body=True))
+        found = assess([size_coverage, body_coverage, bias_coverage], evidence_of(ngspice, sweeps, TRUTH))
+        return [each.sentence for each in found.caveats]
 
     assert said(sweeps_of([(10, 3), (10, 1), (10, 0.5), (5, 0.5), (2, 0.5)], temps=(27, 85))) == []
     sparse = sweeps_of([(10, 3), (10, 1.5), (10, 0.5), (4, 3)], steps=60)
@@ -244,25 +250,23 @@ def test_gaps_in_the_data_are_named_only_where_there_are_any(arranged):
         (scaled("w == 2e-6", 0.6), ["widths"]),
     ],
 )
-def test_data_that_contradicts_itself_fails(arranged, change, failed):
+def test_data_that_contradicts_itself_fails(ngspice, arranged, change, failed):
     sizes = [(10, 10), (10, 0.5), (2, 10), (1, 0.5)]
     sweeps = arranged(BiasPoints.joined([sweeps_of(sizes), sweeps_of(sizes[:1], temps=(110,))]), change=change)
-    assert [
-        gate.name for gate in (*repeatability_gates(sweeps, 1), *widths_gate(sweeps, 1)) if not gate.passed
-    ] == failed
+    assert list(failures(assess([repeatability, consistent_widths], evidence_of(ngspice, sweeps, TRUTH)))) == failed
 
 
 @pytest.mark.parametrize(("factor", "passed"), [(1, True), (1.15, True), (2, False), (0.5, False)])
-def test_a_gain_unlike_that_of_both_neighbouring_lengths_fails(arranged, factor, passed):
+def test_a_gain_unlike_that_of_both_neighbouring_lengths_fails(ngspice, arranged, factor, passed):
     sweeps = arranged(sweeps_of([(10, 10), (10, 2), (10, 0.5)]), change=scaled("l == 2e-6", factor))
-    (gate,) = lengths_gate(sweeps, 1)
-    assert (gate.passed, "10/2" in gate.detail) == (passed, True)
+    (result,) = consistent_lengths(evidence_of(ngspice, sweeps, TRUTH)).results
+    assert (result.passed, "10/2" in result.detail) == (passed, True)
 
 
 def test_sizes_must_agree_on_what_heat_does_to_the_threshold(ngspice, arranged):
     sweeps = arranged(sweeps_of([(10, 10), (10, 0.5)], temps=(27, 110), steps=12))
-    gates = [next(warming_gate(sweeps, TRUTH.updated({"kt1l": each}), ngspice, 1)) for each in (0, 1.2e-7)]
-    assert [gate.passed for gate in gates] == [True, False]
+    found = [vth_tempco(evidence_of(ngspice, sweeps, TRUTH.updated({"kt1l": each}))) for each in (0, 1.2e-7)]
+    assert [result.passed for each in found for result in each.results] == [True, False]
 
 
 @pytest.mark.parametrize("family", ["bsim3", "bsim4"])

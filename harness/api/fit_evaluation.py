@@ -1,0 +1,169 @@
+"""From a finished fit to its card, its errors and what the data determines."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import metadata
+
+import numpy as np
+
+from harness import __version__
+from harness.analysis.evaluation import Evaluation, Nearest
+from harness.analysis.sensitivity import Sensitivity, analyse, estimates
+from harness.cards.card import Card
+from harness.cards.engine import Engine, currents
+from harness.cards.family import load_family
+from harness.devices.bulk import DeviceType
+from harness.errors import SimulationError
+from harness.fitting.cost.stage import Recipe
+from harness.fitting.initial.dependent_defaults import settled
+from harness.fitting.initial.donor_card import Borrowed
+from harness.fitting.initial.overlap import estimated_overlap
+from harness.fitting.initial.start import StartOptions, starting_point
+from harness.fitting.recipe import load_recipe
+from harness.fitting.state import FitContext, FitState
+from harness.fitting.steps import plan, run
+from harness.measurements.kind import OnStructure
+from harness.measurements.kinds import KINDS
+from harness.measurements.sweeps import MIN_VDS, Sweeps, arrange
+from harness.measurements.tidy.table import Exclusion
+from harness.native.engine import NativeEngine
+from harness.quality.metrics.corner_metric import corner_metric
+from harness.quality.metrics.cv_leakage import Comparison, all_figures, compare_parasitics
+from harness.quality.metrics.errors import Compared, score
+from harness.reference.physics import EPS_OXIDE
+from harness.spice.engine import NgspiceEngine
+
+# Far below any measurement's error, and short enough to read.
+_CARD_DIGITS = 8
+_NEAREST_FAMILY = "level2"
+_LIBRARIES = ("numpy", "scipy", "pandas", "PySpice")
+
+
+def evaluate(
+    state: FitState,
+    context: FitContext,
+    device: DeviceType,
+    recipe: Recipe,
+    name: str,
+    notes: Sequence[str],
+    borrowed: Borrowed | None,
+    ngspice: NgspiceEngine,
+) -> Evaluation:
+    sweeps = context.sweeps
+    overlap = estimated_overlap(state.card, float(sweeps.points.l.min()))
+    card = _rounded(state.card, context.start.fixed, name).updated(overlap)
+    simulated = currents(context.reference, card, sweeps.points)
+    table = device.shown(sweeps.data)
+    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
+    origins = {**context.start.origins, **dict.fromkeys(state.fitted, "fitted"), **dict.fromkeys(overlap, "estimated")}
+    engine = _engine_for_analysis(state, context, card)
+    analysed = _begin_sensitivity(state, context, card, origins, engine, ngspice)
+
+    measured = [
+        data
+        for kind, data in context.regions.parasitics.items()
+        if state.fitted_to(kind) or kind in card.definition.checked
+    ]
+    parasitics, unscored = compare_parasitics(ngspice, card, measured)
+    errors = replace(
+        score(sweeps, simulated),
+        corner_metric=corner_metric(sweeps, simulated, card, engine, {}),
+        parasitics=all_figures(parasitics),
+        notes=unscored,
+        _compared=Compared(sweeps.data, sweeps.polarity, simulated),
+    )
+    scatter = device.variation(card, sweeps, engine)
+    next_sizes = device.next_sizes(card, sweeps, state.fitted_to("id")) if state.use_native else None
+    sensitivity = analysed()
+    wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
+    libraries = {library: metadata.version(library) for library in _LIBRARIES}
+    return Evaluation(
+        card=card,
+        errors=errors,
+        parameters=estimates(card, origins, sensitivity),
+        undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
+        sensitivity=sensitivity,
+        stages=state.stages,
+        domain=device.measured_range(sweeps),
+        data=sweeps.data,
+        simulated=table,
+        excluded=_exclusions(sweeps, parasitics),
+        notes=(*notes, *state.notes, *unscored),
+        versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
+        seed=context.seed,
+        scatter=scatter,
+        next_sizes=next_sizes,
+        nearest=_nearest_spice_card(card, simulated, context, ngspice) if card.definition.analytic else None,
+        borrowed=borrowed,
+        parasitics=parasitics,
+        body=device.body_curves(ngspice, card, sweeps),
+    )
+
+
+def _engine_for_analysis(state: FitState, context: FitContext, card: Card) -> Engine:
+    """The native model refuses a card that ngspice would mend. The criteria report that; it must not lose the fit."""
+    if state.use_native and isinstance(NativeEngine().prepare(context.sweeps.points)([card])[0], SimulationError):
+        return context.reference
+    return context.fastest(state)
+
+
+def _begin_sensitivity(
+    state: FitState, context: FitContext, card: Card, origins: Mapping[str, str], engine: Engine, ngspice: NgspiceEngine
+) -> Callable[[], Sensitivity | None]:
+    """In a worker, if it needs no ngspice. Calling the result waits for it."""
+    by_channel = state.fitted_to("id")
+    # An oxide that other data fitted is as good as given, for the drain currents.
+    known = [key for key in origins if key == card.definition.oxide and key not in (*by_channel, *context.start.fixed)]
+    examined = [key for key in card.parameters if key in by_channel or (key in known and origins[key] != "start")]
+    if not examined:
+        return lambda: None
+    analysed = partial(analyse, replace(card, bins=()), context.sweeps, examined, engine, known)
+    return ngspice.pool.aside(analysed) if isinstance(engine, NativeEngine) else analysed
+
+
+def _rounded(card: Card, fixed: set[str], name: str) -> Card:
+    """As it is written: with short numbers, and without the switches that only the fit needed."""
+    card = settled(card, fixed).heeded()
+
+    def rounded(values: Mapping[str, float]) -> dict[str, float]:
+        return {
+            key: value if key in fixed else float(f"{value:.{_CARD_DIGITS}g}")
+            for key, value in values.items()
+            if key in fixed or key not in card.definition.while_fitting
+        }
+
+    return replace(card, name=name, parameters=rounded(card.parameters), bins=tuple(map(rounded, card.bins)))
+
+
+def _nearest_spice_card(analytic: Card, modelled: np.ndarray, fitted: FitContext, ngspice: NgspiceEngine) -> Nearest:
+    """Level 2, fitted to the analytic model's own currents at the measured points."""
+    measured, values = fitted.sweeps, analytic.parameters
+    family = load_family(_NEAREST_FAMILY)
+    data = replace(measured.data, table=measured.data.table.assign(id=modelled), structures=None)
+    sweeps = arrange(data, measured.floor)
+    tox = values.get("tox") or ("cox" in values and EPS_OXIDE / values["cox"])
+    start = starting_point(sweeps, StartOptions(family, {"tox": float(f"{tox:.6g}")} if tox else {}))
+    context = FitContext(sweeps, start, ngspice, ngspice.pool, fitted.seed)
+    state = run(plan(context, load_recipe(family)), FitState(start.card, use_native=True), context)
+    card = replace(state.card, name=analytic.name)
+    card = card.updated(estimated_overlap(card, float(measured.points.l.min())))
+    simulated = currents(ngspice, card, measured.points)
+    return Nearest(card, score(sweeps, simulated), score(measured, simulated))
+
+
+def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclusion, ...]:
+    low_drain = sweeps.vds < MIN_VDS
+    masks = {
+        f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
+        f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
+        "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
+    }
+    for data in (each.data for each in parasitics if isinstance(KINDS[each.data.name], OnStructure)):
+        masks[f"the {KINDS[data.name].title} is noise, or is set by what the model lacks"] = ~data.counted
+    files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
+    return (
+        *sweeps.data.screened,
+        *(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()),
+        *files,
+    )
