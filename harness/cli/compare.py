@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import harness
+from harness._util.summaries import counted
 from harness.cli import options
 from harness.cli.printing import print_json, print_parasitics, print_table, say
+from harness.cli.summary import error_table, labelled, print_lines, wrote
 
 if TYPE_CHECKING:
     from harness.quality.metrics.errors import Errors
@@ -35,6 +37,7 @@ def compare(
     include: options.Include = None,
     define: options.Define = None,
     jobs: options.Jobs = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Print the errors of one or several cards or fits against measurements."""
     from harness.api.inputs import is_card
@@ -56,15 +59,19 @@ def compare(
     }
     results = [harness.compare(first, data, report=report, progress=say, **settings)]
     for other in others:
-        for note in other.notes:
-            say(note)
         results.append(harness.compare(other, data, **settings))
-    if report:
-        say(f"Report of {card}: {report}")
+        for note in (*other.notes, *results[-1].notes):
+            say(note)
     if as_json:
+        if report:
+            say(f"Report of {card}: {report}")
         every = [{"card": name, **errors.as_json()} for name, errors in zip(cards, results, strict=True)]
         print_json({"cards": every} if len(cards) > 1 else results[0].as_json())
         return
+    _print_summary(cards, results, report)
+    if not verbose:
+        return
+    print()
     if len(cards) > 1:
         _print_side_by_side(cards, results)
     else:
@@ -73,6 +80,17 @@ def compare(
     for name, errors in zip(cards, results, strict=True):
         if errors.corner_metric:
             print(f"{name}: the total error is {errors.corner_metric}")
+
+
+def _print_summary(cards: list[str], results: Sequence["Errors"], report: Path | None) -> None:
+    groups = []
+    for name, errors in zip(cards, results, strict=True):
+        median = errors.median["strong_pct"]
+        outcome = "no point is in strong inversion" if median is None else f"the median error in Id is {median:.3g} %"
+        devices = counted(len({(each.device, each.die, each.w, each.l) for each in errors.devices}), "device")
+        groups.append([f"{'COMPARED':10}{name} with {devices}; {outcome}", *error_table(errors)])
+    next_step = labelled("Next", "--verbose lists every device and error figure.")
+    print_lines(*groups, [*next_step, *wrote([report] if report else [])])
 
 
 def _print_one(errors: "Errors") -> None:

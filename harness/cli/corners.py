@@ -5,7 +5,8 @@ from typer import Argument, Exit, Option
 
 import harness
 from harness.cli import options
-from harness.cli.printing import print_gates, print_table, say
+from harness.cli.printing import print_table, say
+from harness.cli.summary import labelled, passed_criteria, print_lines, verdict, wrote
 
 
 def corners(
@@ -25,6 +26,7 @@ def corners(
     include: options.Include = None,
     define: options.Define = None,
     jobs: options.Jobs = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Write a proved library with five corners and Monte Carlo sections."""
     from harness.api.inputs import is_card
@@ -57,10 +59,15 @@ def corners(
         ]
         for each in library.figures
     ]
+    subject = f"corners and Monte Carlo sections of {' and '.join(card.name for card in loaded)}"
+    print_lines(verdict(subject, library.criteria))
+    print()
     print_table(["corner", "device", "|Vth| V", "from tt mV", "|Idsat| A", "from tt %", "ring Hz"], rows)
     print()
-    if library.guard_band:
-        print(library.notes[-1])
-    print_gates(library.gates)
-    print("\nLibrary: {}\nReport:  {}".format(*library.files))
+    lines = labelled("Widened", library.notes[-1]) if library.guard_band else []
+    if verbose:
+        lines += [*passed_criteria(library.criteria), *library.notes]
+    if library.accepted:
+        lines.append(f"{'Use it':10}.lib {library.files[0]} tt, or ff, ss, fs, sf or mc. Its header shows an instance.")
+    print_lines([*lines, *wrote(library.files)])
     raise Exit(0 if library.accepted else 1)

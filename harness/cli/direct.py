@@ -24,15 +24,15 @@ def direct(
     known = options.fixed_values(held)
     if others := known.keys() - {"tox", "nch"}:
         raise InputError(
-            f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to hold others."
+            f"--param {min(others)}: direct extraction takes only tox and nch. Use `harness fit` to fix others."
         )
     result = harness.direct(options.measurements(paths, values, column, where, devices), refine=refine, **known)
     if as_json:
         print_json({"parameters": result.parameters, "classes": result.classes, "tox_assumed": result.tox_assumed})
         return
-    header = [
-        "BSIM3 by direct extraction alone: not fitted and not validated." + " tox is assumed." * result.tox_assumed
-    ]
+    header = ["BSIM3 by direct extraction alone: not fitted and not validated."]
+    if result.tox_assumed:
+        header.append("tox is assumed.")
     for kind in ("large", "short", "narrow", "small"):
         header.append(f"{kind}: {' '.join(name for name, found in result.classes.items() if found == kind) or 'none'}")
     print(render_card(result.card(), header), end="")

@@ -6,7 +6,8 @@ from typer import Exit, Option
 import harness
 from harness._util.workers import started_early
 from harness.cli import options
-from harness.cli.printing import print_fit, print_table, say
+from harness.cli.fit_summary import print_fit
+from harness.cli.printing import print_table, say
 from harness.errors import InputError
 
 _WORKERS_NEED = ("harness.fitting.optimisers.restarts", "harness.report.pages.fit")
@@ -27,9 +28,9 @@ def fit(
     bins: Annotated[
         str | None, Option(metavar="auto|EDGES", help='Add continuous bins. Edges are given as in "l=0.5u,2u w=1u".')
     ] = None,
-    engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the twin.")] = "auto",
+    engine: Annotated[str, Option(metavar="auto|ngspice", help="ngspice does without the native model.")] = "auto",
     validate: Annotated[bool, Option("--validate", help="Also refit with sizes left out, and score those.")] = False,
-    max_error: Annotated[str, Option(metavar="PERCENT", help="The gate on the median strong-inversion error.")] = "15",
+    max_error: Annotated[str, Option(metavar="PERCENT", help="The limit on the median strong-inversion error.")] = "15",
     each: Annotated[
         str | None,
         Option(metavar="COLUMN", help="One fit for each die, say; or for each file, folder, polarity or range."),
@@ -41,13 +42,16 @@ def fit(
     devices: options.Devices = None,
     floor: options.Floor = None,
     keep_all: options.KeepAll = False,
-    discrete: Annotated[bool, Option("--discrete", help="A part of unknown size: the card states a W and L.")] = False,
+    discrete: Annotated[
+        bool, Option("--discrete", help="A device of unknown size: the card states a W and L.")
+    ] = False,
     self_heating: options.SelfHeating = None,
     resume: Annotated[bool, Option("--resume", help="Continue an interrupted fit in --out.")] = False,
     seed: Annotated[int, Option(min=0, help="Seeds the extra starts and the global optimisers.")] = 0,
     include: options.Include = None,
     define: options.Define = None,
     jobs: options.Jobs = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Fit a model card to measurements, validate it, and write it with a report."""
     if scheduler and not each:
@@ -76,7 +80,7 @@ def fit(
         with started_early(jobs, _WORKERS_NEED):
             data = options.measurements(paths, values, column, where, devices)
             result = harness.fit(data, out=out, jobs=jobs, progress=say, **settings)
-        print_fit(result)
+        print_fit(result, verbose)
         raise Exit(0 if result.accepted else 1)
     from harness.quality.metrics.errors import HEADLINE
 

@@ -62,7 +62,7 @@ def options(
 ) -> None:
     """Fit MOSFET model cards to measured curves, with ngspice in the loop.
 
-    Exit status: 0 done, 1 the card failed a gate, 2 bad input or usage. Numbers take SPICE suffixes.
+    Exit status: 0 done, 1 the card was rejected or failed a check, 2 bad input or usage. Numbers take SPICE suffixes.
     """
 
 

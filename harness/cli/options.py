@@ -39,6 +39,7 @@ KeepAll = Annotated[bool, Option("--keep-all", help="Keep in what screening woul
 Fixed = Annotated[list[str] | None, Option("--param", metavar="NAME=VALUE", help="A known parameter, as in tox=7.4n.")]
 Jobs = Annotated[int | None, Option(min=1, help="Worker processes. Default: one for each core.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML page with plots.")]
+Verbose = Annotated[bool, Option("--verbose", help="Print every detail, and not only the summary.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Widths = Annotated[str | None, Option("--w", metavar="MIN:MAX", help="Widths. Default: the card's range.")]
 Lengths = Annotated[str | None, Option("--l", metavar="MIN:MAX", help="Lengths. Default: the card's range.")]
@@ -47,7 +48,7 @@ SelfHeating = Annotated[
     bool | None,
     Option(
         "--self-heating/--no-self-heating",
-        help="For a discrete part: whether the curves are steady or pulsed. Default: as the files and the card show.",
+        help="For a discrete device: whether the curves are DC or pulsed. Default: as the files and the card show.",
         show_default=False,
     ),
 ]

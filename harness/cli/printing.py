@@ -1,16 +1,18 @@
 """Results go to standard output; progress and warnings go to standard error."""
 
 import json
+import os
+import shlex
+import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from harness._util.files import printable
 
 if TYPE_CHECKING:
-    from harness.analysis.fit_result import FitResult
-    from harness.quality.acceptance.criteria import CriterionResult
     from harness.quality.metrics.errors import Errors
 
 
@@ -33,6 +35,12 @@ class _Escaping:
 def escaped_output() -> Iterator[None]:
     with redirect_stdout(_Escaping(sys.stdout)), redirect_stderr(_Escaping(sys.stderr)):
         yield
+
+
+def command() -> str:
+    """How the user can start this program again, which is by its path if that is not on the search path."""
+    started = Path(sys.argv[0])
+    return "harness" if started.name != "harness" or shutil.which("harness") else shlex.quote(os.path.relpath(started))
 
 
 def say(message: str) -> None:
@@ -67,48 +75,7 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def print_gates(gates: Iterable["CriterionResult"]) -> None:
-    for gate in gates:
-        print(f"{'passed' if gate.passed else 'FAILED'}  {gate.name}: {gate.detail}")
-        if gate.remedy:
-            print(f"        {gate.remedy}")
-
-
 def print_parasitics(errors: "Errors") -> None:
     if errors.parasitics:
         print()
         print_table(list(errors.parasitics), [list(errors.parasitics.values())])
-
-
-def print_fit(result: "FitResult") -> None:
-    median, p90 = result.errors.median, result.errors.p90
-    rows = [["median", *median.values()], ["90th percentile", *p90.values()]]
-    if result.nearest:
-        rows.append(["median of the SPICE card", *result.nearest.errors.median.values()])
-    if result.left_out:
-        rows.append(["median, left out", *result.left_out.median.values()])
-    if result.left_out_unbinned:
-        rows.append(["the same, before binning", *result.left_out_unbinned.median.values()])
-    print_table(["RMS error", *median], rows)
-    print_parasitics(result.errors)
-    if result.card.definition.floating:
-        print()
-        print_table(["", *result.errors.overall], [["over every point", *result.errors.overall.values()]])
-    print()
-    print_gates(result.gates)
-    for exclusion in result.data.screened:
-        print(exclusion)
-    for line in result.advice:
-        print(line)
-    for part in (result.scatter, result.next_sizes):
-        for line in part.summary() if part else ():
-            print(line)
-    if result.nearest:
-        print(f"{result.nearest} The model itself is in fit.json, which the other verbs take as a card.")
-    if result.undetermined:
-        print(f"Not determined by the data: {' '.join(result.undetermined)}")
-    if bounded := [each.name for each in result.parameters if each.at_bound]:
-        print(f"On a bound: {' '.join(bounded)}")
-    print()
-    for path in result.files:
-        print(f"{path.name.partition('.')[0].capitalize() + ':':11}{path}")

@@ -13,7 +13,7 @@ def simulate(
     card: options.CardFile,
     like: Annotated[list[Path], Option(metavar="PATH...", help="Files or folders whose bias points to simulate.")],
     more: Annotated[list[Path] | None, Argument(metavar="", hidden=True)] = None,
-    engine: Annotated[str, Option(metavar="ngspice|twin", help="What computes the currents.")] = "ngspice",
+    engine: Annotated[str, Option(metavar="ngspice|native", help="What computes the currents.")] = "ngspice",
     self_heating: options.SelfHeating = None,
     values: options.Set = None,
     column: options.Column = None,

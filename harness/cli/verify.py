@@ -26,7 +26,7 @@ def verify(
     define: options.Define = None,
     jobs: options.Jobs = None,
 ) -> None:
-    """Compare ngspice with the twin over bias, size and temperature, or with an analytic model."""
+    """Compare ngspice with the native model over bias, size and temperature, or with an analytic model."""
     loaded = options.card(card, include, define)
     for note in loaded.notes:
         say(note)
@@ -54,6 +54,6 @@ def verify(
         ]
         for note in result.notes:
             say(note)
-        print_table(["quantity", "worst difference", "ngspice", "twin", "where"], rows)
+        print_table(["quantity", "worst difference", "ngspice", "native", "where"], rows)
         print(f"\n{'passed' if result.passed else 'FAILED'}: {result.points} points, tolerance {result.tolerance:g}")
     raise Exit(0 if result.passed else 1)
