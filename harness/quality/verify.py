@@ -11,18 +11,15 @@ from harness.cards.card import Card, switched_off
 from harness.cards.engine import Engine, currents
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
+from harness.core.limits import limit
 from harness.native.engine import NATIVE_MODELS
 from harness.quality.valid_range import Place, sample_transistors
 
-TOLERANCE = 1e-5
-# Smaller currents are compared as if they were this large, for ngspice's own rounding dominates them.
-_FLOOR_AMPS = 1e-9
-# That rounding grows with a transistor's conductances, so a wide one's floor is this share of its highest current.
-_FLOOR_SHARE = 1e-6
-# Behind a series resistance, ngspice stops at a tenth of the tolerance, and a slope has the errors of two currents.
-_SLOPE_SHARE = 0.2
-# The current through a resistance is the difference of two voltages, and this is the share that rounding takes of them.
-_ROUNDING = 4 * np.finfo(float).eps
+TOLERANCE = limit("checks.verify_tolerance")
+_FLOOR_AMPS = limit("checks.verify_current_floor")
+_FLOOR_SHARE = limit("checks.verify_relative_floor")
+_SLOPE_SHARE = limit("checks.verify_slope_floor")
+_ROUNDING = limit("checks.verify_rounding") * np.finfo(float).eps
 # Both engines are differenced with this step, so it adds no error of its own.
 _STEP_VOLTS = 0.02
 _SLOPES = {"gm": "vg", "gds": "vd", "gmb": "vb"}

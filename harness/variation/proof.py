@@ -10,6 +10,7 @@ import numpy as np
 
 from harness._util.resources import render_spice
 from harness._util.workers import Pool
+from harness.core.limits import limit
 from harness.errors import SimulationError
 from harness.quality.acceptance.criteria import CriterionResult
 from harness.reference.physics import EPS_OXIDE
@@ -49,10 +50,9 @@ def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[Crit
         for polarity, (vth, idsat), (typical_vth, typical_idsat) in zip(
             process.cards, figures[corner], figures["tt"], strict=True
         )
-        # A little slack, since a spread of zero is solved only so far.
         if not (
-            speed(corner, polarity) * (idsat / typical_idsat - 1) > -1e-3
-            and speed(corner, polarity) * (typical_vth - vth) > -5e-4
+            speed(corner, polarity) * (idsat / typical_idsat - 1) > -limit("checks.corner_order_idsat")
+            and speed(corner, polarity) * (typical_vth - vth) > -limit("checks.corner_order_vth")
         )
     ]
     order = (

@@ -10,15 +10,16 @@ from harness.cards.engine import Engine, currents
 from harness.cards.family import BIN_EDGES
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
+from harness.core.limits import limit
 from harness.measurements.tidy.table import ONSET_AMPS
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS
 from harness.quality.valid_range import Place
 
-JUMP_LIMIT = 0.05
+JUMP_LIMIT = limit("checks.bin_jump")
 # ngspice gives a bin everything within 1 nm of its edge. Two probes on each side tell a jump from the ordinary trend.
 _OFFSETS = np.array([-3.6e-9, -1.2e-9, 1.2e-9, 3.6e-9])
-_SLIVER = 2e-9
+_EDGE_TOLERANCE = limit("checks.bin_edge_tolerance")
 
 
 def tiling_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
@@ -35,7 +36,10 @@ def tiling_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
                 continue
             rule, verb = ("bin_overlap", f"{count} bins cover") if count else ("bin_gap", "no bin covers")
             across = (
-                (lmin <= lengths[:, None] + _SLIVER) & (lengths[:, None] + _SLIVER <= lmax) & (wmin <= w) & (w <= wmax)
+                (lmin <= lengths[:, None] + _EDGE_TOLERANCE)
+                & (lengths[:, None] + _EDGE_TOLERANCE <= lmax)
+                & (wmin <= w)
+                & (w <= wmax)
             ).sum(axis=1)
             sketch = Sketch(
                 1e6 * lengths,
@@ -62,7 +66,9 @@ def jump_violations(card: Card, domain: ValidRange, engine: Engine) -> Iterator[
     points = BiasPoints.of(w=w, l=l, temp=domain.nominal, vd=volts[0], vg=volts[1])
     current = card.polarity * currents(engine, card, points).reshape(len(sides), len(_OFFSETS), -1)
     steps = np.diff(np.log(np.maximum(current, 1e-30)), axis=1)
-    conducts = current.max(axis=1) > 1e-3 * ONSET_AMPS[card.polarity] * (sizes[:, :1] / sizes[:, 1:])
+    conducts = current.max(axis=1) > limit("checks.min_current") * ONSET_AMPS[card.polarity] * (
+        sizes[:, :1] / sizes[:, 1:]
+    )
     jumps = np.expm1(np.abs(steps[:, 1] - (steps[:, 0] + steps[:, 2]) / 2)) * conducts
     for index in np.flatnonzero(jumps.max(axis=1) > JUMP_LIMIT):
         bias, name = int(jumps[index].argmax()), sides[index].upper()
@@ -81,7 +87,7 @@ def _edges(card: Card) -> np.ndarray:
 
 def _cells(edges: np.ndarray) -> list[tuple[float, float]]:
     pairs = zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True)
-    return [(low, high) for low, high in pairs if high - low > _SLIVER] or [(float(edges[0]), float(edges[0]))]
+    return [(low, high) for low, high in pairs if high - low > _EDGE_TOLERANCE] or [(float(edges[0]), float(edges[0]))]
 
 
 def _crossings(card: Card, domain: ValidRange) -> Iterator[tuple[str, tuple[float, float]]]:
@@ -91,9 +97,9 @@ def _crossings(card: Card, domain: ValidRange) -> Iterator[tuple[str, tuple[floa
         ("l", (lmin, lmax, domain.l), (wmin, wmax, domain.w)),
         ("w", (wmin, wmax, domain.w), (lmin, lmax, domain.l)),
     ):
-        for first, second in zip(*np.nonzero(np.abs(high[:, None] - low) < _SLIVER), strict=True):
+        for first, second in zip(*np.nonzero(np.abs(high[:, None] - low) < _EDGE_TOLERANCE), strict=True):
             start, end = max(other_low[first], other_low[second]), min(other_high[first], other_high[second])
-            shared, (start, end) = end - start > _SLIVER, (max(start, other_span[0]), min(end, other_span[1]))
-            if shared and start <= end and span[0] + _SLIVER < high[first] < span[1] - _SLIVER:
+            shared, (start, end) = end - start > _EDGE_TOLERANCE, (max(start, other_span[0]), min(end, other_span[1]))
+            if shared and start <= end and span[0] + _EDGE_TOLERANCE < high[first] < span[1] - _EDGE_TOLERANCE:
                 middle = float(np.sqrt(start * end))
                 yield side, (middle, float(high[first])) if side == "l" else (float(high[first]), middle)

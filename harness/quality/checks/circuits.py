@@ -11,6 +11,7 @@ from harness.cards.card import Card, switched_off
 from harness.cards.engine import currents, prepare_mixed, unwrap
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
+from harness.core.limits import limit
 from harness.errors import SimulationError
 from harness.native.engine import with_defaults
 from harness.quality.checks.findings import Sketch, Violation
@@ -20,8 +21,8 @@ from harness.spice.bench import plan
 from harness.spice.circuits import long_sweep
 from harness.spice.engine import NgspiceEngine, with_models
 
-_CAPACITANCE_LIMIT = 0.02
-_SYMMETRY_LIMIT = 0.01
+_CAPACITANCE_LIMIT = limit("checks.capacitance")
+_SYMMETRY_LIMIT = limit("checks.symmetry")
 _SYMMETRY_STEP = 1e-3
 _MOST_SIZES = 9
 # BSIM3 says this of every instance whose netlist line gives no perimeter; it is not about the card.

@@ -10,18 +10,17 @@ from harness._util.units import ZERO_CELSIUS
 from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.cards.metadata import ValidRange
+from harness.core.limits import limit
 from harness.quality.checks.findings import Sketch, Violation
 from harness.quality.checks.probes import LINEAR_VDS, Curves, sealed, spaced, threshold_curves
 from harness.quality.checks.shapes import THRESHOLD_RISE_LIMIT, thresholds
 from harness.quality.valid_range import Place
 
-# The current may go as the absolute temperature to a power between these. docs/checks.md gives the reasons.
-_STEEPEST_FALL, _STEEPEST_RISE = -3.5, 0.75
-# So that a range of a few kelvin is not judged on its last digits.
-_MARGIN = 1.05
-# Nearer the threshold than this many knee currents, it is the threshold that moves the current.
-_STRONG = 5.0
-_WIDTH_LIMIT = 0.2
+# The current may vary as the absolute temperature to a power between these two.
+_STEEPEST_FALL = limit("checks.temperature_exponent_min")
+_STEEPEST_RISE = limit("checks.temperature_exponent_max")
+_MARGIN = limit("checks.temperature_margin")
+_WIDTH_LIMIT = limit("checks.width_threshold")
 _WIDTHS = 11
 
 
@@ -37,7 +36,7 @@ def temperature_violations(card: Card, domain: ValidRange, engine: Engine) -> It
     for index, (w, l) in enumerate(sizes):
         found = []
         for cold, hot in combinations(range(len(temps)), 2):
-            if saturated[index, cold] < _STRONG * onset_current[index]:
+            if saturated[index, cold] < limit("checks.temperature_min_current") * onset_current[index]:
                 continue
             warming = float((temps[hot] + ZERO_CELSIUS) / (temps[cold] + ZERO_CELSIUS))
             on = linear[index, :, -1]
@@ -49,14 +48,14 @@ def temperature_violations(card: Card, domain: ValidRange, engine: Engine) -> It
             if gain[index, hot] > _MARGIN * warming**_STEEPEST_RISE * gain[index, cold]:
                 trials.append(("linear", LINEAR_VDS, on, hot, cold, warming**_STEEPEST_RISE))
             for region, drain, current, high, low, allowed in trials:
-                if (ratio := float(current[high] / max(current[low], 1e-30))) > (limit := _MARGIN * allowed):
+                if (ratio := float(current[high] / max(current[low], 1e-30))) > (most := _MARGIN * allowed):
                     message = (
                         f"{region} Id at {temps[high]:g} °C is {ratio:.3g} times that at {temps[low]:g} °C, "
-                        f"where {limit:.2g} is the most that mobility explains"
+                        f"where {most:.2g} is the most that mobility explains"
                     )
                     place = Place(w, l, float(temps[high]), card.polarity * domain.vdd, card.polarity * drain, 0.0)
                     sketch = Sketch(temps, current, high, "Temperature (°C)", "|Id| (A)")
-                    found.append(Violation("temperature_current", message, ratio, limit, place, sketch))
+                    found.append(Violation("temperature_current", message, ratio, most, place, sketch))
         if found:
             yield max(found, key=lambda each: np.log(each.magnitude) / np.log(each.limit))
 
@@ -85,7 +84,8 @@ def temperature_response(card: Card, domain: ValidRange, engine: Engine) -> floa
     """The most that ln Id of the largest device moves over the temperatures, wherever it conducts."""
     size = (float(spaced(domain.w, 3)[-1]), float(spaced(domain.l, 3)[-1]))
     curves, (current,) = _by_temperature(card, domain, engine, [size], LINEAR_VDS)
-    conducting = current[:, current.min(axis=0) > 0.01 * curves.onset_current[0, 0]]
+    least = limit("checks.corner_temperature_min_current") * curves.onset_current[0, 0]
+    conducting = current[:, current.min(axis=0) > least]
     return float(np.ptp(np.log(conducting), axis=0).max()) if conducting.size else np.nan
 
 

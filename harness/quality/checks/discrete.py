@@ -9,6 +9,7 @@ from harness.cards.card import Card
 from harness.cards.engine import Engine, currents, prepare_mixed, unwrap
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
+from harness.core.limits import limit
 from harness.errors import SimulationError
 from harness.measurements.tidy.table import ONSET_AMPS
 from harness.quality.checks import card_notes, collected, run_checks, shape_violations
@@ -21,12 +22,10 @@ from harness.spice.power import switch
 
 # In volts, under the lowest gate voltage of the range. A tracer's curves often begin above the threshold.
 _BELOW_THE_RANGE = 3.0
-# In °C. Solder and bond wires fail before this.
-_HOTTEST_DIE = 300.0
-# The gate voltage that turns a part off, under its threshold.
-_OFF_VOLTS = 6.0
-# As a share of the highest current.
-_MOST_LEAKAGE = 1e-3
+_HOTTEST_DIE = limit("checks.max_die_temperature")
+_OFF_VOLTS = limit("checks.off_voltage")
+_MOST_LEAKAGE = limit("checks.off_leakage")
+_CAPACITANCE_LIMIT = limit("checks.discrete_capacitance")
 # The share of its thermal resistance at which a die stays at the temperature of its case.
 _TIED = 1e-5
 
@@ -47,8 +46,8 @@ def _shapes(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator[V
 def _probes(card: Card, domain: ValidRange) -> list[Curves]:
     part, temps = domain.ratings, np.array(domain.temperatures)
     gates = np.linspace(part.gate[0] - _BELOW_THE_RANGE, part.gate[1], 121)
-    # The size sets the knee current of the rules, here at a hundredth of the part's current.
-    size = {"w": part.amps / 100 / ONSET_AMPS[card.polarity], "l": 1.0}
+    # The rules take the strong-inversion onset current from W/L, so the size is chosen to suit the rated current.
+    size = {"w": part.amps / limit("checks.discrete_current_over_onset") / ONSET_AMPS[card.polarity], "l": 1.0}
 
     def curves(kind: str, x: np.ndarray, length: int, temp: np.ndarray, vg: np.ndarray, vd: np.ndarray) -> Curves:
         points = BiasPoints.of(**size, temp=temp, vg=card.polarity * vg, vd=card.polarity * vd)
@@ -86,7 +85,7 @@ def switching(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterator
         except SimulationError as error:
             yield Violation("switching", f"an inductive load cannot be switched ({reason(error)})", 1, 0, place)
             return
-        if volts[-1] < supply / 2:
+        if volts[-1] < limit("checks.turned_off") * supply:
             sketch = Sketch(1e6 * time, volts, len(time) - 1, "Time (µs)", "|Vds| (V)")
             yield Violation(
                 "switching", f"it does not turn off at {_OFF_VOLTS:g} V under its threshold", 1, 0, place, sketch
@@ -112,9 +111,11 @@ def capacitance(card: Card, domain: ValidRange, engine: NgspiceEngine) -> Iterat
     simulate = prepare_mixed(engine, points, np.repeat(["cgg", "cdd", "cgd"], len(drains)))
     farads = unwrap(simulate([card])[0]).reshape(3, -1)
     scale = max(np.abs(farads).max(), 1e-15)
-    if (excess := max(-farads.min(), farads[2, -1] - farads[2, 0]) / scale) > 1e-3:
+    excess = max(-farads.min(), farads[2, -1] - farads[2, 0]) / scale
+    if excess > _CAPACITANCE_LIMIT:
         sketch = Sketch(drains, farads[2], len(drains) - 1, "|Vds| (V)", "Crss (F)")
-        yield Violation("capacitance", "a capacitance is negative, or Crss rises with Vds", excess, 1e-3, None, sketch)
+        message = "a capacitance is negative, or Crss rises with Vds"
+        yield Violation("capacitance", message, excess, _CAPACITANCE_LIMIT, None, sketch)
 
 
 def within_ratings(card: Card, domain: ValidRange, engine: Engine) -> BiasPoints:

@@ -9,10 +9,8 @@ import pandas as pd
 
 from harness._util.summaries import Brief, Summarised
 from harness.cards.card import Card
+from harness.core.limits import limit
 from harness.quality.checks.findings import CheckResult, by_rule
-
-# A section's current counts as flat below this share of the move that another shows, and that other above this move.
-_FLAT, _MOVING = 0.1, 0.1
 
 
 @dataclass(frozen=True)
@@ -115,12 +113,12 @@ def corner_findings(transistors: list[Transistor]) -> Iterator[LibraryFinding]:
     for own, card in cards:
         siblings = [(each, other) for each, other in cards if each.name == own.name and other.family == card.family]
         moving = max(
-            (each for each, _ in siblings if each.temperature_response > _MOVING),
+            (each for each, _ in siblings if each.temperature_response > limit("checks.corner_temperature_change")),
             key=lambda e: e.temperature_response,
             default=None,
         )
         fullest, terms = max(((each, _heat_terms(other)) for each, other in siblings), key=lambda pair: len(pair[1]))
-        if moving and own.temperature_response < _FLAT * moving.temperature_response:
+        if moving and own.temperature_response < limit("checks.corner_temperature_ratio") * moving.temperature_response:
             seen = (
                 f"its current moves by {np.expm1(own.temperature_response):.1%} at most, "
                 f"and in {moving.section} by {np.expm1(moving.temperature_response):.0%}"

@@ -9,19 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
+from harness.core.limits import limit
 from harness.core.silicon import K_OVER_Q
 from harness.measurements.tidy.table import ONSET_OVER_THRESHOLD
 from harness.quality.checks.probes import Curves
 
-THRESHOLD_RISE_LIMIT = 0.005
-# The channel is taken to show from ten times a curve's least current, and from this share of the knee current.
-_LEAST_OVER_KNEE = 1e-6
-# So that the nanoamperes of a hot junction are not held against a narrow, long device.
-_LEAST_ON_CURRENT = 1e-5
-# A cold transistor's swing stops falling. Band tails hold the best at the thermal swing of about this temperature,
-_BAND_TAIL_KELVIN = 30.0
-# and interface traps and a disordered channel hold others at that of this one.
-_DISORDER_KELVIN = 200.0
+THRESHOLD_RISE_LIMIT = limit("checks.temperature_trend")
+_BAND_TAIL_KELVIN = limit("checks.thermal_limit_min_temperature")
 
 _Function = Callable[[Curves, np.ndarray], np.ndarray]
 
@@ -52,10 +46,10 @@ def _above_leakage(curves: Curves, current: np.ndarray) -> np.ndarray:
     size = np.abs(current)
     after_least = np.arange(curves.length) >= size.argmin(axis=-1)[..., None]
     # A curve that rises from its very first point shows no leakage floor at all.
-    floor = np.where(size[..., 1:2] > 1.3 * size[..., :1], 0.0, 10 * size.min(axis=-1, keepdims=True))
-    return np.maximum.accumulate(
-        after_least & (current > np.maximum(floor, _LEAST_OVER_KNEE * curves.onset_current)), axis=-1
-    )
+    no_floor = size[..., 1:2] > limit("checks.no_leakage_floor_rise") * size[..., :1]
+    floor = np.where(no_floor, 0.0, limit("checks.leakage_floor_ratio") * size.min(axis=-1, keepdims=True))
+    floor = np.maximum(floor, limit("checks.leakage_floor_min") * curves.onset_current)
+    return np.maximum.accumulate(after_least & (current > floor), axis=-1)
 
 
 def _efficiency(curves: Curves, current: np.ndarray) -> np.ndarray:
@@ -82,8 +76,9 @@ def _efficiency_dip(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The swing over the thermal one, at the steepest point of each curve that reaches weak inversion."""
-    steepness = _over_thermal_limit(curves, current, _DISORDER_KELVIN)
-    weak = (_above_leakage(curves, current) & (current < 1e-3 * curves.onset_current)).any(axis=-1, keepdims=True)
+    steepness = _over_thermal_limit(curves, current, limit("checks.swing_min_temperature"))
+    in_weak_inversion = current < limit("checks.swing_weak_inversion") * curves.onset_current
+    weak = (_above_leakage(curves, current) & in_weak_inversion).any(axis=-1, keepdims=True)
     steepest = np.arange(curves.length) == steepness.argmax(axis=-1)[..., None]
     return weak * steepest / np.maximum(steepness, 1e-3)
 
@@ -99,11 +94,12 @@ def _transfer_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _output_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
-    return _fall(current) * (current.max(axis=-1, keepdims=True) > 1e-3 * curves.onset_current[:, :1])
+    conducts = current.max(axis=-1, keepdims=True) > limit("checks.min_current") * curves.onset_current[:, :1]
+    return _fall(current) * conducts
 
 
 def _zero_bias_share(curves: Curves, current: np.ndarray) -> np.ndarray:
-    scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), _LEAST_ON_CURRENT)
+    scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), limit("checks.zero_bias_min_on_current"))
     return np.abs(current) / scale * (curves.x == 0)
 
 
@@ -113,7 +109,11 @@ def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
     far_left, left, right, far_right = (slopes[..., start : slopes.shape[-1] - 6 + start] for start in (0, 2, 4, 6))
     sudden = np.abs(right - left) - np.abs(left - far_left) - np.abs(far_right - right)
     middle = np.abs(current[..., 3:-4])
-    scale = np.maximum(np.abs(left), np.abs(right)) + 0.01 * middle + 1e-3 * curves.onset_current[:, :1]
+    scale = (
+        np.maximum(np.abs(left), np.abs(right))
+        + limit("checks.kink_slope_floor") * middle
+        + limit("checks.kink_onset_slope_floor") * curves.onset_current[:, :1]
+    )
     return np.pad(np.maximum(sudden, 0.0) / scale, [(0, 0)] * (current.ndim - 1) + [(3, 4)])
 
 
@@ -135,30 +135,43 @@ def _threshold_rise(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 _BY_GATE, _BY_DRAIN = "|Vgs| (V)", "|Vds| (V)"
 _EFFICIENCY = (_BY_GATE, "gm/Id (1/V)")
-# docs/checks.md gives the reasons for the limits.
 RULES = (
     Rule(
         "zero_bias",
         "output",
         _zero_bias_share,
-        1e-3,
+        limit("checks.zero_bias"),
         "Id at Vds = 0 is {:.2%} of the on current",
         _current,
         (_BY_DRAIN, "|Id| (A)"),
     ),
     Rule(
-        "gm", "transfer", _transfer_fall, 2e-3, "Id falls by {:.2%} as Vgs rises", _current, (_BY_GATE, "|Id| (A)"), 0.0
+        "gm",
+        "transfer",
+        _transfer_fall,
+        limit("checks.gm"),
+        "Id falls by {:.2%} as Vgs rises",
+        _current,
+        (_BY_GATE, "|Id| (A)"),
+        0.0,
     ),
     Rule(
-        "gds", "output", _output_fall, 1e-3, "Id falls by {:.2%} as Vds rises", _current, (_BY_DRAIN, "|Id| (A)"), 0.0
+        "gds",
+        "output",
+        _output_fall,
+        limit("checks.gds"),
+        "Id falls by {:.2%} as Vds rises",
+        _current,
+        (_BY_DRAIN, "|Id| (A)"),
+        0.0,
     ),
-    Rule("kink", "fine transfer", _kink, 0.05, "gm jumps by {:.0%}", _slope, (_BY_GATE, "gm (S)")),
-    Rule("kink", "fine output", _kink, 0.05, "gds jumps by {:.0%}", _slope, (_BY_DRAIN, "gds (S)")),
+    Rule("kink", "fine transfer", _kink, limit("checks.kink"), "gm jumps by {:.0%}", _slope, (_BY_GATE, "gm (S)")),
+    Rule("kink", "fine output", _kink, limit("checks.kink"), "gds jumps by {:.0%}", _slope, (_BY_DRAIN, "gds (S)")),
     Rule(
         "thermal_limit",
         "transfer",
         _over_thermal_limit,
-        1.01,
+        limit("checks.thermal_limit"),
         "gm/Id is {:.3g} times q/kT",
         _efficiency,
         _EFFICIENCY,
@@ -168,7 +181,7 @@ RULES = (
         "single_peak",
         "transfer",
         _efficiency_dip,
-        0.02,
+        limit("checks.single_peak"),
         "gm/Id dips by {:.1%} of its peak, and rises again",
         _efficiency,
         _EFFICIENCY,
@@ -178,7 +191,7 @@ RULES = (
         "swing",
         "transfer",
         _ideality,
-        4.0,
+        limit("checks.swing"),
         "the subthreshold swing is {:.3g} times the thermal one",
         _efficiency,
         _EFFICIENCY,
@@ -188,7 +201,7 @@ RULES = (
         "length_trend",
         "current by length",
         lambda _, current: _fall(1 / np.maximum(current, 1e-20)),
-        0.02,
+        limit("checks.length_trend"),
         "Idsat rises by {:.1%} with length",
         _current,
         ("L (µm)", "|Idsat| (A)"),
@@ -198,7 +211,7 @@ RULES = (
         "width_trend",
         "current by width",
         lambda _, current: _fall(current),
-        0.02,
+        limit("checks.width_trend"),
         "Idsat falls by {:.1%} with width",
         _current,
         ("W (µm)", "|Idsat| (A)"),
@@ -208,7 +221,7 @@ RULES = (
         "body_trend",
         "body",
         lambda _, current: current / np.maximum(current[..., :1], 1e-20) - 1,
-        0.05,
+        limit("checks.body_trend"),
         "Id rises by {:.1%} with reverse body bias",
         _current,
         ("|Vbs| (V)", "|Id| (A)"),
@@ -218,7 +231,7 @@ RULES = (
         "threshold_trend",
         "threshold by length",
         lambda *given: _valley(thresholds(*given)),
-        0.03,
+        limit("checks.threshold_trend"),
         "|Vth| dips by {:.3f} V between two lengths",
         thresholds,
         ("L (µm)", "|Vth| (V)"),

@@ -6,16 +6,18 @@ import numpy as np
 
 from harness.cards.card import Card
 from harness.cards.metadata import ValidRange
+from harness.core.limits import limit
 from harness.quality.checks.findings import Violation
 from harness.quality.valid_range import sample_sizes
 
-# By unit, so that no family's names are needed: the highest value, and what nature offers. See docs/checks.md.
+# The highest plausible value, and the physical one for the message. They go by unit, so that they suit every family.
 _HIGHEST = {
-    "cm²/(V·s)": (5000.0, "electrons in pure silicon reach 1400"),
-    "m/s": (2e6, "carriers in silicon saturate near 1e5"),
-    "F/m²": (0.1, "a junction has about 0.001"),
+    "cm²/(V·s)": (limit("checks.max_mobility"), "electrons in pure silicon reach 1400"),
+    "m/s": (limit("checks.max_velocity"), "carriers in silicon saturate near 1e5"),
+    "F/m²": (limit("checks.max_junction_capacitance"), "a junction has about 0.001"),
 }
-_THINNEST_OXIDE, _THICKEST_OXIDE = 3e-10, 1e-5
+_THINNEST_OXIDE = limit("checks.thinnest_oxide")
+_THICKEST_OXIDE = limit("checks.thickest_oxide")
 
 
 def value_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
@@ -37,13 +39,13 @@ def _of_model(card: Card, model: Mapping[str, float], w: np.ndarray, l: np.ndarr
         if name not in model or row.scale != "log" or row.unit not in _HIGHEST:
             continue
         highest, natural = _HIGHEST[row.unit]
-        limit = max(highest, row.bounds[1])
+        allowed = max(highest, row.bounds[1])
         # In a bin the plain value may be anything, since only the sum has a meaning.
         with np.errstate(all="ignore"):
             value = family.in_table_units({name: float(np.median(family.at_size(name, model, w, l)))})[name]
-        if limit < value < np.inf:
+        if allowed < value < np.inf:
             message = f"{name} is {value:.4g} {row.unit}, where {natural}"
-            yield name, Violation("values", message, value / limit, 1, None)
+            yield name, Violation("values", message, value / allowed, 1, None)
     if (tox := model.get(family.oxide, 0.0)) > 0 and not _THINNEST_OXIDE <= tox <= _THICKEST_OXIDE:
         message = f"{family.oxide} is {tox:.4g} m, where gate oxides are 1e-9 to 1e-6 m thick"
         yield family.oxide, Violation("values", message, max(_THINNEST_OXIDE / tox, tox / _THICKEST_OXIDE), 1, None)
