@@ -42,10 +42,10 @@ def export(
         The library's text.
     """
     loaded = load_card(card)
+    check_outputs([(out, SUBCIRCUIT_FILE)], files_of(loaded))
     check_spice_form(loaded, "export")
     device_type(loaded).require_size(loaded, "export")
     check_plain(loaded, "export")
-    check_outputs([(out, SUBCIRCUIT_FILE)], files_of(loaded))
     domain = valid_range_of(loaded)
     wrapping = Wrapping.of(loaded, subckt, scale, domain.l[0])
     model = as_wrapped(frozen(loaded), wrapping)
