@@ -135,7 +135,7 @@ def _about_unmeasured(fit: Evaluation, device: DeviceType, groups: Sequence[str]
         yield Caveat(sentence, "flicker noise (not measured)")
     assumed = _with_origin(fit, "assumed")
     if assumed and fit.spice_card is fit.card:
-        yield Caveat(f"Assumed, not measured: {assumed}.")
+        yield Caveat(f"Assumed, not measured: {assumed}.", uncertain=f"{assumed} (assumed)")
 
 
 def _source(fit: Evaluation, device: DeviceType, group: str) -> str:

@@ -179,14 +179,15 @@ class FitResult(Summarised, Evaluation):
         }
         return Brief(title, lines, tables)
 
-    def _unsuitable_for(self) -> list[str]:
-        """In a few words each, the uses that the card's caveats rule out."""
+    def _limits_of_use(self) -> tuple[list[str], list[str]]:
+        """In a few words each: the uses that the card's caveats rule out, and those that they leave uncertain."""
         caveats = (*self._verdict.assessment.caveats, *self._verdict.header.unmeasured)
-        return list(dict.fromkeys(each.not_for for each in caveats if each.not_for))
+        ruled_out = list(dict.fromkeys(each.not_for for each in caveats if each.not_for))
+        return ruled_out, [each.uncertain for each in caveats if each.uncertain]
 
     def _warnings(self) -> list[str]:
-        """The advice that `_unsuitable_for` does not cover."""
-        covered = {each.sentence for each in self._verdict.assessment.caveats if each.not_for}
+        """The advice that `_limits_of_use` does not cover."""
+        covered = {each.sentence for each in self._verdict.assessment.caveats if each.not_for or each.uncertain}
         return [line for line in self.advice if line not in covered]
 
     def _to_measure(self) -> list[str]:

@@ -67,11 +67,12 @@ def _cautions(result: "FitResult", room: int | None) -> list[str]:
             f"card.lib holds the nearest {result.spice_card.definition.title} card, and fit.json the model itself."
         )
     left_out = [f"{each.points} points of {each.what}: {each.reason}." for each in result.data.screened]
-    unsuitable = result._unsuitable_for() if result.accepted else []
+    unsuitable, uncertain = result._limits_of_use() if result.accepted else ([], [])
 
     def lines(most: int | None) -> list[str]:
         return [
             *abridged("Not for", unsuitable, most and most + 1, _REST, separator="; "),
+            *abridged("Uncertain", uncertain, most and min(most, 2), _REST, separator="; "),
             *abridged("Warning", warnings, most, _REST),
             *abridged("Left out", left_out, most and min(most, 2), _REST),
         ]
@@ -84,8 +85,8 @@ def _cautions(result: "FitResult", room: int | None) -> list[str]:
         if len(lines(most)) <= room:
             return lines(most)
     # A single warning is too long, so only their number is given.
-    counts = [counted(len(warnings), "warning"), counted(len(left_out), "exclusion")]
-    pointer = labelled("Warning", f"Read the {' and the '.join(counts)} in the report, or with --verbose.")
+    count = len(uncertain) + len(warnings) + len(left_out)
+    pointer = labelled("Warning", f"Read the {counted(count, 'further caution')} in the report, or with --verbose.")
     return [*abridged("Not for", unsuitable, max(room - 1, 1), _REST, separator="; "), *pointer]
 
 
@@ -101,7 +102,7 @@ def _next_steps(result: "FitResult") -> list[str]:
     if wanted := result._to_measure():
         steps.append(f"For a better card, measure {'; '.join(wanted)}.")
     size = f"w={micrometres(result.domain.w[1])}u l={micrometres(result.domain.l[0])}u"
-    use = f"{'Use it':10}.include the card, and write: {card.terminals.instance_line(card.name, size)}"
+    use = f"{'Use it':10}.include {result.files[0]}, then: {card.terminals.instance_line(card.name, size)}"
     if result._verdict.header.usage:
         use += "  (read Usage in its header first)"
     return [use, *labelled("Next", " ".join(steps))]

@@ -57,7 +57,9 @@ class Caveat:
 
     sentence: str
     not_for: str = ""
-    """In a few words, the use that it rules out. Without them it is a warning, and is shown whole."""
+    """In a few words, the use that it rules out."""
+    uncertain: str = ""
+    """In a few words, where the card may be used with care. A caveat with neither is a warning, and is shown whole."""
 
 
 @dataclass(frozen=True)

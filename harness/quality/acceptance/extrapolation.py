@@ -38,7 +38,7 @@ def body_coverage(evidence: Evidence) -> Assessment:
         return Assessment.noting([Caveat("The body bias was not varied, so the body effect is a guess.", "body bias")])
     if len(in_saturation) and np.ptp(in_saturation) < _LEAST_BODY_SWING:
         sentence = "The body bias was varied only at a low drain voltage, so its effect in saturation is a guess."
-        return Assessment.noting([Caveat(sentence, "body bias in saturation")])
+        return Assessment.noting([Caveat(sentence, uncertain="body bias in saturation")])
     return Assessment()
 
 
@@ -78,7 +78,7 @@ def _between(side: str, sizes: np.ndarray) -> Iterator[Caveat]:
         sentence = f"No {side} was measured between {spans}: there the card only interpolates"
         if gaps[0][0] < near_least:
             sentence += f", and the threshold changes fast near the least {side}"
-        yield Caveat(f"{sentence}.", f"exact work at {side}s between {spans}")
+        yield Caveat(f"{sentence}.", uncertain=f"{side}s between {spans}")
 
 
 def _corner(widths: np.ndarray, lengths: np.ndarray) -> Iterator[Caveat]:
@@ -89,7 +89,7 @@ def _corner(widths: np.ndarray, lengths: np.ndarray) -> Iterator[Caveat]:
     if not (narrow & short).any():
         corner = size_in_words((widths.min(), lengths.min()))
         sentence = f"No device is both short and narrow, so the card is an extrapolation near {corner}."
-        yield Caveat(sentence, f"sizes near {corner}")
+        yield Caveat(sentence, uncertain=f"sizes near {corner}")
 
 
 def _output_resistance(sweeps: Sweeps) -> Iterator[Caveat]:
@@ -106,7 +106,7 @@ def _output_resistance(sweeps: Sweeps) -> Iterator[Caveat]:
     if hidden:
         where = f" at L {some([micrometres(each) for each in hidden])} µm" if len(hidden) < len(resolved) else ""
         sentence = f"Noise hides the output resistance of most curves{where}, so gain is uncertain."
-        yield Caveat(sentence, f"amplifier gain{where}")
+        yield Caveat(sentence, uncertain=f"amplifier gain{where}")
 
 
 def _weak_inversion(sweeps: Sweeps) -> Iterator[Caveat]:
@@ -127,4 +127,4 @@ def _weak_inversion(sweeps: Sweeps) -> Iterator[Caveat]:
     count = weak[np.concatenate(transfer_rows)].sum()
     if count < _LEAST_WEAK_POINTS:
         sentence = f"Only {count} points lie in weak inversion, so it is a rough guess. Use finer steps or less noise."
-        yield Caveat(sentence, "weak inversion")
+        yield Caveat(sentence, uncertain="weak inversion")
