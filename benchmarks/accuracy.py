@@ -1,4 +1,4 @@
-"""Remake the cards in modelcards/ and the accuracy tables of docs/figures.md: python benchmarks/accuracy.py
+"""Remake the cards in modelcards/ and the accuracy tables of docs/methods/figures.md: python benchmarks/accuracy.py
 [SECTION ...]"""
 
 import sys
@@ -65,7 +65,7 @@ def cards(scratch):
     for name, fits in FITS.items():
         for label, options, suffix in fits:
             errors = ship(name, suffix, options, scratch)
-            rows.append([name, f"[{label}](../modelcards/{name}{suffix}.lib)", *five(errors.median)])
+            rows.append([name, f"[{label}](../../modelcards/{name}{suffix}.lib)", *five(errors.median)])
             if "gate_pct" in errors.parasitics:
                 parasitics.append([name, label, *map(errors.parasitics.get, PARASITIC_FIGURES)])
         rows.append([name, "the foundry's card", *FOUNDRY[name]])
@@ -141,7 +141,7 @@ def layout(scratch):
             rows.append(
                 [" with ".join(names), label, verdict, *five(scored), result.errors.parasitics.get("overlap_pct")]
             )
-    return table(["Data", "`--devices`", "Gates", *HEADLINE, "overlap_pct"], rows)
+    return table(["Data", "`--devices`", "Verdict", *HEADLINE, "overlap_pct"], rows)
 
 
 def unseen(scratch):

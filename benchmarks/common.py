@@ -11,14 +11,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = Path(os.environ.get("HARNESS_SHARED", ROOT.parent / "shared"))
-FIGURES_PAGE = ROOT / "docs" / "figures.md"
+FIGURES_PAGE = ROOT / "docs" / "methods" / "figures.md"
 HARNESS = [sys.executable, "-m", "harness"]
 
 
 def data_folder(name: str) -> Path:
     folder = SHARED / "data" / name
     if not folder.is_dir():
-        sys.exit(f"{folder} is missing. docs/figures.md says where the public data comes from.")
+        sys.exit(f"{folder} is missing. docs/methods/figures.md says where the public data comes from.")
     return folder
 
 

@@ -1,6 +1,6 @@
 """Remake the SKY130 library, and run designs with it and with the foundry's: python benchmarks/designs.py [fit]
 
-Without `fit` it only runs the designs. Either way it rewrites their table in docs/figures.md.
+Without `fit` it only runs the designs. Either way it rewrites their table in docs/methods/figures.md.
 """
 
 import re
@@ -73,4 +73,4 @@ if __name__ == "__main__":
                 figures.values(), *(measured(design, line, Path(temporary)) for line in lines), strict=True
             )
         ]
-    publish("designs", table(["Design", "Figure", "The foundry's tt", "Our tt", "Our ss", "Our ff"], rows))
+    publish("designs", table(["Circuit", "Figure", "The foundry's tt", "Our tt", "Our ss", "Our ff"], rows))

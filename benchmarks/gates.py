@@ -1,4 +1,4 @@
-"""Remake the table of gates in docs/figures.md: python benchmarks/gates.py [WORD ...]
+"""Remake the table of acceptance criteria in docs/methods/figures.md: python benchmarks/gates.py [WORD ...]
 
 Synthetic data and fits are spoilt in ways that labs do, and each card is then held against the truth. With words, only
 the trials whose names hold one of them are run, and nothing is published.
@@ -91,13 +91,15 @@ TRIALS = (
     Trial("drift of a third", FEW, drifting),
     Trial("meter offset of 20 nA", ONE, changed(id="id + 2e-8")),
     Trial("compliance at 1 mA", ONE, changed("id > 1e-3", id="0 * id + 1e-3")),
-    Trial("oxide held ten times too thick", ONE, options={"parameters": {"tox": 7.5e-8}}),
-    Trial("threshold held 0.3 V off", ONE, options={"parameters": {"vth0": 0.9}}),
-    Trial("slope held wrong", ONE, options={"parameters": {"nfactor": 5, "cit": 0, "voff": -0.1}}),
-    Trial("body effect held at none", ONE, options={"parameters": {"k1": 0.01, "k2": 0}}),
-    Trial("output conductance held high", FEW[:1], options={"parameters": {"pdiblc2": 0.05}}),
+    Trial("oxide fixed ten times too thick", ONE, options={"parameters": {"tox": 7.5e-8}}),
+    Trial("threshold fixed 0.3 V off", ONE, options={"parameters": {"vth0": 0.9}}),
+    Trial("slope fixed at a wrong value", ONE, options={"parameters": {"nfactor": 5, "cit": 0, "voff": -0.1}}),
+    Trial("body effect fixed at zero", ONE, options={"parameters": {"k1": 0.01, "k2": 0}}),
+    Trial("output conductance fixed too high", FEW[:1], options={"parameters": {"pdiblc2": 0.05}}),
     Trial(
-        "temperature terms held at none", HEATED, options={"parameters": dict.fromkeys(("ute", "kt1", "ua1", "ub1"), 0)}
+        "temperature terms fixed at zero",
+        HEATED,
+        options={"parameters": dict.fromkeys(("ute", "kt1", "ua1", "ub1"), 0)},
     ),
     Trial("start card of another process", ONE, options={"start": known_card("bsim3", tox=4e-8, vth0=1.5, rdsw=5e3)}),
     Trial("level 1 for five sizes", options={"model": "level1"}),

@@ -1,4 +1,4 @@
-"""Remake the tables of the virtual lab in docs/figures.md: python benchmarks/lab.py [SECTION ...]"""
+"""Remake the tables of the virtual lab in docs/methods/figures.md: python benchmarks/lab.py [SECTION ...]"""
 
 import re
 import subprocess
@@ -36,7 +36,7 @@ def seeds(scratch):
         shown = f"{seed}" + " (tuned on)" * (seed in TUNED_ON)
         good = f"{len(trials) - len(others)} of {len(trials)}"
         rows.append([label, shown, good, rejected, ", ".join(name for name, _ in others), f"{named} of {len(others)}"])
-    return table(["Processes", "Seed", "Good", "Rejected", "Not good", "With a gap named"], rows)
+    return table(["Processes", "Seed", "Good", "Rejected", "Not good", "Warned of a gap"], rows)
 
 
 def oxides(scratch):

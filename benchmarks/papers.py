@@ -1,4 +1,4 @@
-"""Remake docs/papers.md, the papers' published figures beside ours: python benchmarks/papers.py [SECTION ...]"""
+"""Remake docs/methods/papers.md, the comparison with the papers: python benchmarks/papers.py [SECTION ...]"""
 
 import sys
 import tempfile
@@ -25,7 +25,7 @@ from harness.measurements.sweeps import arrange
 from harness.native.engine import NativeEngine
 from harness.quality.metrics.errors import relative_error, rms
 
-PAGE = ROOT / "docs" / "papers.md"
+PAGE = ROOT / "docs" / "methods" / "papers.md"
 
 
 def in_parallel(function, tasks):

@@ -1,4 +1,4 @@
-"""Power parts and cold transistors: python benchmarks/power_and_cold.py. It rewrites tables of docs/figures.md."""
+"""Remake the power and cryogenic tables of docs/methods/figures.md: python benchmarks/power_and_cold.py"""
 
 import re
 import shutil

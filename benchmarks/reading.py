@@ -1,6 +1,6 @@
 """How reading grows with ten times the rows, columns, blocks and files: python benchmarks/reading.py
 
-It rewrites its table in docs/figures.md.
+It rewrites its table in docs/methods/figures.md.
 """
 
 import sys

@@ -1,4 +1,4 @@
-"""Remake the tables of docs/scatter.md: python benchmarks/scatter.py [mismatch] [sizes] [--only TEXT] [--seeds N]
+"""Remake docs/methods/mismatch.md: python benchmarks/scatter.py [mismatch] [sizes] [--only TEXT] [--seeds N]
 
 With --only or --seeds, the tables are printed and the page is left alone.
 """
@@ -30,7 +30,7 @@ from harness.quality.skews import skewed
 from harness.spice.engine import NgspiceEngine
 
 YARDSTICK = SHARED / "yardstick"
-PAGE = ROOT / "docs" / "scatter.md"
+PAGE = ROOT / "docs" / "methods" / "mismatch.md"
 
 # Sizes are (W, L), in units of the process's least width and length, as in the lab.
 GRID = list(product((1, 2, 4, 10, 25), (1, 1.5, 2.5, 6, 25)))

@@ -1,4 +1,4 @@
-"""Remake the table of docs/soi.md, from synthetic floating-body devices: python benchmarks/soi.py"""
+"""Remake the table of docs/methods/power-soi-cryogenic.md from synthetic SOI data: python benchmarks/soi.py"""
 
 import sys
 import tempfile
@@ -37,5 +37,5 @@ if __name__ == "__main__":
                 seconds = round(time.perf_counter() - began)
                 rows.append([name, len(temperatures), *result.errors.overall.values(), *body, gates, seconds])
     headers = ["Synthetic device", "Temperatures", "Id (%)", "Rout (%)", "Body at 27 °C (mV)", "Body, all (mV)"]
-    text = table([*headers, "Gates failed", "Seconds"], rows)
-    publish("soi", f"{text}\n\nOn {machine()}.", ROOT / "docs" / "soi.md")
+    text = table([*headers, "Criteria failed", "Seconds"], rows)
+    publish("soi", f"{text}\n\nOn {machine()}.", ROOT / "docs" / "methods" / "power-soi-cryogenic.md")

@@ -1,6 +1,6 @@
 """Speed and memory, each as a ratio within one run: python benchmarks/speed.py [SECTION ...]
 
-It rewrites the tables of docs/figures.md. Run it on an otherwise idle machine.
+It rewrites the tables of docs/methods/figures.md. Run it on an otherwise idle machine.
 """
 
 import json
@@ -94,7 +94,7 @@ def engines(scratch):
             by_ngspice / backward,
             "≥ 25",
         ],
-        ["The same", "", f"{by_twin:.2f} s, differences through the twin", by_twin / backward, ""],
+        ["The same", "", f"{by_twin:.2f} s, differences through the native model", by_twin / backward, ""],
     ]
 
 
@@ -128,7 +128,7 @@ def timeline(scratch):
             if stage := re.match(r"(?:Stage \S+|Extra stage,) (.*?): \d+ param", line):
                 part = "Stage: " + stage[1]
             elif line.startswith("Writing"):
-                part = "Errors, sensitivity and gates, while the plots are drawn"
+                part = "Errors, sensitivity and acceptance criteria, while the plots are drawn"
             else:
                 part = next(reversed(parts))
             parts[part], last = parts.get(part, 0.0) + time.perf_counter() - last, time.perf_counter()
@@ -148,9 +148,9 @@ def whole_fit(scratch):
     ratio, parts, scoring = sorted(rounds, key=lambda each: each[0])[1]
     whole = sum(parts.values())
     rows = [[name, f"{spent:.1f}", f"{spent / whole:.0%}"] for name, spent in parts.items()]
-    publish("speed-parts", table(["Part", "Seconds", "Share"], rows))
+    publish("speed-parts", table(["Step", "Seconds", "Share"], rows))
     what = "Default fit, from start to report"
-    return [[what, f"{whole:.1f} s", f"{scoring:.2f} s, one run of the yardstick", ratio, "≤ 10"]]
+    return [[what, f"{whole:.1f} s", f"{scoring:.2f} s, one run of the independent scorer", ratio, "≤ 10"]]
 
 
 def without_twin(scratch):
@@ -170,7 +170,7 @@ def bsim4_fit(scratch):
     ours, _, _ = watched_fit(folder, scratch, "--model", "bsim4")
     scoring = yardstick_seconds(scratch, folder)
     what = "BSIM4 fit of nmos_lv, from start to report"
-    return [[what, f"{ours:.1f} s", f"{scoring:.2f} s, one run of the yardstick", ours / scoring, "≤ 150"]]
+    return [[what, f"{ours:.1f} s", f"{scoring:.2f} s, one run of the independent scorer", ours / scoring, "≤ 150"]]
 
 
 def scaling(scratch):

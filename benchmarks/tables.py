@@ -16,7 +16,7 @@ from harness import load_card
 from harness.api.tables import tables
 from harness.gmid.grid import usual_drains
 
-PAGE = ROOT / "docs" / "sizing.md"
+PAGE = ROOT / "docs" / "methods" / "sizing-tables.md"
 CARDS = ("sky130/nfet_01v8_bsim4.lib", "ihp-sg13g2/pmos_hv.lib")
 LOOK_UPS = 100
 # Every length costs the same, so the ends of these steps of the default ones are run, and the time is scaled.

@@ -30,7 +30,8 @@ def test_every_public_function_has_a_docstring(path):
 
 @each_file
 def test_every_cited_source_is_in_the_bibliography(path):
-    listed = re.findall(r"^\| \[(\w+)\] \|", (ROOT / "docs" / "bibliography.md").read_text(), re.MULTILINE)
+    bibliography = (ROOT / "docs" / "methods" / "bibliography.md").read_text()
+    listed = re.findall(r"^\| \[(\w+)\] \|", bibliography, re.MULTILINE)
     # A subscript follows a name or a bracket, and a citation follows a space.
     cited = re.findall(r"(?<= )\[([A-Z][a-z]+|BSIM\d|ngspice)[,\]]", path.read_text())
     assert set(cited) <= set(listed)
