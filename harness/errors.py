@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+_MOST_LISTED = 8
+_EXAMPLES = 5
+
 
 class HarnessError(Exception):
     """Base of every error whose message is meant for the user."""
@@ -17,12 +20,15 @@ class SimulationError(HarnessError):
 
 
 class UnsupportedError(HarnessError):
-    """The card uses something that the twin lacks."""
+    """The card uses something that the native model lacks."""
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known words, or all of them if they are few."""
     words = list(known)
-    if near := get_close_matches(word, words, n=1):
+    near = get_close_matches(word, words, n=1)
+    if near:
         return f"Did you mean '{near[0]}'?"
-    return f"Use one of: {', '.join(words)}." if len(words) <= 30 else "Check its spelling."
+    if len(words) <= _MOST_LISTED:
+        return f"Use one of: {', '.join(words)}."
+    return f"Check its spelling. There are {len(words)} choices, such as {', '.join(words[:_EXAMPLES])}."
