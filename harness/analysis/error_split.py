@@ -1,4 +1,4 @@
-"""A card's error, split into the model's own and each transistor's scatter. docs/scatter.md has the method."""
+"""A card's error, split into model error and device-to-device variation. docs/methods/mismatch.md has the method."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -18,19 +18,19 @@ from harness.quality.skews import typical_skews
 
 _POINTS_PER_DEVICE = 150
 _STEPS = 4
-# As a share of the current. It keeps the priors in play where offsets explain everything.
+# As a fraction of the current. It keeps the priors effective where offsets explain everything.
 _LEAST_MODEL_ERROR = 1e-3
-# The sigma of the length of a gate that is as wide as the shortest is long, as a share of that length. Edge
+# The sigma of the length of a gate that is as wide as the shortest is long, as a fraction of that length. Edge
 # roughness averages out along a wider one.
-_LENGTH_SCATTER = 0.02
+_LENGTH_SIGMA = 0.02
 # Relative to the length.
 _LENGTH_STEP = 1e-3
-# In sigmas. An offset beyond this would be the card's error, and not scatter.
+# In sigmas. An offset beyond this would be the card's error, and not variation.
 _FARTHEST = 4.0
-# In model errors. A miss beyond this counts by its size, and not by its square.
+# In model errors. A residual beyond this counts linearly, and not by its square.
 _SOFT_FROM = 3.0
-# Offsets that take less than this share off the error show no scatter.
-_LEAST_SHARE = 0.03
+# If the offsets reduce the error by less than this fraction, the data shows no variation.
+_LEAST_REDUCTION = 0.03
 _LEAST_CURRENT = 1e-30
 
 
@@ -64,14 +64,14 @@ class Scatter:
 
     @property
     def split(self) -> str:
-        if self.model_pct > (1 - _LEAST_SHARE) * self.total_pct:
+        if self.model_pct > (1 - _LEAST_REDUCTION) * self.total_pct:
             return (
-                f"The median strong_pct of {self.total_pct:.3g} is the model's own error: a threshold, mobility and "
-                "length offset for each transistor take next to nothing off it."
+                f"The median strong_pct of {self.total_pct:.3g} is model error, not device-to-device variation: "
+                "a threshold, mobility and length offset for each transistor hardly reduces it."
             )
         return (
             f"With a threshold, mobility and length offset for each transistor, the median strong_pct of "
-            f"{self.total_pct:.3g} becomes {self.model_pct:.3g}, which is the model's own error."
+            f"{self.total_pct:.3g} becomes {self.model_pct:.3g}. That remainder is model error."
         )
 
     def summary(self) -> list[str]:
@@ -128,7 +128,7 @@ def _sigmas(sweeps: Sweeps, transistors: Sequence[Device]) -> np.ndarray:
         [
             [
                 *usual_offsets(sweeps.vdd, each.w * each.l * each.m),
-                _LENGTH_SCATTER * shortest * min(np.sqrt(shortest / (each.w * each.m)), 1.0),
+                _LENGTH_SIGMA * shortest * min(np.sqrt(shortest / (each.w * each.m)), 1.0),
             ]
             for each in transistors
         ]
@@ -136,41 +136,44 @@ def _sigmas(sweeps: Sweeps, transistors: Sequence[Device]) -> np.ndarray:
     if len({each.die for each in transistors}) == 1:
         return on_one_die
     skews = typical_skews(shortest, shortest)
-    # Those are three sigma of a process, from die to die.
+    # The typical skews are three sigma of the variation from die to die.
     return np.hypot(on_one_die, np.array([skews["flat_band"], skews["mobility"], skews["l"]]) / 3)
 
 
 def _with_offsets(card: Card, engine: Engine, points: BiasPoints, offsets: np.ndarray) -> np.ndarray:
-    """Magnitudes. The offsets move the gate voltage, the current and the length, and so suit any card."""
+    """|Id| with the offsets. They act on the gate voltage, the current and the length, and so suit any card."""
     threshold, mobility, length = offsets.T
     moved = replace(points, vg=points.vg - card.polarity * threshold, l=points.l + length)
     return card.polarity * currents(engine, card, moved) * (1 + mobility)
 
 
 def _fitted_offsets(card: Card, sweeps: Sweeps, engine: Engine, owner: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
-    """By Gauss-Newton steps. Transistors are independent, so one simulation moves an offset of them all."""
+    """Fit by Gauss-Newton steps. The transistors are independent, so one simulation gives a derivative for all."""
     rows = np.concatenate([sampled_rows(sweeps, device, _POINTS_PER_DEVICE) for device in sweeps.devices])
     points, owner = sweeps.points[rows], owner[rows]
     weights = log_weights(sweeps.strong[rows])
-    shares = INDEPENDENT_POINTS / np.bincount(owner)[owner]
+    point_weights = INDEPENDENT_POINTS / np.bincount(owner)[owner]
 
-    def misses(offsets: np.ndarray) -> np.ndarray:
+    def residuals_with(offsets: np.ndarray) -> np.ndarray:
         simulated = np.maximum(_with_offsets(card, engine, points, offsets), _LEAST_CURRENT)
         return weights * np.log(simulated / sweeps.current[rows])
 
     in_sigmas = np.zeros_like(sigmas)
     for _ in range(_STEPS):
-        offsets, step = (in_sigmas * sigmas)[owner], _LENGTH_STEP * points.l
-        miss = misses(offsets)
-        by_threshold = (misses(offsets + np.array([GATE_STEP, 0, 0])) - miss) / GATE_STEP
-        by_length = (misses(offsets + np.outer(step, [0, 0, 1])) - miss) / step
+        offsets = (in_sigmas * sigmas)[owner]
+        step = _LENGTH_STEP * points.l
+        residuals = residuals_with(offsets)
+        by_threshold = (residuals_with(offsets + np.array([GATE_STEP, 0, 0])) - residuals) / GATE_STEP
+        by_length = (residuals_with(offsets + np.outer(step, [0, 0, 1])) - residuals) / step
         slopes = np.column_stack([by_threshold, weights / (1 + offsets[:, 1]), by_length]) * sigmas[owner]
-        # What is still missed stands for the model's error, which is what the priors are weighed against.
-        error = max(SIGMA_PER_MEDIAN * float(np.median(np.abs(miss))), _LEAST_MODEL_ERROR)
+        # The remaining residuals estimate the model error, against which the priors are weighed.
+        error = max(SIGMA_PER_MEDIAN * float(np.median(np.abs(residuals))), _LEAST_MODEL_ERROR)
         # Soft L1, so that a region which the model cannot follow does not set the offsets.
-        weighted = slopes * (shares / error**2 / np.hypot(1, miss / (_SOFT_FROM * error)))[:, None]
-        for number, now in enumerate(in_sigmas):
+        weighted = slopes * (point_weights / error**2 / np.hypot(1, residuals / (_SOFT_FROM * error)))[:, None]
+        for number, current_offsets in enumerate(in_sigmas):
             own = owner == number
-            now -= np.linalg.solve(weighted[own].T @ slopes[own] + np.eye(3), miss[own] @ weighted[own] + now)
+            current_offsets -= np.linalg.solve(
+                weighted[own].T @ slopes[own] + np.eye(3), residuals[own] @ weighted[own] + current_offsets
+            )
         in_sigmas = np.clip(in_sigmas, -_FARTHEST, _FARTHEST)
     return in_sigmas * sigmas

@@ -1,6 +1,7 @@
-"""Pelgrom's coefficients from the measured transistors. docs/scatter.md has the method.
+"""Pelgrom's coefficients from the measured transistors. docs/methods/mismatch.md has the method.
 
-No card takes part. One with many size terms has absorbed an unknown share of the scatter, and added errors of its own.
+No card is used. One with many L/W/P coefficients has absorbed an unknown part of the device-to-device variation, and
+has added errors of its own.
 """
 
 from collections import Counter
@@ -17,15 +18,15 @@ from harness.measurements.sweeps import Sweeps
 
 # For each coefficient: the factor from SI to the customary unit, and that unit.
 UNITS = {"avt": (1e9, "mV·µm"), "abeta": (1e8, "%·µm")}
-# An estimate that is less certain than this share of itself is no better than the rule of thumb.
+# An estimate that is less certain than this fraction of itself is no better than the rule of thumb.
 _WORST_UNCERTAINTY = 0.4
 # Fewer degrees of freedom cannot reach that.
 _LEAST_FREEDOM = 6
-# Only over this ratio of areas can mismatch be told from scatter that does not shrink.
+# Only over this ratio of areas can mismatch be told from variation that does not depend on area.
 _LEAST_AREA_RATIO = 4
-# In usual sigmas: replicates that scatter by more than this were not drawn alike.
+# In typical sigmas. Replicates that differ by more than this do not have the same layout.
 _FAR_BEYOND = 4
-# With fewer sizes a trend cannot be told from scatter: on one die, and where several dies repeat them.
+# The fewest sizes that separate a trend from random variation: on one die, and where several dies repeat them.
 _LEAST_SIZES = 15
 _LEAST_SIZES_ON_DIES = 4
 # These give an estimate to about 7 %, and the work grows with the square of their number.
@@ -45,6 +46,7 @@ class Coefficient:
     at_most: float
     """With a probability of 95 %. It is there even if the data shows no value."""
     strays: tuple[str, ...] = ()
+    """The transistors that were left out as outliers."""
 
 
 @dataclass(frozen=True)
@@ -59,15 +61,17 @@ class Pelgrom:
 
     @property
     def coefficients(self) -> dict[str, Coefficient]:
-        return {name: each for name in UNITS if (each := getattr(self, name))}
+        both = {"avt": self.avt, "abeta": self.abeta}
+        return {name: each for name, each in both.items() if each}
 
     def summary(self) -> list[str]:
         if self.why_not:
             return [f"Mismatch was not estimated: {self.why_not}."]
         figures = ", ".join(f"{name} {_in_words(name, each)}" for name, each in self.coefficients.items())
         lines = [f"Mismatch of a pair, from {self._source}: {figures}."]
-        if strays := dict.fromkeys(label for each in self.coefficients.values() for label in each.strays):
-            lines.append(f"Left out of that as strays: {'; '.join(strays)}.")
+        outliers = dict.fromkeys(label for each in self.coefficients.values() for label in each.strays)
+        if outliers:
+            lines.append(f"Left out of that estimate as outliers: {'; '.join(outliers)}.")
         return lines
 
     def header(self) -> list[str]:
@@ -88,18 +92,19 @@ class Pelgrom:
 
 
 def usual_scatter(vdd: float) -> dict[str, Usual]:
-    """Besides the rules of thumb: a die varies by some 3 mV and 1 %, and sizes and strays differ by 50 mV and 10 %."""
+    """The rules of thumb. Also, a die varies by about 3 mV and 1 %, and sizes and outliers by 50 mV and 10 %."""
     return {"avt": Usual(AVT_PER_VOLT * vdd, 3e-3, 0.05, 0.05), "abeta": Usual(ABETA, 0.01, 0.1, 0.1)}
 
 
 def estimate_pelgrom(sweeps: Sweeps) -> Pelgrom:
-    """From replicates if they suffice, and otherwise from the scatter of many sizes about a smooth trend."""
-    if not (found := tangents(sweeps)):
+    """From replicates if they suffice, and otherwise from the deviations of many sizes from a smooth trend."""
+    found = tangents(sweeps)
+    if not found:
         return Pelgrom(why_not="it needs transfer curves at low Vds that pass the peak of gm")
     usual = usual_scatter(sweeps.vdd)
     if any(_is_layout_series(group, usual["avt"]) for group in _replicates(found)):
-        return Pelgrom(why_not="transistors of one size differ far beyond it, most likely by their layouts")
-    estimates = [each for method in (_from_replicates, _from_trend) if (each := method(found, usual))]
+        return Pelgrom(why_not="transistors of one size differ by far more than mismatch, most likely by their layouts")
+    estimates = [each for each in (_from_replicates(found, usual), _from_trend(found, usual)) if each]
     if not estimates:
         return Pelgrom(
             why_not="it needs four transistors each of a small and a large size on one die, "
@@ -109,7 +114,7 @@ def estimate_pelgrom(sweeps: Sweeps) -> Pelgrom:
 
 
 def _replicates(found: Sequence[Tangent]) -> list[list[Tangent]]:
-    """Groups of transistors that were drawn alike, on one die."""
+    """Groups of transistors with the same geometry, on one die."""
     groups: dict[tuple, list[Tangent]] = {}
     for each in found:
         groups.setdefault((each.device.die, each.device.geometry), []).append(each)
@@ -117,8 +122,9 @@ def _replicates(found: Sequence[Tangent]) -> list[list[Tangent]]:
 
 
 def _is_layout_series(group: Sequence[Tangent], usual: Usual) -> bool:
-    """Whether the thresholds are too far apart for mismatch, even without the farthest, which may be a stray."""
-    thresholds, device = np.array([each.threshold for each in group]), group[0].device
+    """Whether the thresholds are too far apart for mismatch, even without the farthest, which may be an outlier."""
+    thresholds = np.array([each.threshold for each in group])
+    device = group[0].device
     rest = np.delete(thresholds, np.abs(thresholds - np.median(thresholds)).argmax())
     return len(rest) > 1 and bool(np.std(rest, ddof=1) > _FAR_BEYOND * usual.sigma(device.w * device.l * device.m))
 
@@ -126,7 +132,7 @@ def _is_layout_series(group: Sequence[Tangent], usual: Usual) -> bool:
 def _from_replicates(found: Sequence[Tangent], usual: dict[str, Usual]) -> Pelgrom | None:
     """Only the differences within each group count."""
     alike = _replicates(found)
-    # Two of each group first, then the third of each, so that a limit leaves every size its share.
+    # Two of each group first, then the third of each, so that the limit on their number drops no size.
     ranked = sorted(((max(rank, 1), each) for group in alike for rank, each in enumerate(group)), key=lambda x: x[0])
     chosen = [each for _, each in ranked[:_MOST_TRANSISTORS]]
     effects = _indicators([(each.device.die, each.device.geometry) for each in chosen])
@@ -134,12 +140,13 @@ def _from_replicates(found: Sequence[Tangent], usual: dict[str, Usual]) -> Pelgr
 
 
 def _from_trend(found: Sequence[Tangent], usual: dict[str, Usual]) -> Pelgrom | None:
-    """Each die has a level and a smooth trend of its own. Other layouts and arrays lie off that trend, and are left."""
+    """Each die has its own mean and smooth trend. Other layouts and arrays lie off that trend, and are not used."""
     styles = [(each.device.m, *each.device.details.items()) for each in found]
     commonest = Counter(styles).most_common(1)[0][0]
     alike = (each for each, style in zip(found, styles, strict=True) if style == commonest)
     chosen = sorted(alike, key=lambda each: each.device.die or "")[:_MOST_TRANSISTORS]
-    sizes, dies = [each.device.size for each in chosen], _indicators([each.device.die for each in chosen])
+    sizes = [each.device.size for each in chosen]
+    dies = _indicators([each.device.die for each in chosen])
     # Size effects grow towards the least width and length, and fade as their reciprocals do.
     narrow, short = (np.min(sizes, axis=0) / sizes).T
     by_size = _indicators(sizes)
@@ -164,10 +171,10 @@ def _estimate(
 
     def coefficient(name: str, values: list[float]) -> Coefficient:
         law = area_law(np.array(values), areas, effects, trend, usual[name])
-        strays = tuple(chosen[index].device.label for index in law.strays)
+        outliers = tuple(chosen[index].device.label for index in law.strays)
         if law.uncertainty > _WORST_UNCERTAINTY * law.coefficient:
-            return Coefficient(None, None, law.upper, strays)
-        return Coefficient(law.coefficient, law.uncertainty, law.upper, strays)
+            return Coefficient(None, None, law.upper, outliers)
+        return Coefficient(law.coefficient, law.uncertainty, law.upper, outliers)
 
     avt = coefficient("avt", [each.threshold for each in chosen])
     return Pelgrom(avt, coefficient("abeta", [each.log_beta for each in chosen]), basis, len(chosen))

@@ -1,14 +1,14 @@
 """Which parameters the data determines: the ±10 % table and the Hessian of Rykken et al. (1985)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from harness._util.summaries import Brief, Summarised, counted, figure
+from harness._util.summaries import Brief, Summarised, counted, figure, some
 from harness.analysis.sampling import GOLDEN
 from harness.cards.card import Card
 from harness.cards.engine import Engine, Simulator, unwrap
@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 # Among columns of unit length, a singular value below this is zero but for rounding.
 _SINGULAR = 1e-7
 _STRONG_CORRELATION = 0.99
-_MOST_PAIRS = 8
-# More points than this add time but no knowledge. Whole curves are taken, from all devices.
+_MOST_PAIRS = 3
+# More points than this add time but no information. Whole curves are taken, from all devices.
 _MOST_POINTS = 6000
 _DIFFERENCE_STEP = 1e-4
 _FACTORS = (0.9, 1.1)
@@ -64,15 +64,17 @@ def identify(
     names = np.array(labels)
     findings = list(_inseparable(unit[:, active], lengths[active], names[active]))
     if not active.all():
+        # Listed in full, since no table marks these.
         findings.append(f"No effect on this data, or zero: {', '.join(names[~active])}.")
-    if (vague := errors > 1).any():
-        findings.append(f"Standard error larger than the value: {', '.join(names[vague])}.")
+    uncertain = names[errors > 1].tolist()
+    if uncertain:
+        findings.append(f"Standard error larger than the value: {some(uncertain)}.")
     strength = np.triu(np.nan_to_num(np.abs(correlations)), k=1)
     pairs = sorted(zip(*np.nonzero(strength > _STRONG_CORRELATION), strict=True), key=lambda pair: -strength[pair])
     if pairs:
         listed = "; ".join(f"{names[a]} and {names[b]} ({correlations[a, b]:+.3f})" for a, b in pairs[:_MOST_PAIRS])
         more = f"; and {len(pairs) - _MOST_PAIRS} more pairs" if len(pairs) > _MOST_PAIRS else ""
-        findings.append(f"Hard to tell apart, with their correlation: {listed}{more}.")
+        findings.append(f"Strongly correlated: {listed}{more}.")
     return Identifiability(2 * singular**2, vectors, errors, correlations, tuple(findings))
 
 
@@ -88,8 +90,7 @@ def _covariance(unit: np.ndarray, free: np.ndarray) -> np.ndarray:
 
 
 def _noise_variance(residuals: np.ndarray, parameters: int) -> float:
-    """Inflated for the correlation of neighbouring residuals: a model's error is smooth, so points are not
-    independent."""
+    """The residuals' variance, inflated for their autocorrelation, since a model's error is smooth along a curve."""
     total = float(residuals @ residuals)
     lag = float(np.clip(residuals[1:] @ residuals[:-1] / total, 0.0, 0.99)) if total else 0.0
     return total / max(len(residuals) - parameters, 1) * (1 + lag) / (1 - lag)
@@ -121,6 +122,7 @@ class Response:
     x: np.ndarray
     measured: np.ndarray
     model: tuple[np.ndarray, np.ndarray, np.ndarray]
+    size_and_temperature: str = ""
 
 
 @dataclass(frozen=True)
@@ -140,13 +142,13 @@ class Sensitivity(Summarised):
     """Which of a card's parameters the data determines.
 
     Attributes:
-        findings: What follows from the rest, as sentences.
+        findings: The conclusions, as sentences.
         parameters: Each with `name`, `value`, `standard_error`, `at_bound`, and as `rms_low` and `rms_high` the error
             in % at 0.9 and at 1.1 times the value.
-        ranked: The same, from the one that matters most.
-        rms: The RMS error of the card as it is in strong inversion, in %.
+        ranked: The same parameters, with the most influential first.
+        rms: The RMS error of the unchanged card in strong inversion, in %.
         points: How many measured points were used.
-        eigenvalues: Of the Hessian in relative changes of the parameters, from the largest.
+        eigenvalues: Those of the Hessian in relative changes of the parameters, largest first.
         eigenvectors: A row for each eigenvalue, and a column for each parameter.
         correlations: Between the parameters' errors, in the order of `parameters`.
         responses: For each parameter, the curve on which it acts most.
@@ -185,28 +187,29 @@ class Sensitivity(Summarised):
         }
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each parameter, from the one that matters most."""
+        """A row for each parameter, with the most influential first."""
         numbers = dict.fromkeys(("rms_low", "rms_high", "standard_error"), float)
         return pd.DataFrame(map(asdict, self.ranked)).astype(numbers).set_index("name")
 
     def plot(self) -> "Figure":
         """A matplotlib figure of the parameters that matter most: the error when each moves, and their correlations."""
-
         return figure("sensitivity_plot", self)
 
     def _brief(self) -> Brief:
         title = f"Sensitivity of {counted(len(self.parameters), 'parameter')}, over {counted(self.points, 'point')}"
-        ranked = f"From the one that matters most: {' '.join(each.name for each in self.ranked)}"
+        ranked = f"Most influential: {some([each.name for each in self.ranked])}"
         return Brief(title, [ranked, *self.findings], {"Parameters": self.to_frame()})
 
 
 def analyse(
     card: Card, sweeps: Sweeps, names: Sequence[str], engine: Engine, fixed: Collection[str] = ()
 ) -> Sensitivity:
-    """Standard errors take the `fixed` names as known, though they count for everything else."""
+    """The standard errors treat the `fixed` parameters as known. All other results include them."""
     curves = _sample(sweeps)
     rows = np.concatenate([curve.rows for _, curve in curves])
-    points, measured, strong = sweeps.points[rows], sweeps.polarity * sweeps.current[rows], sweeps.strong[rows]
+    points = sweeps.points[rows]
+    measured = sweeps.polarity * sweeps.current[rows]
+    strong = sweeps.strong[rows]
     simulate = engine.prepare(points)
     nominal = unwrap(simulate([card])[0])
     moved = simulate([card.scaled(name, factor) for name in names for factor in _FACTORS])
@@ -229,14 +232,16 @@ def analyse(
     responses: dict[str, Response] = {}
     for index, name in enumerate(names):
         low, high = moved[2 * index : 2 * index + 2]
-        value, relative = card.models[0].get(name, 0.0), known.relative_errors[index]
+        value = card.models[0].get(name, 0.0)
+        relative = known.relative_errors[index]
         error_bar = None if np.isnan(relative) else float(relative * abs(value))
         parameters.append(ParameterSensitivity(name, value, error(low), error(high), error_bar, _at_bound(card, name)))
         if isinstance(low, np.ndarray) and isinstance(high, np.ndarray):
             responses |= _response(name, sweeps, curves, strong, (low, nominal, high))
     findings = list(known.findings)
-    if bounded := [each.name for each in parameters if each.at_bound]:
-        findings.append(f"On a bound, so held there and not by the data: {', '.join(bounded)}.")
+    bounded = [each.name for each in parameters if each.at_bound]
+    if bounded:
+        findings.append(f"On a bound, so set by the bound and not by the data: {some(bounded)}.")
     matrices = known.eigenvalues, known.eigenvectors, known.correlations
     return Sensitivity(error(nominal), len(rows), tuple(parameters), *matrices, tuple(findings), responses)
 
@@ -248,14 +253,14 @@ def _sample(sweeps: Sweeps) -> list[tuple[Device, Curve]]:
         for curve in device.curves
         if sweeps.above_leakage[curve.rows].any()
     ]
-    share = _MOST_POINTS / sum(len(curve.rows) for _, curve in curves)
-    # Steps of the golden ratio cannot fall in with the period of the biases.
-    return [each for index, each in enumerate(curves) if index * GOLDEN % 1 < share]
+    fraction = _MOST_POINTS / sum(len(curve.rows) for _, curve in curves)
+    # Steps of the golden ratio cannot alias with the repeating pattern of the biases.
+    return [each for index, each in enumerate(curves) if index * GOLDEN % 1 < fraction]
 
 
-def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, on_twin: bool) -> np.ndarray:
+def _slopes(card: Card, names: Sequence[str], points: BiasPoints, simulate: Simulator, is_native: bool) -> np.ndarray:
     """The change of each current for a relative change of each parameter."""
-    if on_twin and is_differentiable(card) and not card.bins:
+    if is_native and is_differentiable(card) and not card.bins:
         return derivatives(card, names, points)[1] * np.array([[card.parameters[name]] for name in names])
     outcomes = simulate([card.scaled(name, 1 + sign * _DIFFERENCE_STEP) for name in names for sign in (1, -1)])
     return np.array(
@@ -282,13 +287,15 @@ def _response(
     starts = np.cumsum([0, *(len(curve.rows) for _, curve in curves)])
     change = np.maximum.reduceat(np.abs(models[2] - models[0]) * strong, starts[:-1])
     visible = change / np.maximum.reduceat(np.abs(models[1]) + 1e-30, starts[:-1])
-    # Of the curves that reach well into strong inversion, for a barely conducting one exaggerates every effect.
+    # Curves in strong inversion are preferred, since one that barely conducts exaggerates every effect.
     index = int(np.argmax(visible * np.add.reduceat(strong.astype(float), starts[:-1]) / np.diff(starts)))
     device, curve = curves[index]
     if curve.swept is None or not visible[index]:
         return {}
     low, nominal, high = (sweeps.polarity * each[starts[index] : starts[index + 1]] for each in models)
-    return {name: Response(device.label, curve.swept, curve.x, sweeps.current[curve.rows], (low, nominal, high))}
+    measured = sweeps.current[curve.rows]
+    unnamed = replace(device, name="", die=None)
+    return {name: Response(device.label, curve.swept, curve.x, measured, (low, nominal, high), unnamed.label)}
 
 
 @dataclass(frozen=True)
@@ -307,7 +314,8 @@ def estimates(card: Card, origins: Mapping[str, str], sensitivity: Sensitivity |
     examined = {each.name: each for each in sensitivity.parameters} if sensitivity else {}
     found = []
     for name, value in card.parameters.items():
-        row, each = card.definition.parameters.get(name), examined.get(name)
+        row = card.definition.parameters.get(name)
+        each = examined.get(name)
         described = (row.unit, row.meaning) if row else ("", "")
         certainty = (each.standard_error, each.at_bound) if each else (None, False)
         found.append(Estimate(name, value, *described, origins.get(name, "setting"), *certainty))

@@ -1,4 +1,4 @@
-"""Moving a card by physical process parameters."""
+"""Skewing a card: shifting its parameters as a change in the fabrication process would."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,7 +7,7 @@ from harness._util.expressions import evaluate
 from harness.cards.card import Card
 from harness.native.engine import with_defaults
 
-# Both polarities are made in the same steps of these three.
+# n- and p-channel devices share these three, since the same process steps set them for both.
 SHARED = ("tox", "l", "w")
 OWN = ("doping", "flat_band", "mobility")
 UNITS = {"tox": "", "l": "m", "w": "m", "doping": "", "flat_band": "V", "mobility": ""}
@@ -16,12 +16,12 @@ FASTER = {"tox": -1, "l": -1, "w": 1, "doping": -1, "flat_band": -1, "mobility":
 
 
 def typical_skews(w: float, l: float) -> dict[str, float]:
-    """Ordinary three-sigma spreads for a process whose smallest sizes are near these."""
+    """Typical three-sigma spreads for a process whose smallest sizes are near these."""
     return {"tox": 0.04, "l": 0.05 * l, "w": 0.05 * min(w, 2 * l), "doping": 0.1, "flat_band": 0.03, "mobility": 0.05}
 
 
 def pinned(card: Card) -> Card:
-    """The same model, with everything that a skew moves stated, so that nothing is derived from it a second time."""
+    """The same model, with every parameter that a skew shifts stated, so that ngspice does not derive it again."""
     family = card.definition
     explicit = [*family.explicit, *(name for skew in family.older_skews for name in _stated_for(card, skew))]
     models = []
@@ -32,13 +32,13 @@ def pinned(card: Card) -> Card:
 
 
 def _stated_for(card: Card, skew: str) -> list[str]:
-    """The size offsets that stand in, where the card's version lacks those that the skew would move."""
+    """The size offsets to shift instead, if the card's model version lacks those that the skew usually shifts."""
     older = card.definition.older_skews[skew]
     return older.get("explicit", []) if older["needs"] in card.definition.ignored_by(card.version or "") else []
 
 
 def skewed(card: Card, skews: Mapping[str, float]) -> Card:
-    """A pinned card after the skews that its family has."""
+    """Apply to a card from `pinned` those skews that its family supports."""
     models = card.models
     for name, amount in skews.items():
         moves = card.definition.moves(name, card.version) if amount else {}

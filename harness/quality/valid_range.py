@@ -17,15 +17,17 @@ from harness.native.engine import with_defaults
 
 # In °C, for a card that states no range.
 USUAL_TEMPERATURES = (-40.0, 125.0)
-# A drain that was taken within this factor of the gate counts as taken to the supply.
+# If the highest Vds is within this factor of the highest Vgs, both count as the supply voltage.
 _SAME_SUPPLY = 1.15
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
 _LARGEST_UNSTATED = 20e-6
 # In V/m. A little under the usual field, so that a card is not failed at a supply that its process never had.
 _ASSUMED_FIELD = 4.5e8
+# A transistor that never turns on cannot be judged, so the supply is at least this many times the threshold.
 _SUPPLY_OVER_THRESHOLD = 1.5
-# Oxides stopped thinning while gates went on shrinking. Below each thickness, the gate length that goes with it.
+# Gate length kept in proportion to the oxide down to 90 nm, and then shrank faster. Each pair is an oxide thickness
+# and the gate length of processes with a thinner oxide than that.
 _THIN_OXIDE_NODES = ((1.5e-9, 45e-9), (1.95e-9, 65e-9))
 
 
@@ -48,14 +50,19 @@ class Place:
         layout = (float(points.detail(name)[row]) for name in ("sa", "sb"))
         return cls(float(points.w[row]), float(points.l[row]), float(points.temp[row]), *volts, *layout)
 
-    def __str__(self) -> str:
-        bias = f"{self.temp:g} °C, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V"
+    @property
+    def size_and_temperature(self) -> str:
+        temperature = f"{self.temp:g} °C"
         if not self.w:
-            return bias
+            return temperature
         size = f"W/L {self.w * 1e6:.4g}/{self.l * 1e6:.4g} µm"
         if self.sa:
             size += f", sa {self.sa * 1e6:.3g} µm, sb {self.sb * 1e6:.3g} µm"
-        return f"{size}, {bias}, Vbs {self.vbs:.3g} V"
+        return f"{size}, {temperature}"
+
+    def __str__(self) -> str:
+        text = f"{self.size_and_temperature}, Vgs {self.vgs:.3g} V, Vds {self.vds:.3g} V"
+        return f"{text}, Vbs {self.vbs:.3g} V" if self.w else text
 
 
 def span_of(values: np.ndarray) -> Span:
@@ -75,7 +82,7 @@ def measured_range(sweeps: Sweeps) -> ValidRange:
 
 
 def usual_range(card: Card) -> ValidRange:
-    """For a card that states none: its own limits on size, and otherwise what suits its oxide and threshold."""
+    """The range assumed for a card that states none, from its size limits, its oxide and its threshold."""
     models = card.models
     tox = models[0].get(card.definition.oxide) or card.definition.parameters[card.definition.oxide].default
     by_oxide = float(np.clip(round(tox * _ASSUMED_FIELD, 1), 1.0, 5.0))
@@ -86,21 +93,21 @@ def usual_range(card: Card) -> ValidRange:
     return ValidRange(widths, _limits(models, "l", shortest), USUAL_TEMPERATURES, vdd, by_oxide)
 
 
-def was_measured(card: Card, domain: ValidRange) -> bool:
+def was_measured(card: Card, valid_range: ValidRange) -> bool:
     """Whether the card's header says that it was fitted at the range's temperatures."""
     stated = card.metadata.valid
-    return stated is not None and stated.temp[0] <= domain.temp[0] and domain.temp[1] <= stated.temp[1]
+    return stated is not None and stated.temp[0] <= valid_range.temp[0] and valid_range.temp[1] <= stated.temp[1]
 
 
-def sample_sizes(card: Card, domain: ValidRange, per_side: int) -> list[Span]:
+def sample_sizes(card: Card, valid_range: ValidRange, per_side: int) -> list[Span]:
     """A geometric grid of (W, L); for a binned card, the middle of each bin in the range instead."""
     if not card.bins:
-        return domain.size_grid(per_side)
+        return valid_range.size_grid(per_side)
     middles = []
     for values in card.bins:
         (w0, w1), (l0, l1) = (
             (max(values[f"{side}min"], span[0]), min(values[f"{side}max"], span[1]))
-            for side, span in (("w", domain.w), ("l", domain.l))
+            for side, span in (("w", valid_range.w), ("l", valid_range.l))
         )
         if w0 <= w1 and l0 <= l1:
             middles.append((float(np.sqrt(w0 * w1)), float(np.sqrt(l0 * l1))))
@@ -109,18 +116,18 @@ def sample_sizes(card: Card, domain: ValidRange, per_side: int) -> list[Span]:
     return list(dict.fromkeys(middles))
 
 
-def sample_layouts(card: Card, domain: ValidRange) -> list[Span]:
-    """(sa, sb) without layout values, then at both ends of their range if the card follows them."""
-    if not (domain.sa and domain.sb and takes(card.family, "sa")):
+def sample_layouts(card: Card, valid_range: ValidRange) -> list[Span]:
+    """(sa, sb) without layout values, then at both ends of their range if the card models stress."""
+    if not (valid_range.sa and valid_range.sb and takes(card.family, "sa")):
         return [(0.0, 0.0)]
-    return [(0.0, 0.0), *dict.fromkeys(zip(domain.sa, domain.sb, strict=True))]
+    return [(0.0, 0.0), *dict.fromkeys(zip(valid_range.sa, valid_range.sb, strict=True))]
 
 
-def sample_transistors(card: Card, domain: ValidRange, per_side: int) -> np.ndarray:
+def sample_transistors(card: Card, valid_range: ValidRange, per_side: int) -> np.ndarray:
     """Rows of W, L, sa and sb: the grid of sizes, and a coarser one for each end of the layout's range."""
-    plain, *stressed = sample_layouts(card, domain)
-    rows = [(*size, *plain) for size in sample_sizes(card, domain, per_side)]
-    rows += [(*size, *layout) for layout in stressed for size in sample_sizes(card, domain, min(per_side, 3))]
+    plain, *stressed = sample_layouts(card, valid_range)
+    rows = [(*size, *plain) for size in sample_sizes(card, valid_range, per_side)]
+    rows += [(*size, *layout) for layout in stressed for size in sample_sizes(card, valid_range, min(per_side, 3))]
     return np.array(rows)
 
 
@@ -136,14 +143,14 @@ def _limits(models: list[dict[str, float]], side: str, usual: float) -> Span:
 
 
 def threshold_of(card: Card) -> float:
-    """Of a large device, and positive if it is off at zero gate voltage. Of bins, the longest and widest speaks."""
+    """The threshold of a large device, positive for enhancement mode. A binned card's largest bin is used."""
     family = card.definition
     if "threshold" not in family.physics:
         return 0.0
     model = max(card.models, key=lambda each: (each.get("lmax", 0.0), each.get("wmax", 0.0)))
     with np.errstate(all="ignore"):
         known = with_defaults(Card(card.family, card.polarity, model)) | {"polarity": card.polarity}
-    # In a bin with size terms, the plain value may be far from that of any real size.
+    # In a bin with L/W/P coefficients, the base value may be far from that of any real size.
     names = names_in(family.physics["threshold"])
     if card.bins and any(model.get(prefix + name) for name in names for prefix in SIZE_PREFIXES):
         return 0.0

@@ -1,4 +1,4 @@
-"""ngspice against the native model: proof that simulator and card mean what we think."""
+"""Comparing ngspice with the native model, to confirm that ngspice reads a card as the model's equations say."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -17,10 +17,10 @@ from harness.quality.valid_range import Place, sample_transistors
 
 TOLERANCE = limit("checks.verify_tolerance")
 _FLOOR_AMPS = limit("checks.verify_current_floor")
-_FLOOR_SHARE = limit("checks.verify_relative_floor")
-_SLOPE_SHARE = limit("checks.verify_slope_floor")
+_RELATIVE_FLOOR = limit("checks.verify_relative_floor")
+_SLOPE_FLOOR = limit("checks.verify_slope_floor")
 _ROUNDING = limit("checks.verify_rounding") * np.finfo(float).eps
-# Both engines are differenced with this step, so it adds no error of its own.
+# Slopes are differences over this step in both engines, so it adds no error of its own.
 _STEP_VOLTS = 0.02
 _SLOPES = {"gm": "vg", "gds": "vd", "gmb": "vb"}
 
@@ -36,7 +36,7 @@ class Difference:
 
 @dataclass(frozen=True, repr=False)
 class Verification(Summarised):
-    """ngspice against the native model, which is the same model written anew in NumPy.
+    """ngspice against the native model, which is an independent NumPy version of the same equations.
 
     Attributes:
         passed: Whether the worst difference is within the tolerance.
@@ -99,7 +99,7 @@ def cross_check(
     for index, quantity in enumerate(("id", *biases.slopes)):
         ours, theirs = (each[index] - each[0] if index else each[0] for each in (native_id, ngspice_id))
         # A slope is the difference of two currents, each good to ngspice's tolerance, and cannot be known better.
-        scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_SHARE * np.abs(ngspice_id[0]), floor))
+        scale = np.maximum(np.abs(theirs), np.maximum(_SLOPE_FLOOR * np.abs(ngspice_id[0]), floor))
         relative = np.abs(ours - theirs) / scale
         row = int(relative.argmax())
         unit = step if index else 1.0
@@ -111,11 +111,11 @@ def cross_check(
 def resolved_amps(points: BiasPoints, current: np.ndarray) -> np.ndarray:
     """For each point, the least current that ngspice gives to its full relative accuracy."""
     highest = pd.Series(np.abs(current)).groupby([points.w, points.l, points.m]).transform("max").to_numpy()
-    return np.maximum(_FLOOR_SHARE * highest, _FLOOR_AMPS * np.maximum(points.m, 1.0))
+    return np.maximum(_RELATIVE_FLOOR * highest, _FLOOR_AMPS * np.maximum(points.m, 1.0))
 
 
 def _resolved_in_series(card: Card, volts: float) -> float:
-    """The least current, in amperes, that ngspice gives to the tolerance through the card's least resistance."""
+    """The least current, in amperes, that ngspice gives to the tolerance through the card's smallest resistor."""
     least_resistance = getattr(NATIVE_MODELS.get(card.family), "least_resistance", lambda _: np.inf)
     return _ROUNDING * volts / min(map(least_resistance, card.models)) / TOLERANCE
 
@@ -130,12 +130,12 @@ def _without_networks(card: Card) -> tuple[Card, tuple[str, ...]]:
     return switched_off(card, used), (note,)
 
 
-def biases_over(card: Card, domain: ValidRange) -> Biases:
+def biases_over(card: Card, valid_range: ValidRange) -> Biases:
     """Over the sizes, layouts, temperatures and voltages of the range."""
     # Uneven fractions, so that no point sits exactly where a model switches between two formulas.
     vd, vb = np.array([(0.031, 0), (0.37, 0), (0.98, 0), (0.031, -0.93), (0.98, -0.47), (0.21, 0.05), (-0.29, -0.53)]).T
-    volts = card.polarity * domain.vdd
-    w, l, sa, sb = sample_transistors(card, domain, per_side=3).T[:, :, None, None, None]
+    volts = card.polarity * valid_range.vdd
+    w, l, sa, sb = sample_transistors(card, valid_range, per_side=3).T[:, :, None, None, None]
     points = BiasPoints.of(
         w=w,
         l=l,
@@ -145,9 +145,9 @@ def biases_over(card: Card, domain: ValidRange) -> Biases:
         as_=0.5e-6 * w,
         pd=2 * w + 1e-6,
         ps=2 * w + 1e-6,
-        temp=np.array(domain.temperatures)[:, None, None],
+        temp=np.array(valid_range.temperatures)[:, None, None],
         vd=volts * vd[:, None],
-        vb=volts * np.minimum(vb, 0.3 / domain.vdd)[:, None],
+        vb=volts * np.minimum(vb, 0.3 / valid_range.vdd)[:, None],
         vg=volts * np.linspace(-0.013, 0.99, 24),
     )
-    return Biases(points, tuple(_SLOPES), domain.vdd)
+    return Biases(points, tuple(_SLOPES), valid_range.vdd)

@@ -27,7 +27,7 @@ _LONG = 100e-6
 
 @dataclass(frozen=True)
 class RegionDeparture:
-    """The card's current over the model's, less one, in %. The figures are None if the model has no current there."""
+    """How far the card's current is from the model's, in %. The figures are None if the model gives no current."""
 
     region: str
     points: int
@@ -41,7 +41,7 @@ class Departure(Summarised):
     """Where a card's largest device departs from an analytic model with the same oxide, doping and mobility.
 
     Attributes:
-        regions: For each region of operation, the card's current over the model's, less one, as `median_pct` and
+        regions: For each region of operation, how far the card's current is from the model's, as `median_pct` and
             `worst_pct`.
         card: The card.
         model: The analytic model, as a `Card`.
@@ -81,10 +81,11 @@ class Departure(Summarised):
         return Brief(f"Departure of {self.card.name} from {self.model.family}", lines, {"Regions": self.to_frame()})
 
 
-def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) -> Departure:
-    w, l = (
-        (0.999 * domain.w[1], 0.999 * domain.l[1]) if card.bins else (min(domain.w[1], _LONG), min(domain.l[1], _LONG))
-    )
+def departure(card: Card, against: Family, valid_range: ValidRange, ngspice: Engine) -> Departure:
+    if card.bins:
+        w, l = 0.999 * valid_range.w[1], 0.999 * valid_range.l[1]
+    else:
+        w, l = min(valid_range.w[1], _LONG), min(valid_range.l[1], _LONG)
     values = card.models[int(card.bin_of(np.array([w]), np.array([l]))[0])]
     physics, threshold = _physics(Card(card.family, card.polarity, values, version=card.version))
     parameters = {
@@ -93,8 +94,8 @@ def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) 
     }
     model = Card(against.name, card.polarity, parameters)
 
-    vbs = np.unique([0.0, -domain.vbb / 2])[::-1]
-    vds, vgs = domain.vdd * np.linspace(0.025, 1, 20), domain.vdd * np.linspace(0, 1, 41)
+    vbs = np.unique([0.0, -valid_range.vbb / 2])[::-1]
+    vds, vgs = valid_range.vdd * np.linspace(0.025, 1, 20), valid_range.vdd * np.linspace(0, 1, 41)
     body, drain, gate = np.meshgrid(vbs, vds, vgs, indexing="ij")
     volts = {"vb": card.polarity * body, "vd": card.polarity * drain, "vg": card.polarity * gate}
     points = BiasPoints.of(w=w, l=l, temp=values.get("tnom", 27.0), **volts)
@@ -103,12 +104,13 @@ def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) 
 
     phi = physics["phi"]
     overdrive = (gate - threshold - physics["gamma"] * (np.sqrt(phi - body) - np.sqrt(phi))).ravel()
-    strong, pinched = overdrive >= _MODERATE[1], drain.ravel() > overdrive / (1 + physics["gamma"] / (2 * np.sqrt(phi)))
+    strong = overdrive >= _MODERATE[1]
+    saturated = drain.ravel() > overdrive / (1 + physics["gamma"] / (2 * np.sqrt(phi)))
     masks = {
         "weak inversion": overdrive < _MODERATE[0],
         "moderate inversion": (overdrive >= _MODERATE[0]) & ~strong,
-        "linear": strong & ~pinched,
-        "saturation": strong & pinched,
+        "linear": strong & ~saturated,
+        "saturation": strong & saturated,
     }
     regions = []
     for name, mask in masks.items():
@@ -130,8 +132,10 @@ def departure(card: Card, against: Family, domain: ValidRange, ngspice: Engine) 
 
 
 def _physics(card: Card) -> tuple[Mapping[str, float], float]:
-    """The doping is the one that the card's body factor implies, since that, not its nominal doping, sets its
-    currents."""
+    """The analytic model's parameters, and the threshold.
+
+    The doping is inferred from the card's body factor, since that sets the currents and the nominal doping does not.
+    """
     family = card.definition
     known = with_defaults(card)
     found = {

@@ -1,6 +1,7 @@
 """The figures that results hand to the caller, for a notebook or a script."""
 
 import io
+import math
 from collections.abc import Sequence
 from numbers import Integral
 
@@ -18,7 +19,7 @@ from harness.quality.checks.findings import CheckResult, by_rule
 from harness.quality.metrics.errors import Errors
 from harness.report.pages.check import draw_sketch
 from harness.report.pages.tables import draw_sizing, sizing_curves
-from harness.report.plots.axes import colour, fixed_at, label, style, terminal_labels
+from harness.report.plots.axes import colour, fixed_at, label, style, terminal_labels, thinned, voltage_names
 from harness.variation.result import CornerLibrary
 
 _PANEL_INCHES = (4.0, 3.0)
@@ -26,8 +27,6 @@ _MOST_DOTS = 60
 _MOST_BIASES_NAMED = 8
 _MOST_RULES = 9
 _MOST_PARAMETERS = 16
-
-
 _MOST_DEVICES = 12
 
 
@@ -60,22 +59,23 @@ def curves_plot(
             for column, (terminal, log_y) in enumerate(kinds):
                 axes = grid[row * len(kinds) + column]
                 _draw(axes, sweeps, device, terminal, log_y, simulated, left_out)
-                title, volts = device.label if column == 0 else "", gate if terminal == "vg" else drain
+                title = device.label if column == 0 else ""
+                volts = gate if terminal == "vg" else drain
                 label(axes, title, volts, amps, log_y=log_y and bool(axes.lines), prefixes=True)
                 if not axes.lines:
                     axes.set_axis_off()
                 elif not log_y and len(axes.get_legend_handles_labels()[1]) <= _MOST_BIASES_NAMED:
-                    other, held = (drain, sweeps.vds) if terminal == "vg" else (gate, sweeps.vgs)
-                    steps = [held[curve.rows].mean() for curve in device.sweeping(terminal)]
-                    caption = fixed_at(other.split()[0], steps) if steps else None
+                    stepped, fixed = ("vd", sweeps.vds) if terminal == "vg" else ("vg", sweeps.vgs)
+                    steps = [fixed[curve.rows].mean() for curve in device.sweeping(terminal)]
+                    caption = fixed_at(voltage_names(sweeps.polarity)[stepped], steps) if steps else None
                     axes.legend(loc="upper left", title=caption, title_fontsize="small", alignment="left")
         if simulated is not None:
-            figure.suptitle("Dots are measured, and lines are the card's")
+            figure.suptitle("Dots are measured, and lines are simulated")
     return figure
 
 
 def _swept(sweeps: Sweeps, device: Device) -> list[str]:
-    """For each curve. Scattered points are drawn against whichever voltage varies more."""
+    """The x axis of each curve. Points that form no sweep are drawn against whichever voltage varies more."""
     widest = "vg" if np.ptp(sweeps.vgs[device.rows]) > np.ptp(sweeps.vds[device.rows]) else "vd"
     return [curve.swept if curve.swept in ("vg", "vd") else widest for curve in device.curves]
 
@@ -94,13 +94,17 @@ def _draw(
 
     volts = sweeps.vgs if terminal == "vg" else sweeps.vds
     body = [round(float(sweeps.polarity * sweeps.vbs[curve.rows].mean()), 2) + 0.0 for curve in device.curves]
-    biases, named = sorted(set(body), key=abs), set()
+    biases = sorted(set(body), key=abs)
+    named = set()
     for curve, swept, vbs in zip(device.curves, _swept(sweeps, device), body, strict=True):
         if swept != terminal:
             continue
-        rows, ink = curve.rows, colour(biases.index(vbs))
-        dots = rows[:: -(-len(rows) // _MOST_DOTS)]
-        name = None if vbs in named else f"Vbs {vbs:g} V" if any(device.stated_size) else "measured"
+        rows = curve.rows
+        ink = colour(biases.index(vbs))
+        dots = thinned(rows, _MOST_DOTS)
+        name = None
+        if vbs not in named:
+            name = f"Vbs {vbs:g} V" if any(device.stated_size) else "measured"
         named.add(vbs)
         axes.plot(volts[dots], shown(sweeps.current[dots]), "o", color=ink, markersize=2.5, label=name)
         if simulated is not None:
@@ -110,8 +114,11 @@ def _draw(
         own = [
             curve.rows for curve, swept in zip(device.curves, _swept(sweeps, device), strict=True) if swept == terminal
         ]
-        if gone := [row for rows in own for row in rows[left_out[rows]]]:
-            axes.plot(volts[gone], shown(sweeps.current[gone]), "x", color="black", markersize=4, label="left out")
+        excluded = [row for rows in own for row in rows[left_out[rows]]]
+        if excluded:
+            axes.plot(
+                volts[excluded], shown(sweeps.current[excluded]), "x", color="black", markersize=4, label="left out"
+            )
 
 
 def _chosen_devices(sweeps: Sweeps, chosen: Chosen, ranked: Sequence[int]) -> list[Device]:
@@ -165,12 +172,13 @@ def _errors_by_device(errors: Errors) -> Plot:
 
 def check_plot(result: CheckResult) -> Plot:
     groups = [group for found in (result.failures, result.advice) for group in by_rule(found).values()]
-    worst = [each for group in groups if (each := next((one for one in group if one.sketch), None))][:_MOST_RULES]
+    with_curves = [[each for each in group if each.sketch] for group in groups]
+    worst = [group[0] for group in with_curves if group][:_MOST_RULES]
     with style():
-        figure, grid = new_plot(max(-(-len(worst) // 3), 1), min(max(len(worst), 1), 3))
+        figure, grid = new_plot(max(math.ceil(len(worst) / 3), 1), min(max(len(worst), 1), 3))
         for axes, each in zip(grid, worst, strict=False):
             assert each.sketch
-            place = str(each.place or "").partition(", Vgs")[0]
+            place = each.place.size_and_temperature if each.place else ""
             draw_sketch(axes, each.sketch, f"{'Advice' if each.advice else 'FAILED'}: {each.rule}\n{place}")
         for axes in grid[len(worst) :]:
             axes.set_axis_off()
@@ -199,7 +207,8 @@ def corners_plot(library: CornerLibrary) -> Plot:
 
 def sensitivity_plot(found: Sensitivity) -> Plot:
     ranked = found.ranked[:_MOST_PARAMETERS]
-    names, places = [each.name for each in ranked], np.arange(len(ranked))
+    names = [each.name for each in ranked]
+    places = np.arange(len(ranked))
     order = [[each.name for each in found.parameters].index(name) for name in names]
     with style():
         figure, (bars, matrix) = new_plot(1, 2)
@@ -207,8 +216,8 @@ def sensitivity_plot(found: Sensitivity) -> Plot:
         errors = np.array([(each.rms_low, each.rms_high) for each in ranked], dtype=float)
         for index, legend in enumerate(("× 0.9", "× 1.1")):
             bars.barh(places + 0.4 * index - 0.2, errors[:, index], 0.4, color=colour(index), label=legend)
-        bars.axvline(found.rms or 0.0, color="black", linewidth=0.8, label="as it is")
-        label(bars, "With one parameter moved", "RMS error in strong inversion (%)", "")
+        bars.axvline(found.rms or 0.0, color="black", linewidth=0.8, label="unchanged")
+        label(bars, "With one parameter changed", "RMS error in strong inversion (%)", "")
         bars.set_yticks(places, names)
         bars.invert_yaxis()
         bars.legend()

@@ -16,7 +16,7 @@ FEWEST_DIES = 10
 
 
 def die_covariance(spec: Spec, measured: Mapping[int, Sweeps]) -> np.ndarray:
-    """Of each polarity's Vth in volts and Idsat as a fraction; nan between polarities that share too few dies."""
+    """The covariance of each polarity's Vth (V) and relative Idsat. It is nan where too few dies have both."""
     columns = pd.concat(
         [_by_die(spec, spec.devices[polarity], polarity, sweeps) for polarity, sweeps in measured.items()], axis=1
     )

@@ -18,17 +18,17 @@ _WIDEST = 12.0
 @dataclass(frozen=True)
 class GuardBand:
     factor: float
-    """By which every corner's move was multiplied: the paper's 1 + g."""
+    """The factor on every corner's skews, which is the paper's 1 + g."""
     points: int
     enclosed_before: float
     enclosed_after: float
-    """For the data set that is worst off."""
+    """The fraction of points between ss and ff, in the data set where it is lowest."""
 
 
 def widen(process: Process, spread: Spread, measured: Sequence[Sweeps]) -> tuple[Spread, GuardBand]:
-    """By the least factor at which ss and ff enclose enough points.
+    """Widen the corners by the smallest factor at which ss and ff enclose enough points.
 
-    The paper's worst point would set it by one outlier.
+    The paper encloses every point, which would let one outlier set the factor.
     """
     sets = []
     for sweeps in measured:
@@ -40,33 +40,36 @@ def widen(process: Process, spread: Spread, measured: Sequence[Sweeps]) -> tuple
         sets.append((sweeps, counted, process.engine.prepare(sweeps.points)))
 
     def enclosed(factor: float) -> float:
-        """-1 if the corners have moved so far that they cannot be simulated."""
-        corners, shares = [process.moved(factor * spread.moves[name]) for name in ("ss", "ff")], []
+        """The lowest fraction of points enclosed in any data set, or -1 if the corners cannot be simulated."""
+        corners = [process.moved(factor * spread.moves[name]) for name in ("ss", "ff")]
+        fractions = []
         for sweeps, counted, simulate in sets:
             slow, fast = simulate([cards[sweeps.polarity] for cards in corners])
             if isinstance(slow, SimulationError) or isinstance(fast, SimulationError):
                 return -1.0
             # In a short channel with a reverse short-channel effect, the two can change places.
             low, high = np.sort([sweeps.polarity * slow, sweeps.polarity * fast], axis=0)
-            shares.append(float(((low <= sweeps.current) & (sweeps.current <= high))[counted].mean()))
-        return min(shares)
+            fractions.append(float(((low <= sweeps.current) & (sweeps.current <= high))[counted].mean()))
+        return min(fractions)
 
-    before = share = best = enclosed(1.0)
+    before = fraction = best = enclosed(1.0)
     low = high = 1.0
-    while share < ENCLOSED:
-        if share < 0 or high >= _WIDEST:
+    while fraction < ENCLOSED:
+        if fraction < 0 or high >= _WIDEST:
             raise InputError(
                 f"--guard-band: corners up to {low:.2g} times as wide enclose only {best:.1%} of the points. "
                 "Fit the cards to this data first, or state a wider spread."
             )
         low, high = high, 1.25 * high
-        best = max(best, share := enclosed(high))
+        fraction = enclosed(high)
+        best = max(best, fraction)
     while high - low > 0.01:
-        if (trial := enclosed(middle := (low + high) / 2)) >= ENCLOSED:
-            high, share = middle, trial
+        middle = (low + high) / 2
+        trial = enclosed(middle)
+        if trial >= ENCLOSED:
+            high, fraction = middle, trial
         else:
             low = middle
     moves: Mapping[str, np.ndarray] = {name: high * move for name, move in spread.moves.items()}
-    return replace(spread, moves=moves), GuardBand(
-        high, sum(int(counted.sum()) for _, counted, _ in sets), before, share
-    )
+    points = sum(int(counted.sum()) for _, counted, _ in sets)
+    return replace(spread, moves=moves), GuardBand(high, points, before, fraction)

@@ -32,15 +32,18 @@ class Mismatch:
     avt: float
     abeta: float
     sources: tuple[str, str]
-    """Of each: SPECIFIED, MEASURED or ASSUMED."""
+    """Where each of the two came from: SPECIFIED, MEASURED or ASSUMED."""
 
     def __str__(self) -> str:
         first, second = ("" if each == SPECIFIED else f" ({each})" for each in self.sources)
-        return f"{1e9 * self.avt:.3g} mV µm{first * (first != second)} and {1e8 * self.abeta:.3g} % µm{second}"
+        if first == second:
+            first = ""  # Said once, at the end.
+        return f"{1e9 * self.avt:.3g} mV µm{first} and {1e8 * self.abeta:.3g} % µm{second}"
 
 
 def mismatch_of(process: Process, polarity: int) -> Mismatch:
-    device, card = process.spec.devices[polarity], process.cards[polarity]
+    device = process.spec.devices[polarity]
+    card = process.cards[polarity]
     measured = process.measured_mismatch.get(polarity, {})
 
     def chosen(name: str, specified: float | None, usual: float) -> tuple[float, str]:

@@ -1,4 +1,4 @@
-"""One or two cards as a process that can be moved and measured."""
+"""One or two cards as a process that can be skewed and simulated."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,7 +27,7 @@ _DIFFERENCE_STEP = 0.02
 
 @dataclass(frozen=True)
 class Variable:
-    """A physical skew, of one polarity or (0) of both."""
+    """A physical skew of one polarity, or of both if `polarity` is 0."""
 
     skew: str
     polarity: int
@@ -39,10 +39,8 @@ class Variable:
 
 def probe_points(spec: Spec, polarity: int) -> BiasPoints:
     """A fine transfer curve for the threshold, then the one point of Idsat."""
-    device, gates = (
-        spec.devices[polarity],
-        np.arange(min(-0.25 * spec.vdd, spec.lowest_gate), spec.vdd, _GATE_STEP * max(spec.vdd / 3.3, 1)),
-    )
+    device = spec.devices[polarity]
+    gates = np.arange(min(-0.25 * spec.vdd, spec.lowest_gate), spec.vdd, _GATE_STEP * max(spec.vdd / 3.3, 1))
     common = {"w": device.w, "l": device.l, "temp": spec.temp}
     transfer = BiasPoints.of(**common, vd=polarity * THRESHOLD_VDS, vg=polarity * gates)
     return BiasPoints.joined([transfer, BiasPoints.of(**common, vd=polarity * spec.vdd, vg=polarity * spec.vdd)])
@@ -57,7 +55,7 @@ def vth_and_idsat(points: BiasPoints, current: np.ndarray, polarity: int) -> np.
 
 
 def _pulsed(card: Card) -> Card:
-    """With its thermal pins, whose laws differ from those without, but with its die held at the case's temperature."""
+    """The card without self-heating. It keeps its thermal pins, since ngspice's temperature laws depend on them."""
     if not card.heated:
         return card
     (resistance,) = names_in(card.definition.physics["thermal_resistance"])
@@ -69,7 +67,7 @@ class Process:
     """A move is an array with an entry for each of `variables`, in the skew's own unit."""
 
     cards: Mapping[int, Card]
-    """Pinned, by polarity."""
+    """By polarity, as `skews.pinned` returns them."""
     spec: Spec
     engine: NgspiceEngine
     wrappings: Mapping[int, Wrapping]
@@ -89,7 +87,7 @@ class Process:
 
     @cached_property
     def scales(self) -> np.ndarray:
-        """An ordinary spread of each variable, which is what "the smallest move" is measured in."""
+        """The typical spread of each variable, which is the unit in which the size of a move is measured."""
         devices = self.spec.devices.values()
         # A long reference device says nothing of the lithography, but the oxide does.
         shortest = min(
@@ -114,7 +112,7 @@ class Process:
 
     @cached_property
     def probed_cards(self) -> dict[int, Card]:
-        """With only the bin of the specification's device."""
+        """The cards with only the bin of the specification's device."""
         sizes = {polarity: (np.array([each.w]), np.array([each.l])) for polarity, each in self.spec.devices.items()}
         return {polarity: card.covering(*sizes[polarity]) for polarity, card in self.cards.items()}
 
@@ -142,18 +140,16 @@ class Process:
         return self.shifts_of(self.measured(move))
 
     def shifts_of(self, figures: np.ndarray) -> np.ndarray:
-        """From typical: the threshold in volts, and Idsat as a fraction."""
+        """The shifts from the typical corner: of the threshold in volts, and of Idsat as a fraction."""
         return np.stack([figures[..., 0] - self.typical[:, 0], figures[..., 1] / self.typical[:, 1] - 1], axis=-1)
 
     @cached_property
     def sensitivities(self) -> np.ndarray:
-        """Of the flattened shifts, with a column for each variable's ordinary spread."""
+        """The derivatives of the flattened shifts, with a column for each variable, per typical spread."""
         steps = np.diag(self.scales) * _DIFFERENCE_STEP
         return np.array([(self.shifts(step) - self.shifts(-step)).ravel() for step in steps]).T / (2 * _DIFFERENCE_STEP)
 
     @cached_property
     def _probes(self) -> dict[int, tuple[BiasPoints, Simulator]]:
-        return {
-            polarity: (points := probe_points(self.spec, polarity), self.engine.prepare(points))
-            for polarity in self.cards
-        }
+        points = {polarity: probe_points(self.spec, polarity) for polarity in self.cards}
+        return {polarity: (each, self.engine.prepare(each)) for polarity, each in points.items()}

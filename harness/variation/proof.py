@@ -1,4 +1,4 @@
-"""Running a library in ngspice: the proof that it loads and is ordered, and what its report shows."""
+"""Running a corner library in ngspice, to check that it loads and is in order, and to get the data for its report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -34,10 +34,11 @@ class Circuits:
 
 
 def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[CriterionResult]]:
-    """Each corner's figures, from the very text that will be written, in an ngspice that has seen nothing else."""
+    """Each corner's Vth and Idsat, and the acceptance criteria, from the library's final text in a fresh ngspice."""
     figures = {}
     with TemporaryDirectory() as folder, Pool(1) as fresh:
-        (path := Path(folder, "corners.lib")).write_text(text)
+        path = Path(folder, "corners.lib")
+        path.write_text(text)
         for name in SECTIONS:
             try:
                 (result,) = NgspiceEngine(fresh).run([(f'.lib "{path}" {name}\n', _probe(process, 1))])
@@ -58,35 +59,36 @@ def prove(process: Process, text: str) -> tuple[dict[str, np.ndarray], list[Crit
     order = (
         f"on the wrong side of tt in Vth or Idsat: {', '.join(disorder)}"
         if disorder
-        else "fast is lower in Vth and higher in Idsat than tt, and slow the reverse"
+        else "fast corners have a lower Vth and a higher Idsat than tt, and slow corners the reverse"
     )
-    gates = [
+    criteria = [
         CriterionResult("loads", True, f"all {len(SECTIONS)} sections, in a fresh ngspice"),
         CriterionResult("ordered", not disorder, order),
     ]
-    return {name: figures[name] for name in CORNERS}, gates
+    return {name: figures[name] for name in CORNERS}, criteria
 
 
 def cloud(process: Process, spread: Spread) -> np.ndarray:
-    """The figures of many runs of the process section, drawn by ngspice itself."""
+    """Vth and Idsat in many Monte Carlo runs of the process section, with ngspice's own random numbers."""
     section = render_section(process, spread, "mc_process", process.probed_cards)
     results = process.engine.run([(section, _probe(process, seed)) for seed in range(1, _CLOUD_RUNS + 1)])
     return np.array([_figures(process, result) for result in results])
 
 
 def circuits(process: Process, spread: Spread) -> Circuits:
-    spec, devices = process.spec, _devices(process)
-    gate = sum(
+    spec = process.spec
+    devices = _devices(process)
+    gate_capacitance = sum(
         EPS_OXIDE / card.models[0].get(card.definition.oxide, 1e-7) * each.w * each.l
         for card, each in zip(process.cards.values(), spec.devices.values(), strict=True)
     )
-    # Several periods even of a slow corner.
-    stop = 60 * RING_STAGES * gate * spec.vdd / process.typical[:, 1].min()
+    # Long enough for several periods, even of a slow corner.
+    stop = 60 * RING_STAGES * gate_capacitance * spec.vdd / process.typical[:, 1].min()
     common = {
         "temp": spec.temp,
         "vdd": spec.vdd,
         "devices": devices,
-        "wire": 0.1 * gate,
+        "wire": 0.1 * gate_capacitance,
     }
     inverter, ring = (render_spice("netlists/inverters.cir.j2", stages=stages, **common) for stages in (1, RING_STAGES))
     curves, hertz = {}, {}
@@ -98,7 +100,8 @@ def circuits(process: Process, spread: Spread) -> Circuits:
                 (section, Run(ring, f"tran {stop / 4000} {stop}", ("time", "n0"), None)),
             ]
         )
-        curves[corner], hertz[corner] = transfer.values, _frequency(waves.values[0], waves.values[1], spec.vdd / 2)
+        curves[corner] = transfer.values
+        hertz[corner] = _frequency(waves.values[0], waves.values[1], spec.vdd / 2)
     return Circuits(curves, hertz)
 
 
@@ -123,7 +126,8 @@ def _devices(process: Process) -> Sequence[dict[str, Any]]:
 
 
 def _probe(process: Process, seed: int) -> Run:
-    spec, polarity = process.spec, next(iter(process.cards))
+    spec = process.spec
+    polarity = next(iter(process.cards))
     gates = polarity * probe_points(spec, polarity).vg[:-1]
     terminals = process.cards[polarity].terminals
     step = gates[1] - gates[0]

@@ -1,4 +1,4 @@
-"""What `corners` gives back."""
+"""The result of `corners`."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class CornerFigures:
-    """Of one device in one corner, as magnitudes, measured in the finished library."""
+    """Vth and Idsat of one device in one corner, as magnitudes, simulated from the finished library."""
 
     corner: str
     device: str
@@ -31,7 +31,7 @@ class CornerFigures:
 
 @dataclass(frozen=True, repr=False)
 class CornerLibrary(Summarised):
-    """A library of process corners and Monte Carlo sections, with its proof in ngspice.
+    """A library of process corners and Monte Carlo sections, with the results of testing it in ngspice.
 
     Attributes:
         text: The library, as SPICE text.
@@ -74,7 +74,6 @@ class CornerLibrary(Summarised):
 
     def plot(self) -> "Figure":
         """A matplotlib figure of each device's Vth and Idsat, in the corners and in Monte Carlo runs."""
-
         return figure("corners_plot", self)
 
     def _brief(self) -> Brief:

@@ -1,4 +1,4 @@
-"""The corner specification. docs/corners.md is the reference."""
+"""The corner specification. docs/reference/corner-specification.md describes it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,7 +42,7 @@ class Spec:
 
 
 def load_spec(path: Path, polarities: list[int], sizes: Mapping[int, tuple[float, float]] | None = None) -> Spec:
-    """`sizes` stand in, by polarity, for devices that have none of their own."""
+    """`sizes` gives W and L, by polarity, for devices whose specification has none."""
     top = open_settings(path, FORMAT)
     top.allow("format", "vdd", "temp", "illustrative", "skews", *TABLES.values())
     top.require("vdd", *(TABLES[polarity] for polarity in polarities))
@@ -54,7 +54,8 @@ def load_spec(path: Path, polarities: list[int], sizes: Mapping[int, tuple[float
         raise InputError(
             f"{path}:1: {found}. Give every device vth and idsat, or give skews, or give every device dies."
         )
-    vdd, temp = top.number("vdd", 0.0, least=0.2), top.number("temp", 27.0, least=-273.0)
+    vdd = top.number("vdd", 0.0, least=0.2)
+    temp = top.number("temp", 27.0, least=-273.0)
     return Spec(vdd, temp, methods.pop(), devices, shared, top.flag("illustrative", False))
 
 
@@ -64,15 +65,21 @@ def _methods(device: DeviceSpec, shared_skews: bool) -> list[str]:
 
 
 def _device(section: Section, size: tuple[float, float] | None) -> DeviceSpec:
-    section.allow("vth", "idsat", "skews", *(() if size else ("w", "l", "dies", "avt", "abeta")))
-    section.require(
-        *(() if size else ("w", "l")), *(("vth", "idsat") if {"vth", "idsat"} & section.values.keys() else ())
-    )
+    if size:
+        section.allow("vth", "idsat", "skews")
+        required = []
+    else:
+        section.allow("vth", "idsat", "skews", "w", "l", "dies", "avt", "abeta")
+        required = ["w", "l"]
+    if "vth" in section.values or "idsat" in section.values:
+        required += ["vth", "idsat"]
+    section.require(*required)
 
     def below(key: str, highest: float, hint: str, least: float = 0.0) -> float | None:
         if key not in section.values:
             return None
-        if (value := section.number(key, 0.0, least)) >= highest:
+        value = section.number(key, 0.0, least)
+        if value >= highest:
             raise section.error(key, f"{value:g} is too large. {hint}")
         return value
 

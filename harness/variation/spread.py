@@ -17,7 +17,7 @@ CORNERS = {"tt": (0, 0), "ff": (1, 1), "ss": (-1, -1), "fs": (1, -1), "sf": (-1,
 SIGMAS_TO_CORNER = 3
 # A target counts as reached within these: volts of threshold, and a fraction of Idsat.
 _REACHED = np.array([2e-4, 5e-4])
-# In ordinary spreads. Beyond this a skew is no longer the same process.
+# In typical spreads. A larger skew would be a different process.
 _FARTHEST = 8.0
 _CHORD_STEPS = 25
 
@@ -25,7 +25,7 @@ _CHORD_STEPS = 25
 @dataclass(frozen=True)
 class Spread:
     moves: Mapping[str, np.ndarray]
-    """For each corner."""
+    """The physical skews of each corner."""
     sigmas: np.ndarray
     targets: np.ndarray | None
     """A row for each polarity: the shifts of Vth and Idsat from typical to corner that were asked for."""
@@ -37,9 +37,9 @@ def speed(corner: str, polarity: int) -> int:
 
 def from_skews(process: Process) -> Spread:
     spec = process.spec
-    if missing := {name for name, value in spec.shared_skews.items() if value} - {
-        each.skew for each in process.variables
-    }:
+    wanted = {name for name, value in spec.shared_skews.items() if value}
+    missing = wanted - {each.skew for each in process.variables}
+    if missing:
         raise InputError(f"skews: a card of this family has no offset for '{min(missing)}'. Remove that skew.")
     stated = np.array(
         [
@@ -49,7 +49,7 @@ def from_skews(process: Process) -> Spread:
     )
     moves = {}
     for corner in CORNERS:
-        # What both devices share cannot make one fast and the other slow, so there it stays typical.
+        # A shared skew cannot make one device fast and the other slow, so it stays typical in fs and sf.
         together = np.mean([speed(corner, polarity) for polarity in process.cards])
         moves[corner] = stated * [
             FASTER[each.skew] * (speed(corner, each.polarity) if each.polarity else together)
@@ -59,8 +59,10 @@ def from_skews(process: Process) -> Spread:
 
 
 def from_targets(process: Process, targets: np.ndarray, covariance: np.ndarray | None = None) -> Spread:
-    """`covariance` is of the flattened shifts, with nan where unknown; without it, only the targets' variances
-    count."""
+    """The spread that meets electrical targets.
+
+    `covariance` is that of the flattened shifts, with nan where unknown. Without it, only the targets' variances count.
+    """
     moves = {
         corner: _smallest_move(
             process,
@@ -75,26 +77,30 @@ def from_targets(process: Process, targets: np.ndarray, covariance: np.ndarray |
 
 
 def _smallest_move(process: Process, corner: str, wanted: np.ndarray) -> np.ndarray:
-    z, slopes = np.zeros(len(process.variables)), process.sensitivities
+    """The smallest skews, measured in typical spreads, that give the wanted shifts of Vth and Idsat."""
+    z = np.zeros(len(process.variables))
+    slopes = process.sensitivities
 
-    def miss(z: np.ndarray) -> np.ndarray:
+    def shift_error(z: np.ndarray) -> np.ndarray:
         return np.nan_to_num((process.shifts(z * process.scales) - wanted).ravel(), nan=1e3)
 
-    reached, inverse = np.resize(_REACHED, wanted.size), np.linalg.pinv(slopes)
-    # Steps along the typical card's slopes keep the move the shortest, and nearly always arrive.
+    reached = np.resize(_REACHED, wanted.size)
+    inverse = np.linalg.pinv(slopes)
+    # The chord method, with the typical card's slopes, gives the smallest skews and nearly always converges.
     with suppress(SimulationError):
         for _ in range(_CHORD_STEPS):
-            if (np.abs(missed := miss(z)) < reached / 4).all():
+            error = shift_error(z)
+            if (np.abs(error) < reached / 4).all():
                 return z * process.scales
-            z = np.clip(z - inverse @ missed, -_FARTHEST, _FARTHEST)
+            z = np.clip(z - inverse @ error, -_FARTHEST, _FARTHEST)
 
     # SciPy's steps are relative, so the variables are kept away from zero.
     offset = 2 * _FARTHEST
 
     def residuals(y: np.ndarray) -> np.ndarray:
         try:
-            # So light a pull that it only chooses among the moves that hit.
-            return np.concatenate([miss(y - offset) / reached, 0.3 * (y - offset)])
+            # The second term is so weak that it only chooses among the skews that meet the targets.
+            return np.concatenate([shift_error(y - offset) / reached, 0.3 * (y - offset)])
         except SimulationError:
             return np.full(wanted.size + len(y), 1e7)
 
@@ -115,20 +121,22 @@ def _smallest_move(process: Process, corner: str, wanted: np.ndarray) -> np.ndar
 def _propagate_backward(process: Process, covariance: np.ndarray) -> np.ndarray:
     """Backward propagation of variance (McAndrew): the independent physical sigmas that give this covariance.
 
-    There are more unknowns than equations, so of the solutions it takes the one nearest to the ordinary proportions.
+    There are more unknowns than equations, so of the solutions it takes the one nearest to the typical proportions.
     """
-    sigma, slopes = np.sqrt(np.diag(covariance)), process.sensitivities
+    sigma = np.sqrt(np.diag(covariance))
+    slopes = process.sensitivities
     if not sigma.any():
         return np.zeros(len(process.variables))
     unit = np.maximum(sigma, 1e-2 * sigma.max())
     first, second = np.nonzero(np.triu(np.isfinite(covariance)))
     # The variances are what users specify and check; correlations are noisy, and only guide.
     weights = np.where(first == second, 1.0, 0.1) / (unit[first] * unit[second])
-    equations, values = slopes[first] * slopes[second] * weights[:, None], covariance[first, second] * weights
-    ordinary = np.mean(sigma**2 / (slopes**2).sum(axis=1))
+    equations = slopes[first] * slopes[second] * weights[:, None]
+    values = covariance[first, second] * weights
+    typical = np.mean(sigma**2 / (slopes**2).sum(axis=1))
 
     def residuals(logs: np.ndarray) -> np.ndarray:
-        return np.concatenate([equations @ (ordinary * np.exp(logs)) - values, 5e-3 * np.sinh(logs / 2)])
+        return np.concatenate([equations @ (typical * np.exp(logs)) - values, 5e-3 * np.sinh(logs / 2)])
 
     logs = optimize.least_squares(residuals, np.zeros(slopes.shape[1]), bounds=(-20, 10)).x
-    return np.sqrt(ordinary * np.exp(logs)) * process.scales
+    return np.sqrt(typical * np.exp(logs)) * process.scales

@@ -25,6 +25,8 @@ class Sketch:
     y_label: str
     log_x: bool = False
     log_y: bool = False
+    si_prefixes: bool = False
+    """Whether the y axis is labelled 1 µ, 2 µ and so on."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class CheckResult(Summarised):
 
     Attributes:
         passed: Whether there is no failure.
-        failures: The worst of each rule at each size, with `rule`, `message`, `magnitude`, `limit` and `place`.
+        failures: Each rule's worst violation per size, with `rule`, `message`, `magnitude`, `limit` and `place`.
         advice: Findings of the same form that do not fail the card.
         violations: Both together, by rule and the worst first.
         domain: The range that was examined, in metres, volts and °C.
@@ -91,8 +93,7 @@ class CheckResult(Summarised):
         return pd.DataFrame(rows, columns=[*names, "place"])
 
     def plot(self) -> "Figure":
-        """A matplotlib figure of the curve that shows each rule's worst violation, with the spot ringed."""
-
+        """A matplotlib figure of the curve that shows each rule's worst violation, with the point circled."""
         return figure("check_plot", self)
 
     def _brief(self) -> Brief:

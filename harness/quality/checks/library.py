@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from harness._util.summaries import Brief, Summarised
+from harness._util.summaries import Brief, Summarised, some
 from harness.cards.card import Card
 from harness.core.limits import limit
 from harness.quality.checks.findings import CheckResult, by_rule
@@ -23,7 +23,7 @@ class Transistor:
     result: CheckResult | None = None
     error: str | None = None
     temperature_response: float = np.nan
-    """The most that ln Id moves over the temperatures."""
+    """The largest change of ln Id over the temperature range."""
 
     @property
     def label(self) -> str:
@@ -31,11 +31,15 @@ class Transistor:
 
     @property
     def outcome(self) -> str:
-        return "not checked" if self.result is None else "passed" if self.result.passed else "failed"
+        if self.result is None:
+            return "not checked"
+        return "passed" if self.result.passed else "failed"
 
     def rules(self, advice: bool) -> str:
         """The rules that it breaks, with the number of findings."""
-        found = [] if self.result is None else self.result.advice if advice else self.result.failures
+        if self.result is None:
+            return ""
+        found = self.result.advice if advice else self.result.failures
         return ", ".join(f"{rule} ({len(group)})" for rule, group in by_rule(found).items())
 
     def as_json(self) -> dict[str, Any]:
@@ -108,30 +112,35 @@ class LibraryResult(Summarised):
 
 
 def corner_findings(transistors: list[Transistor]) -> Iterator[LibraryFinding]:
-    """Sections in which a transistor ignores temperature, though it heeds it in another."""
+    """Find the sections in which a transistor does not depend on temperature, although it does in another."""
     cards = [(each, each.card) for each in transistors if each.card]
     for own, card in cards:
         siblings = [(each, other) for each, other in cards if each.name == own.name and other.family == card.family]
-        moving = max(
+        responsive = max(
             (each for each, _ in siblings if each.temperature_response > limit("checks.corner_temperature_change")),
-            key=lambda e: e.temperature_response,
+            key=lambda each: each.temperature_response,
             default=None,
         )
-        fullest, terms = max(((each, _heat_terms(other)) for each, other in siblings), key=lambda pair: len(pair[1]))
-        if moving and own.temperature_response < limit("checks.corner_temperature_ratio") * moving.temperature_response:
+        fullest, terms = max(
+            ((each, _temperature_parameters(other)) for each, other in siblings), key=lambda pair: len(pair[1])
+        )
+        if (
+            responsive
+            and own.temperature_response < limit("checks.corner_temperature_ratio") * responsive.temperature_response
+        ):
             seen = (
-                f"its current moves by {np.expm1(own.temperature_response):.1%} at most, "
-                f"and in {moving.section} by {np.expm1(moving.temperature_response):.0%}"
+                f"its current changes by {np.expm1(own.temperature_response):.1%} at most, "
+                f"and in {responsive.section} by {np.expm1(responsive.temperature_response):.0%}"
             )
-        elif terms and not _heat_terms(card):
-            seen = f"it sets none of {', '.join(terms)}, which {fullest.section} sets"
+        elif terms and not _temperature_parameters(card):
+            seen = f"it sets none of {some(terms)}, which {fullest.section} sets"
         else:
             continue
         yield LibraryFinding("corner_temperature", f"{own.label} ignores temperature: {seen}")
 
 
-def _heat_terms(card: Card) -> list[str]:
-    """The parameters that it sets to other than zero, of those that only a second temperature can show."""
+def _temperature_parameters(card: Card) -> list[str]:
+    """The temperature parameters that the card sets to a value other than zero."""
     given = {name for model in card.models for name, value in model.items() if value}
     return [
         name

@@ -29,9 +29,20 @@ class Rule:
     message: str
     """Formatted with the magnitude."""
     shown: _Function
+    """The quantity that its plot shows."""
     labels: tuple[str, str]
     target: float | None = None
-    """What a fit is pushed under, leaving a margin. None if bounds on the parameters serve instead."""
+    """The constraint penalties push a fit under this, which leaves a margin. None if parameter bounds serve instead."""
+
+    @property
+    def against_size(self) -> bool:
+        """Whether its curves run along L or W."""
+        return self.kind in ("current by length", "current by width", "threshold by length")
+
+    @property
+    def si_prefixes(self) -> bool:
+        """Whether its plot shows a current or a conductance."""
+        return self.shown in (_current, _slope)
 
 
 def _current(_: Curves, current: np.ndarray) -> np.ndarray:
@@ -43,11 +54,12 @@ def _slope(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _above_leakage(curves: Curves, current: np.ndarray) -> np.ndarray:
-    size = np.abs(current)
-    after_least = np.arange(curves.length) >= size.argmin(axis=-1)[..., None]
+    """A mask of the points of a transfer curve at which the channel current stands above the leakage floor."""
+    magnitude = np.abs(current)
+    after_least = np.arange(curves.length) >= magnitude.argmin(axis=-1)[..., None]
     # A curve that rises from its very first point shows no leakage floor at all.
-    no_floor = size[..., 1:2] > limit("checks.no_leakage_floor_rise") * size[..., :1]
-    floor = np.where(no_floor, 0.0, limit("checks.leakage_floor_ratio") * size.min(axis=-1, keepdims=True))
+    no_floor = magnitude[..., 1:2] > limit("checks.no_leakage_floor_rise") * magnitude[..., :1]
+    floor = np.where(no_floor, 0.0, limit("checks.leakage_floor_ratio") * magnitude.min(axis=-1, keepdims=True))
     floor = np.maximum(floor, limit("checks.leakage_floor_min") * curves.onset_current)
     return np.maximum.accumulate(after_least & (current > floor), axis=-1)
 
@@ -74,7 +86,7 @@ def _efficiency_dip(curves: Curves, current: np.ndarray) -> np.ndarray:
     return _valley(efficiency) / np.maximum(efficiency.max(axis=-1, keepdims=True), 1.0)
 
 
-def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
+def _swing_ratio(curves: Curves, current: np.ndarray) -> np.ndarray:
     """The swing over the thermal one, at the steepest point of each curve that reaches weak inversion."""
     steepness = _over_thermal_limit(curves, current, limit("checks.swing_min_temperature"))
     in_weak_inversion = current < limit("checks.swing_weak_inversion") * curves.onset_current
@@ -84,7 +96,7 @@ def _ideality(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def _fall(values: np.ndarray) -> np.ndarray:
-    """By what share each value lies below the highest before it."""
+    """By what fraction each value lies below the highest before it."""
     highest = np.maximum.accumulate(values, axis=-1)
     return (highest - values) / np.maximum(highest, 1e-30)
 
@@ -98,13 +110,13 @@ def _output_fall(curves: Curves, current: np.ndarray) -> np.ndarray:
     return _fall(current) * conducts
 
 
-def _zero_bias_share(curves: Curves, current: np.ndarray) -> np.ndarray:
+def _zero_bias_fraction(curves: Curves, current: np.ndarray) -> np.ndarray:
     scale = np.maximum(np.abs(current).max(axis=-1, keepdims=True), limit("checks.zero_bias_min_on_current"))
     return np.abs(current) / scale * (curves.x == 0)
 
 
 def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
-    """The change of slope across a point, beyond the change on either side of it, as a share of the slope."""
+    """The change of slope across a point, beyond the change on either side of it, as a fraction of the slope."""
     slopes = np.diff(current) / np.diff(curves.x)
     far_left, left, right, far_right = (slopes[..., start : slopes.shape[-1] - 6 + start] for start in (0, 2, 4, 6))
     sudden = np.abs(right - left) - np.abs(left - far_left) - np.abs(far_right - right)
@@ -118,12 +130,12 @@ def _kink(curves: Curves, current: np.ndarray) -> np.ndarray:
 
 
 def thresholds(curves: Curves, current: np.ndarray) -> np.ndarray:
-    """The constant-current threshold of each short gate sweep, held within the sweep."""
+    """The constant-current threshold of each short gate sweep, limited to the range of the sweep."""
     shape = (*current.shape[:-1], len(curves.x), -1)
     level = np.log(np.maximum(current / curves.onset_current * ONSET_OVER_THRESHOLD, 1e-30)).reshape(shape)
     gate = curves.polarity * curves.points.vg[: level.shape[-1]]
     level = np.minimum.accumulate(level[..., ::-1], axis=-1)[..., ::-1]
-    # The share of each step that lies below the level.
+    # The fraction of each step that lies below the threshold current.
     below = np.clip(-level[..., :-1] / np.maximum(np.diff(level), 1e-12), 0.0, 1.0)
     return gate[0] + below.sum(axis=-1) * (gate[1] - gate[0])
 
@@ -139,7 +151,7 @@ RULES = (
     Rule(
         "zero_bias",
         "output",
-        _zero_bias_share,
+        _zero_bias_fraction,
         limit("checks.zero_bias"),
         "Id at Vds = 0 is {:.2%} of the on current",
         _current,
@@ -190,9 +202,9 @@ RULES = (
     Rule(
         "swing",
         "transfer",
-        _ideality,
+        _swing_ratio,
         limit("checks.swing"),
-        "the subthreshold swing is {:.3g} times the thermal one",
+        "the subthreshold swing is {:.3g} times the thermal limit",
         _efficiency,
         _EFFICIENCY,
         3.5,

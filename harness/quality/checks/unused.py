@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from harness._util.summaries import some
 from harness.cards.read.deck import Statement
 from harness.quality.checks.library import LibraryFinding
 
@@ -22,7 +23,7 @@ class _Scope:
     reads: dict[str, set[str]] = field(default_factory=dict)
     """For each parameter, the names in its value."""
     drawn: dict[str, str] = field(default_factory=dict)
-    """The place of each random parameter."""
+    """The file and line of each random parameter."""
 
     def add(self, statement: Statement) -> None:
         text = statement.text.lower()
@@ -40,39 +41,44 @@ class _Scope:
 
     def reached(self) -> set[str]:
         """The names that a model or an element depends on, however indirectly."""
-        reached, waiting = set[str](), list(self.used)
+        reached: set[str] = set()
+        waiting = list(self.used)
         while waiting:
-            if (name := waiting.pop()) not in reached:
+            name = waiting.pop()
+            if name not in reached:
                 reached.add(name)
                 waiting += self.reads.get(name, ())
         return reached
 
 
 def unused_findings(chosen: Iterable[list[Statement]], others: Iterable[list[Statement]]) -> Iterator[LibraryFinding]:
-    """Of the statements of the `chosen` sections. What one of the `others` uses counts as used."""
-    outer, seen = _Scope(), set[str]()
+    """Find the unused random parameters of the `chosen` sections. A use in one of the `others` counts too."""
+    outer = _Scope()
+    seen: set[str] = set()
     wrappers = [each for statements in chosen for each in _subcircuits(statements, outer, seen)]
     drawn = dict(outer.drawn)
     for each in wrappers + [each for statements in others for each in _subcircuits(statements, outer, seen)]:
         outer.used |= each.reached()
-    idle: dict[str, dict[str, str]] = {}
+    unused: dict[str, dict[str, str]] = {}
     for wrapper in wrappers:
-        for name in sorted(wrapper.drawn.keys() - wrapper.reached()) if wrapper.has_transistor else ():
-            idle.setdefault(name, {}).setdefault(wrapper.name, wrapper.drawn[name])
-    for name, places in idle.items():
-        message = f"{name} is drawn at random and never used, in {', '.join(places)} ({next(iter(places.values()))})"
+        if not wrapper.has_transistor:
+            continue
+        for name in sorted(wrapper.drawn.keys() - wrapper.reached()):
+            unused.setdefault(name, {}).setdefault(wrapper.name, wrapper.drawn[name])
+    for name, places in unused.items():
+        message = f"{name} is drawn at random and never used, in {some(list(places))} ({next(iter(places.values()))})"
         yield LibraryFinding("unused_random", message)
     for name in sorted(drawn.keys() - outer.reached()):
         yield LibraryFinding("unused_random", f"{name} is drawn at random and never used ({drawn[name]})")
 
 
 def _subcircuits(statements: list[Statement], outer: _Scope, seen: set[str]) -> Iterator[_Scope]:
-    """Adds all else to `outer`. Sections share most of their statements, and each is read once."""
+    """Yield each subcircuit, and add the rest to `outer`. A statement that sections share is read only once."""
     nested: list[_Scope] = []
     for statement in statements:
-        if (key := statement.at) in seen:
+        if statement.at in seen:
             continue
-        seen.add(key)
+        seen.add(statement.at)
         if statement.keyword == ".subckt":
             nested.append(_Scope("".join(statement.words[1:2]).lower()))
         if statement.keyword == ".ends" and nested:

@@ -1,4 +1,4 @@
-"""Parameters that lie far outside physics, which mostly means a wrong unit."""
+"""Parameter values that are far from physical, which usually means a wrong unit."""
 
 from collections.abc import Iterator, Mapping
 
@@ -20,10 +20,10 @@ _THINNEST_OXIDE = limit("checks.thinnest_oxide")
 _THICKEST_OXIDE = limit("checks.thickest_oxide")
 
 
-def value_violations(card: Card, domain: ValidRange) -> Iterator[Violation]:
-    """The worst bin for each parameter."""
+def value_violations(card: Card, valid_range: ValidRange) -> Iterator[Violation]:
+    """One violation for each unphysical parameter, from the bin in which it is worst."""
     worst: dict[str, Violation] = {}
-    w, l = np.array(sample_sizes(card, domain, 3)).T
+    w, l = np.array(sample_sizes(card, valid_range, 3)).T
     models, chosen = card.models, card.bin_of(w, l)
     for index in np.unique(chosen):
         for name, found in _of_model(card, models[index], w[chosen == index], l[chosen == index]):
@@ -38,14 +38,15 @@ def _of_model(card: Card, model: Mapping[str, float], w: np.ndarray, l: np.ndarr
         # A linear scale marks a coefficient, which shares its unit with the quantity that it corrects.
         if name not in model or row.scale != "log" or row.unit not in _HIGHEST:
             continue
-        highest, natural = _HIGHEST[row.unit]
+        highest, physical = _HIGHEST[row.unit]
         allowed = max(highest, row.bounds[1])
-        # In a bin the plain value may be anything, since only the sum has a meaning.
+        # In a bin the base value may be anything. Only its sum with the L/W/P terms is physical.
         with np.errstate(all="ignore"):
             value = family.in_table_units({name: float(np.median(family.at_size(name, model, w, l)))})[name]
         if allowed < value < np.inf:
-            message = f"{name} is {value:.4g} {row.unit}, where {natural}"
+            message = f"{name} is {value:.4g} {row.unit}, but {physical}"
             yield name, Violation("values", message, value / allowed, 1, None)
-    if (tox := model.get(family.oxide, 0.0)) > 0 and not _THINNEST_OXIDE <= tox <= _THICKEST_OXIDE:
-        message = f"{family.oxide} is {tox:.4g} m, where gate oxides are 1e-9 to 1e-6 m thick"
+    tox = model.get(family.oxide, 0.0)
+    if tox > 0 and not _THINNEST_OXIDE <= tox <= _THICKEST_OXIDE:
+        message = f"{family.oxide} is {tox:.4g} m, but gate oxides are 1e-9 to 1e-6 m thick"
         yield family.oxide, Violation("values", message, max(_THINNEST_OXIDE / tox, tox / _THICKEST_OXIDE), 1, None)

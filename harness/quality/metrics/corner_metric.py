@@ -1,4 +1,4 @@
-"""Sakamoto and Iizuka's metric: the fitting error as a share of the process's own spread at each bias."""
+"""Sakamoto and Iizuka's metric: the fitting error as a fraction of the process spread at each bias."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -50,16 +50,14 @@ def metric_skews(sweeps: Sweeps, given: Mapping[str, float]) -> dict[str, float]
 
 def corner_spread(model: Card, sweeps: Sweeps, engine: Engine, skews: Mapping[str, float]) -> np.ndarray:
     """The paper's D (equations 1 and 2) from its Model I, for each row; nan where there is none."""
-    model, points = pinned(model), sweeps.points
+    model = pinned(model)
+    points = sweeps.points
     moves = {name: FASTER[name] * amount for name, amount in skews.items()}
     on_card = [name for name in moves if name in model.definition.skews]
     outcomes = engine.prepare(points)([model, *(skewed(model, {name: moves[name]}) for name in on_card)])
     # A family without a width offset is skewed through the drawn width.
-    outcomes += (
-        [currents(engine, model, replace(points, w=points.w + moves["w"] * points.detail("nf")))]
-        if "w" not in on_card
-        else []
-    )
+    if "w" not in on_card:
+        outcomes.append(currents(engine, model, replace(points, w=points.w + moves["w"] * points.detail("nf"))))
     with np.errstate(all="ignore"):
         typical, *others = (np.log(sweeps.polarity * unwrap(each)) for each in outcomes)
         spread = np.sqrt(np.sum((np.array(others) - typical) ** 2, axis=0))

@@ -26,15 +26,13 @@ class Comparison:
 
     @property
     def figures(self) -> dict[str, float]:
-        data, kind = self.data, KINDS[self.data.name]
+        data = self.data
+        kind = KINDS[data.name]
         ratio = self.simulated / np.where(data.counted, data.measured, np.nan)
         errors = np.log10(np.maximum(ratio, 10.0**-_MOST_DECADES)) if kind.in_decades else 100 * (ratio - 1)
         picked = {f"{data.name}_{'dec' if kind.in_decades else 'pct'}": errors[data.counted]}
-        return {
-            name: value
-            for name, each in (picked | dict(kind.figures(data, errors))).items()
-            if (value := rms(each)) is not None
-        }
+        figures = {name: rms(each) for name, each in (picked | dict(kind.figures(data, errors))).items()}
+        return {name: value for name, value in figures.items() if value is not None}
 
 
 def compare_parasitics(
@@ -58,12 +56,12 @@ def compare_parasitics(
 
 
 def _size_by_size(engine: Engine, card: Card, data: CvLeakageData) -> tuple[np.ndarray, SimulationError | None]:
-    """NaN at each size that fails, and the first failure."""
+    """Simulate each size alone. Returns the values, with NaN at each size that fails, and the first failure."""
     simulated = np.full(len(data.points), np.nan)
     failure = None
     sizes = data.points.w + 1j * data.points.l
     distinct = np.unique(sizes)
-    # With one size, that has just been tried.
+    # A single size has already failed in the caller, and is not tried again.
     for size in distinct if len(distinct) > 1 else ():
         rows = sizes == size
         (outcome,) = prepare_mixed(engine, data.points[rows], data.probes[rows])([card])
@@ -77,7 +75,8 @@ def _size_by_size(engine: Engine, card: Card, data: CvLeakageData) -> tuple[np.n
 def _simulated(engine: Engine, card: Card, data: CvLeakageData) -> np.ndarray:
     if GATE_CHARGE not in data.probes or not isinstance(engine, NgspiceEngine):
         return unwrap(prepare_mixed(engine, data.points, data.probes)([card])[0])
-    charge, points = np.empty(len(data.points)), data.points
+    points = data.points
+    charge = np.empty(len(points))
     for trace in data.traces:
         rows = trace.rows[np.argsort(data.measured[trace.rows])]
         test = (points.vd[rows[0]], data.conditions["iload"][rows[0]], points.temp[rows[0]], data.measured[rows[-1]])

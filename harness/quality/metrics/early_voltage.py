@@ -1,6 +1,6 @@
 """Output resistance in saturation, from straight lines through a wide part of each output curve.
 
-Neighbouring points cannot show it: a long device's current hardly changes between them, and noise does.
+Neighbouring points cannot show it, since a long device's current changes less between them than the noise does.
 """
 
 from collections.abc import Iterator
@@ -11,13 +11,13 @@ import numpy as np
 
 from harness.measurements.sweeps import Curve, Device, Sweeps
 
-# Shares of a curve's highest drain voltage, with room for rounding. Above them, impact ionisation sets in.
+# Fractions of a curve's highest drain voltage, with room for rounding. Above them, impact ionisation sets in.
 _WINDOW = (0.499, 0.801)
 _LEAST_POINTS = 6
-_LEAST_OVER_KNEE = 0.01
-# A curve that rises by more than this share within the window has not saturated.
+_LEAST_OVER_ONSET = 0.01
+# A curve that rises by more than this fraction within the window has not saturated.
 _MOST_RISE = 0.25
-_RISE_OVER_SCATTER = 10
+_RISE_OVER_NOISE = 10
 # A card that is flat, or falls, is wrong by this factor and not by an infinite one.
 _MOST_FACTOR = 100
 
@@ -29,11 +29,12 @@ class SaturationRegion:
     rows: np.ndarray
     x: np.ndarray
     scatter: float
-    """Of the measured current about a parabola, as a share of it."""
+    """The relative noise: the standard deviation of the measured current about a parabola, over its mean."""
 
     def rise(self, current: np.ndarray) -> float:
-        """Of a straight line from end to end, as a share of the mean current."""
-        offset, amps = self.x - self.x.mean(), current[self.rows]
+        """How much a fitted straight line rises across the region, as a fraction of the mean current."""
+        offset = self.x - self.x.mean()
+        amps = current[self.rows]
         return float(offset @ amps / (offset @ offset) * self.span / max(amps.mean(), 1e-20))
 
     @property
@@ -52,19 +53,22 @@ class SaturationRegion:
 
 
 def saturation_regions(sweeps: Sweeps, device: Device, widen: bool = False) -> Iterator[SaturationRegion]:
-    """Of each output curve that conducts and saturates, however noisy. `widen` takes a coarse one up to its end."""
+    """The region of each output curve that conducts and saturates, however noisy it is.
+
+    With `widen`, a curve that has too few points in the usual window is used up to its end.
+    """
     for curve in device.sweeping("vd"):
-        plateau = _window(sweeps, curve, _WINDOW[1]) or (_window(sweeps, curve, 1.0) if widen else None)
-        if plateau and plateau.rise(sweeps.current) < _MOST_RISE:
-            yield plateau
+        region = _window(sweeps, curve, _WINDOW[1]) or (_window(sweeps, curve, 1.0) if widen else None)
+        if region and region.rise(sweeps.current) < _MOST_RISE:
+            yield region
 
 
 def resolved_saturation_regions(sweeps: Sweeps, device: Device) -> list[SaturationRegion]:
-    """Those whose rise stands well above their scatter."""
+    """The saturation regions whose rise is well above their noise."""
     return [
         each
         for each in saturation_regions(sweeps, device)
-        if each.rise(sweeps.current) > _RISE_OVER_SCATTER * each.scatter
+        if each.rise(sweeps.current) > _RISE_OVER_NOISE * each.scatter
     ]
 
 
@@ -73,7 +77,9 @@ def _window(sweeps: Sweeps, curve: Curve, top: float) -> SaturationRegion | None
     inside = (vds >= _WINDOW[0] * vds[-1]) & (vds <= top * vds[-1])
     rows, x = curve.rows[inside], curve.x[inside]
     current = sweeps.current[rows]
-    if len(rows) < _LEAST_POINTS or current.min() < max(_LEAST_OVER_KNEE * sweeps.onset_current[rows[0]], sweeps.floor):
+    if len(rows) < _LEAST_POINTS or current.min() < max(
+        _LEAST_OVER_ONSET * sweeps.onset_current[rows[0]], sweeps.floor
+    ):
         return None
     return SaturationRegion(rows, x, float(np.std(current - _parabola_fit(x.tobytes()) @ current) / current.mean()))
 

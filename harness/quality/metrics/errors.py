@@ -30,7 +30,7 @@ Figures = Mapping[str, float | None]
 class DeviceErrors:
     """RMS errors of one transistor at one temperature. A figure is None where no point counts for it.
 
-    `w` and `l` are zero for a discrete part.
+    `w` and `l` are zero for a discrete device.
     """
 
     device: str
@@ -57,7 +57,7 @@ class Errors(Summarised):
         p90: Each figure's 90th percentile over the devices.
         floor: The noise floor, in amperes. Smaller currents did not count.
         overall: The errors of Id and Rout over every usable point, in %.
-        corner_metric: The error as a share of the spread between process corners, if there is one.
+        corner_metric: The error as a fraction of the spread between process corners, if there is one.
         parasitics: The errors of whatever was measured besides the channel current.
         notes: Which of those other measurements could not be scored, and why.
     """
@@ -104,7 +104,6 @@ class Errors(Summarised):
         Returns:
             A matplotlib figure, with a row for each device and temperature.
         """
-
         return figure("errors_plot", self, devices)
 
     def _lines(self) -> list[str]:
@@ -148,10 +147,10 @@ def resolves_slope(sweeps: Sweeps, rows: np.ndarray, x: np.ndarray) -> np.ndarra
 def transfer_errors(
     sweeps: Sweeps, device: Device, magnitude: np.ndarray, beyond_sweeps: bool = False
 ) -> dict[str, list[float]]:
-    """By figure, the errors along the device's transfer curves, from simulated currents signed as n-channel.
+    """By figure, the errors along the device's transfer curves, from simulated currents with n-channel signs.
 
-    With `beyond_sweeps`, a model that is already on where a sweep begins has its threshold's true shift, and not the
-    sweep's whole length.
+    With `beyond_sweeps`, the threshold error of a model that is already on at the start of a sweep is its true shift,
+    and not the length of the sweep.
     """
     errors: dict[str, list[float]] = defaultdict(list)
     for curve in device.sweeping("vg"):
@@ -162,7 +161,8 @@ def transfer_errors(
 
 def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
     """The errors of terminal currents that were simulated at the measured points."""
-    in_saturation, magnitude = saturated(sweeps), sweeps.polarity * simulated
+    in_saturation = saturated(sweeps)
+    magnitude = sweeps.polarity * simulated
     devices = []
     for device in sweeps.devices:
         strong = device.rows[sweeps.strong[device.rows]]
@@ -199,7 +199,8 @@ def _overall(sweeps: Sweeps, simulated: np.ndarray) -> Figures:
 
 
 def percentile(devices: list[DeviceErrors], rank: float) -> Figures:
-    known = {name: [value for each in devices if (value := each.figures[name]) is not None] for name in FIGURES}
+    every = {name: [each.figures[name] for each in devices] for name in FIGURES}
+    known = {name: [value for value in values if value is not None] for name, values in every.items()}
     return {name: float(np.percentile(values, rank)) if values else None for name, values in known.items()}
 
 
@@ -213,7 +214,8 @@ def curve_errors(sweeps: Sweeps, simulated: np.ndarray) -> list[float]:
 def _transfer_errors(
     sweeps: Sweeps, device: Device, curve: Curve, simulated: np.ndarray, beyond_sweeps: bool
 ) -> dict[str, list[float]]:
-    rows, strong = curve.rows, sweeps.strong[curve.rows]
+    rows = curve.rows
+    strong = sweeps.strong[rows]
     measured = sweeps.current[rows]
     weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.onset_current[rows])
     gm = slope(curve, sweeps.current)
@@ -222,7 +224,7 @@ def _transfer_errors(
     # A model that never crosses the level is wrong by at least the rest of the sweep.
     shift = (curve.x[-1] if np.isnan(model_vth) else model_vth) - vth
     if beyond_sweeps and np.isfinite(vth) and simulated[rows].min() >= level:
-        # As for a depletion-mode part: the shift at the current with which the model begins.
+        # This happens with a depletion-mode device. The shift is then taken at the model's first current.
         shift = curve.x[0] - constant_current_threshold(curve.x, measured, simulated[rows[0]])
     return {
         "weak_dec": np.log10(np.maximum(simulated[rows][weak], 1e-20) / measured[weak]).tolist(),

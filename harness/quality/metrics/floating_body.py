@@ -1,4 +1,4 @@
-"""What a floating body hides: its voltage, and the currents whose balance sets it."""
+"""The internal state of a floating body: its voltage, and the currents whose balance sets it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,7 +12,8 @@ from harness.errors import SimulationError
 from harness.measurements.sweeps import Sweeps
 
 # ngspice shows these as magnitudes with this much added.
-_MAGNITUDES, _ADDED = ("iii", "ibs", "ibd"), 1e-14
+_MAGNITUDES = ("iii", "ibs", "ibd")
+_ADDED = 1e-14
 _DRAIN_STEPS = 61
 
 
@@ -36,7 +37,7 @@ def body_state(engine: Engine, card: Card, points: BiasPoints) -> dict[str, np.n
 
 
 def body_curves(engine: Engine, card: Card, sweeps: Sweeps) -> tuple[BodyCurve, ...]:
-    """Of the shortest device, at the lowest, the middle and the highest gate voltage measured."""
+    """The body's state in the shortest device, at the lowest, the middle and the highest gate voltage measured."""
     device = min(sweeps.devices, key=lambda each: (each.temp != sweeps.tnom, each.l, -each.w))
     measured = np.unique(sweeps.vgs[device.rows].round(3))
     gates = np.unique(measured[[0, len(measured) // 2, -1]])

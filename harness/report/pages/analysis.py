@@ -30,21 +30,19 @@ def sensitivity_figure(sensitivity: Sensitivity) -> str:
         figure.colorbar(image, ax=matrix, pad=0.02)
         matrix.set_title("Correlations")
         matrix.grid(False)
-        if len(names := [each.name for each in sensitivity.parameters]) <= 16:
+        names = [each.name for each in sensitivity.parameters]
+        if len(names) <= 16:
             matrix.set_xticks(range(len(names)), [name[:6] for name in names], rotation=90, fontsize=7)
             matrix.set_yticks(range(len(names)), names, fontsize=7)
         for axes, name in zip(rest, shown, strict=True):
             response = sensitivity.responses[name]
             axes.plot(response.x, response.measured, "o", color="#555555", markersize=2, label="measured")
-            for index, (current, legend) in enumerate(zip(response.model, ("× 0.9", "as it is", "× 1.1"), strict=True)):
+            for index, (current, legend) in enumerate(
+                zip(response.model, ("× 0.9", "unchanged", "× 1.1"), strict=True)
+            ):
                 axes.plot(response.x, current, color=colour((0, 2, 1)[index]), linewidth=1, label=legend)
-            label(
-                axes,
-                name,
-                f"|V{response.swept[1]}| (V), {response.device.partition(', ')[2]}",
-                "|Id| (A)",
-                prefixes=True,
-            )
+            x_label = f"|V{response.swept[1]}| (V), {response.size_and_temperature}"
+            label(axes, name, x_label, "|Id| (A)", prefixes=True)
             axes.legend()
         return data_url(figure)
 
@@ -60,10 +58,8 @@ def departure_page(found: Departure) -> str:
         figure, grid = panels(3 * len(found.vbs))
         for row, vbs in enumerate(found.vbs):
             transfer, output, ratio = grid[3 * row : 3 * row + 3]
-            simulated, physical = (
-                found.simulated[row],
-                np.where(found.physical[row] > 1e-14, found.physical[row], np.nan),
-            )
+            simulated = found.simulated[row]
+            physical = np.where(found.physical[row] > 1e-14, found.physical[row], np.nan)
             at = f"|Vbs| {abs(vbs):.3g} V"
             for index, drain in enumerate((0, -1)):
                 transfer.plot(
@@ -93,5 +89,5 @@ def departure_page(found: Departure) -> str:
                 found.vgs, found.vds, 100 * (simulated / physical - 1), cmap="RdBu_r", vmin=-60, vmax=60
             )
             figure.colorbar(mesh, ax=ratio, pad=0.02, extend="both")
-            label(ratio, f"Card over model, less one (%), {at}", "|Vgs| (V)", "|Vds| (V)")
+            label(ratio, f"Deviation from the model (%), {at}", "|Vgs| (V)", "|Vds| (V)")
         return render_page("departure.html.j2", found=found, image=data_url(figure))

@@ -11,7 +11,7 @@ from harness.cards.card import Card
 from harness.quality.checks.findings import CheckResult, Sketch, Violation, by_rule
 from harness.quality.checks.library import LibraryResult
 from harness.report.pages.render import render_page
-from harness.report.plots.axes import colour, data_url, label, panels, style
+from harness.report.plots.axes import colour, data_url, label, panels, style, thinned
 
 # The worst of each rule get full plots, and all get a thumbnail.
 _FULL_PLOTS = 3
@@ -23,7 +23,7 @@ def check_page(card: Card, result: CheckResult) -> str:
 
 
 def library_page(library: LibraryResult) -> str:
-    """Sections that repeat a card share its part of the page."""
+    """Sections that repeat a card share one section of the page."""
     results = [id(each.result) for each in library.transistors]
     anchors = [results.index(each) for each in results]
     details = [
@@ -61,20 +61,19 @@ def _figure(violations: Sequence[Violation]) -> str | None:
     with style():
         figure, grid = panels(len(shown))
         for axes, (place, sketch) in zip(grid, shown, strict=True):
-            draw_sketch(axes, sketch, str(place).partition(", Vgs")[0])
+            draw_sketch(axes, sketch, place.size_and_temperature)
         return data_url(figure)
 
 
 def draw_sketch(axes: Axes, sketch: Sketch, title: str) -> None:
     axes.plot(sketch.x, sketch.y, color=colour(0), linewidth=1.2, marker="." if len(sketch.x) < 30 else None)
     axes.plot(sketch.x[sketch.at], sketch.y[sketch.at], "o", color=colour(1), fillstyle="none", markersize=11)
-    prefixes = sketch.y_label.endswith(("(A)", "(S)", "(F)"))
-    label(axes, title, sketch.x_label, sketch.y_label, sketch.log_x, prefixes=prefixes)
+    label(axes, title, sketch.x_label, sketch.y_label, sketch.log_x, prefixes=sketch.si_prefixes)
 
 
 def _thumbnail(sketch: Sketch) -> dict[str, Any]:
     """The points of an SVG line, and the spot to mark."""
     places = np.column_stack([np.log(sketch.x) if sketch.log_x else sketch.x, -sketch.y])
     places = 3 + (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-300) * (_THUMBNAIL - 6)
-    line = " ".join(f"{x:.0f},{y:.1f}" for x, y in places[:: -(-len(places) // 100)])
+    line = " ".join(f"{x:.0f},{y:.1f}" for x, y in thinned(places, 100))
     return {"line": line, "spot": places[sketch.at].round(1).tolist(), "size": _THUMBNAIL.tolist()}

@@ -29,12 +29,12 @@ def _figure(library: CornerLibrary) -> str:
     with style():
         if figures.shape[1] == 1:
             figure, (axes,) = panels(1)
-            _scatter(axes, corners[:3], figures[:3, 0], None if cloud is None else cloud[:, 0])
+            _draw_corners(axes, corners[:3], figures[:3, 0], None if cloud is None else cloud[:, 0])
             label(axes, "Corners and process Monte Carlo", *names)
             return data_url(figure)
         figure, grid = panels(3 if library.circuits else 2)
         for index, (title, name) in enumerate(zip(("Threshold", "Saturation current"), names, strict=True)):
-            _scatter(grid[index], corners, figures[:, :, index], None if cloud is None else cloud[:, :, index])
+            _draw_corners(grid[index], corners, figures[:, :, index], None if cloud is None else cloud[:, :, index])
             outline = figures[[corners.index(corner) for corner in ("ff", "fs", "ss", "sf", "ff")], :, index]
             grid[index].plot(*outline.T, color="#999999", linewidth=0.7, zorder=1)
             label(grid[index], f"{title}, with process Monte Carlo", f"n-channel {name}", f"p-channel {name}")
@@ -46,7 +46,7 @@ def _figure(library: CornerLibrary) -> str:
         return data_url(figure)
 
 
-def _scatter(axes: Axes, corners: list[str], places: np.ndarray, cloud: np.ndarray | None) -> None:
+def _draw_corners(axes: Axes, corners: list[str], places: np.ndarray, cloud: np.ndarray | None) -> None:
     if cloud is not None:
         axes.plot(*cloud.T, "o", color="#9aa5b1", markersize=2, markeredgewidth=0)
     for index, (corner, (x, y)) in enumerate(zip(corners, places.tolist(), strict=True)):

@@ -19,7 +19,7 @@ from harness.report.pages.render import render_page
 from harness.report.plots.body import body_figure
 from harness.report.plots.cv_leakage import parasitic_plots
 from harness.report.plots.devices import device_plots
-from harness.report.plots.discrete import data_sheet_plots, part_plots
+from harness.report.plots.discrete import data_sheet_plots, discrete_plots
 from harness.report.plots.gain import gain_figure
 from harness.report.plots.summary import error_figure, metric_figure, trend_figure
 from harness.report.plots.variation import layout_figure, scatter_figure
@@ -38,18 +38,18 @@ class _Plots(NamedTuple):
 _PLOTS = {
     "bulk": _Plots(device_plots, parasitic_plots),
     "floating_body": _Plots(partial(device_plots, floating=True), parasitic_plots),
-    "discrete": _Plots(part_plots, data_sheet_plots, over_sizes=False),
+    "discrete": _Plots(discrete_plots, data_sheet_plots, over_sizes=False),
 }
 
 
-class Judged(Protocol):
+class _CheckedFit(Protocol):
     """What a fit's result adds to its `Evaluation`. The template reads the rest."""
 
     @property
     def check(self) -> CheckResult: ...
 
 
-def fit_page(result: Judged, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
+def fit_page(result: _CheckedFit, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
     """`plots` are those of `fit_plots`, if they are already drawn."""
     assert isinstance(result, Evaluation)
     return render_page(
@@ -88,7 +88,11 @@ def compare_page(card: Card, sweeps: Sweeps, simulated: np.ndarray, errors: Erro
         [] if plots.over_sizes else [(each.label, plots.device(sweeps, each, simulated)) for each in sweeps.devices]
     )
     return render_page(
-        "compare.html.j2", card=card, errors=errors, parts=curves, **_error_plots(plots, sweeps, simulated, errors)
+        "compare.html.j2",
+        card=card,
+        errors=errors,
+        device_curves=curves,
+        **_error_plots(plots, sweeps, simulated, errors),
     )
 
 

@@ -9,7 +9,7 @@ from harness.measurements.characteristics import on_row
 from harness.measurements.screening import Screening
 from harness.measurements.sweeps import Device
 from harness.report.pages.render import render_page
-from harness.report.plots.axes import colour, data_url, label, panels, style
+from harness.report.plots.axes import colour, data_url, label, panels, style, thinned
 from harness.report.plots.svg import Series, plot
 
 _MOST_DOTS = 100
@@ -27,20 +27,19 @@ def inspection_page(screening: Screening, summary: str, notes: Sequence[str]) ->
 
 
 def _curve_plots(screening: Screening, device: Device) -> list[dict[str, Any]]:
-    sweeps, plots = screening.everything, []
-    # Scattered points are drawn against whichever voltage varies more.
+    sweeps = screening.everything
+    plots = []
+    # Points that form no sweep are drawn against whichever voltage varies more.
     widest = "vg" if np.ptp(sweeps.vgs[device.rows]) > np.ptp(sweeps.vds[device.rows]) else "vd"
     for swept, title, volts in (("vg", "Transfer", sweeps.vgs), ("vd", "Output", sweeps.vds)):
-        curves = [
-            curve.rows[:: -(-len(curve.rows) // _MOST_DOTS)]
-            for curve in device.curves
-            if (curve.swept or widest) == swept
-        ]
+        curves = [thinned(curve.rows, _MOST_DOTS) for curve in device.curves if (curve.swept or widest) == swept]
         rows = np.concatenate([np.zeros(0, dtype=int), *curves])
+        if not len(rows):
+            continue
         x, current, left_out = volts[rows], sweeps.current[rows], screening.left_out[rows]
-        # At no drain voltage there is only noise, which would take up most of a logarithmic axis.
+        # At zero drain voltage there is only noise, which would take up most of a logarithmic axis.
         flows = (current != 0) & (sweeps.vds[rows] != 0)
-        for log_y in (False, True) if len(rows) else ():
+        for log_y in (False, True):
             amps = np.where(flows, np.abs(current), np.nan) if log_y else current
             series = [
                 Series(colour(index), name, [(x[chosen], amps[chosen])], [])
@@ -48,7 +47,7 @@ def _curve_plots(screening: Screening, device: Device) -> list[dict[str, Any]]:
                 if (chosen := left_out == index).any()
             ]
             labels = {
-                "title": title + ", logarithmic" * log_y,
+                "title": f"{title}, logarithmic" if log_y else title,
                 "x_label": f"|{swept.capitalize()}s| (V)",
                 "y_label": "|Id| (A)",
             }
@@ -60,15 +59,16 @@ def _scaling_figure(screening: Screening) -> str:
     sweeps = screening.everything
     devices = [device for device in sweeps.devices if device.temp == sweeps.tnom]
     rows = np.array([on_row(sweeps, device) for device in devices])
-    gone, points = np.array([screening.left_out[device.rows].all() for device in devices]), sweeps.points[rows]
+    excluded = np.array([screening.left_out[device.rows].all() for device in devices])
+    points = sweeps.points[rows]
     density = np.maximum(sweeps.current[rows], sweeps.floor) / (1e6 * points.w * points.m)
     with style():
         figure, grid = panels(2)
         for axes, name, size in zip(grid, "LW", (points.l, points.w), strict=True):
             for index, legend in enumerate(("kept", "left out")):
                 axes.plot(
-                    1e6 * size[gone == index],
-                    density[gone == index],
+                    1e6 * size[excluded == index],
+                    density[excluded == index],
                     "o",
                     color=colour(index),
                     markersize=4,

@@ -13,23 +13,23 @@ if TYPE_CHECKING:
     from harness.quality.metrics.errors import Figures
 
 _COLUMNS = {
-    "strong_pct": ("Strong (%)", "Current in strong inversion, where the channel is fully on."),
-    "weak_dec": ("Weak (dec)", "Current below threshold, in decades: 0.3 is a factor of two."),
-    "vth_mv": ("Vth (mV)", "Threshold: the gate voltage at a fixed small current."),
-    "gm_pct": ("gm (%)", "Transconductance, the current's slope with gate voltage, as a share of its peak."),
-    "gds_pct": ("gds (%)", "Output conductance, the current's slope with drain voltage."),
-    "early_pct": ("Early (%)", "Early voltage: current over gds in saturation, which sets the gain."),
-    "linear_pct": ("Linear (%)", "Strong, at drain voltages below saturation."),
-    "saturation_pct": ("Sat. (%)", "Strong, in saturation, where the current levels off."),
+    "strong_pct": ("Strong (%)", "Drain current in strong inversion."),
+    "weak_dec": ("Weak (dec)", "Drain current in weak inversion, in decades: 0.3 is a factor of two."),
+    "vth_mv": ("Vth (mV)", "Threshold voltage, by the constant-current method."),
+    "gm_pct": ("gm (%)", "Transconductance, relative to its peak."),
+    "gds_pct": ("gds (%)", "Output conductance."),
+    "early_pct": ("Early (%)", "Early voltage, Id/gds in saturation, which sets the intrinsic gain."),
+    "linear_pct": ("Linear (%)", "Strong-inversion current in the linear region."),
+    "saturation_pct": ("Sat. (%)", "Strong-inversion current in saturation."),
 }
 _ORIGINS = {
     "fitted": "adjusted to follow the data",
-    "direct": "read off the curves by formula",
-    "assumed": "a usual value, not measured",
-    "estimated": "worked out from other values",
+    "direct": "extracted directly from the curves",
+    "assumed": "a typical value, not measured",
+    "estimated": "calculated from other values",
     "held": "fixed at a given value",
     "borrowed": "taken from another card",
-    "start": "as in the card that the fit began from",
+    "start": "taken from the starting card",
     "default": "the model's default",
     "setting": "a switch of the model",
 }
@@ -51,7 +51,7 @@ def origin_meaning(origin: str) -> str:
 
 
 def drawn_as(device: "Device") -> str:
-    """How a device is built, besides its W and L."""
+    """A device's multiplier and layout values, in words."""
     multiplier = [] if device.m == 1 else [f"×{device.m:g}"]
     return ", ".join([*multiplier, *device.layout])
 

@@ -12,7 +12,7 @@ from harness.report.pages.render import render_page
 from harness.report.plots.axes import colour, data_url, label, panels, style
 
 _LENGTHS_SHOWN = 6
-# Leakage rules below this share of a curve's highest current.
+# Leakage dominates below this fraction of a curve's highest current.
 _LEAST_CURRENT = 1e-7
 _LISTED_GM_OVER_ID = (5, 10, 15, 20)
 
@@ -36,7 +36,7 @@ def sizing_page(tables: LookupTables) -> str:
 
 
 def sizing_curves(tables: LookupTables) -> tuple[_Curves, dict[str, float]]:
-    """Of a few lengths, with the bias at which they are taken: half the drain's range, and the least on the body."""
+    """The curves of a few lengths, and their bias: half the highest Vds, and the smallest body bias."""
     grid = tables.grid
     drain = int(np.abs(np.where(grid.vds > 0, grid.vds, np.inf) - grid.vds[-1] / 2).argmin())
     body = int(np.abs(grid.vsb).argmin())
@@ -55,7 +55,7 @@ def sizing_curves(tables: LookupTables) -> tuple[_Curves, dict[str, float]]:
 
 
 def _useful(curve: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """From the peak of gm/Id upwards, where gm/Id tells the bias."""
+    """The curve from the peak of gm/Id upwards, where each gm/Id corresponds to one gate voltage."""
     on = (curve["density"] > _LEAST_CURRENT * curve["density"].max()) & (curve["efficiency"] > 0)
     rows = np.flatnonzero(on)
     rows = rows[curve["efficiency"][rows].argmax() :] if len(rows) else rows
@@ -63,7 +63,7 @@ def _useful(curve: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 
 
 def _at(curve: dict[str, np.ndarray], efficiency: float) -> dict[str, float | None] | None:
-    """The curve's values where gm/Id last falls through this one."""
+    """The curve's values where gm/Id last falls through `efficiency`."""
     falls = np.flatnonzero((curve["efficiency"][:-1] >= efficiency) & (curve["efficiency"][1:] < efficiency))
     if not len(falls):
         return None

@@ -70,9 +70,20 @@ def label(
             axis.set_major_formatter(EngFormatter())
 
 
+def voltage_names(polarity: int) -> dict[str, str]:
+    """The names of the gate and drain voltages, which are drawn as positive."""
+    return {"vg": "Vgs", "vd": "Vds"} if polarity > 0 else {"vg": "Vsg", "vd": "Vsd"}
+
+
 def terminal_labels(polarity: int) -> tuple[str, str, str]:
     """Axis labels for gate voltage, drain voltage and drain current, which are all drawn as positive."""
-    return ("Vgs (V)", "Vds (V)", "Id (A)") if polarity > 0 else ("Vsg (V)", "Vsd (V)", "−Id (A)")
+    names = voltage_names(polarity)
+    return f"{names['vg']} (V)", f"{names['vd']} (V)", "Id (A)" if polarity > 0 else "−Id (A)"
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """Every nth value, so that at most `most` are left."""
+    return values[:: math.ceil(len(values) / most)]
 
 
 def fixed_at(name: str, volts: Iterable[float]) -> str:

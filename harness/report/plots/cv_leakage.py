@@ -1,5 +1,6 @@
 """Measured against simulated capacitances, junction currents and leakage."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -16,7 +17,8 @@ _MOST_STRUCTURES = 6
 
 def parasitic_plots(comparison: Comparison) -> list[dict[str, Any]]:
     """A plot for each structure, or for a few spread over them all. Only the points that were fitted are drawn."""
-    data, kind = comparison.data, KINDS[comparison.data.name]
+    data = comparison.data
+    kind = KINDS[data.name]
     structures: dict[str, dict[str, list[Trace]]] = defaultdict(lambda: defaultdict(list))
     for trace in data.traces:
         if trace.condition and data.counted[trace.rows].any():
@@ -27,7 +29,8 @@ def parasitic_plots(comparison: Comparison) -> list[dict[str, Any]]:
         return [(trace.x, shown[trace.rows]) for trace in traces]
 
     plots = []
-    for title in list(structures)[:: -(-len(structures) // _MOST_STRUCTURES) or 1]:
+    stride = max(math.ceil(len(structures) / _MOST_STRUCTURES), 1)
+    for title in list(structures)[::stride]:
         series = [
             Series(colour(index), condition, drawn(data.measured, traces), drawn(comparison.simulated, traces))
             for index, (condition, traces) in enumerate(structures[title].items())

@@ -1,4 +1,4 @@
-"""A discrete part's curves, measured against simulated, as a data sheet draws them."""
+"""A discrete device's curves, measured against simulated, as a data sheet draws them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -16,14 +16,14 @@ from harness.report.plots.svg import Series, plot
 _MOST_LEGEND_ROWS = 16
 
 
-def part_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[dict[str, Any]]:
+def discrete_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[dict[str, Any]]:
     """Output and transfer curves, and the on-resistance. `simulated` is for the whole table."""
     measured, model = sweeps.current, sweeps.polarity * simulated
     outputs = {f"Vgs {sweeps.polarity * sweeps.vgs[each.rows].mean():.3g} V": each for each in _by_gate(sweeps, device)}
     transfers = {f"|Vds| {sweeps.vds[each.rows].mean():.3g} V": each for each in device.sweeping("vg")}
     ohms = [np.where(sweeps.strong, sweeps.vds / np.maximum(each, 1e-30), np.nan) for each in (measured, model)]
     lowest = np.nanmin(ohms[0][device.rows], initial=np.inf)
-    # Further into saturation it is no on-resistance.
+    # Further into saturation, Vds/Id is not an on-resistance.
     ohms = [np.where(ohms[0] < 3 * lowest, each, np.nan) for each in ohms]
     ohmic = outputs if has_ohmic_curve(sweeps) else {}
     gate, *_ = terminal_labels(sweeps.polarity)
@@ -48,13 +48,16 @@ def part_plots(sweeps: Sweeps, device: Device, simulated: np.ndarray) -> list[di
 
 def data_sheet_plots(comparison: Comparison) -> list[dict[str, Any]]:
     """The body diode, the capacitances or the gate charge: a plot for each temperature or test, with every point."""
-    data, plots = comparison.data, []
+    data = comparison.data
+    plots = []
     for structure in dict.fromkeys(trace.structure for trace in data.traces):
         pairs = {}
         for trace in (each for each in data.traces if each.structure == structure):
             values = [np.abs(each[trace.rows]) for each in (data.measured, comparison.simulated)]
-            charged = GATE_CHARGE in data.probes
-            pairs[trace.condition] = [(1e9 * each, trace.x) if charged else (np.abs(trace.x), each) for each in values]
+            is_gate_charge = GATE_CHARGE in data.probes
+            pairs[trace.condition] = [
+                (1e9 * each, trace.x) if is_gate_charge else (np.abs(trace.x), each) for each in values
+            ]
         plots += _drawn(pairs, structure, KINDS[data.name].axes, data.probes[0] in CAPACITANCES)
     return plots
 

@@ -11,7 +11,7 @@ from harness.report.plots.axes import colour, data_url, label, panels, style
 _MOST_LENGTHS = 12
 # A measured gds is drawn if it is this many times its standard error.
 _RESOLVED = 3
-# gm/Id is the slope of a parabola through ln Id, this share of the supply to either side.
+# gm/Id is the slope of a parabola through ln Id, this fraction of the supply to either side.
 _HALF_WINDOW = 0.05
 
 
@@ -20,8 +20,10 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     sides = (sweeps.current, sweeps.polarity * simulated)
     by_length: dict[float, tuple[Device, np.ndarray]] = {}
     for device in sorted(sweeps.devices, key=lambda device: (device.l, -device.finger_width)):
-        wanted = device.temp == sweeps.tnom and device.l not in by_length
-        if wanted and len(points := _gains(sweeps, device, sides)):
+        if device.temp != sweeps.tnom or device.l in by_length:
+            continue
+        points = _gains(sweeps, device, sides)
+        if len(points):
             by_length[device.l] = device, points
     if not by_length:
         return None
@@ -41,29 +43,30 @@ def gain_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
 
 
 def _gains(sweeps: Sweeps, device: Device, sides: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
-    """gm/Id and gm/gds. The axes are output curve, side, and those two."""
+    """An array indexed by output curve, then measured or simulated, then gm/Id or gm/gds."""
     found = list(saturation_regions(sweeps, device, widen=True))
     least = min((abs(sweeps.vbs[each.rows[0]]) for each in found), default=0.0)
     found = [each for each in found if abs(sweeps.vbs[each.rows[0]]) < least + 0.01]
     found.sort(key=lambda each: sweeps.vgs[each.rows[0]])
     points = []
-    for plateau in (each for each in found if each.rise(sweeps.current) > _RESOLVED * each.uncertainty):
-        efficiency = np.array([_efficiency(sweeps, device, plateau, found, current) for current in sides])
-        rises = np.array([plateau.rise(current) for current in sides])
+    for region in (each for each in found if each.rise(sweeps.current) > _RESOLVED * each.uncertainty):
+        efficiency = np.array([_efficiency(sweeps, device, region, found, current) for current in sides])
+        rises = np.array([region.rise(current) for current in sides])
         if np.isfinite(efficiency[0]):
-            points.append(np.column_stack([efficiency, efficiency * plateau.span / np.where(rises > 0, rises, np.nan)]))
+            points.append(np.column_stack([efficiency, efficiency * region.span / np.where(rises > 0, rises, np.nan)]))
     return np.array(points)
 
 
 def _efficiency(
-    sweeps: Sweeps, device: Device, plateau: SaturationRegion, family: list[SaturationRegion], current: np.ndarray
+    sweeps: Sweeps, device: Device, region: SaturationRegion, family: list[SaturationRegion], current: np.ndarray
 ) -> float:
-    """gm/Id at the plateau's gate voltage: from a transfer curve in saturation, or else across the output curves."""
-    vgs, vbs, vds = sweeps.vgs[plateau.rows[0]], sweeps.vbs[plateau.rows[0]], sweeps.vds[plateau.rows]
+    """gm/Id at the region's gate voltage: from a transfer curve in saturation, or else across the output curves."""
+    vgs, vbs, vds = sweeps.vgs[region.rows[0]], sweeps.vbs[region.rows[0]], sweeps.vds[region.rows]
+    usable = (curve.rows[sweeps.usable[curve.rows]] for curve in device.sweeping("vg"))
     transfers = [
         rows
-        for curve in device.sweeping("vg")
-        if len(rows := curve.rows[sweeps.usable[curve.rows]]) >= 3
+        for rows in usable
+        if len(rows) >= 3
         and abs(sweeps.vbs[rows[0]] - vbs) < 0.01
         and sweeps.vds[rows[0]] >= 0.8 * vds.min()
         and sweeps.vgs[rows[0]] <= vgs <= sweeps.vgs[rows[-1]]

@@ -28,35 +28,33 @@ def trend_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
         if device.temp == sweeps.tnom:
             trends["L"][f"W {w:.3g} µm"].append([l, *vth, *idsat])
             trends["W"][f"L {l:.3g} µm"].append([w, *vth, *idsat])
-    varied = {name: series for name, every in trends.items() if (series := longest_series(every))}
+    longest = {name: longest_series(every) for name, every in trends.items()}
+    varied = {name: series for name, series in longest.items() if series}
     if not varied:
         return None
     has_threshold = any(np.isfinite(values[:, 1]).any() for series in varied.values() for values in series.values())
     with style():
-        shown = [("Vth", "|Vth| (V)", 1)] * has_threshold + [("Idsat", "|Idsat|·L/W (A)", 3)]
+        # Each is a title, an axis label, the column of the measured values, and whether the axis has SI prefixes.
+        shown = [("Idsat", "|Idsat|·L/W (A)", 3, True)]
+        if has_threshold:
+            shown.insert(0, ("Vth", "|Vth| (V)", 1, False))
         figure, grid = panels(len(shown) * len(varied), columns=len(varied) if len(varied) > 1 else 2)
         for column, (name, series) in enumerate(varied.items()):
-            for row, (title, unit, first) in enumerate(shown):
+            for row, (title, unit, first, prefixes) in enumerate(shown):
                 axes = grid[row * len(varied) + column]
                 for index, (legend, values) in enumerate(series.items()):
                     axes.plot(values[:, 0], values[:, first], "o", color=colour(index), markersize=4, label=legend)
                     axes.plot(*mean_line(values[:, 0], values[:, first + 1]), "-", color=colour(index), linewidth=1)
-                heat = name == "Temperature"
-                x_name = f"{name} ({'°C' if heat else 'µm'})"
-                label(
-                    axes,
-                    f"{title} against {name.lower() if heat else name}",
-                    x_name,
-                    unit,
-                    log_x=not heat,
-                    prefixes=title == "Idsat",
-                )
+                if name == "Temperature":
+                    label(axes, f"{title} against temperature", "Temperature (°C)", unit, prefixes=prefixes)
+                else:
+                    label(axes, f"{title} against {name}", f"{name} (µm)", unit, log_x=True, prefixes=prefixes)
             grid[column].legend()
         return data_url(figure)
 
 
 def mean_line(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Through the mean at each x, where several layouts share one."""
+    """The mean y at each x, since several layouts may have the same size."""
     distinct, index = np.unique(x, return_inverse=True)
     return distinct, np.bincount(index, y) / np.bincount(index)
 
@@ -83,9 +81,9 @@ def error_figure(sweeps: Sweeps, simulated: np.ndarray, errors: Errors) -> str:
 
         regions = {"linear": "linear_pct", "saturation": "saturation_pct", "gm": "gm_pct", "gds": "gds_pct"}
         for index, name in enumerate(regions.values()):
-            values = [value for each in errors.devices if (value := each.figures[name]) is not None]
+            values = [each.figures[name] for each in errors.devices if each.figures[name] is not None]
             spread = np.linspace(-0.25, 0.25, len(values) + 2)[1:-1]
-            by_region.plot(index + spread, values, "o", color=colour(index), markersize=3)
+            by_region.plot(index + spread, np.array(values), "o", color=colour(index), markersize=3)
         label(by_region, "Error of each device, by region", "", "RMS error (%)")
         # The error of gds is often a hundred times that of the current.
         by_region.set_yscale("symlog", linthresh=1)
@@ -121,7 +119,7 @@ def metric_figure(sweeps: Sweeps, metric: CornerMetric) -> str:
                 ax=axes,
                 pad=0.02,
             )
-            label(axes, f"{title} error over corner spread (%)", "|Vgs| (V)", "|Vds| (V)")
+            label(axes, f"{title} error / corner spread (%)", "|Vgs| (V)", "|Vds| (V)")
         worst.plot(
             abs(metric.hot_spot.vgs), abs(metric.hot_spot.vds), "o", color=colour(1), fillstyle="none", markersize=12
         )
@@ -139,6 +137,6 @@ def metric_figure(sweeps: Sweeps, metric: CornerMetric) -> str:
                 color=colour(index),
                 label=f"|Vbs| {abs(bias):g} V",
             )
-        label(along, "RMS error over corner spread", "|Vgs| (V)", "%")
+        label(along, "RMS error / corner spread", "|Vgs| (V)", "%")
         along.legend()
         return data_url(figure)

@@ -1,7 +1,7 @@
 """Plain line plots as SVG.
 
 A report has six plots for each device and temperature. matplotlib spends a tenth of a second on each, mostly on its
-ticks, which made the report cost more than the fit. These take a millisecond, and stay sharp when zoomed.
+ticks, which would make the report cost more than the fit. These take a millisecond, and stay sharp when zoomed.
 """
 
 from collections.abc import Sequence

@@ -18,22 +18,23 @@ def layout_figure(sweeps: Sweeps, simulated: np.ndarray) -> str | None:
     sides = [sweeps.current, sweeps.polarity * simulated]
     by_size: dict[str, list[list[float]]] = defaultdict(list)
     for device in sweeps.devices:
-        if device.temp == sweeps.tnom and (point := sweeps.points[device.rows[:1]]).stressed[0]:
+        point = sweeps.points[device.rows[:1]]
+        if device.temp == sweeps.tnom and point.stressed[0]:
             equivalent = 1e6 * (2 / edge_nearness(point)[0] - device.l / 2)
             vth = [threshold(sweeps, device, current) for current in sides]
             idsat = [on_current(sweeps, device, current) / (1e6 * device.w * device.m) for current in sides]
             by_size[f"{1e6 * device.finger_width:.3g}/{1e6 * device.l:.3g} µm"].append([equivalent, *vth, *idsat])
-    if not (series := longest_series(by_size)):
+    series = longest_series(by_size)
+    if not series:
         return None
     with style():
         figure, grid = panels(2)
-        for axes, (title, unit, first) in zip(
-            grid, (("Vth", "|Vth| (V)", 1), ("Idsat", "|Idsat|/W (A/µm)", 3)), strict=True
-        ):
+        shown = (("Vth", "|Vth| (V)", 1, False), ("Idsat", "|Idsat|/W (A/µm)", 3, True))
+        for axes, (title, unit, first, prefixes) in zip(grid, shown, strict=True):
             for index, (legend, values) in enumerate(series.items()):
                 axes.plot(values[:, 0], values[:, first], "o", color=colour(index), markersize=4, label=legend)
                 axes.plot(values[:, 0], values[:, first + 1], "-", color=colour(index), linewidth=1)
-            label(axes, f"{title} against sa and sb", "sa = sb (µm)", unit, log_x=True, prefixes=title == "Idsat")
+            label(axes, f"{title} against sa and sb", "sa = sb (µm)", unit, log_x=True, prefixes=prefixes)
         grid[0].legend()
         return data_url(figure)
 
@@ -46,7 +47,7 @@ def scatter_figure(scatter: Scatter, sweeps: Sweeps) -> str:
     with style():
         figure, (errors, *others) = panels(3)
         errors.vlines(areas, own, total, color="#bbbbbb", linewidth=1)
-        errors.plot(areas, total, "o", color=colour(1), markersize=4, label="the card")
+        errors.plot(areas, total, "o", color=colour(1), markersize=4, label="without offsets")
         errors.plot(areas, own, "o", color=colour(0), markersize=4, label="with offsets")
         errors.set_ylim(bottom=0)
         label(errors, "Error in strong inversion", _AREA, "RMS (%)", log_x=True)

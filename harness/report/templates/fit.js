@@ -72,7 +72,7 @@ if (filter) {
   filter.hidden = false;
 }
 
-// A second click on the same link changes no hash, so clicks are heard too.
+// A second click on the same link changes no hash, so clicks are handled too.
 document.addEventListener("click", (event) => reveal(event.target.closest("a")?.hash ?? ""));
 addEventListener("hashchange", () => reveal(location.hash));
 reveal(location.hash);
