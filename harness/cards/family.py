@@ -20,7 +20,7 @@ BIN_EDGES = ("lmin", "lmax", "wmin", "wmax")
 
 @dataclass(frozen=True)
 class Parameter:
-    """One row of a parameter table, for n-channel. docs/families.md explains the keys."""
+    """One row of a parameter table, for n-channel. docs/reference/families.md explains the keys."""
 
     name: str
     unit: str
@@ -45,7 +45,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Group:
-    """Parameters that `--borrow` takes together. docs/families.md explains the keys."""
+    """Parameters that `--borrow` takes together. docs/reference/families.md explains the keys."""
 
     names: tuple[str, ...]
     needs: tuple[str, ...]
@@ -70,11 +70,11 @@ class Family:
     mistaken: Mapping[str, str]
     """Names that ngspice ignores here, and what their writer meant."""
     on_the_line: frozenset[str]
-    """What a transistor's own line may give."""
+    """The instance parameters that a transistor's netlist line may give."""
     ignored: Mapping[str, frozenset[str]]
-    """By the start of a version, the names that it lacks."""
+    """For each version prefix, the parameters that those versions lack."""
     added: Mapping[str, frozenset[str]]
-    """By the start of a version, the names that it alone has."""
+    """For each version prefix, the parameters that only those versions have."""
     holdable: frozenset[str]
     """`accepted`, with the names that only some version or release of ngspice has."""
     constants: Mapping[str, float]
@@ -95,7 +95,7 @@ class Family:
     older_skews: Mapping[str, Mapping[str, Any]]
     """For a skew: the parameter that it `needs`, and the `moves` for a version that lacks that."""
     suited: Mapping[str, str]
-    """Expressions for the first values that must suit the data, in the card's values, `shortest`, `vds` and `swing`."""
+    """Expressions for initial values that depend on the data, in the card's values, `shortest`, `vds` and `swing`."""
     settled: Mapping[str, Mapping[str, str]]
     """For a parameter: `when` a fitted card must state it, and the value to set it `to`."""
     borrowed: Mapping[str, Group]
@@ -108,11 +108,11 @@ class Family:
     explicit: tuple[str, ...]
     """What a card must state, rather than leave to defaults, before it is skewed."""
     implied: Mapping[str, str]
-    """Without a twin: expressions for what ngspice takes for absent parameters, where that is not the default."""
+    """Without a native model: expressions for what ngspice derives for absent parameters."""
     by_construction: tuple[str, ...]
     """The physical checks that no card of the family can be expected to pass."""
     follows: tuple[str, ...]
-    """What it can follow well enough to be gated on: weak_inversion, output_resistance."""
+    """Which of the acceptance criteria weak_inversion and output_resistance apply, because it models them well."""
     tunnelling: tuple[str, ...]
     """The switches of gate current."""
     networks: tuple[str, ...]
@@ -130,7 +130,7 @@ class Family:
     remarks: tuple[str, ...]
     """Names that its cards may hold for people to read."""
     checked: tuple[str, ...]
-    """The kinds of measurement that a card is held against without being fitted to them."""
+    """The kinds of measurement that a card is compared with without being fitted to them."""
 
     def terminals(self, self_heating: bool = False) -> Terminals:
         return TERMINALS_OF[self.device][self_heating]
@@ -168,13 +168,13 @@ class Family:
         return float(evaluate(expression, known, self.name))
 
     def reciprocal(self, side: str, values: Mapping[str, Any]) -> Any:
-        """What the size terms of "w" or "l" are multiplied by. `values` has both sizes, which may be arrays."""
+        """What the W or L coefficients are multiplied by. `values` has both sizes, which may be arrays."""
         expression = self.derived[f"{side}eff"]
         known = dict.fromkeys(names_in(expression), 0.0) | dict(self.switches) | dict(values)
         return (1e-6 if values.get("binunit", 1) == 1 else 1.0) / evaluate(expression, known, self.name)
 
     def at_size(self, name: str, model: Mapping[str, float], w: Any, l: Any) -> Any:
-        """A parameter with its size terms added. The sizes are in metres, and may be arrays."""
+        """A parameter with its L/W/P terms added. The sizes are in metres, and may be arrays."""
         by_l, by_w, by_both = (model.get(prefix + name, 0.0) for prefix in SIZE_PREFIXES)
         if not (by_l or by_w or by_both):
             return model[name]
@@ -217,7 +217,9 @@ def load_family(name: str) -> Family:
     for prefix in SIZE_PREFIXES:
         accepted |= {prefix + base for base in scalable}
         aliases |= {prefix + old: prefix + new for old, new in table.get("aliases", {}).items() if new in scalable}
-        parameters |= {prefix + base: _size_term(prefix, parameters[base]) for base in scalable if base in parameters}
+        parameters |= {
+            prefix + base: _lwp_coefficient(prefix, parameters[base]) for base in scalable if base in parameters
+        }
     added = {start: frozenset(names.split()) for start, names in table.get("added", {}).items()}
     return Family(
         name=name,
@@ -284,8 +286,8 @@ def _table(name: str) -> dict[str, Any]:
     return tomllib.loads(resource("modelcards", name, "parameters.toml").read_text(encoding="utf-8"))
 
 
-def _size_term(prefix: str, base: Parameter) -> Parameter:
-    """The term that adds `value / Leff`, `value / Weff` or `value / (Leff Weff)` to a parameter, sizes in µm."""
+def _lwp_coefficient(prefix: str, base: Parameter) -> Parameter:
+    """The coefficient that adds `value / Leff`, `value / Weff` or `value / (Leff Weff)` to a parameter, sizes in µm."""
     needs = {"l": ("lengths>=2",), "w": ("widths>=2",), "p": ("corners>=1",)}[prefix]
     return replace(
         base,

@@ -1,4 +1,4 @@
-"""From a card whose values follow the instance, to plain numbers for one instance. Both engines go through here."""
+"""Evaluating a card's instance-dependent parameters for one instance. Both engines use this module."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from harness._util.summaries import some
 from harness._util.units import micrometres
 from harness.cards.card import Card
 from harness.cards.formulas import evaluate
@@ -25,7 +26,7 @@ class Resolved:
     line: dict[str, float]
     """What reaches the transistor, in metres."""
     parts: list[tuple[dict[str, float], dict[str, float]]]
-    """For each of the wrapper's parts, the values on its line and those of its model."""
+    """For each of the wrapper's other elements, the values on its line and those of its model."""
 
 
 def resolve(card: Card, instance: Mapping[str, float], temp: float) -> Resolved:
@@ -33,7 +34,7 @@ def resolve(card: Card, instance: Mapping[str, float], temp: float) -> Resolved:
     sizing = card.sizing
     assert sizing is not None
     given = {name: float(value) / sizing.unit ** _SCALED.get(name, 0) for name, value in instance.items()}
-    # Rounded, so that 0.15e-6 m is the very 0.15 that a wrapper may compare it with.
+    # Rounded, so that 0.15e-6 m is exactly the 0.15 that a wrapper may compare it with.
     given = {name: float(f"{value:.15g}") for name, value in given.items()} | {"temper": float(temp)}
     size = f"W/L = {micrometres(instance['w'])}/{micrometres(instance['l'])} µm"
 
@@ -54,14 +55,16 @@ def resolve(card: Card, instance: Mapping[str, float], temp: float) -> Resolved:
     index = int(card.bin_of(np.array([width / sizing.shrink]), np.array([line["l"] / sizing.shrink]))[0])
     values = {**card.parameters, **(card.bins[index] if card.bins else {})}
     for name, value in numbers(sizing.models[index]).items():
-        held, typical = values[name], sizing.models[index][name].typical
-        values[name] = value * (held / typical) if typical else value + held
+        # The card stores the value at a typical instance. If that has been changed, the change applies to every size.
+        stored = values[name]
+        typical = sizing.models[index][name].typical
+        values[name] = value * (stored / typical) if typical else value + stored
     plain = Card(card.family, card.polarity, values, card.name, version=card.version)
     return Resolved(plain, line, [(numbers(part.values), numbers(part.model)) for part in sizing.parts])
 
 
 def points_for(card: Card, points: BiasPoints) -> BiasPoints:
-    """The nearest thing to these transistors that the card can be given."""
+    """The closest equivalent of these points that the card can simulate."""
     if card.cold:
         points = replace(points, temp=card.simulated_at(points.temp))
     if card.sizing is None:
@@ -72,11 +75,13 @@ def points_for(card: Card, points: BiasPoints) -> BiasPoints:
 def dropped(card: Card, points: BiasPoints) -> list[str]:
     """A note on the table's columns that the card's wrapper does not pass on."""
     names = [name for name in points_for(card, points).details if card.sizing and name not in card.sizing.takes]
-    return [f"{card.name} does not pass on {', '.join(names)}, so that has no effect, as in ngspice."] * bool(names)
+    if not names:
+        return []
+    return [f"{card.name} does not pass on {', '.join(names)}, so that has no effect, as in ngspice."]
 
 
 def frozen(card: Card) -> Card:
-    """Plain numbers: the model alone, with its values at a typical instance."""
+    """The model without its wrapper, with each formula replaced by its value at a typical instance."""
     if card.sizing is None:
         return card
     squares = _squares(card.sizing)
@@ -85,26 +90,31 @@ def frozen(card: Card) -> Card:
 
 def check_plain(card: Card, verb: str) -> None:
     """Refuse a card that `frozen` would change. Our own wrapper chooses a bin by the finger, so that is no change."""
-    if (sizing := card.sizing) is None:
+    sizing = card.sizing
+    if sizing is None:
         return
-    lost = sizing.surroundings + [".option scale"] * (sizing.shrink != 1)
+    lost = list(sizing.surroundings)
+    if sizing.shrink != 1:
+        lost.append(".option scale")
     lost += [f"the formula for {name}" for formulas in sizing.models for name in formulas]
-    squares, resists = _squares(sizing), any(values.get("rsh") for values in card.models)
+    squares = _squares(sizing)
+    has_sheet_resistance = any(values.get("rsh") for values in card.models)
     for name, formula in sizing.line.items():
         default = _default(formula)
         if name in ("nrd", "nrs"):
-            # A family with fingers heeds rsh only where the squares are given.
-            kept = not resists or (default is not None and math.isnan(default))
+            # A family with fingers uses rsh only where the squares are given.
+            kept = not has_sheet_resistance or (default is not None and math.isnan(default))
             kept = kept or squares == 0 or (squares is not None and not takes(card.family, "nf"))
         elif name in ("w", "l"):
             kept = isinstance(formula.tree, tuple) and formula.tree[:2] == ("given", name)
         else:
             usual = DETAILS[name].default if name in DETAILS else None
             kept = (default is not None and (math.isnan(default) or default == usual)) or name in _SCALED
-        lost += [f"the wrapper's {name}"] * (not kept)
+        if not kept:
+            lost.append(f"the wrapper's {name}")
     if lost:
         raise InputError(
-            f"`{verb}` writes models of plain numbers, which cannot hold {', '.join(list(dict.fromkeys(lost))[:5])} of "
+            f"`{verb}` writes models of plain numbers, which cannot hold {some(list(dict.fromkeys(lost)))} of "
             f"{card.name}. Give a card of plain numbers, such as one that `fit` makes from this one's curves."
         )
 
@@ -116,6 +126,6 @@ def _default(formula: Formula) -> float | None:
 
 
 def _squares(sizing: InstanceFormulas) -> float | None:
-    """Those that the wrapper gives both drain and source, if that is one fixed number."""
+    """The wrapper's nrd and nrs, if both are the same constant."""
     drain, source = (_default(sizing.line[name]) if name in sizing.line else None for name in ("nrd", "nrs"))
     return drain if drain == source else None

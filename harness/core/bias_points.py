@@ -19,9 +19,9 @@ CAPACITANCES = {f"c{each}{each}": (each, each) for each in "dgsb"} | {
     "cj": ("b", "ds"),
     "cgd": ("d", "g"),
 }
-# Its voltage; impact ionisation, GIDL and gate tunnelling into it; and the two diodes' currents out.
+# The body voltage; the impact ionisation, GIDL and gate tunnelling currents into it; and the two diode currents out.
 FLOATING_BODY = ("vbody", "iii", "igidl", "igb", "ibs", "ibd")
-# What a transient testbench gives; no engine is asked for it.
+# Gate charge comes from a transient testbench, and not from an engine's `prepare`.
 GATE_CHARGE = "qg"
 _DEFAULTS = {"m": 1.0, "temp": 27.0}
 _ARRAYS = ("w", "l", "m", "temp", "vg", "vd", "vs", "vb", "curve")
@@ -44,7 +44,7 @@ class BiasPoints:
     vb: np.ndarray
     curve: np.ndarray
     details: Mapping[str, np.ndarray] = field(default_factory=dict)
-    """The other instance columns, as far as some point has more than the default."""
+    """The other instance columns, if at least one point differs from the default."""
 
     @classmethod
     def of(cls, **columns: Any) -> "BiasPoints":
@@ -60,7 +60,8 @@ class BiasPoints:
             flat["curve"] = np.arange(arrays[0].size) // arrays[0].shape[-1]
         details = {}
         for name in [name for name in flat if name not in _ARRAYS]:
-            values, default = flat.pop(name), np.float64(DETAILS[name].default)
+            values = flat.pop(name)
+            default = np.float64(DETAILS[name].default)
             if (~np.isnan(values) & (values != default)).any():
                 details[name] = np.where(np.isnan(values), default, values)
         return cls(**flat, details=details)
@@ -103,14 +104,15 @@ class BiasPoints:
 
     def as_parallel_fingers(self) -> "BiasPoints":
         """Each finger as a transistor of its own."""
-        if (fingers := self.details.get("nf")) is None:
+        fingers = self.details.get("nf")
+        if fingers is None:
             return self
         details = {name: each / fingers ** DETAILS[name].over_fingers for name, each in self.details.items()}
         del details["nf"]
         return replace(self, w=self.finger_width, m=self.m * fingers, details=details)
 
     def for_family(self, family: str) -> "BiasPoints":
-        """The nearest thing to these transistors that the family can express."""
+        """The closest equivalent of these transistors that the family can express."""
         if all(takes(family, name) for name in self.details):
             return self
         points = self if takes(family, "nf") else self.as_parallel_fingers()

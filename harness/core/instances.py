@@ -6,25 +6,25 @@ from dataclasses import dataclass
 _IN_METRES = "Sizes are in metres: write 10u or 1e-5, or head the column like w (um)."
 _JUNCTIONS = "Areas are in square metres and perimeters in metres."
 _SQUARES = "It counts squares of diffusion."
-# The default of a column for which even zero says something, so that only its absence leaves the choice to ngspice.
+# The default of a column in which zero is a real value. ngspice uses its own default only if none is given.
 ABSENT = math.nan
 
 
 @dataclass(frozen=True)
 class InstanceColumn:
     name: str
-    """In a table, and on a netlist line."""
+    """Its name in a table, and on a netlist line."""
     meaning: str
     unit: str = ""
     plausible: tuple[float, float, str] = (0.0, math.inf, "")
     """The lowest and the highest value, and the usual cause of one outside them."""
     default: float | None = 0.0
-    """What holds where nothing is given; it is left off the netlist line. None if the column is required."""
+    """The value where none is given, which is left off the netlist line. None if the column is required."""
     spellings: tuple[str, ...] = ()
     tells_apart: bool = True
     """Whether rows that differ in it are of different transistors."""
     families: tuple[str, ...] | None = None
-    """Those whose transistors take it; None for all."""
+    """The model families that accept it, or None for all."""
     over_fingers: int = 0
     """1 if it is the sum of the fingers' values, and -1 if they combine as parallel resistors do."""
     is_label: bool = False

@@ -12,22 +12,22 @@ from harness.fitting.cost.problem import Problem
 from harness.fitting.cost.stage import Stage
 from harness.fitting.optimisers import GLOBAL
 
-# A parameter is determined if moving it by its leeway changes the residuals by this RMS, beyond what others can mimic.
+# A parameter is determined if its typical change alters the residuals by this RMS, beyond what the others can mimic.
 _DETERMINED = 5e-5
 
 
-def eligible(stage: Stage, coverage: Mapping[str, Any], card: Card, held: set[str]) -> list[str]:
-    """The stage's parameters that are not held, and whose kind of data is in its region."""
+def eligible(stage: Stage, coverage: Mapping[str, Any], card: Card, fixed: set[str]) -> list[str]:
+    """The stage's parameters that are not fixed, and whose kind of data is in the stage's region."""
     if stage.only_if and not evaluate(stage.only_if, coverage, f"{stage.place}: only_if"):
         return []
     table = card.definition.parameters
     # Where a card gives `kp`, it is that which sets the current, not the mobility.
     stand_ins = {row.overrides: name for name, row in table.items() if row.overrides and name in card.parameters}
-    names = dict.fromkeys(stand_ins.get(name, name) for name in stage.parameters if name not in held)
+    names = dict.fromkeys(stand_ins.get(name, name) for name in stage.parameters if name not in fixed)
     return [
         name
         for name in names
-        if not {name, table[name].also} & held and all(evaluate(need, coverage, name) for need in table[name].needs)
+        if not {name, table[name].also} & fixed and all(evaluate(need, coverage, name) for need in table[name].needs)
     ]
 
 
@@ -43,11 +43,12 @@ def determined(problem: Problem, stage: Stage, fitted: Collection[str]) -> list[
             "Check the values given with --param and --start, and the device sizes."
         ) from None
     if stage.optimiser in GLOBAL:
-        return list(names)  # The start may be anywhere, so what matters there says nothing.
-    # Where the model clamps a quantity the data sees nothing, and only a penalty leads back.
+        return list(names)  # A global search may start far off, where the sensitivities mean nothing.
+    # Where the model clamps a quantity, the data has no gradient, and only a penalty can bring the parameter back.
     penalties = problem.objective.penalties
-    pushes = list(penalties.linearised(problem.objective.card, names)[1]) if penalties else []
-    kept = {name for name, row in zip(names, pushes, strict=False) if row.any()}
+    penalty_slopes = list(penalties.linearised(problem.objective.card, names)[1]) if penalties else []
+    kept = {name for name, row in zip(names, penalty_slopes, strict=False) if row.any()}
+    # Eliminate the parameters one by one, beginning with those that earlier stages fitted.
     for index in sorted(range(len(names)), key=lambda index: names[index] not in fitted):
         if gram[index, index] > _DETERMINED**2:
             gram -= np.outer(gram[index], gram[index]) / gram[index, index]

@@ -1,4 +1,4 @@
-"""Choosing the oxide where nothing states it: a quick fit with each likely thickness, and the data's verdict."""
+"""Choosing the oxide thickness where nothing states it, by a quick fit with each likely value."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,10 +20,10 @@ from harness.native.engine import NativeEngine
 
 _RATIO = 1.6
 _MOST_TRIALS = 6
-# A thickness a factor of e from what the supply and the mobility suggest must cut the RMS error by this share.
-_PRICE = 0.25
+# A thickness a factor of e from what the supply and the mobility suggest must cut the RMS error by this fraction.
+_PRIOR_WEIGHT = 0.25
 # Oxides whose errors lie within this factor of the least are not told apart.
-_ALIKE = 1.25
+_EQUALLY_GOOD = 1.25
 
 
 @dataclass(frozen=True)
@@ -34,13 +34,15 @@ class OxideChoice:
 
     def __str__(self) -> str:
         alike = [
-            tox for tox, error in self.errors.items() if error <= _ALIKE * min(self.errors.values()) or tox == self.tox
+            tox
+            for tox, error in self.errors.items()
+            if error <= _EQUALLY_GOOD * min(self.errors.values()) or tox == self.tox
         ]
-        verdict = "The others fit worse, though I-V data seldom fixes it within a factor of two"
+        verdict = "The others fit worse, though I-V data seldom determines it within a factor of two"
         if len(alike) > 1:
-            verdict = f"The data says little: {1e9 * min(alike):.2g} to {1e9 * max(alike):.2g} nm fit about alike"
+            verdict = f"Oxides of {1e9 * min(alike):.2g} to {1e9 * max(alike):.2g} nm fit about equally well"
         return (
-            f"No oxide was given, so {len(self.errors)} from {1e9 * min(self.errors):.2g} to "
+            f"No oxide thickness was given, so {len(self.errors)} values from {1e9 * min(self.errors):.2g} to "
             f"{1e9 * max(self.errors):.2g} nm were tried, and {1e9 * self.tox:.2g} nm was assumed. {verdict}. "
             "Capacitances follow from it: give the true thickness with --param tox=."
         )
@@ -57,7 +59,8 @@ def choose_oxide(
 ) -> OxideChoice | None:
     """Without `reference`, the trials run on the native model. None if no trial could be run."""
     usual = sweeps.vdd / OPERATING_FIELD
-    low, high = max(min(estimate, usual) / _RATIO, sweeps.vdd / HIGHEST_FIELD, 1e-9), max(estimate, usual) * _RATIO
+    low = max(min(estimate, usual) / _RATIO, sweeps.vdd / HIGHEST_FIELD, 1e-9)
+    high = max(estimate, usual) * _RATIO
     # Without a true size, the current says nothing of the oxide, and the device may be driven far under its rating.
     if sweeps.data.nominal_size:
         high *= _RATIO**2
@@ -68,13 +71,14 @@ def choose_oxide(
     few = _large_and_short(sweeps)
     trials = [(few, family.name, fixed, stage, tox) for tox in oxides]
     found = pool.map(_error_with, trials) if reference is None else [_error_with(*trial, reference) for trial in trials]
-    if not (errors := {tox: error for tox, error in zip(oxides, found, strict=True) if np.isfinite(error)}):
+    errors = {tox: error for tox, error in zip(oxides, found, strict=True) if np.isfinite(error)}
+    if not errors:
         return None
 
     def cost(tox: float) -> float:
         # Between the two estimates, neither is preferred.
         beyond = max(np.log(min(estimate, usual) / tox), np.log(tox / max(estimate, usual)), 0.0)
-        return float(np.log(errors[tox] + 1e-4) + _PRICE * (beyond + 0.5 * abs(np.log(tox / estimate))))
+        return float(np.log(errors[tox] + 1e-4) + _PRIOR_WEIGHT * (beyond + 0.5 * abs(np.log(tox / estimate))))
 
     return OxideChoice(min(errors, key=cost), errors)
 
@@ -95,7 +99,7 @@ def _error_with(
     try:
         start = starting_point(sweeps, StartOptions(load_family(family), fixed, assumed_oxide=tox))
         context = FitContext(sweeps, start, reference or NativeEngine())
-        # Each trial keeps the family's usual switches, and counts whatever it gains.
+        # Each trial keeps the family's default switches.
         state = run_stage(FitState(start.card, use_native=reference is None), context, replace(stage, choose={}))
     except HarnessError:
         return np.nan

@@ -1,4 +1,4 @@
-"""Recipes: TOML files that say what to fit to what, stage by stage. docs/recipes.md is the reference."""
+"""Recipes: TOML files that say what to fit to what, stage by stage. docs/reference/recipes.md has the keys."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,7 +20,8 @@ TARGETS = ("all", "id", "weak", "gm", "gds", "early", "rout")
 def load_recipe(family: Family, path: Path | None = None) -> Recipe:
     top = open_settings(path or family.recipe_path, FORMAT)
     top.allow("format", "model", "defaults", "penalties", "stage")
-    if (model := top.text("model")) not in (None, family.name):
+    model = top.text("model")
+    if model not in (None, family.name):
         raise top.error("model", f"this recipe is for {model}, not {family.name}. Give --model {model}.")
     penalties = {}
     for name, section in top.table("penalties").tables().items():
@@ -47,7 +48,8 @@ _SETTINGS = tuple(name for name in Stage.__dataclass_fields__ if name not in ("n
 def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], earlier: list[Stage]) -> Stage:
     section.require("parameters")
     data = section.choice("data", section.text("data") or Stage.data, KINDS)
-    if (binned := section.flag("binned", False)) and not (family.bins and data == "id"):
+    binned = section.flag("binned", False)
+    if binned and not (family.bins and data == "id"):
         raise section.error("binned", "only a BSIM3 or BSIM4 fit of drain currents can be binned. Remove the key.")
     if binned and (section.text("optimiser") not in (None, Stage.optimiser) or section.integer("starts", 1) > 1):
         raise section.error("binned", "bins are fitted by least squares from one start. Remove optimiser and starts.")
@@ -63,13 +65,16 @@ def _stage(section: Section, family: Family, penalties: Mapping[str, Penalty], e
             ]
         else:
             names.append(section.choice("parameters", family.canonical(word), family.parameters))
-    switches, weights = section.table("choose"), section.table("targets")
+    switches = section.table("choose")
+    weights = section.table("targets")
     weights.allow(*TARGETS)
-    (by_target := section.table("weight_of")).allow(*TARGETS)
+    by_target = section.table("weight_of")
+    by_target.allow(*TARGETS)
     targets = {name: weights.number(name, 0.0) for name in weights.values} or {"id": 1.0}
     if not any(targets.values()):
         raise section.error("targets", "every weight is zero. Give one a positive weight.")
-    skews, model_file = section.table("skews"), section.text("spread_from")
+    skews = section.table("skews")
+    model_file = section.text("spread_from")
     skews.allow(*METRIC_SKEWS)
     if section.text("residual") == "corner" and family.analytic:
         raise section.error("residual", "an analytic model has no process skews. Choose another residual.")

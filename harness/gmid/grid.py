@@ -30,15 +30,15 @@ _SLOW_GATE_STEP = 0.02
 _NEAR_THRESHOLD = 0.1
 _AROUND_THRESHOLD = 0.3
 _STEPS_IN_SUPPLY = 30
-# So a step of length or of body bias is divided until it moves the threshold by little more than one of the gate's.
+# A step of length or body bias is divided until it shifts the threshold by about one gate step.
 _THRESHOLD_STEP = 0.018
-# A jump at the edge of a bin is no smaller for being divided.
-_MOST_PARTS = 5
+# Dividing a step does not reduce a jump at a bin edge, so each is divided at most this far.
+_MOST_DIVISIONS = 5
 _MOST_LENGTHS = 64
 _MOST_BODIES = 40
 # The gain bends most where saturation sets in, and then in proportion to Vds.
 _FINE_DRAIN_STEP = 0.05
-_DRAIN_SHARE = 0.14
+_RELATIVE_DRAIN_STEP = 0.14
 _DRAIN_STEPS = 18
 # The body effect weakens as the bias grows.
 _FINE_BODY_STEP = 0.1
@@ -49,12 +49,12 @@ MOST_POINTS = 10_000_000
 _HIGHEST_VOLTS = 1e4
 
 
-def usual_width(domain: ValidRange) -> float:
-    return float(np.clip(_USUAL_WIDTH, *domain.w))
+def usual_width(valid_range: ValidRange) -> float:
+    return float(np.clip(_USUAL_WIDTH, *valid_range.w))
 
 
 def usual_lengths(span: Span, whole: bool) -> np.ndarray:
-    """From the shortest up, in near-equal ratios. Unless `whole`, with more short ones and no very long ones."""
+    """Lengths in nearly equal ratios. Unless `whole`, there are more short ones and no very long ones."""
     low, high = span
     high = high if whole else min(high, _LONGEST_OVER_SHORTEST * low)
     if high == low:
@@ -67,11 +67,11 @@ def usual_lengths(span: Span, whole: bool) -> np.ndarray:
 
 
 def usual_gates(vdd: float, thresholds: np.ndarray, finest: float = _FINE_GATE_STEP) -> np.ndarray:
-    """Finest among the thresholds. It starts below zero for a transistor that is not off there."""
+    """Gate voltages, finest around the thresholds. They start below zero if the transistor is not off there."""
     margins = np.array([_AROUND_THRESHOLD, _NEAR_THRESHOLD])
     start, low = np.floor((thresholds.min() - margins) * 20) / 20
-    onset_current, high = np.ceil((thresholds.max() + margins) * 20) / 20
-    edges = np.minimum([min(start, 0.0), low, high, onset_current, vdd], vdd)
+    coarse_from, high = np.ceil((thresholds.max() + margins) * 20) / 20
+    edges = np.minimum([min(start, 0.0), low, high, coarse_from, vdd], vdd)
     medium = 2 * _FINE_GATE_STEP
     steps = (medium, finest, medium, max(_round_step(vdd / _STEPS_IN_SUPPLY), medium))
     return np.unique(np.concatenate([_steps(*span, step) for span, step in zip(pairwise(edges), steps, strict=True)]))
@@ -82,23 +82,24 @@ def usual_drains(highest: float) -> np.ndarray:
     finest = max(min(_FINE_DRAIN_STEP, widest / 2), widest / 10)
     volts = [0.0]
     while True:
-        step = min(finest * max(round(_DRAIN_SHARE * volts[-1] / finest), 1), widest)
+        step = min(finest * max(round(_RELATIVE_DRAIN_STEP * volts[-1] / finest), 1), widest)
         if volts[-1] + 1.4 * step > highest:
             return np.round([*volts, highest], 9)
         volts.append(volts[-1] + step)
 
 
-def usual_bodies(domain: ValidRange, body_contact: bool) -> np.ndarray:
+def usual_bodies(valid_range: ValidRange, body_contact: bool) -> np.ndarray:
     """Up to half the supply, as for the upper transistor of a cascode. A back gate has little effect."""
-    highest = max(min(domain.vbb, domain.vdd / 2), _FINE_BODY_STEP)
+    highest = max(min(valid_range.vbb, valid_range.vdd / 2), _FINE_BODY_STEP)
     if not body_contact:
         return np.array([0.0, highest])
-    onset_current, coarse = min(highest, _FINE_BODY_BIAS), max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
-    return np.union1d(_steps(0.0, onset_current, _FINE_BODY_STEP), _steps(onset_current, highest, coarse))
+    coarse_from = min(highest, _FINE_BODY_BIAS)
+    coarse = max(_round_step(highest / _BODY_STEPS), 2 * _FINE_BODY_STEP)
+    return np.union1d(_steps(0.0, coarse_from, _FINE_BODY_STEP), _steps(coarse_from, highest, coarse))
 
 
 def following(card: Card, grid: Grid, thresholds: np.ndarray, vdd: float, given: Collection[str]) -> Grid:
-    """The grid, with the axes that were not `given` suited to its thresholds, which are by L, Vsb and Vds."""
+    """Refine the axes that were not `given` to follow the thresholds, which are indexed by L, Vsb and Vds."""
     if not is_smooth(card):
         # Every point will need analyses of its own, so there must be fewer.
         return grid if "vgs" in given else replace(grid, vgs=usual_gates(vdd, thresholds, _SLOW_GATE_STEP))
@@ -116,26 +117,26 @@ def following(card: Card, grid: Grid, thresholds: np.ndarray, vdd: float, given:
 
 
 def _divided(axis: np.ndarray, thresholds: np.ndarray, most: int) -> list[float]:
-    """Values to add, so that no step moves a threshold far, or as nearly so as `most` values in all allow."""
+    """Values to add to the axis so that no step shifts a threshold far, up to a total of `most` values."""
     moves = np.abs(np.diff(thresholds, axis=0)).max(axis=(1, 2))
-    parts = np.ones(len(moves), dtype=int)
+    divisions = np.ones(len(moves), dtype=int)
     for _ in range(most - len(axis)):
-        left = moves / parts * (parts < _MOST_PARTS)
+        left = np.where(divisions < _MOST_DIVISIONS, moves / divisions, 0.0)
         if left.max() <= _THRESHOLD_STEP:
             break
-        parts[left.argmax()] += 1
-    spans = zip(pairwise(axis), parts, strict=True)
+        divisions[left.argmax()] += 1
+    spans = zip(pairwise(axis), divisions, strict=True)
     return [each for (low, high), count in spans for each in np.linspace(low, high, count + 1)[1:-1]]
 
 
 def given_axis(name: str, values: Sequence[float]) -> np.ndarray:
-    """Sorted, and without repeats."""
+    """An axis that the user gave, checked, sorted and without repeats."""
     try:
         axis = np.unique(np.array([float(f"{each:.12g}") + 0.0 for each in values]))
     except (TypeError, ValueError):
         raise InputError(f"--{name}: give a list of numbers, not {values!r}.") from None
     if len(axis) < 2:
-        raise InputError(f"--{name}: give two values or more, for readers of the tables interpolate along each axis.")
+        raise InputError(f"--{name}: give two values or more, since the tables are interpolated along each axis.")
     if name == "lengths":
         for each in axis:
             check_size(name, each)
@@ -166,7 +167,7 @@ def _why_uncovered(card: Card, w: float, l: float, temp: float) -> str | None:
 def covered_lengths(
     card: Card, w: float, lengths: np.ndarray, temp: float, given: bool
 ) -> tuple[np.ndarray, list[str]]:
-    """Those that the card has a model for, and a note on the others. Lengths that were `given` must all have one."""
+    """The lengths that the card covers, and a note on the others. Lengths that were `given` must all be covered."""
     reasons = {l: reason for l in lengths if (reason := _why_uncovered(card, w, l, temp))}
     if reasons and (given or len(lengths) - len(reasons) < 2):
         raise InputError(f"{next(iter(reasons.values()))}. Give a --width and --lengths that the card covers.")

@@ -10,17 +10,17 @@ from harness.gmid.small_signal import FLOATING_HERTZ
 from harness.gmid.tables import Grid
 
 
-def range_notes(card: Card, grid: Grid, domain: ValidRange) -> Iterator[str]:
+def range_notes(card: Card, grid: Grid, valid_range: ValidRange) -> Iterator[str]:
     if card.metadata.valid is None:
-        yield f"The card states no range, so this is assumed: {domain}. Change the grid with --vdd and --l."
+        yield f"The card states no range, so this is assumed: {valid_range}. Change the grid with --vdd and --l."
         return
     checks = (
-        ("W", [grid.width], domain.w),
-        ("L", grid.lengths, domain.l),
-        ("Vgs", grid.vgs, (-domain.vdd, domain.vdd)),
-        ("Vds", grid.vds, (0.0, domain.drain)),
-        ("Vsb", grid.vsb, (0.0, domain.vbb)),
-        ("the temperature", [grid.temp], domain.temp),
+        ("W", [grid.width], valid_range.w),
+        ("L", grid.lengths, valid_range.l),
+        ("Vgs", grid.vgs, (-valid_range.vdd, valid_range.vdd)),
+        ("Vds", grid.vds, (0.0, valid_range.drain)),
+        ("Vsb", grid.vsb, (0.0, valid_range.vbb)),
+        ("the temperature", [grid.temp], valid_range.temp),
     )
     outside = [
         name
@@ -28,7 +28,7 @@ def range_notes(card: Card, grid: Grid, domain: ValidRange) -> Iterator[str]:
         if min(values) < low - 1e-3 * abs(low) or max(values) > high + 1e-3 * abs(high)
     ]
     if outside:
-        yield f"In {' and '.join(outside)}, the tables go beyond the card's range: {domain}."
+        yield f"In {' and '.join(outside)}, the tables go beyond the card's range: {valid_range}."
 
 
 def model_notes(card: Card, values: Mapping[str, np.ndarray]) -> Iterator[str]:
@@ -41,7 +41,7 @@ def model_notes(card: Card, values: Mapping[str, np.ndarray]) -> Iterator[str]:
     if not values["CGG"].any():
         yield "The card has no gate capacitance, so CGG is zero and there is no fT."
     elif "overlap" in card.metadata.unmeasured:
-        yield "The overlap capacitance was not measured. Take fT as a guess."
+        yield "The overlap capacitance was not measured. fT is therefore only an estimate."
     if not card.terminals.body_contact:
         yield (
             "The body floats, so VSB is from the source to the back gate. Conductances are at 1 Hz, with the kink. "

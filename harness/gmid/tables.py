@@ -113,7 +113,6 @@ class LookupTables(Summarised):
 
     def plot(self) -> "Figure":
         """A matplotlib figure of gm/Id, current density, gain and fT, at half the highest drain voltage."""
-
         return figure("tables_plot", self)
 
     def _brief(self) -> Brief:

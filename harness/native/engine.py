@@ -1,5 +1,6 @@
-"""The twin engine: the same answers as ngspice, from NumPy, with derivatives."""
+"""The native engine: the same currents as ngspice, computed in NumPy, with derivatives."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from types import ModuleType
@@ -19,8 +20,8 @@ from harness.native.instances import beyond_native_models, by_instance
 from harness.native.transistor import Values, terminal_currents
 
 # Each offers `transistor` and `with_defaults`, and `lacks` if there is anything that it does not model.
-# That of a discrete part offers `terminal_currents` in place of `transistor`.
-# One that has `VERSIONS`, the beginnings of those that it follows, takes the card's in `transistor` and `lacks`.
+# A discrete device's model offers `terminal_currents` in place of `transistor`.
+# A model with `VERSIONS`, the version prefixes that it supports, takes the card's version in `transistor` and `lacks`.
 NATIVE_MODELS: dict[str, ModuleType] = {
     "level1": level1,
     "level2": level2,
@@ -34,19 +35,21 @@ _CHUNK = 24576
 
 
 def why_unsupported(card: Card) -> str | None:
-    """What keeps the card from its twin, by name; None if nothing does."""
+    """Why the native model cannot simulate the card, or None if it can."""
     if card.family in ANALYTIC:
         return None
     if card.family not in NATIVE_MODELS:
-        return f"{card.definition.title} has no twin"
-    twin = NATIVE_MODELS[card.family]
-    lacking = [each for values in card.models for each in getattr(twin, "lacks", lambda *_: [])(values, card.version)]
-    if card.version is not None and not card.version.startswith(getattr(twin, "VERSIONS", ())):
+        return f"{card.definition.title} has no native model"
+    model = NATIVE_MODELS[card.family]
+    lacking = [each for values in card.models for each in getattr(model, "lacks", lambda *_: [])(values, card.version)]
+    if card.version is not None and not card.version.startswith(getattr(model, "VERSIONS", ())):
         lacking.append(f"version={card.version}")
     added = card.definition.added.get((card.version or "")[:3], ())
     lacking += [name for name in added for values in card.models if values.get(name, 1) != 1]
     lacking += beyond_native_models(card)
-    return f"the {card.definition.title} twin lacks {', '.join(dict.fromkeys(lacking))}" if lacking else None
+    if not lacking:
+        return None
+    return f"the native {card.definition.title} model lacks {', '.join(dict.fromkeys(lacking))}"
 
 
 def is_differentiable(card: Card) -> bool:
@@ -55,8 +58,7 @@ def is_differentiable(card: Card) -> bool:
 
 
 def with_defaults(card: Card) -> dict[str, float]:
-    """An unbinned card's parameters in its table's units, with the values that ngspice takes for those that it
-    omits."""
+    """An unbinned card's parameters in its table's units, with ngspice's values for those that it omits."""
     family = card.definition
     values = {name: row.default for name, row in family.parameters.items()} | dict.fromkeys(("xl", "xw", "dtox"), 0.0)
     given = family.in_table_units(card.parameters)
@@ -72,7 +74,7 @@ class NativeEngine:
     def prepare(self, points: BiasPoints, terminal: Probe = "d") -> Simulator:
         """A function from cards to the current into that terminal at each point, in amperes."""
         if terminal not in TERMINALS:
-            raise UnsupportedError("the twins give DC currents only")
+            raise UnsupportedError("the native models give DC currents only")
 
         def simulator(cards: Sequence[Card]) -> list[Outcome]:
             per_batch = max(1, _CHUNK // len(points))
@@ -94,7 +96,7 @@ def derivatives(
         with np.errstate(all="ignore"):
             return differentiate(current, [values[name] for name in names])
 
-    _require_twin(card)
+    _require_support(card)
     points = points_for(card, points)
     if not card.bins:
         current, slopes = of_model(card.parameters, points)
@@ -105,14 +107,17 @@ def derivatives(
     return _finite(current), _finite(slopes)
 
 
-def _require_twin(card: Card) -> None:
-    if reason := why_unsupported(card):
+def _require_support(card: Card) -> None:
+    reason = why_unsupported(card)
+    if reason:
         raise UnsupportedError(reason)
 
 
 def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -> Array:
     if card.family in ANALYTIC:
-        return points.m * ANALYTIC[card.family](values, card.polarity, points) * (terminal == "d")
+        drain_current = points.m * ANALYTIC[card.family](values, card.polarity, points)
+        # An analytic model has no gate or body current.
+        return drain_current if terminal == "d" else 0.0 * drain_current
     if not card.terminals.instance_values:
         with np.errstate(all="ignore"):
             return getattr(
@@ -127,16 +132,17 @@ def _evaluate(card: Card, values: Values, points: BiasPoints, terminal: Probe) -
 
 def _finite(values: np.ndarray) -> np.ndarray:
     if not np.isfinite(values).all():
-        raise SimulationError("twin: the result is not finite")
+        raise SimulationError("native model: the result is not finite")
     return values
 
 
 def _outcomes(cards: Sequence[Card], points: BiasPoints, terminal: Probe) -> list[Outcome]:
-    _require_twin(cards[0])
+    _require_support(cards[0])
     try:
         if len(cards) == 1:
             return [_one_card(cards[0], points_for(cards[0], points), terminal)]
-        if (columns := _as_columns(cards)) is not None:
+        columns = _as_columns(cards)
+        if columns is not None:
             together = _evaluate(cards[0], columns, points_for(cards[0], points), terminal)
             return list(_finite(np.broadcast_to(together, (len(cards), len(points)))))
     except SimulationError as error:
@@ -162,7 +168,7 @@ def _one_card(card: Card, points: BiasPoints, terminal: Probe) -> np.ndarray:
     current = np.empty(len(points))
     if card.sizing:
         for plain, inner, rows in by_instance(card, points):
-            _require_twin(plain)
+            _require_support(plain)
             current[rows] = _one_card(plain, inner, terminal)
         return current
     for values, rows in _pieces(card, points):
@@ -171,8 +177,10 @@ def _one_card(card: Card, points: BiasPoints, terminal: Probe) -> np.ndarray:
 
 
 def _pieces(card: Card, points: BiasPoints) -> Iterator[tuple[Values, np.ndarray]]:
-    index, models = card.bin_of(points.w, points.l), card.models
+    """Each bin's values with the rows that lie in it, in chunks that fit the processor's cache."""
+    index = card.bin_of(points.w, points.l)
+    models = card.models
     for number in np.unique(index):
         rows = np.flatnonzero(index == number)
-        for part in np.array_split(rows, -(-len(rows) // _CHUNK)):
+        for part in np.array_split(rows, math.ceil(len(rows) / _CHUNK)):
             yield {name: np.float64(value) for name, value in models[number].items()}, part

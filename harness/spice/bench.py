@@ -4,6 +4,7 @@ A circuit sweeps one source that counts 0, 1, 2, ... Each curve is a lane: a tra
 count, as constants, as ramps or, for uneven points, through a table.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -20,13 +21,13 @@ from harness.spice.session import Run
 MODEL = "@model@"
 _LANES_PER_CIRCUIT = 170
 _LONGEST_LANE = 500
-# Curves with fewer points are strung together, for a transistor costs as much to load as ten points do to solve.
+# Curves with fewer points are joined into one lane, since a transistor costs as much to load as ten points do to solve.
 _SHORTEST_CURVE = 4
-_STRUNG_LANE = 32
+_JOINED_LANE_POINTS = 32
 # After a jump in bias, each point is solved this many times over. `Terminals.jump_volts` says why.
 _SOLVES_AFTER_JUMP = 4
 _SMALL_SIGNAL_LANES = 60
-# Where `Terminals.ramp_drain` asks for it, the drain is led to its first voltage in this many steps.
+# Where `Terminals.ramp_drain` asks for it, the drain is ramped to its first voltage in this many steps.
 LEAD_IN = 8
 # BSIMPD's debug nodes, which show currents as volts.
 _DEBUG_NODES = {"vbody": "body", "igb": "ig"}
@@ -66,30 +67,31 @@ def _planned(points: BiasPoints, probe: Probe, terminals: Terminals) -> list[Ben
         driven, sensed = CAPACITANCES[probe]
         return list(_small_signal_benches(points, driven, sensed, terminals))
     alike: dict[tuple[float, int], list[np.ndarray]] = defaultdict(list)
-    for rows in _lanes(points, strings=terminals.join_short_curves):
+    for rows in _lanes(points, join_short=terminals.join_short_curves):
         alike[float(points.temp[rows[0]]), len(rows)].append(rows)
     return [
         _bench(points, part, temp, probe, terminals)
         for (temp, _), lanes in alike.items()
-        for part in np.array_split(np.array(lanes), -(-len(lanes) // _LANES_PER_CIRCUIT))
+        for part in np.array_split(np.array(lanes), math.ceil(len(lanes) / _LANES_PER_CIRCUIT))
     ]
 
 
-def _lanes(points: BiasPoints, strings: bool) -> Iterator[np.ndarray]:
-    """With `strings`, short curves share a lane."""
+def _lanes(points: BiasPoints, join_short: bool) -> Iterator[np.ndarray]:
+    """The rows of each lane. With `join_short`, short curves share a lane."""
     instance = np.nan_to_num(np.column_stack([points.temp, points.w, points.l, *points.details.values()]), nan=-1.0)
     breaks = np.flatnonzero(np.diff(instance, axis=0).any(axis=1) | (np.diff(points.curve) != 0)) + 1
-    scattered: dict[bytes, list[int]] = defaultdict(list)
+    short_curves: dict[bytes, list[int]] = defaultdict(list)
     for rows in np.split(np.arange(len(points)), breaks):
-        if strings and len(rows) < _SHORTEST_CURVE:
-            scattered[instance[rows[0]].tobytes()] += rows.tolist()
+        if join_short and len(rows) < _SHORTEST_CURVE:
+            short_curves[instance[rows[0]].tobytes()] += rows.tolist()
         else:
-            yield from np.array_split(rows, -(-len(rows) // _LONGEST_LANE))
-    for strung in scattered.values():
-        for start in range(0, len(strung), _STRUNG_LANE):
-            lane = strung[start : start + _STRUNG_LANE]
+            yield from np.array_split(rows, math.ceil(len(rows) / _LONGEST_LANE))
+    for joined in short_curves.values():
+        for start in range(0, len(joined), _JOINED_LANE_POINTS):
+            lane = joined[start : start + _JOINED_LANE_POINTS]
             # Repeating the last point up to a power of two lets lanes share circuits.
-            yield np.pad(lane, (0, (1 << (len(lane) - 1).bit_length()) - len(lane)), mode="edge")
+            power_of_two = 1 << (len(lane) - 1).bit_length()
+            yield np.pad(lane, (0, power_of_two - len(lane)), mode="edge")
 
 
 def _drive(node: str, volts: np.ndarray, stairs: bool) -> _Drive:
@@ -111,7 +113,7 @@ def _voltages(points: BiasPoints, lanes: np.ndarray, terminals: Terminals) -> di
 
 def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, terminals: Terminals) -> Bench:
     voltages = _voltages(points, lanes, terminals)
-    hidden = probe in FLOATING_BODY
+    internal = probe in FLOATING_BODY
     jump = max(np.abs(np.diff(each)).max(initial=0.0) for each in voltages.values())
     unsettled = jump > terminals.jump_volts or lanes.shape[1] < _SHORTEST_CURVE
     solves = _SOLVES_AFTER_JUMP if unsettled else 1
@@ -120,12 +122,13 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, ter
     def shared_node(volts: np.ndarray) -> str:
         if not volts.any():
             return "0"
-        if (key := volts.tobytes()) not in shared:
+        key = volts.tobytes()
+        if key not in shared:
             shared[key] = _drive(f"n{len(shared)}", volts, stairs=solves > 1)
         return shared[key].node
 
     transistors = []
-    sensed = "d" if hidden else probe
+    sensed = "d" if internal else probe
     for number, rows in enumerate(lanes):
         nodes = {name: shared_node(volts[number]) for name, volts in voltages.items()}
         pins = nodes | {sensed: f"t{number}", "tj": f"tj{number}", "tc": "tc"}
@@ -133,7 +136,7 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, ter
             {
                 "supply": nodes[sensed],
                 "nodes": [pins[name] for name in (*terminals.pins, *terminals.thermal_pins)],
-                "sizes": _sizes(points, rows[0], terminals) | ({"debug": 1} if hidden else {}),
+                "sizes": _sizes(points, rows[0], terminals) | ({"debug": 1} if internal else {}),
             }
         )
     circuit = render_spice(
@@ -146,7 +149,7 @@ def _bench(points: BiasPoints, lanes: np.ndarray, temp: float, probe: Probe, ter
         lanes=transistors,
     )
     steps = voltages["d"].shape[1] * solves
-    vector = f"m{{}}#{_DEBUG_NODES.get(probe, probe)}" if hidden else "vt{}#branch"
+    vector = f"m{{}}#{_DEBUG_NODES.get(probe, probe)}" if internal else "vt{}#branch"
     # Half a step beyond the end, so that rounding cannot lose the last point.
     analysis = f"dc vcount 0 {(steps - 0.5) / solves} {1 / solves}"
     return Bench(
@@ -166,7 +169,7 @@ def _small_signal_benches(points: BiasPoints, driven: str, sensed: str, terminal
     hertz = terminals.capacitance_hertz
     for temp in np.unique(points.temp):
         same = np.flatnonzero(points.temp == temp)
-        for rows in np.array_split(same, -(-len(same) // _SMALL_SIGNAL_LANES)):
+        for rows in np.array_split(same, math.ceil(len(same) / _SMALL_SIGNAL_LANES)):
             transistors = [
                 {
                     "volts": {

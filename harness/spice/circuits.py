@@ -1,4 +1,4 @@
-"""A testbench that tries convergence in a circuit."""
+"""A testbench for convergence: a long DC sweep of common-source amplifiers."""
 
 import numpy as np
 
@@ -17,6 +17,7 @@ def long_sweep(
     """Raises SimulationError unless every point converges."""
     stages = [{"w": w, "l": l, "load": ratio * vdd / on_current} for ratio in (1, 10)]
     circuit = render_spice("netlists/long_sweep.cir.j2", model=MODEL, temp=temp, vdd=card.polarity * vdd, stages=stages)
-    start, step = -0.5 * card.polarity * vdd, 1.7 * card.polarity * vdd / _SWEEP_STEPS
+    start = -0.5 * card.polarity * vdd
+    step = 1.7 * card.polarity * vdd / _SWEEP_STEPS
     analysis = f"dc vin {start} {start + (_SWEEP_STEPS + 0.5) * step} {step}"
     engine.run([with_models(card, Run(circuit, analysis, ("d0",), _SWEEP_STEPS + 1), np.array([w]), np.array([l]))])

@@ -78,31 +78,32 @@ class NgspiceEngine:
     def _run(
         self, trials: Sequence[Sequence[session.Deck] | SimulationError]
     ) -> list[list[session.Result] | SimulationError]:
-        # With fewer trials than workers, each trial's circuits are dealt out among them.
-        shares = max(1, len(self.pool.workers) // max(len(trials), 1))
-        hands = [[] if isinstance(decks, SimulationError) else _deal(decks, shares) for decks in trials]
+        # With fewer trials than workers, each trial's circuits are divided among them.
+        batch_count = max(1, len(self.pool.workers) // max(len(trials), 1))
+        all_batches = [[] if isinstance(decks, SimulationError) else _batches(decks, batch_count) for decks in trials]
         tasks = [
-            ([decks[index] for index in hand],)
-            for decks, dealt in zip(trials, hands, strict=True)
-            for hand in dealt
+            ([decks[index] for index in batch],)
+            for decks, batches in zip(trials, all_batches, strict=True)
+            for batch in batches
             if not isinstance(decks, SimulationError)
         ]
-        timeout = _BASE_SECONDS + _SECONDS_PER_POINT * max((sum(map(_work, hand)) for (hand,) in tasks), default=0)
+        timeout = _BASE_SECONDS + _SECONDS_PER_POINT * max((sum(map(_work, batch)) for (batch,) in tasks), default=0)
         answers = self.pool.attempts(session.simulate, tasks, timeout)
         outcomes: list[list[session.Result] | SimulationError] = []
-        for decks, dealt in zip(trials, hands, strict=True):
-            parts = [decks] if isinstance(decks, SimulationError) else [next(answers) for _ in dealt]
-            if failure := next((part for part in parts if isinstance(part, HarnessError)), None):
+        for decks, batches in zip(trials, all_batches, strict=True):
+            replies = [decks] if isinstance(decks, SimulationError) else [next(answers) for _ in batches]
+            failure = next((reply for reply in replies if isinstance(reply, HarnessError)), None)
+            if failure:
                 lost = isinstance(failure, WorkerLostError)
                 outcomes.append(SimulationError(f"ngspice: {failure}" if lost else str(failure)))
                 continue
-            results = [result for part in parts if isinstance(part, list) for result in part]
-            outcomes.append([results[position] for position in np.argsort(np.concatenate(dealt))])
+            results = [result for reply in replies if isinstance(reply, list) for result in reply]
+            outcomes.append([results[position] for position in np.argsort(np.concatenate(batches))])
         return outcomes
 
 
 def with_models(card: Card, run: session.Run, w: np.ndarray, l: np.ndarray) -> session.Deck:
-    """The circuit under a generated model name, with just the bins that its sizes use, for they are slow to load."""
+    """The circuit under a generated model name, with just the bins that its sizes use, since bins load slowly."""
     name = _fresh_name()
     if card.sizing:
         models, circuit = placed(card, run.circuit, name)
@@ -114,7 +115,7 @@ def _decks(card: Card, benches: Sequence[Bench]) -> list[session.Deck] | Simulat
     try:
         if card.bins or card.sizing:
             return [with_models(card, bench.run, *bench.sizes) for bench in benches]
-        # Rendered once, for that takes as long as a small circuit does.
+        # Rendered once, since rendering takes as long as a small circuit does.
         text = render_card(replace(card, name="dut"))
         names = [_fresh_name() for _ in benches]
         return [
@@ -138,9 +139,10 @@ def _work(deck: session.Deck) -> int:
     return len(run.vectors) * (run.points or _OPEN_ENDED_POINTS) + len(text) // 100
 
 
-def _deal(decks: Sequence[session.Deck], shares: int) -> list[list[int]]:
+def _batches(decks: Sequence[session.Deck], batch_count: int) -> list[list[int]]:
+    """The decks' indices, in batches of about equal work."""
     order = sorted(range(len(decks)), key=lambda index: -_work(decks[index]))
-    return [order[share::shares] for share in range(min(shares, len(decks)))]
+    return [order[first::batch_count] for first in range(min(batch_count, len(decks)))]
 
 
 def _gather(
@@ -149,5 +151,5 @@ def _gather(
     current = np.empty(len(points))
     for bench, result in zip(benches, results, strict=True):
         current[bench.rows] = bench.read(result.values)
-    # Applied here rather than in the netlist, where a floating body gets it wrong.
+    # The multiplier m is applied here rather than in the netlist, where a floating body gets it wrong.
     return current if probe == "vbody" else current * points.m

@@ -15,7 +15,7 @@ MODES = ("hsa", "ps", "lt")
 
 @contextmanager
 def included(text: str) -> Iterator[tuple[NgspiceEngine, str]]:
-    """An ngspice that has seen nothing else, and the line that includes the text.
+    """A fresh ngspice, and the line that includes the text.
 
     The modes `ps` and `lt` act on included files alone.
     """

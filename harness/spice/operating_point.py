@@ -1,4 +1,4 @@
-"""What only the model can tell: its threshold, and where gate current goes."""
+"""Operating-point outputs that the terminals do not show: the model's threshold, and how gate current divides."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -27,7 +27,8 @@ class Outputs:
 
     def combined(self, readings: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """From a reading for each of `names`."""
-        named, zero = dict(zip(self.names, readings, strict=True)), np.zeros_like(readings[0])
+        named = dict(zip(self.names, readings, strict=True))
+        zero = np.zeros_like(readings[0])
         return {key: sign * sum((named[name] for name in names), zero) for key, (names, sign) in self.sums.items()}
 
 
@@ -57,7 +58,8 @@ class OperatingPoints:
 
     def _read(self, points: BiasPoints, outputs: Sequence[str]) -> np.ndarray:
         """A row for the drain current, and one for each of the model's outputs."""
-        benches, decks = plan(points, "d", self._card.terminals), []
+        benches = plan(points, "d", self._card.terminals)
+        decks = []
         for bench in benches:
             lanes = range(len(bench.rows))
             vectors = (*bench.run.vectors, *(f"@m{lane}[{name}]" for name in outputs for lane in lanes))

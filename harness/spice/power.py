@@ -8,7 +8,8 @@ from harness.spice.bench import MODEL
 from harness.spice.engine import NgspiceEngine, with_models
 from harness.spice.session import Run
 
-_PULSE_SECONDS, _GATE_OHMS = 1e-5, 10.0
+_PULSE_SECONDS = 1e-5
+_GATE_OHMS = 10.0
 _CHARGING_SECONDS = 1e-4
 # Room for a card whose charge is this many times the measured one.
 _MOST_CHARGE = 2.5
@@ -47,7 +48,8 @@ def gate_charge(
 
     Voltages have the device's own signs, and `load` is a magnitude. Raises SimulationError.
     """
-    sign, charging = card.polarity, _MOST_CHARGE * about / _CHARGING_SECONDS
+    sign = card.polarity
+    charging = _MOST_CHARGE * about / _CHARGING_SECONDS
     circuit = render_spice(
         "netlists/gate_charge.cir.j2",
         model=MODEL,

@@ -22,7 +22,7 @@ _FAILURE = re.compile(
 )
 _UNKNOWN_VERSION = "unrecognized parameter (version) - ignored"
 _NOTEWORTHY = re.compile(r"warning|ignored|clamped|is set to", re.IGNORECASE)
-# These are about the way to an operating point, not about the card. Where that way fails, the analysis is aborted.
+# These report on convergence aids, and not on the card. If the aids fail, the analysis is aborted, which is caught.
 _SOLVER_AID = re.compile(r"gmin (?:step|increment)|source step", re.IGNORECASE)
 
 
@@ -67,7 +67,7 @@ def loaded(models: str, circuit: str) -> Iterator["Session"]:
 
 
 def preload_worker() -> None:
-    """All of a session's start that leaves ngspice itself unstarted, so that forked workers can share it."""
+    """Do the start-up work that does not start ngspice itself, so that forked workers can share it."""
     _pyspice()
 
 

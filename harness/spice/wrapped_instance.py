@@ -1,4 +1,4 @@
-"""Putting a card whose values follow the instance into a testbench: each transistor gets the model of its own size."""
+"""Putting a card with instance-dependent parameters into a testbench. Each transistor gets a model for its size."""
 
 import re
 from collections.abc import Mapping
@@ -18,14 +18,16 @@ _TEMPERATURE = re.compile(r"^\.options temp=(\S+)", re.MULTILINE)
 
 def placed(card: Card, circuit: str, stem: str) -> tuple[str, str]:
     """The models, whose names start with `stem`, and the circuit that uses them. Raises SimulationError."""
-    sizing, (temp,) = card.sizing, _TEMPERATURE.findall(circuit)
+    sizing = card.sizing
+    (temp,) = _TEMPERATURE.findall(circuit)
     assert sizing is not None
     names: dict[tuple[tuple[str, float], ...], str] = {}
     models: list[str] = []
     resolved = {}
 
     def transistor(match: re.Match[str]) -> str:
-        name, outer = match[1], {"0": "0"} | dict(zip(TERMINALS, match[2].split(), strict=True))
+        name = match[1]
+        outer = {"0": "0"} | dict(zip(TERMINALS, match[2].split(), strict=True))
         instance = {key: float(value) for key, value in re.findall(r"(\w+)=(\S+)", match[3])}
         debug = {"debug": instance.pop("debug")} if "debug" in instance else {}
         if match[3] not in resolved:
@@ -35,17 +37,18 @@ def placed(card: Card, circuit: str, stem: str) -> tuple[str, str]:
         def wired(nodes: tuple[str, ...]) -> str:
             return " ".join(outer.get(node, f"{name}_{node}") for node in nodes)
 
-        if (key := tuple(own.card.parameters.items())) not in names:
+        key = tuple(own.card.parameters.items())
+        if key not in names:
             names[key] = f"{stem}_{len(names)}"
             models.append(render_card(replace(own.card, name=names[key])))
         lines = [f"{name} {wired(sizing.nodes)} {names[key]}{_assigned(own.line | debug)}"]
-        for number, (part, (values, model)) in enumerate(zip(sizing.parts, own.parts, strict=True)):
-            label = f"{part.letter}{name}_{number}"
-            if part.letter == "d":
+        for number, (element, (values, model)) in enumerate(zip(sizing.parts, own.parts, strict=True)):
+            label = f"{element.letter}{name}_{number}"
+            if element.letter == "d":
                 lines.append(f".model {label}_model d{_assigned(model)}")
-            value = f"{label}_model" if part.letter == "d" else spice_number(values[part.letter])
-            others = {key: each for key, each in values.items() if key != part.letter}
-            lines.append(f"{label} {wired(part.nodes)} {value}{_assigned(others)}")
+            value = f"{label}_model" if element.letter == "d" else spice_number(values[element.letter])
+            others = {key: each for key, each in values.items() if key != element.letter}
+            lines.append(f"{label} {wired(element.nodes)} {value}{_assigned(others)}")
         return "\n".join(lines)
 
     circuit = _TRANSISTOR.sub(transistor, circuit)

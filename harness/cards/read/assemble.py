@@ -1,4 +1,4 @@
-"""A library's model or wrapper to a card."""
+"""Building a card from a library's model, or from the subcircuit that wraps it."""
 
 import math
 from collections.abc import Mapping
@@ -15,19 +15,19 @@ from harness.cards.read.wrapper import Wrapper
 from harness.core.instances import DETAILS, takes
 from harness.errors import InputError
 
-# What changes nothing, even on a transistor that has no such parameter.
+# Instance values that have no effect, and so are allowed even on a transistor that has no such parameter.
 NEUTRAL = {"m": 1.0, "nf": 1.0, "mult": 1.0, "mulu0": 1.0} | dict.fromkeys(("delvto", "dtemp", "sa", "sb", "sd"), 0.0)
 # ngspice's size for a transistor whose line gives none.
 _DEFAULT_METRES = 100e-6
 
 
 def model_card(models: list[Model], library: Library) -> Card:
-    """A model alone, which takes each instance as the table gives it."""
+    """The card of a model without a wrapper. It takes each instance's values unchanged."""
     inside = models[0].inside
     reading = read_models(models, library, library.scope_in(inside) if inside else library.scope)
     columns = ("w", "l", *(name for name in DETAILS if takes(reading.card.family, name)))
     line = {name: Formula(("given", name, math.nan), models[0].statement.at) for name in columns}
-    card = _sized(reading, library, InstanceFormulas(reading.formulas, line, frozenset(columns)))
+    card = _with_instance_formulas(reading, library, InstanceFormulas(reading.formulas, line, frozenset(columns)))
     assert card.sizing
     plain = not any(reading.formulas) and card.sizing.shrink == 1 and not card.sizing.bins_by_finger
     if not (plain or card.terminals.instance_values):
@@ -40,7 +40,7 @@ def model_card(models: list[Model], library: Library) -> Card:
 def wrapper_card(subcircuit: Subcircuit, library: Library) -> Card:
     wrapper = Wrapper(subcircuit, library)
     reading = read_models(wrapper.models, library, wrapper.model_scope)
-    line = _taken(wrapper.line(), reading.card, subcircuit.name)
+    line = _supported_values(wrapper.line(), reading.card, subcircuit.name)
     for side in "wl":
         line.setdefault(side, Formula(_default_size(side, library), subcircuit.statement.at))
     groups = [line, *reading.formulas, *(each for part in wrapper.parts for each in (part.values, part.model))]
@@ -48,7 +48,7 @@ def wrapper_card(subcircuit: Subcircuit, library: Library) -> Card:
     sizing = InstanceFormulas(
         reading.formulas, line, used - {"random", "temper"}, nodes=wrapper.nodes, parts=wrapper.parts
     )
-    card = _sized(reading, library, sizing)
+    card = _with_instance_formulas(reading, library, sizing)
     notes = (*card.notes, *wrapper.notes.values(), *_remarks(sizing, subcircuit))
     return replace(card, name=legal_name(subcircuit.name), notes=tuple(dict.fromkeys(notes)))
 
@@ -57,18 +57,19 @@ def _default_size(side: str, library: Library) -> float:
     return (library.option(f"def{side}") or _DEFAULT_METRES) / math.prod(library.scaling)
 
 
-def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, Formula]:
-    """Without the idle values that this transistor has no parameter for."""
-    family, kept = card.definition, {}
+def _supported_values(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, Formula]:
+    """The instance line without its neutral values. Any other value that the transistor cannot take is refused."""
+    family = card.definition
+    kept = {}
     known = family.on_the_line - family.ignored_by(card.version or "") | {"count"}
     for name, formula in line.items():
         name = "delvto" if name == "delvt0" else name
         default = formula.tree[2] if isinstance(formula.tree, tuple) and formula.tree[0] == "given" else formula.tree
-        idle = name in NEUTRAL and default == NEUTRAL[name]
+        neutral = name in NEUTRAL and default == NEUTRAL[name]
         if name in known and (name != "m" or card.terminals.accepts_m):
-            if not (idle and isinstance(formula.tree, float)):
+            if not (neutral and isinstance(formula.tree, float)):
                 kept[name] = formula
-        elif not idle:
+        elif not neutral:
             raise InputError(
                 f"{formula.at}: {wrapper} gives its transistor {name}, which this version of {family.title} cannot "
                 f"be given. To take the model without its wrapper, choose {wrapper}:{card.name.lower()}."
@@ -76,9 +77,10 @@ def _taken(line: Mapping[str, Formula], card: Card, wrapper: str) -> dict[str, F
     return kept
 
 
-def _sized(reading: Reading, library: Library, sizing: InstanceFormulas) -> Card:
+def _with_instance_formulas(reading: Reading, library: Library, sizing: InstanceFormulas) -> Card:
     library.check_options()
-    card, notes = reading.card, [*library.notes, *library.scope.take_remarks()]
+    card = reading.card
+    notes = [*library.notes, *library.scope.take_remarks()]
     unit, shrink = (1.0, 1.0) if card.definition.ignores_scale else library.scaling
     if shrink != 1:
         notes.append(f"{library.option_at('scale')}: .option scale makes each size {shrink:g} times the one given.")
@@ -88,7 +90,8 @@ def _sized(reading: Reading, library: Library, sizing: InstanceFormulas) -> Card
     if library.option("scalm") not in (None, 1.0):
         notes.append(f"{library.option_at('scalm')}: ngspice ignores .option scalm.")
     line = dict(sizing.line)
-    if (flag := line.pop("wnflag", None)) and not isinstance(flag.tree, float):
+    flag = line.pop("wnflag", None)
+    if flag and not isinstance(flag.tree, float):
         raise InputError(f"{flag.at}: wnflag depends on the instance. Write 0 or 1.")
     by_finger = bool(card.bins and (flag.tree if flag else library.option("wnflag")))
     sizing = replace(sizing, line=line, unit=unit, shrink=shrink, bins_by_finger=by_finger)
@@ -96,8 +99,10 @@ def _sized(reading: Reading, library: Library, sizing: InstanceFormulas) -> Card
 
 
 def _remarks(sizing: InstanceFormulas, subcircuit: Subcircuit) -> list[str]:
-    where, remarks = f"{subcircuit.statement.at}: {subcircuit.name}", []
-    if fixed := [side for side in "wl" if side not in sizing.takes]:
+    where = f"{subcircuit.statement.at}: {subcircuit.name}"
+    remarks = []
+    fixed = [side for side in "wl" if side not in sizing.takes]
+    if fixed:
         remarks.append(f"{where} sets its own {' and '.join(fixed)}, whatever the table says.")
     if "b" not in {*sizing.nodes, *(node for part in sizing.parts for node in part.nodes)}:
         remarks.append(f"{where} ties its body to its source, so vb has no effect.")

@@ -23,7 +23,7 @@ _BOUND_WEIGHT = 0.5
 
 @dataclass(frozen=True)
 class ParameterPenalties:
-    """A recipe's own penalties, and one that keeps each parameter within its bounds once its size terms are added."""
+    """A recipe's own penalties, and one that keeps each parameter within its bounds with its L/W/P terms added."""
 
     penalties: Sequence[Penalty]
     variables: Mapping[str, Array]
@@ -33,9 +33,9 @@ class ParameterPenalties:
         points = sweeps.points
         temperatures = (min(points.temp.min(), _USUAL_CELSIUS[0]), max(points.temp.max(), _USUAL_CELSIUS[1]))
         if points.temp.max() < CRYOGENIC:
-            # A cold card is for its own temperature alone.
+            # A cryogenic card is valid at its own temperature alone.
             temperatures = (points.temp.min(), points.temp.max())
-        # Size terms are linear in the reciprocal sizes, so their extremes lie at the corners.
+        # The L/W/P terms are linear in the reciprocal sizes, so their extremes lie at the corners.
         sides = ([_SMALLER * side.min(), _LARGER * side.max()] for side in (points.finger_width, points.l))
         axes: dict[str, Any] = dict(zip(("w", "l", "temp"), (*sides, temperatures), strict=True))
         if any(each.over_bias for each in penalties):
@@ -49,7 +49,7 @@ class ParameterPenalties:
         )
 
     def residuals(self, card: Card) -> np.ndarray:
-        """With a row for each penalty, and a column for each place where it must hold."""
+        """The violations, with a row for each penalty and a column for each size, temperature and bias."""
         return np.maximum(np.reshape(list(self._excesses(card, card.parameters)), (-1, len(self.variables["w"]))), 0.0)
 
     def linearised(
@@ -57,10 +57,11 @@ class ParameterPenalties:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The residuals that are not zero, and their derivatives with a row per name.
 
-        Those that `also` marks are included though they hold, with their distance from the limit as a negative value.
+        Those that `also` marks are included even if they are met. Their value is then minus the distance to the limit.
         """
         wanted = (self.residuals(card) > 0) | also
-        if not len(penalties := np.flatnonzero(wanted.any(axis=1))):
+        penalties = np.flatnonzero(wanted.any(axis=1))
+        if not len(penalties):
             return np.zeros(0), np.zeros((len(names), 0))
         rows = np.eye(len(penalties))[:, :, None]
 
@@ -73,13 +74,14 @@ class ParameterPenalties:
 
     def _excesses(self, card: Card, values: Mapping[str, Array]) -> Iterator[Array]:
         """How far each penalty is past its limit; negative where it holds."""
-        family, ones = card.definition, np.ones_like(self.variables["w"])
+        family = card.definition
+        ones = np.ones_like(self.variables["w"])
         known: dict[str, Array] = {name: row.default for name, row in family.parameters.items() if not row.base}
         known |= {"tnom": 27.0, **values, **self.variables, "polarity": card.polarity}
         known["temp"] = card.simulated_at(known["temp"])
         _derive(family, known)
         if any(row.base for row in family.parameters.values()):
-            yield from _add_size_terms(card, values, known)
+            yield from _add_lwp_terms(card, values, known)
             _derive(family, known)
         for penalty in self.penalties:
             yield -penalty.weight * number(penalty.keep_positive, known, penalty.place) * ones
@@ -90,9 +92,10 @@ def _derive(family: Family, known: dict[str, Array]) -> None:
         known[name] = evaluate(expression, dict.fromkeys(names_in(expression), 0.0) | known, family.name)
 
 
-def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Array]) -> Iterator[Array]:
-    """Add each parameter's size terms to it in `known`, and yield by how far that carries it out of bounds."""
-    table, unit = card.definition.parameters, 1e-6 if values.get("binunit", 1) == 1 else 1.0
+def _add_lwp_terms(card: Card, values: Mapping[str, Array], known: dict[str, Array]) -> Iterator[Array]:
+    """Add each parameter's L/W/P terms to it in `known`, and yield by how far that carries it out of bounds."""
+    table = card.definition.parameters
+    unit = 1e-6 if values.get("binunit", 1) == 1 else 1.0
     reciprocals = {"l": unit / known["leff"], "w": unit / known["weff"]}
     reciprocals["p"] = reciprocals["l"] * reciprocals["w"]
     terms: dict[str, list[str]] = {}
@@ -102,9 +105,10 @@ def _add_size_terms(card: Card, values: Mapping[str, Array], known: dict[str, Ar
     for base, names in terms.items():
         row, own = table[base], known[base]
         known[base] = own + sum(values[name] * reciprocals[name[0]] for name in names)
-        value, (low, high) = known[base] * (card.polarity if row.signed else 1), row.bounds
+        value = known[base] * (card.polarity if row.signed else 1)
+        low, high = row.bounds
         if row.scale != "log":
             yield _BOUND_WEIGHT * np.maximum(low - value, value - high) / row.typical_change
         else:
-            # Well clear of zero, which is fatal for most such parameters.
+            # Keep it above a quarter of its base value, since ngspice refuses zero for most such parameters.
             yield 0.25 - value / own if own > 0 else 0.0 * value

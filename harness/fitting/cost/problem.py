@@ -1,6 +1,7 @@
-"""A least-squares problem over a card's parameters: residuals from the judge, Jacobians from the twin if it agrees.
+"""A least-squares problem over a card's parameters.
 
-The judge may be the twin itself. One pass then gives both.
+The residuals come from the reference simulator, and the Jacobians from the native model as long as the two agree.
+If the native model is itself the reference, one pass gives both.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,16 +22,18 @@ from harness.fitting.cost.objective import Block, robust
 from harness.fitting.cost.penalties import ParameterPenalties
 from harness.native.engine import NativeEngine, derivatives
 
-# In leeways. Smaller steps drown in the simulator's tolerances, or in rounding.
+# In typical changes of a parameter. Smaller steps are lost in the simulator's tolerances, or in rounding.
 _NGSPICE_STEP = 1e-4
-_TWIN_STEP = 1e-7
-# The twin has drifted if it differs from the judge by this share of the current, or of 1 nA.
+_NATIVE_STEP = 1e-7
+# The native model is dropped if it differs from the reference by this fraction of the current, or of 1 nA.
 DRIFT_LIMIT = 1e-3
 _DRIFT_FLOOR = 1e-9
 _PRIOR_REACH = 2.0
-# For so many steps after a trial has breached a limit, steps are damped across it; the less so the farther it is.
-_BREACH_MEMORY, _NEAR_LIMIT = 15, 0.4
-_MANY = 80
+# For this many steps after a trial has violated a constraint, steps across that constraint are damped.
+_BREACH_MEMORY = 15
+# The damping halves at this distance from the constraint, in a problem with at least `_MANY_PARAMETERS`.
+_NEAR_LIMIT = 0.4
+_MANY_PARAMETERS = 80
 S = TypeVar("S", bound=Coordinates)
 
 
@@ -44,7 +47,7 @@ class Objective(Generic[S]):
     penalties: ParameterPenalties | None
     prior: float
     anchor: float = 0.0
-    """A fixed misfit that scales the prior, where an exact fit would only have learnt noise."""
+    """A fixed misfit that scales the prior, where an exact fit would only follow the noise."""
 
     def card_at(self, x: np.ndarray) -> Card:
         return self.space.card_at(self.card, x)
@@ -75,13 +78,18 @@ class Problem(Generic[S]):
         pool: Pool | None = None,
         warn: Callable[[str], None] = lambda _: None,
     ) -> None:
-        self.objective, self.space = objective, objective.space
-        self.reference, self.use_native, self.pool, self.warn = reference, use_native, pool, warn
+        self.objective = objective
+        self.space = objective.space
+        self.reference = reference
+        self.use_native = use_native
+        self.pool = pool
+        self.warn = warn
         self.evaluations = self.rejected = 0
         self.worst_drift = 0.0
-        self._steps, self._last_breach = 0, np.array(-np.inf)
-        self._step = _TWIN_STEP if isinstance(reference, NativeEngine) else _NGSPICE_STEP
-        self._twin_alone = use_native and isinstance(reference, NativeEngine)
+        self._steps = 0
+        self._last_breach = np.array(-np.inf)
+        self._step = _NATIVE_STEP if isinstance(reference, NativeEngine) else _NGSPICE_STEP
+        self._native_only = use_native and isinstance(reference, NativeEngine)
         sizes = [len(block.points) for block in objective.blocks]
         points = BiasPoints.joined([block.points for block in objective.blocks])
         self._simulate = prepare_mixed(reference, points, np.repeat([block.probe for block in objective.blocks], sizes))
@@ -95,7 +103,7 @@ class Problem(Generic[S]):
 
     def cost_of_step(self, x: np.ndarray) -> float:
         """The same, for a trial whose Jacobian will most likely be asked for next."""
-        return self._cost(x, self.data_normal(x).cost) if self._twin_alone else self.cost(x)
+        return self._cost(x, self.data_normal(x).cost) if self._native_only else self.cost(x)
 
     def costs(self, population: np.ndarray) -> list[float | SimulationError]:
         outcomes = self._outcomes(population)
@@ -106,12 +114,12 @@ class Problem(Generic[S]):
 
     def misfit(self, x: np.ndarray) -> float:
         """The sum of squared residuals, without penalties on parameters."""
-        if self._twin_alone and self._linearised and self._linearised[0] == x.tobytes():
+        if self._native_only and self._linearised and self._linearised[0] == x.tobytes():
             return self._linearised[1].cost
         return self._misfit(unwrap(self._currents(x)))
 
     def normal(self, x: np.ndarray) -> Normal:
-        """Of the whole cost, which is the misfit times (1 + prior + penalties).
+        """The normal equations of the whole cost, which is the misfit times (1 + prior + penalties).
 
         As factors, the prior and the penalties fade as the model comes to fit the data, and never bias an exact fit.
         """
@@ -119,16 +127,17 @@ class Problem(Generic[S]):
         pulls, softening = self._prior(x)
         extra = Normal(float(pulls @ pulls), pulls * softening, np.diag(softening**2))
         if self.objective.penalties and isinstance(self.space, Space):
-            # A limit that trials keep running into has no slope on its near side, and would cut every step short.
-            # Its curvature alone turns the next steps along it, and changes neither the cost nor its minimum.
+            # A constraint has no slope where it is met, so trials would keep running into it and be cut short. Adding
+            # only its curvature turns the next steps along it, and changes neither the cost nor its minimum.
             self._steps += 1
             lately = self._last_breach > self._steps - _BREACH_MEMORY
             values, slopes = self.objective.penalties.linearised(self.objective.card_at(x), self.space.names, lately)
-            # With few parameters there is no way along a limit, and the steps must be free to reach it.
-            reach = _NEAR_LIMIT * min(len(x) / _MANY, 1.0)
+            # With few parameters there is no way along a constraint, and the steps must be free to reach it.
+            reach = _NEAR_LIMIT * min(len(x) / _MANY_PARAMETERS, 1.0)
             nearness = 1 / (1 + np.maximum(-values, 0.0) / reach)
             extra += Normal.of(np.maximum(values, 0.0), nearness[:, None] * slopes.T * self.space.slopes(x))
-        if anchor := self.objective.anchor:
+        anchor = self.objective.anchor
+        if anchor:
             return data + Normal(anchor * extra.cost, anchor * extra.gradient, anchor * extra.gram)
         factor = 1 + extra.cost
         return Normal(
@@ -139,32 +148,32 @@ class Problem(Generic[S]):
 
     def data_normal(self, x: np.ndarray) -> Normal:
         if self._linearised is None or self._linearised[0] != x.tobytes():
-            parts = self._from_twin_alone(x) if self._twin_alone else self._beside_the_judge(x)
+            parts = self._from_native_only(x) if self._native_only else self._from_reference(x)
             self._linearised = (x.tobytes(), sum(parts[1:], parts[0]))
         return self._linearised[1]
 
-    def _from_twin_alone(self, x: np.ndarray) -> list[Normal]:
+    def _from_native_only(self, x: np.ndarray) -> list[Normal]:
         self.evaluations += 1
         try:
-            return [normal for normal, _ in self._twin_normals(x, [None] * len(self.objective.blocks))]
+            return [normal for normal, _ in self._native_normals(x, [None] * len(self.objective.blocks))]
         except SimulationError:
             self.rejected += 1
             raise
 
-    def _beside_the_judge(self, x: np.ndarray) -> list[Normal]:
+    def _from_reference(self, x: np.ndarray) -> list[Normal]:
         currents = np.split(unwrap(self._currents(x)), self._splits)
-        parts = self._from_twin(x, currents) if self.use_native else None
+        parts = self._from_native(x, currents) if self.use_native else None
         return parts or self._from_differences(x, currents)
 
-    def _twin_normals(self, x: np.ndarray, judged: Sequence[np.ndarray | None]) -> list[tuple[Normal, float]]:
+    def _native_normals(self, x: np.ndarray, reference: Sequence[np.ndarray | None]) -> list[tuple[Normal, float]]:
         shared = self.objective.card_at(x), self.space, x
-        pairs = list(zip(self.objective.blocks, judged, strict=True))
+        pairs = list(zip(self.objective.blocks, reference, strict=True))
         if self.pool is None:
             return _normals_of_blocks(*shared, pairs)
         # One message for each worker. The sum is taken in the blocks' order, so it does not depend on their number.
-        shares = min(len(self.pool.workers), len(pairs))
-        hands = self.pool.map(_normals_of_blocks, [(*shared, pairs[share::shares]) for share in range(shares)])
-        return [hands[index % shares][index // shares] for index in range(len(pairs))]
+        batches = min(len(self.pool.workers), len(pairs))
+        answers = self.pool.map(_normals_of_blocks, [(*shared, pairs[batch::batches]) for batch in range(batches)])
+        return [answers[index % batches][index // batches] for index in range(len(pairs))]
 
     def _outcomes(self, population: Sequence[np.ndarray] | np.ndarray) -> list[Outcome]:
         outcomes = self._simulate([self.objective.card_at(x) for x in population])
@@ -192,13 +201,13 @@ class Problem(Generic[S]):
         return float(misfit + (self.objective.anchor or misfit) * (pulls @ pulls + np.square(violations).sum()))
 
     def _prior(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A pull that stops growing after a few leeways, since a value that far off was simply a bad guess."""
+        """A pull towards the start. It levels off after a few typical changes, where the start was simply wrong."""
         pulls, slopes = robust(x, "soft_l1", _PRIOR_REACH)
         return np.sqrt(self.objective.prior) * pulls, np.sqrt(self.objective.prior) * slopes
 
-    def _from_twin(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
+    def _from_native(self, x: np.ndarray, currents: list[np.ndarray]) -> list[Normal] | None:
         try:
-            answers = self._twin_normals(x, currents)
+            answers = self._native_normals(x, currents)
             drift = max(drift for _, drift in answers)
             self.worst_drift = max(self.worst_drift, drift)
             problem = f"differs from ngspice by {drift:.2%}" if is_too_far(drift) else None
@@ -206,7 +215,7 @@ class Problem(Generic[S]):
             problem = f"failed ({error})"
         if problem is None:
             return [normal for normal, _ in answers]
-        self.warn(f"The twin {problem}; going on with ngspice alone.")
+        self.warn(f"The native model {problem}; going on with ngspice alone.")
         self.use_native = False
         return None
 
@@ -235,21 +244,21 @@ def _block_normal(block: Block, current: np.ndarray, slopes: np.ndarray) -> Norm
 def _normals_of_blocks(
     card: Card, space: Coordinates, x: np.ndarray, blocks: Sequence[tuple[Block, np.ndarray | None]]
 ) -> list[tuple[Normal, float]]:
-    """For each block, with the judge's currents if there are any: its normal equations, and the twin's drift."""
+    """Each block's normal equations, and how far the native model is from the reference currents, if given."""
     found = []
-    for block, judged in blocks:
+    for block, reference in blocks:
         current, slopes = derivatives(card, space.names, block.points, block.probe)
-        judged = current if judged is None else judged
-        normal = _block_normal(block, judged, space.chain(x, slopes, block.points))
-        found.append((normal, drift_of(current, judged, block.points)))
+        reference = current if reference is None else reference
+        normal = _block_normal(block, reference, space.chain(x, slopes, block.points))
+        found.append((normal, drift_of(current, reference, block.points)))
     return found
 
 
 def is_too_far(drift: float) -> bool:
-    """Whether the twin differs from ngspice by so much that it must not guide a fit."""
+    """Whether the native model differs from ngspice by so much that it must not guide a fit."""
     return not drift <= DRIFT_LIMIT
 
 
-def drift_of(twin: np.ndarray, judged: np.ndarray, points: BiasPoints) -> float:
-    """The greatest relative difference between the twin's currents and the judge's."""
-    return float(np.max(np.abs(twin - judged) / np.maximum(np.abs(judged), _DRIFT_FLOOR * points.m)))
+def drift_of(native: np.ndarray, reference: np.ndarray, points: BiasPoints) -> float:
+    """The greatest relative difference between the native model's currents and the reference simulator's."""
+    return float(np.max(np.abs(native - reference) / np.maximum(np.abs(reference), _DRIFT_FLOOR * points.m)))

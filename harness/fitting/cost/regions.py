@@ -17,8 +17,9 @@ from harness.native.bsim4.stress import edge_nearness
 
 
 class Regions:
-    def __init__(self, sweeps: Sweeps, heated: bool = False) -> None:
-        self.sweeps, self.heated = sweeps, heated
+    def __init__(self, sweeps: Sweeps, self_heating: bool = False) -> None:
+        self.sweeps = sweeps
+        self.self_heating = self_heating
         self._covered: dict[bytes, dict[str, Any]] = {}
 
     @cached_property
@@ -53,12 +54,11 @@ class Regions:
     def weights(self, stage: Stage) -> np.ndarray:
         """The weight of each point of the stage's data; zero outside its region."""
         if stage.data == "id":
-            variables, inside = self.variables, np.ones(len(self.sweeps.points), dtype=bool)
+            variables = self.variables
+            inside = np.ones(len(self.sweeps.points), dtype=bool)
         else:
-            variables, inside = (
-                self._parasitic_variables(self.parasitics[stage.data]),
-                self.parasitics[stage.data].counted,
-            )
+            variables = self._parasitic_variables(self.parasitics[stage.data])
+            inside = self.parasitics[stage.data].counted
         if stage.where:
             inside = inside & select(stage.where, variables, f"{stage.place}: where", len(inside))
         return inside * _weight(stage.weight or "1", variables, f"{stage.place}: weight")
@@ -97,7 +97,8 @@ class Regions:
         }
 
     def _channel_coverage(self, chosen: np.ndarray) -> dict[str, Any]:
-        if (key := chosen.tobytes()) not in self._covered:
+        key = chosen.tobytes()
+        if key not in self._covered:
             self._covered[key] = self._counted_coverage(chosen)
         return self._covered[key]
 
@@ -109,7 +110,7 @@ class Regions:
         sizes = len(np.unique(points.finger_width + 1j * points.l))
         in_saturation = chosen & sweeps.strong & variables["saturated"]
         return {
-            "heated": self.heated,
+            "heated": self.self_heating,
             "lengths": lengths,
             "widths": widths,
             "sizes": sizes,
@@ -150,6 +151,7 @@ def _weight(expression: str, variables: dict[str, Any], place: str) -> np.ndarra
 
 
 def _distinct(values: np.ndarray, resolution: float) -> int:
+    """How many values there are, if those closer than `resolution` count as one."""
     count, last = 0, -np.inf
     for value in np.unique(values).tolist():
         if value - last >= resolution:
@@ -158,7 +160,8 @@ def _distinct(values: np.ndarray, resolution: float) -> int:
 
 
 def _corners(w: np.ndarray, l: np.ndarray) -> int:
+    """How many sizes are both short and narrow."""
     sizes = np.unique(w + 1j * l)
-    return (
-        int(((sizes.real < w.max(initial=0) / 2) & (sizes.imag < l.max(initial=0) / 2)).sum()) if len(sizes) > 3 else 0
-    )
+    if len(sizes) <= 3:
+        return 0
+    return int(((sizes.real < w.max() / 2) & (sizes.imag < l.max() / 2)).sum())

@@ -13,22 +13,26 @@ from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Exclusion
 from harness.measurements.tidy.temperature_ranges import CRYOGENIC, WARM, range_labels
 
-# In kelvin. Below this the intrinsic density underflows in the models, and band tails hold the swing above kT/q.
-_COLDEST_MODELLED = 50.0
-# The swing of a usual transistor over the thermal one.
+# In kelvin. Below this the intrinsic density underflows in the models, and band tails keep the swing above kT/q.
+_LOWEST_MODELLED = 50.0
+# The subthreshold slope factor of a typical transistor.
 _USUAL_IDEALITY = 1.4
 # From this effective temperature up, in kelvin, ngspice's default serves as well, and saves the user a line.
-_AS_GOOD_AS_ROOM, _ROOM = 180.0, 27.0
+_AS_GOOD_AS_ROOM = 180.0
+_ROOM_CELSIUS = 27.0
 
 
 def in_one_range(sweeps: Sweeps, floor: float | None) -> tuple[Sweeps, list[str]]:
-    """The warm points if there are any, or else those of the cryogenic range with the most; and advice on the rest."""
+    """Keep the data of one temperature range, and return advice on the rest.
+
+    That is the ordinary range if it has any points, and otherwise the cryogenic range with the most.
+    """
     labels = range_labels(sweeps.points.temp)
     names, counts = np.unique(labels, return_counts=True)
     if len(names) == 1:
         return sweeps, []
     chosen = labels == (WARM if WARM in names else names[counts.argmax()])
-    others = ", ".join(sorted({*labels[~chosen]}, key=lambda name: float(name[:-1])))
+    others = ", ".join(sorted({*labels[~chosen]}, key=lambda name: sweeps.points.temp[labels == name].min()))
     left_out = Exclusion(f"the data at {others}", "one card cannot span such temperatures", int((~chosen).sum()))
     kept = sweeps.keep(chosen, floor)
     data = replace(kept.data, screened=(*kept.data.screened, left_out))
@@ -39,23 +43,24 @@ def in_one_range(sweeps: Sweeps, floor: float | None) -> tuple[Sweeps, list[str]
 
 
 def effective_temperature(sweeps: Sweeps) -> Cryogenic | None:
-    """For data too cold for the models: the temperature whose thermal swing is near the measured one."""
-    if (kelvin := sweeps.tnom + ZERO_CELSIUS) >= _COLDEST_MODELLED:
+    """For data below the models' temperature range: the temperature whose thermal swing is near the measured one."""
+    kelvin = sweeps.tnom + ZERO_CELSIUS
+    if kelvin >= _LOWEST_MODELLED:
         return None
-    by_swing = np.nan_to_num(kelvin * ideality(sweeps) / _USUAL_IDEALITY, nan=_COLDEST_MODELLED)
-    effective = (
-        _ROOM if by_swing >= _AS_GOOD_AS_ROOM else round(max(by_swing, _COLDEST_MODELLED + 5) - ZERO_CELSIUS, -1)
-    )
+    by_swing = np.nan_to_num(kelvin * ideality(sweeps) / _USUAL_IDEALITY, nan=_LOWEST_MODELLED)
+    if by_swing >= _AS_GOOD_AS_ROOM:
+        return Cryogenic(sweeps.tnom, _ROOM_CELSIUS)
+    effective = round(max(by_swing, _LOWEST_MODELLED + 5) - ZERO_CELSIUS, -1)
     return Cryogenic(sweeps.tnom, float(effective))
 
 
 def at_effective_temperature(card: Card, fixed: Collection[str]) -> Card:
-    """With its nominal temperature at the one that it is simulated at, unless the user fixed that."""
+    """Set a cryogenic card's `tnom` to the temperature at which it is simulated, unless the user fixed `tnom`."""
     return card.updated({"tnom": card.cold.effective}) if card.cold and "tnom" not in fixed else card
 
 
 def cryogenic_usage(card: Card, nominal: float) -> list[str]:
-    """For a card that was fitted at its true temperature, if that is too far from ngspice's default."""
+    """A usage note for a card that was fitted at its true temperature, if that is far below ngspice's default."""
     if card.cold or nominal >= CRYOGENIC:
         return []
     return [f"Simulate it at .temp {nominal:g}, since it is wrong at ngspice's default of 27."]

@@ -1,4 +1,4 @@
-"""What was not measured, taken from another card of the same process."""
+"""`--borrow`: taking the parameters that were not measured from a donor card of the same process."""
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -22,14 +22,14 @@ TITLES = {
     "gate": "gate capacitance",
     "diode": "body diode",
     "noise": "noise",
-    "temperature": "temperature terms",
+    "temperature": "temperature coefficients",
 }
 
 
 @dataclass(frozen=True)
 class Borrowed:
     lender: str
-    """The name of its model."""
+    """The name of the donor card's model."""
     groups: Mapping[str, Mapping[str, float]]
     """For each of the TITLES that was borrowed, its values."""
     notes: tuple[str, ...] = ()
@@ -43,38 +43,43 @@ class Borrowed:
         return f"Borrowed from {self.lender}, not measured: {listed or 'nothing'}."
 
 
-def borrow(lender: Card, family: Family, sweeps: Sweeps, held: Collection[str]) -> Borrowed:
-    """Each group that the data says nothing of, less the parameters that are held."""
-    if lender.polarity != sweeps.polarity:
+def borrow(donor: Card, family: Family, sweeps: Sweeps, fixed: Collection[str]) -> Borrowed:
+    """Take each group of parameters that the data does not cover, except those that the user fixed."""
+    if donor.polarity != sweeps.polarity:
         raise InputError(
-            f"--borrow: the card is {CHANNEL_NAMES[lender.polarity]} and the data {CHANNEL_NAMES[sweeps.polarity]}. "
+            f"--borrow: the card is {CHANNEL_NAMES[donor.polarity]} and the data {CHANNEL_NAMES[sweeps.polarity]}. "
             "Borrow from the other model."
         )
     if not family.borrowed:
         raise InputError(f"--borrow: {family.title} has nothing that could be borrowed. Leave the option out.")
-    stated, groups, notes = _typical_values(lender, sweeps), {}, []
+    stated = _typical_values(donor, sweeps)
+    groups = {}
+    notes = []
     for group in _unmeasured(family, sweeps):
-        values = _translated(stated, lender.definition, family, group)
-        if kept := {name: value for name, value in values.items() if name not in held}:
+        values = _translated(stated, donor.definition, family, group)
+        kept = {name: value for name, value in values.items() if name not in fixed}
+        if kept:
             groups[group] = kept
         elif not values:
-            notes.append(f"{lender.name} states no {TITLES[group]} that {family.title} could take.")
-    return Borrowed(lender.name, groups, tuple(notes))
+            notes.append(f"{donor.name} states no {TITLES[group]} that {family.title} could take.")
+    return Borrowed(donor.name, groups, tuple(notes))
 
 
 def _unmeasured(family: Family, sweeps: Sweeps) -> list[str]:
-    measured = [*Regions(sweeps).parasitics, *["temperatures"] * (len({each.temp for each in sweeps.devices}) > 1)]
+    measured = list(Regions(sweeps).parasitics)
+    if len({each.temp for each in sweeps.devices}) > 1:
+        measured.append("temperatures")
     return [name for name, group in family.borrowed.items() if group.unless not in measured]
 
 
-def _typical_values(lender: Card, sweeps: Sweeps) -> dict[str, float]:
-    """What the lender states, with its size terms applied: the median over the measured sizes that it covers."""
+def _typical_values(donor: Card, sweeps: Sweeps) -> dict[str, float]:
+    """The donor's values with their L/W/P terms, as the median over the measured sizes that it covers."""
     found = []
     for w, l in dict.fromkeys(zip(sweeps.points.finger_width.tolist(), sweeps.points.l.tolist(), strict=True)):
         with suppress(SimulationError):
-            found.append(_at_size(lender, w, l, sweeps.tnom))
+            found.append(_at_size(donor, w, l, sweeps.tnom))
     if not found:
-        raise InputError(f"--borrow: {lender.name} covers none of the measured sizes. Borrow from the right device.")
+        raise InputError(f"--borrow: {donor.name} covers none of the measured sizes. Borrow from the right device.")
     names = dict.fromkeys(name for each in found for name in each)
     return {name: float(f"{np.median([each[name] for each in found if name in each]):.6g}") for name in names}
 
@@ -89,20 +94,22 @@ def _at_size(card: Card, w: float, l: float, temp: float) -> dict[str, float]:
     return values | {name: family.at_size(name, values, w, l) for name in scalable}
 
 
-def _translated(stated: Mapping[str, float], lender: Family, family: Family, group: str) -> dict[str, float]:
-    own, lent = family.borrowed[group], lender.borrowed.get(group)
-    if lent is None or lent.law != own.law or not lender.value(lent.only_if, stated):
+def _translated(stated: Mapping[str, float], donor: Family, family: Family, group: str) -> dict[str, float]:
+    own, offered = family.borrowed[group], donor.borrowed.get(group)
+    if offered is None or offered.law != own.law or not donor.value(offered.only_if, stated):
         return {}
-    stated = {**lender.switches, **stated}
-    values = _converted(stated, lent.implied, lender) | {name: stated[name] for name in lent.names if name in stated}
-    if lender is not family:
+    stated = {**donor.switches, **stated}
+    values = _converted(stated, offered.implied, donor) | {
+        name: stated[name] for name in offered.names if name in stated
+    }
+    if donor is not family:
         # By way of the names that all the tables share, which are BSIM3's.
-        values |= _converted(values, lent.lends, lender)
-        values |= _converted(values, own.takes, lender)
+        values |= _converted(values, offered.lends, donor)
+        values |= _converted(values, own.takes, donor)
     return {name: values[name] for name in own.names if name in values} if any(map(values.get, own.needs)) else {}
 
 
-def _converted(values: Mapping[str, float], rules: Mapping[str, str], lender: Family) -> dict[str, float]:
-    """Each rule for which some value is given."""
+def _converted(values: Mapping[str, float], rules: Mapping[str, str], donor: Family) -> dict[str, float]:
+    """Evaluate each conversion rule for which at least one input is given."""
     given = {name: rule for name, rule in rules.items() if values.keys() & names_in(rule)}
-    return {name: float(f"{lender.value(rule, values):.6g}") for name, rule in given.items()}
+    return {name: float(f"{donor.value(rule, values):.6g}") for name, rule in given.items()}

@@ -1,4 +1,4 @@
-"""A physical estimate of the gate's overlap capacitance, for a card that neither data nor user gave one."""
+"""A physical estimate of the gate's overlap capacitance, for when it was neither measured nor given."""
 
 from harness.cards.card import Card
 from harness.cards.write.subcircuit import process_length
@@ -12,7 +12,7 @@ _FRINGE = 1e-10
 
 
 def estimated_overlap(card: Card, shortest: float) -> dict[str, float]:
-    """The values that the card lacks; none if it states an overlap. `shortest` is the least measured length."""
+    """The overlap values that the card lacks, or none if it states an overlap. `shortest` is the least measured L."""
     family = card.definition
     if not family.estimated or next(iter(family.estimated)) in card.parameters:
         return {}

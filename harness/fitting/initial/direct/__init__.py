@@ -1,6 +1,6 @@
 """Direct extraction [Yener]: closed-form steps from thresholds and linear-region currents, with no simulation.
 
-A name in square brackets is a source in docs/bibliography.md.
+A name in square brackets is a source in docs/methods/bibliography.md.
 """
 
 from collections.abc import Mapping
@@ -24,12 +24,12 @@ from harness.reference.physics import equivalent_values
 # The values below are this project's own, not the paper's.
 # In √V, where no body bias was measured.
 _USUAL_GAMMA = 0.5
-# The share of the least resistance that is first put down to each end.
-_END_SHARE = 0.1
-# A discrete part's resistance for its width starts at this many times that of one end.
-_ENDS_OF_A_PART = 4
-# Mobility is read above this share of the highest overdrive.
-_STRONG_SHARE = 0.25
+# The first guess for the source and the drain resistance, as a fraction of the lowest measured Vds/Id.
+_SERIES_FRACTION = 0.1
+# A discrete device's total series resistance starts at this many times that guess.
+_DISCRETE_RESISTANCE_FACTOR = 4
+# Mobility is read above this fraction of the highest overdrive.
+_STRONG_FRACTION = 0.25
 # The factor within which U0 must agree with the peak mobility.
 _MOST_U0_FACTOR = 2
 
@@ -97,7 +97,8 @@ def extract(
     """
     celsius = sweeps.tnom if celsius is None else celsius
     nominal = [device for device in sweeps.devices if device.temp == sweeps.tnom]
-    seen = [(device, observations) for device in nominal if (observations := observe(sweeps, device))]
+    observed = [(device, observe(sweeps, device)) for device in nominal]
+    seen = [(device, observations) for device, observations in observed if observations]
     if not seen:
         raise InputError(
             f"{sweeps.data.place(0)}: no usable sweep: no curve shows a transistor turning on or saturating. "
@@ -110,21 +111,21 @@ def extract(
 
     gamma = threshold.plain_body_factor(table)
     least_biased = min(large, key=lambda each: abs(each.vbs))
-    gain = least_biased.gain * least_biased.l / least_biased.w
+    mu_cox = least_biased.gain * least_biased.l / least_biased.w
     oxide = tox or estimate_oxide(
-        sweeps.vdd, gamma, None if sweeps.data.nominal_size else gain, sweeps.polarity, sweeps.tnom
+        sweeps.vdd, gamma, None if sweeps.data.nominal_size else mu_cox, sweeps.polarity, sweeps.tnom
     )
     stack = GateStack.of(oxide, celsius, nch, gamma)
     values = threshold.stepwise(table, stack)
     if refine:
         values = threshold.refined(table, stack, values)
-    values |= _mobility(sweeps, large, stack, gain / stack.cox / CM2) | {
+    values |= _mobility(sweeps, large, stack, mu_cox / stack.cox / CM2) | {
         "tox": oxide,
         "resistance": _series_resistance(sweeps),
     }
     if sweeps.data.nominal_size:
-        # Both ends of a discrete part, per µm of its made-up width. No usual value holds for that.
-        values["width_resistance"] = _ENDS_OF_A_PART * values["resistance"] * sizes.large_w / MICRON
+        # Source plus drain resistance, times the nominal width in µm. That width is arbitrary, so no default suits it.
+        values["width_resistance"] = _DISCRETE_RESISTANCE_FACTOR * values["resistance"] * sizes.large_w / MICRON
     equivalent = equivalent_values(oxide, gamma or _USUAL_GAMMA, values["vth0"], CM2 * values["mobility"])
     if gamma is None:
         del equivalent["gamma"], equivalent["phi"]
@@ -136,10 +137,10 @@ def extract(
 
 
 def _series_resistance(sweeps: Sweeps) -> float:
-    """A first guess for each end, in ohms: a share of the least resistance that one transistor shows."""
+    """A first guess for the source and the drain resistance, in ohms, from the lowest Vds/Id of one transistor."""
     usable = sweeps.usable
     ohms = sweeps.points.as_parallel_fingers().m * sweeps.vds / np.where(usable, sweeps.current, np.nan)
-    return float(_END_SHARE * ohms[usable].min())
+    return float(_SERIES_FRACTION * ohms[usable].min())
 
 
 def _mobility(sweeps: Sweeps, large: list[Observation], stack: GateStack, peak: float) -> dict[str, float]:
@@ -149,11 +150,11 @@ def _mobility(sweeps: Sweeps, large: list[Observation], stack: GateStack, peak: 
         if each.linear_rows is not None:
             rows = each.linear_rows
             # Well above threshold, where the inversion charge is Cox (Vgs - Vth).
-            rows = rows[sweeps.vgs[rows] - each.vth > _STRONG_SHARE * (sweeps.vgs[rows].max() - each.vth) + each.vds]
+            rows = rows[sweeps.vgs[rows] - each.vth > _STRONG_FRACTION * (sweeps.vgs[rows].max() - each.vth) + each.vds]
             points = sweeps.points[rows]
             per_square = sweeps.current[rows] * points.l / (points.w * points.m)
             samples.append(mobility.sample(sweeps.vgs[rows], per_square, each.vds, each.vbs, each.vth, stack))
     solved = mobility.solve(np.hstack(samples)) if samples else {}
     # The steps amplify noise; a U0 far from the peak mobility shows that they failed.
-    sound = peak / _MOST_U0_FACTOR < solved.get("u0", 0) < _MOST_U0_FACTOR * peak
-    return {"u0": peak, "mobility": peak} | (solved if sound else {})
+    plausible = peak / _MOST_U0_FACTOR < solved.get("u0", 0) < _MOST_U0_FACTOR * peak
+    return {"u0": peak, "mobility": peak} | (solved if plausible else {})
