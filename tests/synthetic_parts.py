@@ -84,7 +84,7 @@ def _saved(path, rows, temp):
 
 def as_the_header_says(path, table, folder):
     """The card's currents at a table's points, each in an operating point of the ngspice program."""
-    line = re.search(r"Use it as: m1 d g s (tj tc \S+ thermal)", path.read_text())[1]
+    line = re.search(r"Usage: m1 d g s (tj tc \S+ thermal)", path.read_text())[1]
     circuits = "".join(
         f"vd{n} d{n} 0 {row.vd}\nvg{n} g{n} 0 {row.vg}\nvc{n} tc{n} 0 {row.temp}\n"
         f"m{n} d{n} g{n} 0 {line.replace('tj tc', f'tj{n} tc{n}')}\n"

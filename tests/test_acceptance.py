@@ -79,7 +79,7 @@ def test_early_pct_agrees_with_the_yardstick():
 
 def test_the_true_card_passes_on_noisy_data_with_fine_steps(ngspice, arranged):
     verdict = judged(ngspice, arranged(sweeps_of([(10, 10), (10, 1)], steps=300), noise=0.05))
-    assert (len(verdict.gates), failures(verdict), verdict.caveats) == (6, {}, ())
+    assert (len(verdict.results), failures(verdict), verdict.caveats) == (6, {}, ())
 
 
 @pytest.mark.parametrize(

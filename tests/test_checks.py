@@ -246,19 +246,19 @@ def test_every_transistor_of_a_library_is_checked_and_a_bad_one_stops_no_other(c
 def test_one_section_gives_one_table(cli, tmp_path):
     (tmp_path / "a.lib").write_text(LIBRARY)
     ran = cli("check", "a.lib:again", "--all", "--define", "switch=0", "--w", "5u", "--l", "2u", "--jobs", 1)
-    assert ran.status == 0 and "again:wrapped" in ran.out and "passed: 1 passed" in ran.out
+    assert ran.status == 0 and "again:wrapped" in ran.out and ran.out.startswith("PASSED    a.lib:again: 1 passed\n")
     assert "spare" not in ran.out
     with pytest.raises(harness.InputError, match="--vdd"):
         harness.check_all(tmp_path / "a.lib", vdd=-1)
 
 
 def test_a_corner_that_ignores_temperature_is_named():
-    def corner(section, warming, **terms):
-        return Transistor(section, "n", harness.Card("bsim3", 1, {"vth0": 0.6, **terms}), warming=warming)
+    def corner(section, response, **terms):
+        return Transistor(section, "n", harness.Card("bsim3", 1, {"vth0": 0.6, **terms}), temperature_response=response)
 
     corners = [corner("tt", 0.8, ute=-1.2), corner("ff", 0.7, ute=-1.2), corner("ss", 0.01, ute=0.1), corner("fs", 0.9)]
     flat, bare = (each.message for each in corner_findings(corners))
-    assert flat.startswith("ss:n ignores temperature: its current moves by 1.0%")
+    assert flat.startswith("ss:n ignores temperature: its current changes by 1.0%")
     assert bare == "fs:n ignores temperature: it sets none of ute, which tt sets"
 
 

@@ -75,7 +75,13 @@ def test_workers_killed_at_every_stage_do_not_change_the_card(uninterrupted):
 
 def test_a_write_that_fails_leaves_the_earlier_result(tmp_path):
     (tmp_path / "out").mkdir()
-    earlier = {name: name for name in ("card.lib", "fit.json", "report.html", "simulated.csv")}
+    # Each begins as a fit's own file does, since a fit refuses to replace any other.
+    earlier = {
+        "card.lib": "* mosfet-harness output: card\n.model earlier nmos\n",
+        "fit.json": '{"format": 1, "model": "level3"}',
+        "report.html": '<!doctype html><meta name="generator" content="mosfet-harness">',
+        "simulated.csv": "vg,id,id_sim\n",
+    }
     for name, text in earlier.items():
         (tmp_path / "out" / name).write_text(text)
     # As good as a full disk: the report cannot be written whole.

@@ -71,7 +71,7 @@ def test_outputs(example_fit, cli):
     card, record, report, simulated = example_fit.files
     assert [path.name for path in example_fit.files] == ["card.lib", "fit.json", "report.html", "simulated.csv"]
     assert harness.load_card(card) == example_fit.card
-    assert "Valid for W 0.6u to 10u, L 0.35u to 10u, 27 to 100 C" in card.read_text()
+    assert "Valid for W 0.6 to 10 um, L 0.35 to 10 um, 27 to 100 C" in card.read_text()
     assert "Assumed, not measured: tox" in card.read_text()
     saved = json.loads(record.read_text())
     assert (saved["format"], len(saved["inputs"][0]["sha256"]), len(saved["errors"]["devices"])) == (1, 64, 8)
@@ -126,7 +126,7 @@ def test_a_failed_run_leaves_the_good_result_whole(cli, tmp_path):
     good = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
     assert sorted(good) == ["card.lib", "fit.json", "report.html", "simulated.csv"]
     ran = cli(*command, "--max-error", 0.001)
-    assert ran.status == 1 and "FAILED  accuracy" in ran.out
+    assert ran.status == 1 and "FAILED    accuracy" in ran.out
     assert all((tmp_path / "out" / name).read_bytes() == content for name, content in good.items())
     assert (tmp_path / "out/card.rejected.lib").exists()
 

@@ -98,7 +98,7 @@ def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path):
     path = trace(ngspice, "p-channel", tmp_path / "part.dat")
     ran = cli("fit", path, "--model", "vdmos", "--no-self-heating", "--name", "2SJ162", "--jobs", 1)
     header = next((tmp_path / "out").glob("card*.lib")).read_text()
-    assert "taken as pulsed" in ran.err and "Use it as: m1 d g s 2SJ162." in header and "rthjc" not in header
+    assert "taken as pulsed" in ran.err and "Usage: m1 d g s 2SJ162." in header and "rthjc" not in header
 
 
 def test_another_family_suggests_this_one(ngspice, tmp_path):
