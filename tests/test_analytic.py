@@ -149,7 +149,7 @@ def test_a_saved_analytic_fit_works_with_the_other_commands(cli, tmp_path):
     both = json.loads(cli("compare", "out", "out/card.lib", EXAMPLE, *nominal, "--json").out)["cards"]
     assert [each["median"] for each in both] == [saved["errors"]["median"], saved["nearest_card"]["errors"]]
     assert list(both[0]["devices"][0]["by_body_bias"]) == ["0", "-1.5", "-3"]
-    assert "-1.5" in cli("compare", "out", "out/card.lib", EXAMPLE, *nominal).out
+    assert "-1.5" in cli("compare", "out", "out/card.lib", EXAMPLE, *nominal, "--verbose").out
 
     (tmp_path / "model.csv").write_text(cli("simulate", "out/fit.json", "--like", EXAMPLE, *nominal).out)
     difference = harness.compare(tmp_path / "out/card.lib", tmp_path / "model.csv").median["strong_pct"]

@@ -89,7 +89,8 @@ def test_sizes_in_other_units_stop_ngspice(exported, tmp_path):
 def test_an_export_never_replaces_its_card(cli, tmp_path):
     (tmp_path / "a.lib").write_text(text := render_card(known_card("level1")))
     ran = cli("export", "a.lib", "--out", "a.lib")
-    assert ran.status == 2 and "the card itself" in ran.err and (tmp_path / "a.lib").read_text() == text
+    assert ran.status == 2 and "a.lib: it is an input" in ran.err
+    assert (tmp_path / "a.lib").read_text() == text
 
 
 @pytest.mark.parametrize("family", ["level1", "level2", "level3", "bsim3", "bsim4", "bsimpd"])

@@ -138,7 +138,7 @@ def test_a_fit_recovers_layout_stress_and_says_so(ngspice, tmp_path):
     assert result.accepted and result.errors.p90["strong_pct"] < 0.5
     assert {name: result.card.parameters[name] for name in STRESS} == pytest.approx(STRESS, rel=0.15, abs=0)
     assert not result.card.parameters.get("ku0")
-    assert "sa 0.3u to 1u and sb 0.3u to 1u" in (tmp_path / "out/card.lib").read_text()
+    assert "sa 0.3 to 1 um and sb 0.3 to 1 um" in (tmp_path / "out/card.lib").read_text()
     assert 'id="layout"' in (tmp_path / "out/report.html").read_text()
 
 

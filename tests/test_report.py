@@ -42,7 +42,10 @@ def variants(result):
     return {
         "rejected": page(values["devices"], criteria=(*result.criteria, failed)),
         "part": page(
-            each_device(sizeless=True), domain=part, next_sizes=None, card=replace(part_card("1 kV"), name="nch")
+            each_device(sizeless=True),
+            domain=part,
+            next_sizes=None,
+            card=replace(part_card("1 kV"), name="nch", heated=False),
         ),
         "cold": page(each_device(temp=-268.95), card=replace(result.card, cold=Cryogenic(-268.95, -200.0))),
         "odd": page([(replace(device, name=MARKUP, die=MARKUP, m=2), unscored, plots), *others], notes=(MARKUP,)),

@@ -48,7 +48,7 @@ def test_every_result_is_of_its_public_class_and_shows_itself_briefly(results):
 def test_a_summary_stays_short_and_leads_with_a_failure(example_fit):
     errors = replace(example_fit.errors, devices=example_fit.errors.devices * 50)
     failed = (CriterionResult("error", False, HOSTILE, "Measure again."),)
-    large = replace(example_fit, errors=errors, gates=failed, advice=("word " * 900,) * 300)
+    large = replace(example_fit, errors=errors, criteria=failed, advice=("word " * 900,) * 300)
     assert len(repr(large)) < 2000
     assert repr(large).splitlines()[:2] == [
         f"Fit of nch ({large.card.definition.title}): REJECTED",

@@ -102,7 +102,7 @@ def test_pygmid_agrees_with_ngspice_midway_between_the_default_grid_points(tmp_p
         table_grid.usual_lengths(domain.l, whole=False),
         table_grid.usual_gates(domain.vdd, np.array([0.5, 0.9])),
         table_grid.usual_drains(domain.drain),
-        table_grid.usual_bodies(domain, floating=False),
+        table_grid.usual_bodies(domain, body_contact=True),
     )
     cells = [
         [axis[axis.searchsorted(value) - 1 :][:2] for value in values]
@@ -175,7 +175,7 @@ def test_default_steps_are_divided_where_the_threshold_moves():
 def test_the_note_on_overlap_follows_a_wrapped_header(tmp_path):
     header = "* The overlap capacitance was not measured, and is estimated from the\n*   oxide as 0.25 fF/um. More.\n"
     notes = tables(written(tmp_path, header + LEVEL3), **SMALL).notes
-    assert notes[-1].endswith("and is estimated from the oxide as 0.25 fF/um. Take fT as a guess.")
+    assert notes[-1] == "The overlap capacitance was not measured. fT is therefore only an estimate."
 
 
 def test_overlap_junctions_threshold_and_noise_follow_the_textbook(tmp_path):
