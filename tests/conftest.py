@@ -1,5 +1,8 @@
+import fcntl
 import gc
 import io
+import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -68,7 +71,11 @@ def plain_ngspice(deck, folder, mode=None):
     if not shutil.which("ngspice"):
         pytest.skip("the ngspice program is not installed")
     (folder / "deck.cir").write_text(deck)
-    (folder / ".spiceinit").write_text(f"set ngbehavior={mode}\n" if mode else "")
+    # OpenMP's threads would spin on the cores that other tests need.
+    commands = "set num_threads=1\n"
+    if mode:
+        commands += f"set ngbehavior={mode}\n"
+    (folder / ".spiceinit").write_text(commands)
     done = subprocess.run(["ngspice", "-b", "deck.cir"], cwd=folder, capture_output=True, text=True, timeout=120)
     return done.stdout + done.stderr
 
@@ -106,6 +113,22 @@ def ngspice():
 
 @pytest.fixture(scope="session")
 def example_fit(tmp_path_factory):
-    # With a user's BLAS threads, since tests compare this fit with those of single-threaded workers.
-    with rasterising(True), threadpool_limits(available_cores()):
-        return harness.fit(EXAMPLE, out=tmp_path_factory.mktemp("example"), jobs=1)
+    """The default fit of the example. The first test process that needs it makes it, and the others load it."""
+    folder = tmp_path_factory.getbasetemp()
+    if "PYTEST_XDIST_WORKER" in os.environ:
+        folder = folder.parent
+    stored = folder / "example_fit.pickle"
+    with (folder / "example_fit.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not stored.exists():
+            # With a user's BLAS threads, since tests compare this fit with those of single-threaded workers.
+            with rasterising(True), threadpool_limits(available_cores()):
+                result = harness.fit(EXAMPLE, out=folder / "example_fit", jobs=1)
+            stored.write_bytes(pickle.dumps(result))
+    return pickle.loads(stored.read_bytes())
+
+
+@pytest.fixture
+def few_monte_carlo_runs(monkeypatch):
+    """For tests that never look at a corner library's Monte Carlo samples, which take most of its time."""
+    monkeypatch.setattr("harness.variation.proof._CLOUD_RUNS", 10)

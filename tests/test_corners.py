@@ -17,6 +17,7 @@ from harness.native.engine import NativeEngine
 SHIPPED = ROOT / "modelcards" / "ihp-sg13g2"
 SPEC = (ROOT / "data" / "corners.toml").read_text()
 SIGNS = {"ff": (1, 1), "ss": (-1, -1), "fs": (1, -1), "sf": (-1, 1)}
+FEW_RUNS = pytest.mark.usefixtures("few_monte_carlo_runs")
 
 
 def pair(family):
@@ -62,6 +63,7 @@ def assert_on_target(folder, library, models, length=0.5e-6):
             assert found[1] / idsat - 1 == pytest.approx(0.12 * speed, abs=5e-3)
 
 
+@FEW_RUNS
 def test_corners_of_the_shipped_cards_hit_their_targets(cli, tmp_path):
     ran = cli(
         "corners",
@@ -78,6 +80,7 @@ def test_corners_of_the_shipped_cards_hit_their_targets(cli, tmp_path):
         assert_on_target(tmp_path, library, {"nmos_hv": 1, "pmos_hv": -1})
 
 
+@FEW_RUNS
 def test_level2_corners_share_the_oxide_and_order_the_ring(tmp_path):
     library = make(tmp_path, pair("level2"), SPEC.replace("l = 0.5e-6", "l = 2e-6"))
     assert_on_target(tmp_path, tmp_path / "c.lib", {"nch": 1, "pch": -1}, 2e-6)
@@ -91,6 +94,7 @@ def test_level2_corners_share_the_oxide_and_order_the_ring(tmp_path):
     assert "agauss" not in library.text.partition(".lib mc_process")[0]
 
 
+@FEW_RUNS
 def test_a_single_binned_card(tmp_path):
     bins = tuple({"lmin": low, "lmax": high, "wmin": 0, "wmax": 1} for low, high in ((1e-6, 1e-4), (3e-7, 1e-6)))
     library = make(tmp_path, replace(pair("bsim3")[1], bins=bins), SPEC, out=tmp_path / "one.lib")
@@ -99,6 +103,7 @@ def test_a_single_binned_card(tmp_path):
     assert long == sorted(set(long))
 
 
+@FEW_RUNS
 def test_stated_skews(tmp_path):
     spec = "vdd = 3.3\n[skews]\ntox = 0.04\nl = '20n'\n[pmos]\nw = 1e-5\nl = 5e-7\n"
     spec += "[nmos]\nw = 1e-5\nl = 5e-7\nskews = { doping = 0.1 }\n"
@@ -168,6 +173,7 @@ def instance_currents(folder, section, sizes, seed=1):
 
 
 @pytest.mark.parametrize("family", ["bsim3", "level2"])
+@FEW_RUNS
 def test_monte_carlo_sections(tmp_path, family):
     spec = "vdd = 3.3\n[nmos]\nw = 1e-5\nl = 4e-6\nvth = {0}\nidsat = {0}\navt = {1}\nabeta = {1}\n"
     card, twins = pair(family)[0], ["w=10u l=4u"] * 2
@@ -189,6 +195,7 @@ def test_monte_carlo_sections(tmp_path, family):
     assert spreads[0] == pytest.approx(2e-8 / 1e-5 / np.sqrt(2) * np.hypot(2 / 0.8, 1), rel=0.25)
 
 
+@FEW_RUNS
 def test_the_guard_band_encloses_the_data(tmp_path, example_fit):
     spec = SPEC.replace("0.06", "0.006").replace("0.12", "0.02")
     library = make(tmp_path, example_fit.card, spec, guard_band=[EXAMPLE], out=tmp_path / "a.lib")

@@ -14,6 +14,8 @@ from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
 from harness.quality.acceptance.simulator import reload_criteria
 
+pytestmark = pytest.mark.usefixtures("few_monte_carlo_runs")
+
 DESIGNS = CASES / "designs"
 SHIPPED = ROOT / "modelcards"
 BINNED = SHIPPED / "ihp-sg13g2" / "nmos_hv_binned.lib"

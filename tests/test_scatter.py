@@ -139,6 +139,7 @@ def test_the_stated_uncertainty_covers_the_truth_as_often_as_it_should():
         ("card.lib", "avt = 5e-9", 5e-9, "5 mV µm and 1 % µm (by rule of thumb)."),
     ],
 )
+@pytest.mark.usefixtures("few_monte_carlo_runs")
 def test_corners_takes_measured_mismatch_unless_it_is_specified(tmp_path, form, specified, avt, words):
     scatter = Scatter(3.0, 2.0, (), (), STATED)
     saved = {"model": "bsim3", "polarity": "n", "parameters": CARD.parameters, "scatter": scatter.as_json()}

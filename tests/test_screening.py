@@ -160,6 +160,7 @@ def test_replicates_that_disagree_do_not_outvote_the_other_sizes():
     assert together < 1.5 * alone
 
 
+@pytest.mark.usefixtures("few_monte_carlo_runs")
 def test_no_command_leaves_data_out_in_silence(cli, tmp_path, clean_table):
     save(clean_table[one_device(clean_table)].assign(id=lambda rows: rows["id"].clip(upper=3e-3)), tmp_path / "a.csv")
     (tmp_path / "a.lib").write_text(render_card(known_card("bsim3")))
