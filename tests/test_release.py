@@ -1,7 +1,6 @@
 """What each release wrote still opens, and means the same. The fixtures are never regenerated."""
 
 import json
-import os
 import re
 import shutil
 from functools import cache
@@ -11,6 +10,8 @@ import pandas as pd
 import pytest
 
 import harness
+
+pytestmark = pytest.mark.usefixtures("few_monte_carlo_runs")
 
 FIRST, SECOND = RELEASES = [Path(__file__).parent / "release" / name for name in ("11c3911", "ce7775a")]
 SURFACES = {release: json.loads((release / "surface.json").read_text()) for release in RELEASES}
@@ -49,7 +50,6 @@ RANGES = {folder / form: stated for folder, stated in FITTED_RANGES.items() for 
     SECOND / "discrete/card.lib": {"w": (8e-3, 8e-3), "l": (2e-6, 2e-6), "vdd": 5, "vbb": 0},
     SECOND / "cryogenic/card.lib": {"temp": (-269.15, -269.15), "vdd": 1.8},
 }
-COSTLY = pytest.mark.skipif(not os.environ.get("HARNESS_RELEASE_ALL"), reason="slow: set HARNESS_RELEASE_ALL=1")
 
 
 def short_name(value):
@@ -209,7 +209,6 @@ def test_a_specification_of_skews_makes_a_library():
     assert sorted(moves) == close_to([20e-9, 0.04, 0.05, 0.1])
 
 
-@COSTLY
 def test_a_specification_without_sizes_makes_a_library_of_a_part():
     library = harness.corners(SECOND / "heated", SECOND / "corners" / "part.toml", jobs=1)
     assert library.accepted

@@ -11,7 +11,6 @@ import pytest
 from conftest import ROOT
 from test_release import (
     CARD,
-    COSTLY,
     FIRST,
     ONE_SIZE,
     RELEASES,
@@ -25,6 +24,8 @@ from test_release import (
 )
 
 import harness
+
+pytestmark = pytest.mark.usefixtures("few_monte_carlo_runs")
 
 SURFACE = SURFACES[SECOND]
 DATA = SECOND / "data"
@@ -75,17 +76,6 @@ CALLS = {
     "tables": lambda: harness.tables(PLAIN, lengths=[2e-6, 4e-6], vgs=[1, 2], vds=[1, 2], vsb=[0, 1], jobs=1),
 }
 
-# These each take a fit, a library or a report of their own, or a check of BSIM4.
-COSTLY_ENTRIES = {name for name in CALLS if " " in name} | {
-    "fit rejected",
-    "check fails",
-    "check all",
-    "verify against",
-    "bin_edge.lib",
-    "cold_mobility.lib",
-    "width_threshold.lib",
-}
-
 
 @cache
 def result_of(call):
@@ -95,7 +85,7 @@ def result_of(call):
 def in_each_release(section):
     """Runs a test with the `name` and the `stored` value of each entry in that section of a surface.json."""
     entries = [
-        pytest.param(name, stored, id=f"{release.name}-{name}", marks=COSTLY if name in COSTLY_ENTRIES else ())
+        pytest.param(name, stored, id=f"{release.name}-{name}")
         for release in RELEASES
         for name, stored in SURFACES[release].get(section, {}).items()
     ]
@@ -219,7 +209,7 @@ def test_rules_keep_their_names(name, stored):
 @in_each_release("documented")
 def test_the_manual_keeps_every_gate_and_rule(name, stored):
     """Most take a whole faulty fit to show, which other tests make. This catches a change of name."""
-    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     assert set(stored) - set(re.findall(r"\w+", manual)) == set()
 
 
