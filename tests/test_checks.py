@@ -72,7 +72,7 @@ def test_each_rule_finds_its_own_fault(ngspice, rule):
 
 
 def test_every_shape_rule_has_a_broken_card_and_is_documented():
-    page = (ROOT / "docs" / "checks.md").read_text()
+    page = (ROOT / "docs" / "reference" / "criteria.md").read_text()
     assert {rule.name for rule in RULES} <= set(BROKEN)
     assert [name for name in BROKEN if f"`{name}`" not in page] == []
 

@@ -1,4 +1,4 @@
-"""Suggest the sizes whose measurement would improve a fit most, from its covariance. See docs/scatter.md."""
+"""Suggest the sizes whose measurement would improve a fit most, from its covariance (docs/methods/mismatch.md)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -2,7 +2,7 @@
 
 Currents and conductances are swept at every point. Capacitances and noise need AC and noise analyses, which are slow,
 so they are simulated on a subgrid and interpolated. The subgrid's gate voltages follow the threshold, because at a
-given Vgs - Vt these quantities hardly change with the body bias. docs/sizing.md gives the error.
+given Vgs - Vt these quantities hardly change with the body bias. docs/methods/sizing-tables.md gives the error.
 A model that is not smooth enough for that is analysed at every point.
 """
 

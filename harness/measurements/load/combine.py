@@ -43,7 +43,7 @@ def read_paths(paths: Sequence[Path | Frame], options: ReadOptions, devices: Dev
         elif found.skipped:
             hint = f"{found.skipped[0].path}: {found.skipped[0].reason}"
         else:
-            hint = "docs/inputs.md lists the formats."
+            hint = "docs/reference/inputs.md lists the formats."
         named = some([str(each.path if isinstance(each, Frame) else each) for each in paths])
         raise InputError(f"{named}: no file holds an I-V sweep. {hint}")
     rows = found.rows()

@@ -1,4 +1,4 @@
-"""`--devices`: a table that gives instance values for each file or each device. docs/inputs.md is the reference."""
+"""`--devices`: a table that gives instance values for each file or each device. docs/reference/inputs.md is the reference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,7 +73,7 @@ class DeviceTable:
         if len(keys) == len(columns):
             raise InputError(
                 f"{place}: none of the columns {some(headers)} gives a value. Add one such as w, l, sa or temp; "
-                "docs/inputs.md lists them all."
+                "docs/reference/inputs.md lists them all."
             )
         return cls(path, rows, keys, tuple(unused))
 

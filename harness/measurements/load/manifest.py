@@ -1,4 +1,4 @@
-"""manifest.toml, which gives the values that a folder's files lack. docs/inputs.md is the reference."""
+"""manifest.toml, which gives the values that a folder's files lack. docs/reference/inputs.md is the reference."""
 
 import re
 from collections import Counter

@@ -129,7 +129,9 @@ def write_draft(folder: Path, options: ReadOptions) -> Path:
 def draft(folder: Path, options: ReadOptions) -> str:
     examined = [each for path, _ in files([folder]) if (each := _examine(path, folder, options))]
     if not examined:
-        raise InputError(f"{folder}: it holds no file that could be a measurement. docs/inputs.md lists the formats.")
+        raise InputError(
+            f"{folder}: it holds no file that could be a measurement. docs/reference/inputs.md lists the formats."
+        )
     loose = len({pattern_of(each.names[0]) for each in examined}) > _MAX_ENTRIES
     groups: dict[NamePattern, _Group] = {}
     for each in examined:

@@ -1,4 +1,4 @@
-"""Finding faulty measurements, and leaving them out of a fit. docs/inputs.md gives the rules."""
+"""Finding faulty measurements, and leaving them out of a fit. docs/methods/reading-and-screening.md gives the rules."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
