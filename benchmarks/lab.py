@@ -31,7 +31,9 @@ def seeds(scratch):
         print(done.stdout, done.stderr, file=sys.stderr, flush=True)
         trials = [line.split()[:3] for line in done.stdout.splitlines()[1:-1]]
         others = [(f"{name}-{plan}", verdict) for name, plan, verdict in trials if verdict != "good"]
-        named = sum(bool(GAP.search((folder / name / "log.txt").read_text())) for name, _ in others)
+        named = sum(
+            any(GAP.search(report.read_text()) for report in (folder / name).rglob("report.html")) for name, _ in others
+        )
         rejected = sum(verdict == "rejected" for _, verdict in others)
         shown = f"{seed}" + " (tuned on)" * (seed in TUNED_ON)
         good = f"{len(trials) - len(others)} of {len(trials)}"

@@ -99,12 +99,13 @@ def engines(scratch):
 
 
 def watched_fit(data, out, *options):
-    """Seconds, the peak of the summed resident memory of all its processes in GB, and the median errors."""
+    """Seconds, the peak memory of all its processes in GB, and the median errors. Shared pages count once."""
     began, peak = time.perf_counter(), 0
     process = psutil.Popen([*HARNESS, "fit", data, "--out", out, *options], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         try:
-            peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            processes = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(each.memory_full_info().pss for each in processes))
         except psutil.Error:
             continue
         time.sleep(0.1)

@@ -1,6 +1,5 @@
 """The time for a default look-up table against plain ngspice, and its errors on the grid and between its points."""
 
-import os
 import re
 import subprocess
 import tempfile
@@ -8,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import psutil
 from common import ROOT, machine, publish, table
 from pygmid import Lookup
 from scipy.interpolate import RegularGridInterpolator
@@ -34,9 +34,15 @@ OUTPUTS = [f"@m1[{name}]" for name in NAMES.split()]
 
 def processor_seconds(work):
     """Of this process and its children. Other load on the machine moves it far less than it does the clock."""
-    began = sum(os.times()[:4])
+
+    def used():
+        # Workers are children of a fork server, which is still running and so is not in this process's own count.
+        process = psutil.Process()
+        return sum(sum(each.cpu_times()[:4]) for each in [process, *process.children(recursive=True)])
+
+    began = used()
     work()
-    return sum(os.times()[:4]) - began
+    return used() - began
 
 
 def ngspice(path, result, l, vsb, commands):

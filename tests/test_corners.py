@@ -122,7 +122,7 @@ def test_stated_skews(tmp_path):
         (
             "idsat = 0.12 ",
             "idsat = 0.95 ",
-            r"no physical move reaches corner \w\w: nmos reached .*mV and .*% of the wanted",
+            r"no physical skews reach corner \w\w: nmos reached .*mV and .*% of the wanted",
         ),
         ("idsat = 0.12 ", "idsat = 12 ", r"spec\.toml:10: idsat: .*fraction"),
         ("vth = 0.06 ", "vht = 0.06 ", r"spec\.toml:9: unknown key 'vht'"),

@@ -84,7 +84,7 @@ def column(view, heading):
 
 def test_an_accepted_card_leads_with_its_use_its_guesses_and_what_to_measure(seen, example_fit):
     verdict, use, guesses, measure = re.split(
-        "How to use it|Where it is a guess|What to measure next", seen["wide"]["verdict"]
+        "How to use it|Where no data backs it|What to measure next", seen["wide"]["verdict"]
     )
     assert verdict.startswith("Accepted.")
     assert "m1 d g s b nch w=0.6u l=0.35u" in use

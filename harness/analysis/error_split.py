@@ -66,11 +66,11 @@ class Scatter:
     def split(self) -> str:
         if self.model_pct > (1 - _LEAST_REDUCTION) * self.total_pct:
             return (
-                f"The median strong_pct of {self.total_pct:.3g} is model error, not device-to-device variation: "
+                f"The median error of {self.total_pct:.3g} % is model error, not device-to-device variation: "
                 "a threshold, mobility and length offset for each transistor hardly reduces it."
             )
         return (
-            f"With a threshold, mobility and length offset for each transistor, the median strong_pct of "
+            f"With a threshold, mobility and length offset for each transistor, the median strong-inversion error of "
             f"{self.total_pct:.3g} becomes {self.model_pct:.3g}. That remainder is model error."
         )
 

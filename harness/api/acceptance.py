@@ -14,7 +14,7 @@ from harness.native.engine import NativeEngine, why_unsupported
 from harness.quality.acceptance.criteria import Assessment, Evidence, assess
 from harness.quality.acceptance.remedies import with_remedies
 from harness.quality.acceptance.simulator import reload_criteria
-from harness.quality.checks import excusing
+from harness.quality.checks import as_unmeasured
 from harness.quality.checks.findings import CheckResult
 from harness.quality.verify import Verification, cross_check
 from harness.spice.engine import NgspiceEngine
@@ -38,7 +38,7 @@ def verdict_on(
     verification = _verified(fit, device, ngspice)
     check = device.check(card, fit.domain, ngspice)
     if not _CAPACITANCE_KINDS & {each.data.name for each in fit.parasitics}:
-        check = excusing(check, "capacitance")
+        check = as_unmeasured(check, "capacitance")
     evidence = Evidence(
         card,
         sweeps,

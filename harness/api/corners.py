@@ -113,7 +113,7 @@ def corners(
         if measured:
             progress("Widening them to enclose the data")
             spread, band = widen(process, spread, measured)
-        progress("Proving the library")
+        progress("Checking the library")
         result = _proved(process, device, spread, band, given)
     if out is None:
         return result

@@ -46,7 +46,7 @@ def fit_header(fit: Evaluation, device: DeviceType, caveats: Sequence[Caveat]) -
         f"{card.definition.title} card {card.name}, fitted by mosfet-harness {__version__}.",
         f"Valid for {fit.domain}.",
         *_about_layout(fit),
-        f"Median RMS errors over {len(fit.errors.devices)} devices and temperatures: {figures}.",
+        f"Median RMS errors over all devices and temperatures ({len(fit.errors.devices)}): {figures}.",
         *_about_other_data(fit),
         *(each.sentence for each in (*unmeasured, *caveats)),
         *_about_origins(fit),

@@ -157,7 +157,7 @@ class Card(Summarised):
         if self.sizing:
             raise InputError(
                 f"{self.name} was read with a subcircuit, formulas or a scale, which a plain card would lose. Keep its "
-                "own file, or use `export`, or fit a plain card to its simulated curves."
+                "own file, or fit a plain card to its simulated curves."
             )
         form, ending, kind, text = ("SPICE text", ".lib", CARD_FILE, self._as_spice)
         if self.definition.analytic:

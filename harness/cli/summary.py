@@ -1,5 +1,6 @@
 """The shape of a command's summary: a verdict, a few labelled lines, and the files that hold the rest."""
 
+import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 
 _WIDTH = 120
 _LABEL = 10
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:[pnµmk]?[mVAF]|%|°C)(?!\w))")
+_NO_BREAK = "\N{NO-BREAK SPACE}"
 # The error figures of a summary: their titles and units.
 _FIGURES = {
     "strong_pct": ("Id, strong inversion", "%"),
@@ -33,8 +36,9 @@ _OTHER_FIGURES = {
 
 def labelled(label: str, text: str) -> list[str]:
     """The text beside its label, wrapped between words. It is empty if there is no text."""
-    lines = textwrap.wrap(text, _WIDTH - _LABEL, break_long_words=False, break_on_hyphens=False)
-    return [f"{'' if index else label:{_LABEL - 1}} {line}" for index, line in enumerate(lines)]
+    joined = _BEFORE_UNIT.sub(_NO_BREAK, text)
+    lines = textwrap.wrap(joined, _WIDTH - _LABEL, break_long_words=False, break_on_hyphens=False)
+    return [f"{'' if index else label:{_LABEL - 1}} {line.replace(_NO_BREAK, ' ')}" for index, line in enumerate(lines)]
 
 
 def abridged(label: str, items: Sequence[str], most_lines: int | None, rest: str, separator: str = " ") -> list[str]:
@@ -59,12 +63,10 @@ def verdict(subject: str, criteria: Sequence["CriterionResult"]) -> list[str]:
     """The first line, and for each criterion that failed, what failed and what to try."""
     failed = [each for each in criteria if not each.passed]
     if not failed:
-        return labelled("ACCEPTED", f"{subject}; all {len(criteria)} acceptance criteria are met")
+        return labelled("ACCEPTED", f"{subject}; it meets {len(criteria)} of {len(criteria)} acceptance criteria")
     lines = labelled("REJECTED", f"{subject}; it fails {len(failed)} of {len(criteria)} acceptance criteria")
     for each in failed:
-        lines.append(f"{'FAILED':{_LABEL}}{each.name}: {each.detail}")
-        if each.remedy:
-            lines.append(f"{'':{_LABEL}}{each.remedy}")
+        lines += labelled("FAILED", f"{each.name}: {each.detail}") + labelled("", each.remedy)
     return lines
 
 
@@ -95,7 +97,9 @@ def error_table(errors: "Errors", more_rows: Sequence[tuple[str, "Errors"]] = ()
     for title, scored, figure in rows:
         worst = worst_device(scored, figure)
         if worst is not None:
-            median, highest = (f"{each[figure]:.3g} {_FIGURES[figure][1]}" for each in (scored.median, worst.figures))
+            median, highest = (
+                f"{_three_digits(each[figure])} {_FIGURES[figure][1]}" for each in (scored.median, worst.figures)
+            )
             lines.append(f"{title:22}{median:10} {highest:10} {device_place(scored, worst)}")
     others = [
         f"{title} {errors.parasitics[name]:.3g} %"
@@ -105,6 +109,11 @@ def error_table(errors: "Errors", more_rows: Sequence[tuple[str, "Errors"]] = ()
     if others:
         lines.append(f"{'Other data':22}{some(others)}")
     return lines if len(lines) > 1 else []
+
+
+def _three_digits(value: float | None) -> str:
+    """In full up to a million: 2770, not 2.77e+03."""
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def print_lines(*groups: Iterable[str]) -> None:

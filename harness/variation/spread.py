@@ -114,7 +114,7 @@ def _smallest_move(process: Process, corner: str, wanted: np.ndarray) -> np.ndar
             for polarity, got, asked in zip(process.cards, nearest, wanted, strict=True)
         )
         place = next(iter(process.spec.devices.values())).place
-        raise InputError(f"{place}: no physical move reaches corner {corner}: {how_near}. Ask for a smaller spread.")
+        raise InputError(f"{place}: no physical skews reach corner {corner}: {how_near}. Ask for a smaller spread.")
     return (found.x - offset) * process.scales
 
 

@@ -1,4 +1,4 @@
-"""`--devices`: a table that gives instance values for each file or each device. docs/reference/inputs.md is the reference."""
+"""`--devices`: a table that gives instance values for each file or each device. See docs/reference/inputs.md."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -9,8 +9,8 @@ _DEFECT = (
     "This is a defect of mosfet-harness or an odd start card, not of the data. Try another --model, and report it."
 )
 REMEDIES = {
-    "accuracy": "Sizes, units or the sign of the body voltage may be wrong, or unlike devices pooled. Look at the data "
-    "with `harness inspect`, and fit some of it with --where or --each.",
+    "accuracy": "Sizes, units or the sign of the body voltage may be wrong, or different devices mixed. Look at the "
+    "data with `harness inspect`, and fit some of it with --where or --each.",
     "conditions": "That temperature or bias may be mislabelled or of the wrong sign; in the linear region, suspect the "
     "resistance of the leads. Correct it, or leave it out with --where.",
     "devices": "That device's W, L, m or temperature may be mislabelled, or its contact poor. Correct it, or leave it "
@@ -40,8 +40,8 @@ REMEDIES = {
     "report, then leave out the odd device with --where or measure a size near that place.",
 }
 DISCRETE_REMEDIES = REMEDIES | {
-    "accuracy": "Units or gate voltages may be wrong, or unlike devices pooled: look at the curves in the report. Try "
-    "the other of --self-heating and --no-self-heating, or --model bsim3 --discrete.",
+    "accuracy": "Units or gate voltages may be wrong, or different devices mixed: look at the curves in the report. "
+    "Try the other of --self-heating and --no-self-heating, or --model bsim3 --discrete.",
     "capacitance": "Ciss, Coss and Crss may be mixed up or in another unit. Correct them, or fit without those files.",
 }
 
@@ -50,7 +50,7 @@ def with_remedies(
     results: Sequence[CriterionResult], remedies: Mapping[str, str], suspects: Sequence[str]
 ) -> tuple[CriterionResult, ...]:
     """`suspects` are the user's own choices. They are the likeliest cause, so the first failure names them first."""
-    first = f"First, {'; '.join(suspects)}. " if suspects else ""
+    first = f"Check this first: {'; '.join(suspects)}. " if suspects else ""
     # One cause that is certain explains the other failures too.
     explained = any(each.remedy for each in results if not each.passed)
     found = []

@@ -110,7 +110,7 @@ def _beyond_the_drain_voltage(
     return [replace(each, advice=True, unmeasured=True) for each in found if each.rule not in known]
 
 
-def excusing(checked: CheckResult, rule: str) -> CheckResult:
+def as_unmeasured(checked: CheckResult, rule: str) -> CheckResult:
     """Turn a rule's failures into advice, because the quantity that it judges was not measured."""
     found = (replace(each, advice=True, unmeasured=True) if each.rule == rule else each for each in checked.violations)
     return replace(checked, violations=tuple(found))

@@ -94,7 +94,7 @@ def symmetry(card: Card, valid_range: ValidRange, engine: NgspiceEngine) -> Iter
     jump = abs(2 * (curvature[20] - curvature[18]) - (curvature[21] - curvature[17]))
     if jump > _SYMMETRY_LIMIT:
         sketch = Sketch(x[1:-1], curvature, 19, "Vd = −Vs (V)", "Second derivative over gds (1/V)")
-        message = f"the second derivative of Id jumps by {jump:.2g} gds per volt at Vds = 0"
+        message = f"the second derivative of Id, divided by gds, jumps by {jump:.2g} /V at Vds = 0"
         yield Violation("symmetry", message, float(jump), _SYMMETRY_LIMIT, Place.of(points, 20), sketch)
 
 
