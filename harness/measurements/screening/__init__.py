@@ -7,7 +7,7 @@ import numpy as np
 
 from harness.core.limits import limit
 from harness.errors import InputError
-from harness.measurements.screening import conflicts, devices, readings, replicates
+from harness.measurements.screening import conflicts, devices, readings, replicates, structures
 from harness.measurements.screening.neighbours import size_outliers
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -42,7 +42,7 @@ def screen(
     data, invalid = readings.without_invalid_structure_readings(data)
     sweeps = arrange(data, floor)
     data = sweeps.data
-    implausible = list(readings.implausible_structures(sweeps))
+    implausible = list(structures.implausible_structures(sweeps))
     size = len(sweeps.points)
     suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
     found_conflicts = list(conflicts.forward_body(sweeps))

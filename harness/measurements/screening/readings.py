@@ -1,4 +1,4 @@
-"""Faults of single readings (overflow markers, flags, compliance and sign), and of C-V and diode curves."""
+"""Faults of single readings (overflow markers, flags, compliance and sign)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from harness.core.limits import limit
-from harness.measurements.columns import STRUCTURE_KINDS
 from harness.measurements.sweeps import Device, Sweeps
 from harness.measurements.tidy.polarity import DEAD_CURRENT
 from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Exclusion, Measurements
@@ -127,14 +126,3 @@ def without_invalid_structure_readings(data: Measurements) -> tuple[Measurements
         for (source, reason), part in rows.groupby([rows["source"], reasons])
     ]
     return replace(data, structures=rows[reasons.isna()].reset_index(drop=True)), suspects
-
-
-def implausible_structures(sweeps: Sweeps) -> Iterator[Suspect]:
-    """The C-V and diode curves that are impossible for their stated size. Their rows index `data.structures`."""
-    rows = sweeps.data.structures
-    if rows is None:
-        return
-    for (source, column, _), curve in rows.groupby(["source", "kind", "curve"]):
-        reason = STRUCTURE_KINDS[column].fault(curve, sweeps)
-        if reason:
-            yield Suspect(sweeps.data.sources[source].path.name, reason, curve.index.to_numpy())
