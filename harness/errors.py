@@ -23,6 +23,10 @@ class UnsupportedError(HarnessError):
     """The card uses something that the native model lacks."""
 
 
+class RejectedCardWarning(UserWarning):
+    """A card that its fit rejected is being used for design."""
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known words, or all of them if they are few."""
     words = list(known)

@@ -26,6 +26,7 @@ from harness.api.inputs import (
     valid_range_of,
 )
 from harness.api.outputs import REPORT, check_folder, files_of, store
+from harness.api.rejected_cards import rejection_notes, warn_of_rejection
 from harness.cards.card import Card
 from harness.cards.family import Family
 from harness.cards.header import CORNERS_FILE, header_comments, notes_in, usage_comments
@@ -84,6 +85,7 @@ def corners(
     given = [load_card(source) for source in sources]
     loaded = _by_polarity(given)
     wrappings = _wrappings(given, [subckt] if isinstance(subckt, str) else subckt, scale)
+    warn_of_rejection(given)
     for note in (note for card in given for note in card.notes):
         progress(note)
     mismatch = {card.polarity: card.metadata.mismatch for card in given}
@@ -119,7 +121,10 @@ def corners(
         return result
     from harness.report.pages.corners import corner_page
 
-    contents = {Path(out).with_suffix(".html").name: corner_page(result), Path(out).name: result.text}
+    contents = {
+        Path(out).with_suffix(".html").name: corner_page(result, rejection_notes(given)),
+        Path(out).name: result.text,
+    }
     return replace(result, files=tuple(reversed(store(Path(out).parent, contents, result.accepted))))
 
 
@@ -173,7 +178,7 @@ def _spread(process: Process, dies: Mapping[int, Measurements], progress: Progre
 def _proved(
     process: Process, device: DeviceType, spread: Spread, band: GuardBand | None, given: list[Card]
 ) -> CornerLibrary:
-    notes = _notes(process, device, spread, band)
+    notes = [*rejection_notes(given), *_notes(process, device, spread, band)]
     comments = [f"Corner library made by mosfet-harness {__version__}.", *notes]
     for card in given:
         # Each line is marked, so that one card's range is never read as the other's.

@@ -7,9 +7,10 @@ from harness._util.resources import render_spice
 from harness.api.engines import check_spice_form
 from harness.api.inputs import PathLike, load_card, valid_range_of
 from harness.api.outputs import check_outputs, files_of, write_file
+from harness.api.rejected_cards import rejection_notes, warn_of_rejection
 from harness.cards.card import Card
 from harness.cards.engine import currents
-from harness.cards.header import SUBCIRCUIT_FILE, header_comments, notes_in
+from harness.cards.header import REJECTED, SUBCIRCUIT_FILE, header_comments, notes_in
 from harness.cards.instantiate import check_plain, frozen
 from harness.cards.metadata import ValidRange
 from harness.cards.write.render import render_card
@@ -46,10 +47,13 @@ def export(
     check_spice_form(loaded, "export")
     device_type(loaded).require_size(loaded, "export")
     check_plain(loaded, "export")
+    warn_of_rejection([loaded])
     domain = valid_range_of(loaded)
     wrapping = Wrapping.of(loaded, subckt, scale, domain.l[0])
     model = as_wrapped(frozen(loaded), wrapping)
-    notes = [f"Subcircuit {wrapping.name}, exported by mosfet-harness {__version__}.", *notes_in(loaded.header)]
+    rejection = rejection_notes([loaded])
+    own = [line for line in notes_in(loaded.header) if not (rejection and line in (REJECTED, *rejection))]
+    notes = [f"Subcircuit {wrapping.name}, exported by mosfet-harness {__version__}.", *rejection, *own]
     usage = [
         *wrapping.about_use(model),
         *wrapping.about_scale(),

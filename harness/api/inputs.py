@@ -13,7 +13,7 @@ from harness._util.files import read_text
 from harness._util.summaries import first_few, some
 from harness.cards.card import Card
 from harness.cards.family import Family
-from harness.cards.header import headers_in, is_saved_fit, metadata_in
+from harness.cards.header import headers_in, is_saved_fit, metadata_in, with_verdict
 from harness.cards.metadata import ValidRange
 from harness.cards.read.fit_json import parse_saved_fit
 from harness.cards.read.library import Defined
@@ -192,6 +192,7 @@ def as_paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
 
 
 def _with_header(card: Card, header: str, path: Path) -> Card:
+    header = with_verdict(header, path.name)
     try:
         metadata = metadata_in(header)
     except InputError as error:

@@ -14,6 +14,7 @@ from harness._util.workers import Pool
 from harness.api.engines import check_spice_form
 from harness.api.inputs import PathLike, load_card, valid_range_of
 from harness.api.outputs import REPORT, check_outputs, files_of, write_file
+from harness.api.rejected_cards import rejection_notes, warn_of_rejection
 from harness.cards.card import Card
 from harness.cards.instantiate import dropped
 from harness.cards.metadata import Span
@@ -105,6 +106,7 @@ def tables(
         given.get("vsb", table_grid.usual_bodies(domain, card.terminals.body_contact)),
     )
     _check_places(card, out, report)
+    warn_of_rejection([card])
 
     with Pool(jobs) as pool:
         ends = replace(grid, vgs=np.zeros(1), vds=grid.vds[[0, -1]])
@@ -118,7 +120,7 @@ def tables(
         values = _simulated(pool, operating.outputs, card, grid, advance or (lambda done, total: None))
 
     notes = (*card.notes, *dropped(card, corners), *left_out, *range_notes(card, grid, own), *model_notes(card, values))
-    return _written(LookupTables(card, grid, values, notes), out, report)
+    return _written(LookupTables(card, grid, values, (*rejection_notes([card]), *notes)), out, report)
 
 
 def _points(card: Card, grid: Grid) -> BiasPoints:

@@ -78,6 +78,11 @@ def headers_in(text: str) -> Callable[[str], str]:
     return lambda name: headers.get(name.lower().removesuffix(WRAPPED), top)
 
 
+def with_verdict(header: str, file_name: str) -> str:
+    """The header, with what the name of its file says of an old card."""
+    return header if _METADATA in header or is_saved_fit(header) else old_headers.with_verdict(header, file_name)
+
+
 def notes_in(header: str) -> list[str]:
     """The comments that hold for any copy of the card, such as its credit and its errors."""
     if is_saved_fit(header):

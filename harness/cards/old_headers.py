@@ -57,6 +57,13 @@ def old_metadata(comments: Sequence[str]) -> CardMetadata:
     )
 
 
+def with_verdict(header: str, file_name: str) -> str:
+    """The first release marked a rejected card only by its file's name, so the sentence of later ones is added."""
+    if ".rejected." in file_name and is_of_one_card(header) and _REJECTED not in header:
+        return f"{header}* {_REJECTED}\n"
+    return header
+
+
 def old_outputs(text: str) -> list[str]:
     """What each header in the text says that it heads: card, subcircuit or corners."""
     headers = re.findall(r"(?m)(?:^\*.*\n)+", text)

@@ -30,6 +30,7 @@ def corners(
 ) -> None:
     """Write a proved library with five corners and Monte Carlo sections."""
     from harness.api.inputs import is_card
+    from harness.api.rejected_cards import rejection_notes
 
     # An option takes one value, so the further paths of `--guard-band A B` arrive among the cards.
     data = [*(guard_band or []), *(Path(each) for each in cards if guard_band and not is_card(each))]
@@ -59,15 +60,16 @@ def corners(
         ]
         for each in library.figures
     ]
+    rejections = rejection_notes(loaded)
     subject = f"corners and Monte Carlo sections of {' and '.join(card.name for card in loaded)}"
-    print_lines(verdict(subject, library.criteria))
+    print_lines([*verdict(subject, library.criteria), *labelled("Warning", " ".join(rejections))])
     print()
     print_table(["corner", "device", "|Vth| V", "from tt mV", "|Idsat| A", "from tt %", "ring Hz"], rows)
     print()
     lines = labelled("Widened", library.notes[-1]) if library.guard_band else []
     if verbose:
         lines += [*passed_criteria(library.criteria), *library.notes]
-    if library.accepted:
+    if library.accepted and not rejections:
         lines.append(f"{'Use it':10}.lib {library.files[0]} tt, or ff, ss, fs, sf or mc. Its header shows an instance.")
     print_lines([*lines, *wrote(library.files)])
     raise Exit(0 if library.accepted else 1)

@@ -17,8 +17,10 @@ def export(
     define: options.Define = None,
 ) -> None:
     """Write a card as a subcircuit that can stand in for a PDK's transistor."""
+    from harness.api.rejected_cards import rejection_notes
+
     loaded = options.card(card, include, define)
-    for note in loaded.notes:
+    for note in (*rejection_notes([loaded]), *loaded.notes):
         say(note)
     text = harness.export(loaded, subckt=subckt, scale=options.optional_number("scale", scale), out=out)
     print(text if out is None else f"Subcircuit: {out}\n", end="")

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -28,7 +29,7 @@ from harness.cli import (
     verify,
 )
 from harness.cli.printing import escaped_output
-from harness.errors import HarnessError, SimulationError
+from harness.errors import HarnessError, RejectedCardWarning, SimulationError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for verb in (
@@ -73,7 +74,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A terminal that lacks µ must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")
-    with escaped_output():
+    # The verbs print that warning themselves, without Python's file and line.
+    with escaped_output(), warnings.catch_warnings(action="ignore", category=RejectedCardWarning):
         _run()
 
 

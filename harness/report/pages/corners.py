@@ -1,5 +1,7 @@
 """The report of a corner library."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -10,11 +12,12 @@ from harness.variation.proof import RING_STAGES
 from harness.variation.result import CornerLibrary
 
 
-def corner_page(library: CornerLibrary) -> str:
+def corner_page(library: CornerLibrary, warnings: Sequence[str] = ()) -> str:
     units = {name: UNITS[name.removeprefix("nmos_").removeprefix("pmos_")] or "fraction" for name in library.sigmas}
     return render_page(
         "corners.html.j2",
         library=library,
+        warnings=warnings,
         image=_figure(library) if library.figures else None,
         units=units,
         stages=RING_STAGES,
