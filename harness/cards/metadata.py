@@ -26,8 +26,12 @@ class Ratings:
     watts: float
 
     def __str__(self) -> str:
+        return self.in_words(None)
+
+    def in_words(self, lowest_drain: float | None) -> str:
         gate = f"gate {self.gate[0]:g} to {self.gate[1]:g} V"
-        return f"{gate}, drain up to {self.drain:g} V, {self.amps:g} A and {self.watts:g} W"
+        limits = f"{'' if lowest_drain is None else 'up to '}{self.amps:g} A and {self.watts:g} W"
+        return f"{gate}, drain {_volts(lowest_drain, self.drain)}, {limits}"
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,13 @@ class ValidRange:
     sb: Span | None = None
     """The lengths of diffusion, if layout stress is part of the range."""
     vds: float | None = None
-    """The highest drain voltage, if it is far from `vdd`."""
+    """The highest drain voltage, if it is far from `vdd`, or if the range has a lowest one."""
     part: Ratings | None = None
     """The ratings of a discrete device."""
+    vds_min: float | None = None
+    """The lowest drain voltage, if the data does not reach down to the linear region."""
+    vgs_min: float | None = None
+    """The lowest gate voltage, if the data does not reach down to the off state."""
 
     def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "ValidRange":
         """With the spans that the user gave in place of its own."""
@@ -55,7 +63,8 @@ class ValidRange:
         changed = replace(self, w=w or self.w, l=l or self.l, temp=temp or self.temp)
         if not vdd:
             return changed
-        return replace(changed, vdd=vdd, vbb=vdd if self.vbb == self.vdd else min(self.vbb, vdd), vds=None)
+        vbb = vdd if self.vbb == self.vdd else min(self.vbb, vdd)
+        return replace(changed, vdd=vdd, vbb=vbb, vds=None, vds_min=None, vgs_min=None)
 
     @property
     def drain(self) -> float:
@@ -91,8 +100,8 @@ class ValidRange:
 
     def __str__(self) -> str:
         voltages = f"up to {self.vdd:.4g} V"
-        if self.vds:
-            voltages = f"Vgs up to {self.vdd:.4g} V, Vds up to {self.vds:.4g} V"
+        if (self.vds, self.vds_min, self.vgs_min) != (None, None, None):
+            voltages = f"Vgs {_volts(self.vgs_min, self.vdd)}, Vds {_volts(self.vds_min, self.drain)}"
         body = f"up to {self.vbb:.4g} V of body bias" if self.vbb else "no body bias"
         return f"W {_in_micrometres(self.w)}, L {_in_micrometres(self.l)}, {_span(self.temp)} °C, {voltages}, {body}"
 
@@ -101,20 +110,22 @@ class DiscreteRange(ValidRange):
     """The range of a discrete device, which has ratings in place of sizes. Its `w` and `l` are zero."""
 
     @classmethod
-    def of(cls, ratings: Ratings, temp: Span) -> "DiscreteRange":
-        return cls((0.0, 0.0), (0.0, 0.0), temp, max(map(abs, ratings.gate)), 0.0, vds=ratings.drain, part=ratings)
+    def of(cls, ratings: Ratings, temp: Span, vds_min: float | None = None) -> "DiscreteRange":
+        vdd = max(map(abs, ratings.gate))
+        return cls((0.0, 0.0), (0.0, 0.0), temp, vdd, 0.0, vds=ratings.drain, part=ratings, vds_min=vds_min)
 
     def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "DiscreteRange":
         check_spans(w, l, temp, vdd)
         if w or l:
             raise InputError("--w and --l: a discrete device has no size. Leave them out.")
-        return self.of(replace(self.ratings, drain=vdd or self.ratings.drain), temp or self.temp)
+        ratings = replace(self.ratings, drain=vdd or self.ratings.drain)
+        return self.of(ratings, temp or self.temp, None if vdd else self.vds_min)
 
     def size_grid(self, per_side: int) -> list[Span]:
         return [(0.0, 0.0)]
 
     def __str__(self) -> str:
-        return f"{self.ratings}, {_span(self.temp)} °C"
+        return f"{self.ratings.in_words(self.vds_min)}, {_span(self.temp)} °C"
 
 
 @dataclass(frozen=True)
@@ -172,12 +183,14 @@ class CardMetadata:
 
 def valid_range_from_json(valid: Mapping[str, Any]) -> ValidRange:
     temp = _ends(valid["temp"])
-    if ratings := valid.get("part"):
-        return DiscreteRange.of(Ratings(_ends(ratings["gate"]), *_numbers(ratings, "drain", "amps", "watts")), temp)
+    optional = {name: _finite(valid[name]) for name in ("vds_min", "vgs_min") if valid.get(name) is not None}
+    if part := valid.get("part"):
+        ratings = Ratings(_ends(part["gate"]), *_numbers(part, "drain", "amps", "watts"))
+        return DiscreteRange.of(ratings, temp, optional.get("vds_min"))
     vdd, vbb = _numbers(valid, "vdd", "vbb")
     sa, sb = (_ends(valid[name]) if valid.get(name) else None for name in ("sa", "sb"))
     vds = _finite(valid["vds"]) if valid.get("vds") else None
-    return ValidRange(_ends(valid["w"]), _ends(valid["l"]), temp, vdd, vbb, sa, sb, vds)
+    return ValidRange(_ends(valid["w"]), _ends(valid["l"]), temp, vdd, vbb, sa, sb, vds, None, **optional)
 
 
 def check_spans(w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> None:
@@ -211,6 +224,12 @@ def _ends(pair: Any) -> Span:
 
 def _span(span: Span) -> str:
     return " to ".join(f"{each:g}" for each in dict.fromkeys(span))
+
+
+def _volts(lowest: float | None, highest: float) -> str:
+    if lowest is None:
+        return f"up to {highest:.4g} V"
+    return " to ".join(dict.fromkeys(f"{each:.4g}" for each in (lowest, highest))) + " V"
 
 
 def _in_micrometres(span: Span) -> str:

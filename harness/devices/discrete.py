@@ -26,14 +26,14 @@ from harness.native.engine import with_defaults
 from harness.quality.acceptance.criteria import Criterion
 from harness.quality.acceptance.discrete import curve_order, discrete_coverage
 from harness.quality.acceptance.error_limits import capacitance_error, local_errors, median_error
-from harness.quality.acceptance.extrapolation import body_coverage
+from harness.quality.acceptance.extrapolation import body_coverage, low_drain_coverage
 from harness.quality.acceptance.geometry import possible_mobility
 from harness.quality.acceptance.remedies import DISCRETE_REMEDIES
 from harness.quality.acceptance.repeatability import repeatability
 from harness.quality.acceptance.simulator import native_agreement, physical_behaviour
 from harness.quality.checks.discrete import check_discrete, within_ratings
 from harness.quality.checks.findings import CheckResult
-from harness.quality.valid_range import USUAL_TEMPERATURES, span_of, threshold_of
+from harness.quality.valid_range import USUAL_TEMPERATURES, lowest_drain, span_of, threshold_of
 from harness.quality.verify import Biases
 from harness.spice.engine import NgspiceEngine
 from harness.variation.process import Process
@@ -74,6 +74,7 @@ class Discrete(DeviceType):
         native_agreement,
         physical_behaviour,
         discrete_coverage,
+        low_drain_coverage,
     )
 
     has_size: ClassVar[bool] = False
@@ -152,7 +153,7 @@ class Discrete(DeviceType):
         gates = sweeps.vgs[sweeps.usable]
         amps = sweeps.current / sweeps.points.m
         ratings = _rounded(4, gates.min(), gates.max(), sweeps.vds.max(), amps.max(), most_watts(sweeps))
-        return DiscreteRange.of(ratings, span_of(sweeps.points.temp))
+        return DiscreteRange.of(ratings, span_of(sweeps.points.temp), lowest_drain(sweeps))
 
     def valid_range(self, card: Card) -> ValidRange:
         if isinstance(card.metadata.valid, DiscreteRange):

@@ -14,11 +14,12 @@ def range_notes(card: Card, grid: Grid, valid_range: ValidRange) -> Iterator[str
     if card.metadata.valid is None:
         yield f"The card states no range, so this is assumed: {valid_range}. Change the grid with --vdd and --l."
         return
+    lowest_gate = -valid_range.vdd if valid_range.vgs_min is None else valid_range.vgs_min
     checks = (
         ("W", [grid.width], valid_range.w),
         ("L", grid.lengths, valid_range.l),
-        ("Vgs", grid.vgs, (-valid_range.vdd, valid_range.vdd)),
-        ("Vds", grid.vds, (0.0, valid_range.drain)),
+        ("Vgs", grid.vgs, (lowest_gate, valid_range.vdd)),
+        ("Vds", grid.vds, (valid_range.vds_min or 0.0, valid_range.drain)),
         ("Vsb", grid.vsb, (0.0, valid_range.vbb)),
         ("the temperature", [grid.temp], valid_range.temp),
     )

@@ -10,15 +10,17 @@ from harness.cards.family import SIZE_PREFIXES
 from harness.cards.metadata import Span, ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.core.instances import takes
+from harness.core.limits import limit
 from harness.core.silicon import GATE_IN_OXIDES
 from harness.errors import InputError
-from harness.measurements.sweeps import Sweeps
+from harness.measurements.sweeps import HIGH_VDS, MIN_VDS, Sweeps
 from harness.native.engine import with_defaults
 
 # In °C, for a card that states no range.
 USUAL_TEMPERATURES = (-40.0, 125.0)
 # If the highest Vds is within this factor of the highest Vgs, both count as the supply voltage.
 _SAME_SUPPLY = 1.15
+_OFF_CURRENT = limit("coverage.off_current")
 # The top bins of foundry cards reach to a metre.
 _LARGEST = 100e-6
 _LARGEST_UNSTATED = 20e-6
@@ -73,12 +75,44 @@ def measured_range(sweeps: Sweeps) -> ValidRange:
     points = sweeps.points
     diffusions = (points.detail(name)[points.stressed] for name in ("sa", "sb"))
     sa, sb = (span_of(each) if len(each) else None for each in diffusions)
-    drain = float(f"{sweeps.vds[sweeps.usable].max():.4g}")
-    vds = None if sweeps.vdd / _SAME_SUPPLY <= drain <= sweeps.vdd * _SAME_SUPPLY else drain
+    drain, vds_min = _rounded(sweeps.vds[sweeps.usable].max()), lowest_drain(sweeps)
+    is_supply = vds_min is None and sweeps.vdd / _SAME_SUPPLY <= drain <= sweeps.vdd * _SAME_SUPPLY
     vbb = float(max(-sweeps.vbs.min(), 0.0)) + 0.0
     return ValidRange(
-        span_of(points.finger_width), span_of(points.l), span_of(points.temp), sweeps.vdd, vbb, sa, sb, vds
+        span_of(points.finger_width),
+        span_of(points.l),
+        span_of(points.temp),
+        sweeps.vdd,
+        vbb,
+        sa,
+        sb,
+        None if is_supply else drain,
+        vds_min=vds_min,
+        vgs_min=_lowest_gate(sweeps),
     )
+
+
+def lowest_drain(sweeps: Sweeps) -> float | None:
+    """The lowest measured Vds, or None if the data reaches well into the linear region."""
+    lowest = sweeps.vds[sweeps.usable].min()
+    if lowest <= HIGH_VDS:
+        return None
+    # Strong inversion begins above the threshold, so this understates the overdrive.
+    gates = sweeps.vgs[sweeps.strong]
+    overdrive = gates - gates.min(initial=np.inf)
+    return None if (sweeps.vds[sweeps.strong] < overdrive / 2).any() else _rounded(lowest)
+
+
+def _lowest_gate(sweeps: Sweeps) -> float | None:
+    """The lowest measured Vgs, or None if the data shows a transistor that is off."""
+    negligible = ~sweeps.usable | (sweeps.current < _OFF_CURRENT * sweeps.onset_current)
+    # A transistor with a low threshold is as far off at zero as a circuit will turn it.
+    off = negligible | ((sweeps.vgs <= 0) & ~sweeps.strong)
+    return None if off[sweeps.vds >= MIN_VDS].any() else _rounded(sweeps.vgs[sweeps.usable].min())
+
+
+def _rounded(volts: float) -> float:
+    return float(f"{volts:.4g}") + 0.0
 
 
 def usual_range(card: Card) -> ValidRange:

@@ -51,7 +51,22 @@ def bias_coverage(evidence: Evidence) -> Assessment:
     if valid.drain < valid.vdd:
         sentence = f"Above a drain voltage of {valid.drain:.3g} V the card is an extrapolation."
         caveats.append(Caveat(sentence, f"Vds above {valid.drain:.3g} V"))
-    return Assessment.noting([*caveats, *_output_resistance(sweeps), *_weak_inversion(sweeps)])
+    if valid.vgs_min is not None:
+        sentence = (
+            f"The off state was not measured, so below a gate voltage of {valid.vgs_min:.3g} V the card is an "
+            "extrapolation."
+        )
+        caveats.append(Caveat(sentence, f"Vgs below {valid.vgs_min:.3g} V"))
+    caveats += [*_output_resistance(sweeps), *_weak_inversion(sweeps)]
+    return low_drain_coverage(evidence) + Assessment.noting(caveats)
+
+
+def low_drain_coverage(evidence: Evidence) -> Assessment:
+    lowest = evidence.valid.vds_min
+    if lowest is None:
+        return Assessment()
+    sentence = f"Below a drain voltage of {lowest:.3g} V the card is an extrapolation, so its linear region is a guess."
+    return Assessment.noting([Caveat(sentence, f"Vds below {lowest:.3g} V (the linear region is a guess)")])
 
 
 def noise_advice(sweeps: Sweeps, strong_pct: float | None) -> Iterator[str]:
