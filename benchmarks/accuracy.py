@@ -107,6 +107,10 @@ def awkward(scratch):
         return result
 
     add("sky130/nfet_01v8 with nfet_01v8_extra, scored on the first", [clean, extra], clean)
+    together = rows[-1][-1]
+    alone = harness.compare(ROOT / "modelcards" / "sky130" / "nfet_01v8.lib", clean).median["strong_pct"]
+    if not together < 1.5 * alone:
+        sys.exit(f"Replicates that disagree raise the error of the other sizes from {alone:.3g} % to {together:.3g} %.")
     pair = [instruments / f"app_2n7000_{sweep}.csv" for sweep in ("idvd", "idvg")]
     on = add("2N7000, `--discrete`", pair, model="level3", discrete=True).simulated.query("id > 1e-3")
     rows.append(

@@ -17,12 +17,16 @@ _call = Worker.call
 def rasterising(enabled):
     """Whether figures are rasterised, in this process and in the workers that it calls."""
     before = FigureCanvasAgg.draw, Worker.call
-    FigureCanvasAgg.draw = _draw if enabled else _draw_blank
-    Worker.call = _call if enabled else _call_with_blank_plots
+    set_rasterising(enabled)
     try:
         yield
     finally:
         FigureCanvasAgg.draw, Worker.call = before
+
+
+def set_rasterising(enabled):
+    FigureCanvasAgg.draw = _draw if enabled else _draw_blank
+    Worker.call = _call if enabled else _call_with_blank_plots
 
 
 def _draw_blank(canvas):

@@ -24,6 +24,8 @@ ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 CASES = ROOT / "tests" / "cases"
 EXAMPLE = ROOT / "data" / "synthetic_nmos.csv"
+# A level-1 recipe, for tests that need a fit but are not about its stages.
+ONE_STAGE = ROOT / "tests" / "release" / "ce7775a" / "plain" / "recipe.toml"
 
 settings.register_profile(
     "seeded", derandomize=True, max_examples=60, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -35,7 +37,6 @@ REAL_PLOTS = {
     "test_docs",
     "test_report",
     "test_results",
-    "test_a_cluster_that_loses_a_worker_finishes_every_group",
     "test_the_command",
     "test_every_transistor_of_a_library_is_checked_and_a_bad_one_stops_no_other",
     "test_the_verb_gives_place_magnitude_and_plot",

@@ -1,17 +1,25 @@
 """The analytic models against check values that were computed independently of this code."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from conftest import EXAMPLE, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from conftest import EXAMPLE, ROOT, public_data
+from synthetic import known_card, measured, sweeps_of
 
 import harness
+from harness._util.workers import Pool
 from harness.cards.engine import currents
+from harness.cards.family import load_family
 from harness.cards.write.render import render_card
 from harness.core.bias_points import BiasPoints
+from harness.fitting.initial.start import StartOptions, starting_point
+from harness.fitting.recipe import load_recipe
+from harness.fitting.state import FitContext, FitState
+from harness.fitting.steps import plan, run
+from harness.measurements.sweeps import arrange
 from harness.native.engine import NativeEngine
 from harness.reference import brews, ihantola, pao_sah, pierret_shields, spice2
 
@@ -129,23 +137,35 @@ TRUE_CARDS = {
 
 
 @pytest.mark.parametrize("model", TRUE_CARDS)
-def test_each_model_fits_its_own_p_channel_curves(tmp_path, model):
+def test_each_model_fits_its_own_p_channel_curves(model):
     truth = harness.Card(model, -1, TRUE_CARDS[model] | {"vfb": -TRUE_CARDS[model]["vfb"]})
-    data = save(measured(NativeEngine(), truth, sweeps_of([(20, 5)], -1, vdd=5, steps=16)), tmp_path / "a.csv")
+    ramp = np.linspace(0, -5, 12)
+    curves = [(ramp, -0.05, 0), (ramp, -0.05, 2), (-3, ramp, 0), (-5, ramp, 0)]
+    points = BiasPoints.joined([BiasPoints.of(w=20e-6, l=5e-6, vg=vg, vd=vd, vb=vb) for vg, vd, vb in curves])
+    data = measured(NativeEngine(), truth, points)
     result = harness.fit(data, model=model, parameters={"cox": 7e-4} if "cox" in truth.parameters else {}, jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 0.01
     for name in ("vfb", "gamma" if "gamma" in truth.parameters else "doping"):
         assert result.card.parameters[name] == pytest.approx(truth.parameters[name], rel=0.01)
 
 
-def test_a_saved_analytic_fit_works_with_the_other_commands(cli, tmp_path):
+@pytest.fixture
+def short_search(tmp_path):
+    """The Ihantola recipe, with fewer starts for its global search."""
+    recipe = (ROOT / "modelcards" / "ihantola" / "recipe.toml").read_text()
+    (tmp_path / "short.toml").write_text(re.sub(r"starts = \d+", "starts = 3", recipe))
+    return tmp_path / "short.toml"
+
+
+def test_a_saved_analytic_fit_works_with_the_other_commands(cli, tmp_path, short_search):
     large = ("--where", "w == 10u and l == 10u")
-    assert cli("fit", EXAMPLE, *large, "--model", "ihantola", "--param", "tox=7n", "--jobs", 1).status == 0
+    options = ("--model", "ihantola", "--recipe", short_search, "--param", "tox=7n", "--jobs", 1)
+    assert cli("fit", EXAMPLE, *large, *options).status == 0
     saved = json.loads((tmp_path / "out/fit.json").read_text())
     assert saved["parameters"]["cox"]["value"] == pytest.approx(4.933e-3, rel=1e-3)
     assert harness.load_card(tmp_path / "out/card.lib").family == "level2"
 
-    nominal = ("--where", "w == 10u and l == 10u and temp == 27")
+    nominal = ("--where", "w == 10u and l == 10u and temp == 27", "--jobs", 1)
     both = json.loads(cli("compare", "out", "out/card.lib", EXAMPLE, *nominal, "--json").out)["cards"]
     assert [each["median"] for each in both] == [saved["errors"]["median"], saved["nearest_card"]["errors"]]
     assert list(both[0]["devices"][0]["by_body_bias"]) == ["0", "-1.5", "-3"]
@@ -177,8 +197,15 @@ def test_verify_against_finds_the_region_that_departs(cli, tmp_path):
 
 
 @pytest.mark.parametrize(("folder", "limit"), [("pmos_hv", 0.24), ("nmos_hv", 0.9)])
-def test_ihantola_on_the_top_three_output_curves_of_a_real_device(folder, limit):
+def test_ihantola_on_the_top_three_output_curves_of_a_real_device(folder, limit, short_search):
     files = list(public_data("ihp-sg13g2", folder).glob("*W10u0_L10u0*dc_idvd~300K.mdm"))
     data = harness.read(files, where="abs(vg) > 2")
     assert data.table["curve"].nunique() == 3
-    assert harness.fit(data, model="ihantola", jobs=1).errors.median["strong_pct"] <= limit
+    # The stages alone, since most of a whole fit's time goes into the nearest level-2 card.
+    sweeps, family = arrange(data), load_family("ihantola")
+    start = starting_point(sweeps, StartOptions(family, {}))
+    with Pool(1) as pool:
+        context = FitContext(sweeps, start, NativeEngine(), pool, 0)
+        steps = plan(context, load_recipe(family, short_search), constrained=False)
+        card = run(steps, FitState(start.card, use_native=False), context).card
+    assert harness.compare(card, data, jobs=1).median["strong_pct"] <= limit

@@ -73,7 +73,9 @@ def test_compare_with_a_separate_model_i(cli, tmp_path):
         (tmp_path / f"{name}.lib").write_text(render_card(card))
 
     def total(*options):
-        return json.loads(cli("compare", "a.lib", EXAMPLE, "--json", *options).out)["corner_metric"]["total_pct"]
+        return json.loads(cli("compare", "a.lib", EXAMPLE, "--json", "--jobs", 1, *options).out)["corner_metric"][
+            "total_pct"
+        ]
 
     only_oxide = ("--skew=l=0", "--skew=w=0", "--skew=doping=0")
     assert total("--skew=tox=0.01", *only_oxide) == pytest.approx(2 * total("--skew=tox=0.02", *only_oxide), rel=0.03)

@@ -6,6 +6,8 @@ import time
 import pandas as pd
 import psutil
 import pytest
+from blank_plots import set_rasterising
+from conftest import ONE_STAGE
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
@@ -15,7 +17,7 @@ THRESHOLDS = {"A1": 0.6, "A2": 0.7, "../b": 0.8}
 
 @pytest.fixture
 def wafer(ngspice):
-    points = sweeps_of([(20, 5)])
+    points = sweeps_of([(20, 5)], steps=12)
     return pd.concat(
         measured(ngspice, known_card("level1", vto=vto), points, die=die) for die, vto in THRESHOLDS.items()
     )
@@ -49,6 +51,7 @@ def test_a_cluster_that_loses_a_worker_finishes_every_group(tmp_path, wafer):
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
         cluster.get_client() as client,
     ):
+        client.run(set_rasterising, False)
         victim = psutil.Process(next(iter(client.run(os.getpid).values())))
 
         def kill_in_mid_fit():
@@ -59,9 +62,12 @@ def test_a_cluster_that_loses_a_worker_finishes_every_group(tmp_path, wafer):
                 time.sleep(0.05)
             return None
 
-        (killer := threading.Thread(target=kill_in_mid_fit)).start()
+        killer = threading.Thread(target=kill_in_mid_fit)
+        killer.start()
         data = save(wafer, tmp_path / "wafer.csv")
-        table = harness.fit_each(data, "die", tmp_path / "out", scheduler=cluster.scheduler_address, model="level1")
+        table = harness.fit_each(
+            data, "die", tmp_path / "out", scheduler=cluster.scheduler_address, model="level1", recipe=ONE_STAGE
+        )
         killer.join()
         assert not victim.is_running()
     assert table["vto"].tolist() == pytest.approx(list(THRESHOLDS.values()), abs=1e-3)

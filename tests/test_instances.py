@@ -57,7 +57,7 @@ def test_set_reaches_capacitances():
 
 
 def test_each_and_where_reach_capacitances(tmp_path):
-    table = harness.fit_each(CASES / "cv_of_two_dies", "die", tmp_path, jobs=1)
+    table = harness.fit_each(CASES / "cv_of_two_dies", "die", tmp_path, model="level1", jobs=1)
     assert dict(zip(table["die"], table["tox"], strict=True)) == pytest.approx({"a": 6e-9, "b": 8e-9}, rel=0.01)
     kept = harness.read(CASES / "cv_of_two_dies", where="die == 'b' and id > 1n and vd < 1").structures
     assert kept["die"].unique().tolist() == ["b"]
@@ -166,7 +166,7 @@ def test_no_default_fails_a_card(ngspice, fitted):
     card, points = harness.Card("bsim4", 1, {"toxe": 3e-9, **fitted}), BiasPoints.of(w=1e-6, l=1e-6, vg=1, vd=1)
     before = currents(ngspice, card, points)
     assert not reload_criteria(render_card(card), "dut", points, before)[0].passed
-    assert all(gate.passed for gate in reload_criteria(render_card(settled(card, ())), "dut", points, before))
+    assert all(each.passed for each in reload_criteria(render_card(settled(card, ())), "dut", points, before))
 
 
 NEW_KIND = """

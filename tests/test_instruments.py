@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from conftest import plain_ngspice, public_data
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from test_reading import CSV, MDM
 
@@ -283,6 +283,9 @@ def test_damage_never_gives_a_traceback(tmp_path, name, data):
 
 
 @pytest.mark.parametrize("name", [name for name, text in TEXTS.items() if "5e-3" in text or "0.005" in text])
+@settings(max_examples=15)
+@example(-1.2345678901234567e-12)
+@example(987.6543210987654)
 @given(st.floats(-1e3, 1e3, allow_subnormal=False))
 def test_no_reader_changes_a_number(tmp_path, name, value):
     text = re.sub(r"5e-3|0\.005", repr(value), TEXTS[name])

@@ -2,17 +2,18 @@
 
 import re
 import shutil
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import CASES, public_data
+from conftest import CASES, ONE_STAGE, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
 from harness.measurements.screening import screen
 
-LEVEL1 = ("--model", "level1", "--jobs", 1)
+LEVEL1 = ("--model", "level1", "--recipe", ONE_STAGE, "--jobs", 1)
 
 
 @pytest.mark.parametrize(("folder", "options"), [("n_and_p", ["--discrete"]), ("n_and_p_same_size", [])])
@@ -65,7 +66,7 @@ def test_two_groups_that_physics_cannot_tell_apart(cli, ngspice, tmp_path):
     assert ran.status == 2 and "two groups" in ran.err
     gains = []
     for where in re.findall(r'--where "(.*?)"', ran.err):
-        result = harness.fit(harness.read(tmp_path / "a.csv", where=where), model="level1", jobs=1)
+        result = harness.fit(harness.read(tmp_path / "a.csv", where=where), model="level1", recipe=ONE_STAGE, jobs=1)
         gains.append(result.card.parameters["uo"] / result.card.parameters["tox"])
     assert max(gains) / min(gains) == pytest.approx(3, rel=0.02)
 
@@ -77,13 +78,18 @@ def test_physics_keeps_the_plain_devices_though_they_are_fewer():
 
 
 def figures(path):
-    return harness.fit(path, model="level1", jobs=1).errors.median
+    return harness.fit(path, model="level1", recipe=ONE_STAGE, jobs=1).errors.median
+
+
+@cache
+def ordered_figures():
+    return figures(CASES / "ordered.csv")
 
 
 @pytest.mark.parametrize("case", ["shuffled", "source_drain_swapped"])
 def test_the_same_points_give_the_same_figures(case):
     # Where two noisy sweeps cross, nothing says which reading was whose.
-    assert figures(CASES / f"{case}.csv") == pytest.approx(figures(CASES / "ordered.csv"), rel=0.01)
+    assert figures(CASES / f"{case}.csv") == pytest.approx(ordered_figures(), rel=0.01)
 
 
 def test_doubled_rows_are_two_sweeps(tmp_path):
@@ -112,7 +118,7 @@ def test_a_body_bias_given_as_a_magnitude(cli):
     assert "the body is 3 V forward" in cli("inspect", case).out
     ran = cli("fit", case, *LEVEL1)
     assert ran.status == 2 and "the body is 3 V forward" in ran.err
-    assert figures(harness.read(case, columns={"vb": "-vb"})) == pytest.approx(figures(CASES / "ordered.csv"), rel=1e-3)
+    assert figures(harness.read(case, columns={"vb": "-vb"})) == pytest.approx(ordered_figures(), rel=1e-3)
 
 
 def test_a_dead_device_with_an_offset():

@@ -1,13 +1,18 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import EXAMPLE, ROOT, public_data
+from conftest import EXAMPLE, ONE_STAGE, ROOT, public_data
 from synthetic import known_card, measured, save, sweeps_of
 
 import harness
+from harness.cards.family import load_family
 from harness.cards.write.render import render_card
+from harness.fitting.cost.regions import Regions
+from harness.fitting.recipe import load_recipe
+from harness.measurements.sweeps import arrange
 
 SIZES = [(w, l) for w in (1, 10) for l in (0.35, 0.6, 2, 10)]
 
@@ -60,7 +65,7 @@ def test_an_outlier_in_threshold_among_replicates_and_a_hint_at_layout(ngspice, 
     table = pd.concat(
         measured(ngspice, known_card("bsim3", vth0=0.58 + shift), points, device=name) for name, shift in shifts.items()
     )
-    result = harness.fit(save(table, tmp_path / "a.csv"), model="level3", jobs=1)
+    result = harness.fit(save(table, tmp_path / "a.csv"), model="level1", recipe=ONE_STAGE, jobs=1)
     assert [each.what[:2] for each in result.data.screened] == ["d,"]
     assert any("span 12" in line and "--devices" in line for line in result.advice)
 
@@ -107,7 +112,7 @@ def test_a_file_of_the_other_sign_is_reversed_and_named(tmp_path, clean_table):
 def test_what_is_left_out_is_listed_everywhere_and_one_option_keeps_it(cli, tmp_path, clean_table):
     table = clean_table[one_device(clean_table)].assign(id=lambda rows: rows["id"].clip(upper=3e-3), device="<b>=x")
     save(table, tmp_path / "a.csv")
-    command = ("fit", "a.csv", "--model", "level1", "--max-error", 100, "--jobs", 1)
+    command = ("fit", "a.csv", "--model", "level1", "--recipe", ONE_STAGE, "--max-error", 100, "--jobs", 1)
     summary = cli(*command).out
     (excluded, *_) = json.loads((tmp_path / "out/fit.json").read_text())["excluded"]
     report = (tmp_path / "out/report.html").read_text()
@@ -148,16 +153,37 @@ def test_discrete_refuses_a_known_size(cli):
     assert "a size is given" in cli("fit", EXAMPLE, "--discrete").err
 
 
-def test_a_keithley_file_gives_a_level2_card():
-    path = public_data("instruments", "kite_nmos3_pattern5_chip19.xls")
-    assert harness.fit(path, model="level2", discrete=True, jobs=1).accepted
+@pytest.mark.parametrize(("modulation", "is_needed"), [(0.12, True), (0.002, False)])
+def test_level2_searches_for_lambda_only_if_the_device_hardly_saturates(ngspice, tmp_path, modulation, is_needed):
+    """The default recipe's last resort, with a shorter search. benchmarks/accuracy.py runs it on real devices."""
+    start = known_card("level2", vmax=0, **{"lambda": 1e-9})
+    table = measured(ngspice, start.updated({"lambda": modulation}), sweeps_of([(100, 2)], vdd=5, steps=12))
+    recipe = (ROOT / "modelcards" / "level2" / "recipe.toml").read_text()
+    defaults, *stages = recipe.split("[[stage]]")
+    (search,) = (stage for stage in stages if "empirical length modulation" in stage)
+    search = re.sub(r"starts = \d+", "starts = 2", search)
+    (tmp_path / "r.toml").write_text(f'{defaults}[[stage]]\nparameters = "uo"\n[[stage]]{search}')
+    result = harness.fit(table.query("vb == 0"), start=start, recipe=tmp_path / "r.toml", jobs=1)
+    assert ("empirical length modulation" in [stage.name for stage in result.stages]) == is_needed
+    assert result.card.parameters["lambda"] == pytest.approx(modulation if is_needed else 1e-9, rel=0.01)
 
 
-def test_replicates_that_disagree_do_not_outvote_the_other_sizes():
-    clean, extra = (public_data("sky130", name) for name in ("nfet_01v8", "nfet_01v8_extra"))
-    shipped, mixed = ROOT / "modelcards/sky130/nfet_01v8.lib", harness.fit([clean, extra], jobs=1).card
-    alone, together = (harness.compare(card, clean, jobs=1).median["strong_pct"] for card in (shipped, mixed))
-    assert together < 1.5 * alone
+def test_replicates_that_disagree_do_not_outvote_the_other_sizes(ngspice):
+    """By the weights of the default recipe. benchmarks/accuracy.py checks the outcome on the SKY130 data."""
+    mobilities = {10: [410], 5: [410] * 4, 3: [350, 390, 430, 470]}
+    table = pd.concat(
+        measured(ngspice, known_card("bsim3", u0=u0), sweeps_of([(10, length)], steps=12), device=f"t{length}_{number}")
+        for length, values in mobilities.items()
+        for number, u0 in enumerate(values)
+    )
+    sweeps = arrange(harness.read(table))
+    polish = next(stage for stage in load_recipe(load_family("bsim3")).stages if stage.name == "polish")
+    weights = Regions(sweeps).weights(polish)
+    single, agreeing, disagreeing = (
+        weights[np.isclose(sweeps.points.l, length * 1e-6, atol=0)].sum() for length in mobilities
+    )
+    assert agreeing == pytest.approx(single, rel=0.05)
+    assert 0 < disagreeing < single / 2
 
 
 @pytest.mark.usefixtures("few_monte_carlo_runs")
