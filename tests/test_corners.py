@@ -176,16 +176,17 @@ def instance_currents(folder, section, sizes, seed=1):
 @FEW_RUNS
 def test_monte_carlo_sections(tmp_path, family):
     spec = "vdd = 3.3\n[nmos]\nw = 1e-5\nl = 4e-6\nvth = {0}\nidsat = {0}\navt = {1}\nabeta = {1}\n"
-    card, twins = pair(family)[0], ["w=10u l=4u"] * 2
+    card = pair(family)[0]
+    matched = ["w=10u l=4u"] * 2
     make(tmp_path, card, spec.format(0, 0))
-    typical = instance_currents(tmp_path, "tt", twins)
-    assert instance_currents(tmp_path, "mc", twins) == pytest.approx(typical, rel=1e-12)
+    typical = instance_currents(tmp_path, "tt", matched)
+    assert instance_currents(tmp_path, "mc", matched) == pytest.approx(typical, rel=1e-12)
 
     make(tmp_path, card, spec.format(0.1, 2e-8))
-    assert (instance_currents(tmp_path, "tt", twins, seed=7) == typical).all()
-    first, second = (instance_currents(tmp_path, "mc_process", twins, seed) for seed in (1, 2))
+    assert (instance_currents(tmp_path, "tt", matched, seed=7) == typical).all()
+    first, second = (instance_currents(tmp_path, "mc_process", matched, seed) for seed in (1, 2))
     assert first[0] == first[1] != second[0] == second[1]
-    assert len(set(instance_currents(tmp_path, "mc", twins))) == 2
+    assert len(set(instance_currents(tmp_path, "mc", matched))) == 2
     small, large, parallel = instance_currents(
         tmp_path, "mc_mismatch", ["w=10u l=10u"] * 300 + ["w=20u l=20u"] * 300 + ["w=10u l=10u m=4"] * 300
     ).reshape(3, -1)

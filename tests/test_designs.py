@@ -43,7 +43,7 @@ def test_a_bsim3_card_means_the_same_in_pspice_mode(tmp_path):
     assert usual == pspice == pytest.approx([-0.99e-3], rel=0.03)
 
 
-def test_the_loads_gate_sees_a_text_that_one_mode_misreads(ngspice):
+def test_the_loads_criterion_sees_a_text_that_one_mode_misreads(ngspice):
     card, points = known_card("bsim3"), BiasPoints.of(w=1e-5, l=1e-6, vg=[1, 1.5, 2, 2.5], vd=2)
     fitted, text = currents(ngspice, card, points), render_card(card)
     assert reload_criteria(text, card.name, points, fitted)[0].passed
@@ -141,7 +141,7 @@ def test_a_library_in_metres_refuses_a_design_in_micrometres(tmp_path):
     assert "this_library_takes_sizes_in_metres" in text and not re.search(r"i\(v1\) = ", text)
 
 
-def scatter(size, tmp_path, count):
+def relative_sigma(size, tmp_path, count):
     deck = at_bias(".option seed=1\n.lib c.lib mc_mismatch", [f"x{{}} fet {size}"] * count, gate=3.3)
     amps = printed(deck, tmp_path)
     return np.std(amps) / abs(np.mean(amps))
@@ -150,17 +150,17 @@ def scatter(size, tmp_path, count):
 def test_mismatch_is_drawn_once_for_each_instance_and_quantity(tmp_path):
     library(tmp_path, ["mismatch_level3.lib"], "mismatch.toml", subckt="fet")
     # 5 % µm for a pair is 2.5 % for one transistor of 2 µm².
-    assert scatter("w=2u l=1u", tmp_path, 600) == pytest.approx(0.025, rel=0.08)
+    assert relative_sigma("w=2u l=1u", tmp_path, 600) == pytest.approx(0.025, rel=0.08)
 
 
 @pytest.mark.parametrize("card", ["old_version_plain.lib", "fingers_wrapper.lib:n"])
 def test_mismatch_follows_the_whole_gate_area_at_any_scale(card, tmp_path):
     library(tmp_path, [card], "mismatch.toml", subckt="fet")
-    single = scatter("w=1u l=1u", tmp_path, 30)
+    single = relative_sigma("w=1u l=1u", tmp_path, 30)
     library(tmp_path, [card], "mismatch.toml", subckt="fet", scale=1e-6)
-    # One seed gives the same draws, so four times the area halves the scatter exactly.
+    # One seed gives the same draws, so four times the area halves the sigma exactly.
     for size in ("w=2 l=1 nf=2 m=2", "w=1 l=1 m=4 mult=4"):
-        assert 0.005 < scatter(size, tmp_path, 30) == pytest.approx(single / 2, rel=0.02)
+        assert 0.005 < relative_sigma(size, tmp_path, 30) == pytest.approx(single / 2, rel=0.02)
 
 
 def test_an_ordinary_level3_pair_gives_a_library_whose_ring_runs(tmp_path):

@@ -109,7 +109,7 @@ def skewed_library():
 
 @pytest.mark.parametrize("card", CURRENTS, ids=short_name)
 def test_cards_give_the_same_currents(card):
-    # Starting ngspice is most of the cost, so the twin takes the cards that differ from others only in their numbers.
+    # Starting ngspice is most of the cost, so the native model takes the cards that differ only in their numbers.
     needs_ngspice = FIRST in card.parents or card.parent.name in ("heated", "cryogenic", "soi", "exported")
     assert_same_currents(card, CURRENTS[card], engine="ngspice" if needs_ngspice else "twin")
 
@@ -209,7 +209,7 @@ def test_a_specification_of_skews_makes_a_library():
     assert sorted(moves) == close_to([20e-9, 0.04, 0.05, 0.1])
 
 
-def test_a_specification_without_sizes_makes_a_library_of_a_part():
+def test_a_specification_without_sizes_makes_a_library_of_a_discrete_device():
     library = harness.corners(SECOND / "heated", SECOND / "corners" / "part.toml", jobs=1)
     assert library.accepted
     slow = next(each for each in library.figures if each.corner == "ss")

@@ -196,8 +196,8 @@ def test_fit_json_keeps_its_keys(release):
 
 
 @in_each_release("gates")
-def test_gates_keep_their_names(name, stored):
-    assert {gate.name for gate in result_of(name).gates} >= set(stored)
+def test_acceptance_criteria_keep_their_names(name, stored):
+    assert {each.name for each in result_of(name).gates} >= set(stored)
 
 
 @in_each_release("rules")
@@ -207,7 +207,7 @@ def test_rules_keep_their_names(name, stored):
 
 
 @in_each_release("documented")
-def test_the_manual_keeps_every_gate_and_rule(name, stored):
+def test_the_manual_keeps_every_criterion_and_rule(name, stored):
     """Most take a whole faulty fit to show, which other tests make. This catches a change of name."""
     manual = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     assert set(stored) - set(re.findall(r"\w+", manual)) == set()

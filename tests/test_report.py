@@ -92,7 +92,7 @@ def test_an_accepted_card_leads_with_its_use_its_guesses_and_what_to_measure(see
     assert example_fit.next_sizes.summary()[0] in measure
 
 
-def test_a_rejected_card_leads_with_the_failed_gates_and_their_remedies(seen):
+def test_a_rejected_card_leads_with_the_failed_criteria_and_their_remedies(seen):
     verdict = seen["rejected"]["verdict"]
     assert re.match(r"Rejected\..*curves: one is far off.*Measure it again\..*Measured over", verdict, re.DOTALL)
     assert "How to use it" not in verdict and "reproduces" not in verdict
@@ -149,13 +149,13 @@ def test_three_plots_fit_side_by_side_and_the_page_fits_a_phone(seen):
     assert min(seen["legendGaps"]) > -0.5
 
 
-def test_a_discrete_part_has_no_size(seen):
+def test_a_discrete_device_has_no_size(seen):
     part = seen["part"]
     assert (part["headings"][:2], part["lists"]) == (["Device", "T (°C)"], ["temp"])
     assert "m1 d g s nch" in part["verdict"]
 
 
-def test_a_cold_card_is_in_kelvin_and_says_where_to_simulate(seen):
+def test_a_cryogenic_card_is_in_kelvin_and_says_where_to_simulate(seen):
     cold = seen["cold"]
     assert (set(column(cold, "T (K)")), cold["lists"]) == ({"4.2"}, ["w", "l"])
     assert "l=0.35u\n.temp -200\n" in cold["verdict"]

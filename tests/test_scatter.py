@@ -1,4 +1,4 @@
-"""Scatter, Pelgrom's coefficients and the next sizes, on synthetic transistors whose offsets are known."""
+"""Device-to-device variation, Pelgrom's coefficients and the next sizes, on transistors with known offsets."""
 
 import json
 import re
@@ -46,13 +46,13 @@ def transistor(engine, name, w, l, volts=0.0, mobility=0.0, m=1, die="a"):
     return measured(engine, own, points, 1e-3, name, device=f"t{name}", m=m, die=die)
 
 
-def replicates(engine, designs, count):
+def replicates(engine, geometries, count):
     """Each group's offsets have exactly the sigma of Pelgrom's law. The groups are on dies that are 40 mV apart."""
     angles = 2 * np.pi * np.arange(count) / count
     uncorrelated = np.column_stack([np.cos(angles), np.sin(angles)]) / np.cos(angles).std(ddof=1)
     return [
         transistor(engine, count * group + number, w, l, 0.04 * group + AVT * x, ABETA * y, m, f"d{group}")
-        for group, (w, l, m) in enumerate(designs)
+        for group, (w, l, m) in enumerate(geometries)
         for number, (x, y) in enumerate(uncorrelated / np.sqrt(2e-12 * w * l * m))
     ]
 
@@ -88,7 +88,7 @@ def test_an_error_that_is_no_offset_stays_the_models_and_is_reported(ngspice, ar
     assert split_error(CARD, arranged(tables[:1]), ngspice) is None
 
 
-def test_replicates_give_the_coefficients_despite_dies_arrays_and_a_stray(ngspice, arranged):
+def test_replicates_give_the_coefficients_despite_dies_arrays_and_an_outlier(ngspice, arranged):
     tables = replicates(ngspice, [(1, 1, 1), (1, 1, 9), (10, 10, 1)], 10)
     found = estimate_pelgrom(arranged([*tables, transistor(ngspice, 99, 10, 10, 0.2, die="d2")]))
     assert (found.basis, found.transistors) == ("replicates", 31)
@@ -126,9 +126,9 @@ def test_the_stated_uncertainty_covers_the_truth_as_often_as_it_should():
     effects, usual = np.repeat(np.eye(3), 8, axis=0), Usual(7e-9, 3e-3, 0.05, 0.05)
     draws = random.normal(0, np.hypot(AVT / np.sqrt(2 * areas), 2e-3), (60, len(areas)))
     laws = [area_law(values, areas, effects, None, usual) for values in draws]
-    misses = np.array([abs(each.coefficient - AVT) / each.uncertainty for each in laws])
-    assert 0.55 < np.mean(misses < 1) < 0.82
-    assert np.mean(misses < 2) > 0.85
+    errors = np.array([abs(each.coefficient - AVT) / each.uncertainty for each in laws])
+    assert 0.55 < np.mean(errors < 1) < 0.82
+    assert np.mean(errors < 2) > 0.85
 
 
 @pytest.mark.parametrize(
