@@ -84,7 +84,7 @@ def test_an_error_that_is_no_offset_stays_the_models_and_is_reported(ngspice, ar
     page = render_page(
         "scatter_section.html.j2", scatter=scatter, scatter_image=scatter_figure(scatter, sweeps), next_sizes=None
     )
-    assert f"strong_pct of {scatter.total_pct:.3g}" in page
+    assert f"strong-inversion error of {scatter.total_pct:.3g}" in page
     assert split_error(CARD, arranged(tables[:1]), ngspice) is None
 
 
