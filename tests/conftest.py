@@ -8,6 +8,7 @@ import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -50,6 +51,19 @@ def pytest_collection_finish():
     gc.freeze()
     # Every core already runs a test process, so further BLAS threads would only spin.
     threadpool_limits(1)
+
+
+def _call_in_a_large_frame(function):
+    return function()
+
+
+# CPython keeps frames in chunks of 16 kB, and maps and unmaps a chunk for every call that crosses the end of one. At
+# pytest's depth that can double the time of a fit. A frame of just over 512 kB gets a chunk of 1 MB, half of it free.
+_call_in_a_large_frame.__code__ = _call_in_a_large_frame.__code__.replace(co_stacksize=1 << 16)
+
+
+def pytest_runtest_setup(item):
+    item.runtest = partial(_call_in_a_large_frame, item.runtest)
 
 
 @pytest.hookimpl(wrapper=True)
