@@ -1,10 +1,13 @@
 """Synthetic measurements from known cards, made with ngspice."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from harness.cards.card import Card
 from harness.cards.engine import currents
+from harness.cards.family import load_family
 from harness.core.bias_points import BiasPoints
 from harness.devices import device_type
 from harness.measurements.tidy.table import to_csv
@@ -75,6 +78,28 @@ def measured(engine, card, points, noise=0.0, seed=0, **labels):
 def save(table, path):
     path.write_text("# synthetic\n" + to_csv(table))
     return path
+
+
+def one_stage_recipe(folder, parameters):
+    """For a test of what surrounds a fit, which starts near the truth."""
+    path = folder / "one_stage.toml"
+    path.write_text(f'[[stage]]\nparameters = "{parameters}"\n')
+    return path
+
+
+def single_start_recipe(folder, family="bsim3", oxide_trials=False):
+    """The family's recipe without its extra starts and trial oxides, which take most of a small fit's time."""
+    text = re.sub(r"(?m)^starts = \d+\n", "", load_family(family).recipe_path.read_text())
+    stages = [each for each in text.split("[[stage]]") if oxide_trials or "tries_oxides = true" not in each]
+    path = folder / "single_start.toml"
+    path.write_text("[[stage]]".join(stages))
+    return path
+
+
+def omit_figures(monkeypatch):
+    """Leave a report's matplotlib figures out, since they cost more than a small fit. The fit must have one job."""
+    for name in ("trend", "gain", "error", "metric", "sensitivity"):
+        monkeypatch.setattr(f"harness.report.pages.fit.{name}_figure", lambda *_: None)
 
 
 # For each oxide: the gate voltage swept to, the least length in µm, and what else suits such a process.

@@ -20,7 +20,7 @@ PARTS = {
                  "mu": -0.7, "rthjc": 1}, (3.2, 4.4), 900, 25, 1e-5),
 }
 # Devices that follow another law than VDMOS's: see `other_law`. Then as above.
-STRANGERS = {
+OTHER_LAW_DEVICES = {
     "lateral": ({"vt": 0.3, "gain": 1.1, "slope": 0.08, "theta": 0.12, "rs": 0.15, "rd": 0.8, "dibl": 0.003,
                  "drift": 8e-4, "rth": 1.5}, (0, 5), 40, 60, 1e-3),
     "TO-92": ({"vt": 2.0, "gain": 0.25, "slope": 0.06, "theta": 0.15, "rs": 0.5, "rd": 1.5, "dibl": 0.002,
@@ -64,8 +64,8 @@ def other_law(vg, vd, celsius, most_amps, vt, gain, slope, theta, rs, rd, dibl, 
     return np.interp(0, excess[first - 1 : first + 1], amps[first - 1 : first + 1]) if first else np.inf
 
 
-def trace_stranger(name, path, temp=30):
-    law, gates, drain, watts, step = STRANGERS[name]
+def trace_other_law(name, path, temp=30):
+    law, gates, drain, watts, step = OTHER_LAW_DEVICES[name]
     rows = []
     for vg in np.linspace(*gates, 10):
         for vd in np.linspace(0, drain, 21)[1:]:

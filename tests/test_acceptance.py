@@ -8,7 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES, ROOT, SHARED, public_data
-from synthetic import evidence_of, known_card, measured, save, sweeps_of
+from synthetic import (
+    evidence_of,
+    known_card,
+    measured,
+    omit_figures,
+    one_stage_recipe,
+    save,
+    single_start_recipe,
+    sweeps_of,
+)
 
 import harness
 from harness.cards.engine import currents
@@ -66,7 +75,7 @@ def test_early_pct_is_the_log_ratio_of_early_voltages(ngspice, tmp_path):
     assert errors.median["early_pct"] == pytest.approx(64.7, abs=0.1)
 
 
-def test_early_pct_agrees_with_the_yardstick():
+def test_early_pct_agrees_with_the_independent_scorer():
     folder, card = public_data("ihp-sg13g2", "nmos_hv"), ROOT / "modelcards" / "ihp-sg13g2" / "nmos_hv.lib"
     files = sorted(folder.glob("*W10u0_L*~dc_idv*300K.mdm"))
     command = [sys.executable, "-B", SHARED / "yardstick" / "score.py", card, folder, "--early", "--json"]
@@ -83,7 +92,7 @@ def test_the_true_card_passes_on_noisy_data_with_fine_steps(ngspice, arranged):
 
 
 @pytest.mark.parametrize(
-    ("where", "factor", "gate", "place"),
+    ("where", "factor", "criterion", "place"),
     [
         ("l == 1e-6 and temp == 27", 1.3, "devices", "W/L 10/1 µm, 27 °C"),
         ("temp == 110", 1.25, "conditions", "110 °C"),
@@ -91,23 +100,23 @@ def test_the_true_card_passes_on_noisy_data_with_fine_steps(ngspice, arranged):
         ("l == 2e-6 and abs(vg - 2.31) < 1e-6 and vb == 0", 1.3, "curves", "W/L 10/2 µm, 27 °C, Vgs 2.31 V, Vbs 0 V"),
     ],
 )
-def test_what_the_median_hides_is_found_and_placed(ngspice, arranged, where, factor, gate, place):
+def test_what_the_median_hides_is_found_and_placed(ngspice, arranged, where, factor, criterion, place):
     points = BiasPoints.joined([sweeps_of(SIZES), sweeps_of(SIZES[:1], temps=(110,))])
     sweeps = arranged(points, change=scaled(where, factor))
     assert score(sweeps, currents(ngspice, TRUTH, sweeps.points)).median["strong_pct"] < 15
-    assert place in failures(judged(ngspice, sweeps))[gate].detail
+    assert place in failures(judged(ngspice, sweeps))[criterion].detail
     assert not failures(judged(ngspice, sweeps, tolerance_factor=2))
 
 
 @pytest.mark.parametrize(
-    ("change", "gate"),
+    ("change", "criterion"),
     [({"voff": -0.2}, "weak_inversion"), ({"vth0": 0.65}, "threshold"), ({"pdiblc2": 0.3}, "output_resistance")],
 )
-def test_a_card_that_is_wrong_outside_strong_inversion_fails(ngspice, arranged, change, gate):
-    assert gate in failures(judged(ngspice, arranged(sweeps_of([(10, 10)]), noise=2e-4), TRUTH.updated(change)))
+def test_a_card_that_is_wrong_outside_strong_inversion_fails(ngspice, arranged, change, criterion):
+    assert criterion in failures(judged(ngspice, arranged(sweeps_of([(10, 10)]), noise=2e-4), TRUTH.updated(change)))
 
 
-def test_like_transistors_may_disagree(ngspice, arranged):
+def test_replicates_may_disagree(ngspice, arranged):
     points = sweeps_of([(10, 1)])
     dies = np.repeat(["a", "b"], len(points))
     sweeps = arranged(
@@ -117,7 +126,7 @@ def test_like_transistors_may_disagree(ngspice, arranged):
     assert "conditions" in failures(judged(ngspice, sweeps, TRUTH.updated({"u0": 250})))
 
 
-def test_one_odd_size_among_many_is_named_and_two_fail(ngspice, arranged):
+def test_one_outlier_size_among_many_is_named_and_two_fail(ngspice, arranged):
     points = sweeps_of([(w, l) for w in (2, 5, 10) for l in (1, 2, 5, 10)], steps=12)
     one = judged(ngspice, arranged(points, change=scaled("w == 2e-6 and l == 1e-6", 1.6)))
     assert not failures(one) and one.caveats[0].sentence.startswith("Do not use the card at W/L 2/1 µm")
@@ -149,8 +158,10 @@ def test_an_analytic_fit_is_judged_by_the_card_that_is_written():
         ("current_in_mA", "about 1000 times too large for the sizes: probably they are in mA"),
     ],
 )
-def test_an_impossible_mobility_is_named_with_its_cause(cli, case, said):
-    ran = cli("fit", CASES / f"{case}.csv", "--jobs", 1)
+def test_an_impossible_mobility_is_named_with_its_cause(cli, case, said, monkeypatch):
+    omit_figures(monkeypatch)
+    # The criterion looks at the data alone, so the simplest family serves.
+    ran = cli("fit", CASES / f"{case}.csv", "--model", "level1", "--jobs", 1)
     assert ran.status == 1 and "FAILED    mobility: impossible in silicon" in ran.out and said in ran.out
 
 
@@ -175,22 +186,25 @@ def test_what_mobility_is_possible(ngspice, arranged, polarity, u0, temp, tox, p
 
 
 def test_a_fault_in_what_was_not_measured_is_advice(tmp_path):
-    result = harness.fit(CASES / "thick_oxide_12V.csv", discrete=True, out=tmp_path, jobs=1)
+    recipe = single_start_recipe(tmp_path)
+    result = harness.fit(CASES / "thick_oxide_12V.csv", discrete=True, recipe=recipe, out=tmp_path, jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 1
     assert "Above a drain voltage of 5 V the card is an extrapolation" in header_of(result)
     assert harness.check(result.files[0], jobs=1).domain.vds == harness.check(tmp_path, jobs=1).domain.vds == 5
 
 
-def test_a_fault_above_the_measured_drain_voltage_is_stated_and_not_repaired(ngspice, tmp_path):
+def test_a_fault_above_the_measured_drain_voltage_is_stated_and_not_penalised(ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     card, points = TRUTH.updated({"cdscd": 0.02, "dvt1": 0.01, "dvt0": 0.1}), sweeps_of([(10, 1)])
     assert not harness.check(card, w=(1e-5, 1e-5), l=(1e-6, 1e-6), temp=(27, 27), vdd=3.3, jobs=1).passed
     data = save(measured(ngspice, card, points[points.vd == 0.05]), tmp_path / "a.csv")
-    result = harness.fit(data, start=card, out=tmp_path, jobs=1)
+    result = harness.fit(data, start=card, recipe=single_start_recipe(tmp_path), out=tmp_path, jobs=1)
     assert result.accepted and not any("physical" in stage.name for stage in result.stages)
     assert "Unphysical where nothing was measured" in header_of(result)
 
 
-def test_a_very_wide_device_is_accepted_and_a_simple_family_owns_up(tmp_path):
+def test_a_very_wide_device_is_accepted_and_a_simple_family_states_its_limits(tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     result = harness.fit(CASES / "wide_device_1mm.csv", model="level1", out=tmp_path, jobs=1)
     assert result.accepted and result.verification.worst.relative < 5e-6
     assert "Do not rely on the card for the threshold" in header_of(result)
@@ -205,18 +219,20 @@ def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
     assert resolved_amps(BiasPoints.of(w=1e-6, l=1e-6, m=[1, 1e4]), np.zeros(2)) == pytest.approx([1e-9, 1e-5])
 
 
-def test_repair_never_leaves_a_ruined_card(ngspice, tmp_path, monkeypatch):
+def test_constraint_penalties_never_leave_a_ruined_card(ngspice, tmp_path, monkeypatch):
     card = TRUTH.updated({"ub": 3e-17})
     data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
     monkeypatch.setattr("harness.fitting.constraints._HARMLESS", np.zeros(2))
-    result = harness.fit(data, start=card, jobs=1)
+    options = {"start": card, "recipe": one_stage_recipe(tmp_path, "vth0 u0 ua ub"), "jobs": 1}
+    result = harness.fit(data, **options)
     monkeypatch.setattr(steps, "constrain", lambda state, _: state)
-    before = harness.fit(data, start=card, jobs=1).errors.median["strong_pct"]
+    before = harness.fit(data, **options).errors.median["strong_pct"]
     assert any("physical" in stage.name and not stage.kept for stage in result.stages)
     assert result.errors.median["strong_pct"] < 1.6 * before
 
 
-def test_a_rejection_names_what_the_user_chose_and_max_error_overrides_it(ngspice, tmp_path):
+def test_a_rejection_names_what_the_user_chose_and_max_error_overrides_it(ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     data = save(measured(ngspice, known_card("level1"), sweeps_of([(20, 5)])), tmp_path / "a.csv")
     options = {"model": "level1", "parameters": {"gamma": 0.1}, "jobs": 1}
     first, *_ = failures(harness.fit(data, **options)).values()
@@ -257,13 +273,13 @@ def test_data_that_contradicts_itself_fails(ngspice, arranged, change, failed):
 
 
 @pytest.mark.parametrize(("factor", "passed"), [(1, True), (1.15, True), (2, False), (0.5, False)])
-def test_a_gain_unlike_that_of_both_neighbouring_lengths_fails(ngspice, arranged, factor, passed):
+def test_a_mu_cox_unlike_that_of_both_neighbouring_lengths_fails(ngspice, arranged, factor, passed):
     sweeps = arranged(sweeps_of([(10, 10), (10, 2), (10, 0.5)]), change=scaled("l == 2e-6", factor))
     (result,) = consistent_lengths(evidence_of(ngspice, sweeps, TRUTH)).results
     assert (result.passed, "10/2" in result.detail) == (passed, True)
 
 
-def test_sizes_must_agree_on_what_heat_does_to_the_threshold(ngspice, arranged):
+def test_sizes_must_agree_on_the_vth_temperature_coefficient(ngspice, arranged):
     sweeps = arranged(sweeps_of([(10, 10), (10, 0.5)], temps=(27, 110), steps=12))
     found = [vth_tempco(evidence_of(ngspice, sweeps, TRUTH.updated({"kt1l": each}))) for each in (0, 1.2e-7)]
     assert [result.passed for each in found for result in each.results] == [True, False]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import EXAMPLE
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import known_card, measured, omit_figures, save, sweeps_of
 
 import harness
 from harness.cards.bins import Grid
@@ -76,7 +76,8 @@ def fit_shifted(ngspice, tmp_path, shifts, **options):
     )
 
 
-def test_bins_learn_what_a_whole_row_shares_and_predict_unseen_sizes(ngspice, tmp_path):
+def test_bins_learn_what_a_whole_row_shares_and_predict_unseen_sizes(ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     by_length = {0.35: 0, 0.6: -0.015, 1.2: -0.025, 3: -0.01, 10: 0.01}
     result = fit_shifted(
         ngspice, tmp_path, [by_length[l] for _, l in SIZES], bins="auto", validate=True, out=tmp_path / "out"
@@ -90,12 +91,12 @@ def test_bins_learn_what_a_whole_row_shares_and_predict_unseen_sizes(ngspice, tm
 
 
 def test_bins_do_not_learn_one_transistors_mismatch(ngspice, tmp_path):
-    scatter = np.random.default_rng(0).normal(0, 0.01, len(SIZES))
+    mismatch = np.random.default_rng(0).normal(0, 0.01, len(SIZES))
     (tmp_path / "truth").mkdir()
-    result = fit_shifted(ngspice, tmp_path, scatter, bins="auto")
+    result = fit_shifted(ngspice, tmp_path, mismatch, bins="auto")
     truth = save(measured(ngspice, known_card("bsim3"), sweeps_of(SIZES)), tmp_path / "truth/a.csv")
     learnt = [device.figures["vth_mv"] for device in harness.compare(result.card, truth, jobs=1).devices]
-    assert np.linalg.norm(learnt) < 0.85 * np.linalg.norm(1e3 * scatter)
+    assert np.linalg.norm(learnt) < 0.85 * np.linalg.norm(1e3 * mismatch)
 
 
 def test_explicit_edges(ngspice, tmp_path):

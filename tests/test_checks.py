@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import EXAMPLE, ROOT, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import known_card, measured, save, single_start_recipe, sweeps_of
 
 import harness
 from harness.api.inputs import valid_range_of
@@ -15,11 +15,12 @@ from harness.cards.metadata import ValidRange
 from harness.cards.write.render import render_card
 from harness.fitting import steps
 from harness.quality.checks import check_card, circuits
+from harness.quality.checks.bins import jump_violations
 from harness.quality.checks.library import Transistor, corner_findings
 from harness.quality.checks.shapes import RULES
 from harness.quality.checks.values import value_violations
 
-DOMAIN = ValidRange((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
+VALID_RANGE = ValidRange((1e-6, 10e-6), (0.35e-6, 10e-6), (-40, 125), 3.3, 2.0)
 GOOD = known_card("bsim3", capmod=2)
 CASES = ROOT / "tests" / "cases" / "cards"
 
@@ -31,12 +32,14 @@ def binned(*edges_um, step=0.0):
 
 @pytest.mark.parametrize("card", [GOOD, known_card("bsim3", -1, capmod=2), binned((0.35, 1), (1, 10))])
 def test_a_sound_card_passes_with_advice_on_symmetry(ngspice, card):
-    assert [(each.rule, each.advice) for each in check_card(card, DOMAIN, ngspice).violations] == [("symmetry", True)]
+    assert [(each.rule, each.advice) for each in check_card(card, VALID_RANGE, ngspice).violations] == [
+        ("symmetry", True)
+    ]
 
 
 @pytest.mark.parametrize("family", ["level1", "level2"])
 def test_the_kink_of_the_simple_levels_is_advice(ngspice, family):
-    result = check_card(known_card(family), replace(DOMAIN, w=(3e-6, 2e-5), l=(2e-6, 2e-5), vdd=5), ngspice)
+    result = check_card(known_card(family), replace(VALID_RANGE, w=(3e-6, 2e-5), l=(2e-6, 2e-5), vdd=5), ngspice)
     assert result.passed
     assert {"kink", "thermal_limit"} & {each.rule for each in result.advice}
 
@@ -63,11 +66,23 @@ BROKEN = {
 }
 
 
+# A check takes time in proportion to its sizes and temperatures, so each card gets only those that show its fault.
+ONE_TRANSISTOR = replace(VALID_RANGE, w=(10e-6, 10e-6), l=(0.35e-6, 0.35e-6), temp=(27, 27))
+LENGTHS = replace(ONE_TRANSISTOR, l=VALID_RANGE.l)
+WHERE_BROKEN = {
+    "width_trend": replace(ONE_TRANSISTOR, w=VALID_RANGE.w),
+    "bin_overlap": replace(LENGTHS, w=VALID_RANGE.w),
+    **dict.fromkeys(("zero_bias", "gm", "temperature_trend"), replace(LENGTHS, temp=VALID_RANGE.temp)),
+    "convergence": VALID_RANGE,
+}
+
+
 @pytest.mark.parametrize("rule", BROKEN)
 def test_each_rule_finds_its_own_fault(ngspice, rule):
-    failures = check_card(BROKEN[rule], DOMAIN, ngspice).failures
+    failures = check_card(BROKEN[rule], WHERE_BROKEN.get(rule, LENGTHS), ngspice).failures
     # That level-2 card conducts again once body bias has taken it below its threshold.
-    assert {each.rule for each in failures} == {rule, *["body_trend"] * (rule == "convergence")}
+    others = ["body_trend"] if rule == "convergence" else []
+    assert {each.rule for each in failures} == {rule, *others}
     assert all(each.magnitude > each.limit and each.place for each in failures)
 
 
@@ -107,17 +122,19 @@ def test_the_bin_jump_of_sky130_pfet_hvt():
     assert worst.place.l == 0.18e-6 and worst.magnitude > 1
 
 
-def test_no_jump_at_the_smooth_edges_of_sky130_nfet():
-    assert foundry_failures("nfet_01v8", "bin_jump") == []
+def test_no_jump_at_the_smooth_edges_of_sky130_nfet(ngspice):
+    card = harness.load_card(public_data("cards", "sky130_nfet_01v8.lib"))
+    assert list(jump_violations(card, replace(valid_range_of(card), vdd=1.8, temp=(27, 27)), ngspice)) == []
 
 
 def test_a_fit_is_steered_clear_of_a_fault_that_the_data_has(ngspice, tmp_path, monkeypatch):
     data = save(measured(ngspice, GOOD.updated({"ub": 3e-17}), sweeps_of([(10, 10)]), noise=0.01), tmp_path / "a.csv")
-    assert harness.fit(data, jobs=1).accepted
+    options = {"recipe": single_start_recipe(tmp_path), "jobs": 1}
+    assert harness.fit(data, **options).accepted
     monkeypatch.setattr(steps, "constrain", lambda state, _: state)
-    unguarded = harness.fit(data, jobs=1)
-    assert [gate.name for gate in unguarded.gates if not gate.passed] == ["check"]
-    assert {each.rule for each in unguarded.check.failures} == {"gm"}
+    unconstrained = harness.fit(data, **options)
+    assert [each.name for each in unconstrained.criteria if not each.passed] == ["check"]
+    assert {each.rule for each in unconstrained.check.failures} == {"gm"}
 
 
 def test_the_fit_and_the_verb_check_the_same_range(example_fit):
@@ -125,16 +142,19 @@ def test_the_fit_and_the_verb_check_the_same_range(example_fit):
     assert np.allclose(example_fit.domain.l, harness.read(EXAMPLE).table["l"].agg(["min", "max"]), atol=0)
 
 
-def case_result(ngspice, name, **options):
+def case_result(ngspice, name, strict=True, all_widths=False):
     card = harness.load_card(CASES / f"{name}.lib")
-    return check_card(card, valid_range_of(card), ngspice, **{"strict": True} | options)
+    valid = valid_range_of(card)
+    if not all_widths:
+        valid = replace(valid, w=(valid.w[1], valid.w[1]))
+    return check_card(card, valid, ngspice, strict=strict)
 
 
 def said(violations, rule):
     return "\n".join(each.message for each in violations if each.rule == rule)
 
 
-def test_a_current_that_soars_in_the_cold_fails_unless_it_was_measured(ngspice):
+def test_a_current_that_soars_at_low_temperature_fails_unless_it_was_measured(ngspice):
     failures = case_result(ngspice, "cold_mobility").failures
     assert re.match(r"linear Id at -40 °C is 3\.\d+ times that at 27 °C", said(failures, "temperature_current"))
     fitted = case_result(ngspice, "cold_mobility", strict=False)
@@ -150,7 +170,7 @@ def test_a_wild_mobility_is_not_taken_for_a_rising_threshold(ngspice):
 
 
 def test_absurd_values_are_named():
-    failures = harness.check(CASES / "absurd_values.lib", jobs=1).failures
+    failures = harness.check(CASES / "absurd_values.lib", w=(1e-5, 1e-5), jobs=1).failures
     assert {line.split()[0] for line in said(failures, "values").splitlines()} == {"u0", "vsat", "cjs"}
     assert re.match(r"linear Id at 125 °C is 2\.\d+ times that at -40", said(failures, "temperature_current"))
 
@@ -160,20 +180,20 @@ def test_no_value_within_a_fits_bounds_is_absurd(family):
     for end in (0, 1):
         rows = load_family(family).parameters.values()
         card = harness.Card(family, 1, {row.name: row.bounds[end] for row in rows if row.scale == "log"})
-        assert list(value_violations(card, DOMAIN)) == []
+        assert list(value_violations(card, VALID_RANGE)) == []
 
 
-def test_values_are_judged_with_their_size_terms_and_units():
+def test_values_are_judged_with_their_lwp_coefficients_and_units():
     def named(**values):
         card = harness.Card("bsim4", 1, values)
-        return [each.message.split()[0] for each in value_violations(card, replace(DOMAIN, l=(1e-6, 1e-6)))]
+        return [each.message.split()[0] for each in value_violations(card, replace(VALID_RANGE, l=(1e-6, 1e-6)))]
 
     assert named(vsat=5e6, lvsat=-4.9e6, u0=0.04) == []
     assert sorted(named(vsat=1e5, lvsat=4.9e6, u0=0.9, toxe=7)) == ["toxe", "u0", "vsat"]
 
 
 def test_a_threshold_that_moves_with_width_is_advice(ngspice):
-    result = case_result(ngspice, "width_threshold")
+    result = case_result(ngspice, "width_threshold", all_widths=True)
     assert result.passed
     assert re.match(r"\|Vth\| goes from 0\.(29|3\d) to 0\.(59|6\d) V", said(result.advice, "width_threshold"))
 
@@ -201,7 +221,9 @@ def test_a_gate_resistance_is_no_negative_capacitance(ngspice):
 
 def test_a_cards_notes_are_advice(ngspice):
     card = replace(harness.load_card(CASES / "empty_reason.lib"), notes=("a.lib:2: xl is ignored",))
-    assert said(check_card(card, replace(DOMAIN, temp=(27, 27)), ngspice).advice, "note") == "a.lib:2: xl is ignored"
+    assert (
+        said(check_card(card, replace(VALID_RANGE, temp=(27, 27)), ngspice).advice, "note") == "a.lib:2: xl is ignored"
+    )
 
 
 LIBRARY = """

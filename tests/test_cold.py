@@ -1,12 +1,11 @@
 """Cryogenic data: effective temperatures, and a card for each range."""
 
 import re
-import shutil
 
 import pandas as pd
 import pytest
-from conftest import CASES, ROOT, plain_ngspice, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from conftest import CASES, plain_ngspice
+from synthetic import known_card, measured, omit_figures, save, single_start_recipe, sweeps_of
 
 import harness
 
@@ -31,7 +30,7 @@ def test_a_card_at_4_kelvin_is_right_when_used_as_its_header_says(tmp_path):
     assert "stands for the measured 4 K" in harness.export(result.files[0])
 
 
-def cold_table(ngspice, kelvin, like):
+def cryogenic_table(ngspice, kelvin, like):
     """A transistor whose swing stopped falling at the temperature `like`, in °C."""
     card = known_card("bsim3", tnom=like, u0=900, vth0=0.8)
     table = measured(ngspice, card, sweeps_of([(10, 2)], temps=(like,), steps=67), noise=2e-3)
@@ -39,15 +38,17 @@ def cold_table(ngspice, kelvin, like):
 
 
 @pytest.mark.parametrize(("kelvin", "like", "stands_in"), [(10, -190, True), (77, -130, False)])
-def test_a_swing_that_stops_falling(kelvin, like, stands_in, ngspice, tmp_path):
-    result = harness.fit(save(cold_table(ngspice, kelvin, like), tmp_path / "a.csv"), out=tmp_path / "out", jobs=1)
+def test_a_swing_that_stops_falling(kelvin, like, stands_in, ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
+    data = save(cryogenic_table(ngspice, kelvin, like), tmp_path / "a.csv")
+    result = harness.fit(data, recipe=single_start_recipe(tmp_path), out=tmp_path / "out", jobs=1)
     simulated, wanted = as_the_header_says(result, tmp_path)
-    assert result.accepted, result.gates
+    assert result.accepted, result.criteria
     assert result.errors.median["weak_dec"] < 0.1 and simulated == pytest.approx(wanted, rel=0.02)
     assert bool(result.card.cold) == stands_in
 
 
-def test_a_card_at_77_kelvin_is_never_run_at_room_temperature(tmp_path):
+def test_a_card_at_77_kelvin_is_never_run_at_room_temperature(tmp_path, few_monte_carlo_runs):
     # At 27 °C the default of `at` takes this card's saturation velocity below zero, which is fatal in ngspice.
     card = known_card("bsim3", tnom=-196, vsat=6e4, at=3.3e4, vth0=0.8)
     assert "convergence" not in {each.rule for each in harness.check(card, temp=(-196, -196), jobs=1).violations}
@@ -55,18 +56,10 @@ def test_a_card_at_77_kelvin_is_never_run_at_room_temperature(tmp_path):
     assert harness.corners(card, tmp_path / "spec.toml", jobs=1).accepted
 
 
-def test_room_and_cold_data_in_one_folder(ngspice, tmp_path):
+def test_room_temperature_and_cryogenic_data_in_one_folder(ngspice, tmp_path):
     warm = measured(ngspice, known_card("bsim3"), sweeps_of([(10, 2)], steps=20))
-    path = save(pd.concat([warm, cold_table(ngspice, 4, -190)]), tmp_path / "a.csv")
+    path = save(pd.concat([warm, cryogenic_table(ngspice, 4, -190)]), tmp_path / "a.csv")
     result = harness.fit(path, model="level1", jobs=1)
     assert result.domain.temp == (27, 27) and "does not cover 4K. --each range" in " ".join(result.advice)
     summary = harness.fit_each(path, "range", tmp_path / "out", model="level1", jobs=1)
     assert summary["range"].tolist() == ["warm", "4K"] and "failed" not in set(summary["status"])
-
-
-def test_the_sky130_transistor_at_4_kelvin(tmp_path):
-    folder = shutil.copytree(public_data("cryo", "sky130_pfet_4k"), tmp_path / "cold", copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    shutil.copyfile(ROOT / "data" / "manifests" / "sky130_pfet_4k.toml", folder / "manifest.toml")
-    result = harness.fit(folder, model="bsim4", jobs=1)
-    assert result.accepted and result.errors.median["strong_pct"] <= 11

@@ -10,10 +10,11 @@ from pathlib import Path
 import psutil
 import pytest
 from conftest import EXAMPLE
+from synthetic import omit_figures
 
 import harness
 
-OPTIONS = ("--model", "level3", "--where", "w == 10u and temp == 27 and l > 1u", "--jobs", "1")
+OPTIONS = ("--model", "level3", "--where", "w == 10u and l == 10u and temp == 27", "--jobs", "1")
 COMMAND = [sys.executable, "-m", "harness", "fit", EXAMPLE, *OPTIONS]
 
 
@@ -23,7 +24,8 @@ def uninterrupted():
 
 
 @pytest.mark.parametrize("signal_number", [signal.SIGKILL, signal.SIGINT])
-def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uninterrupted, signal_number):
+def test_an_interrupted_fit_leaves_nothing_behind_and_resumes(cli, tmp_path, uninterrupted, signal_number, monkeypatch):
+    omit_figures(monkeypatch)
     # A background job inherits an ignored SIGINT.
     process = psutil.Popen(
         COMMAND, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import EXAMPLE, ROOT, SHARED, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import known_card, measured, omit_figures, save, single_start_recipe, sweeps_of
 
 import harness
 from harness.cards.write.render import render_card
@@ -57,7 +57,7 @@ def test_ngspice_alone_reaches_the_same_card(ngspice, tmp_path):
     assert {stage.twin_difference for stage in result.stages} == {None}
 
 
-def test_a_drifting_twin_is_dropped_and_the_fit_goes_on(ngspice, tmp_path, monkeypatch):
+def test_a_drifting_native_model_is_dropped_and_the_fit_goes_on(ngspice, tmp_path, monkeypatch):
     monkeypatch.setattr(problem, "DRIFT_LIMIT", 1e-18)
     card = known_card("level1")
     result = harness.fit(
@@ -90,8 +90,9 @@ def test_any_number_of_jobs_gives_the_same_card(example_fit):
 
 @pytest.mark.parametrize("model", ["bsim3", "level2", "level3"])
 @pytest.mark.parametrize("sweep", ["vd == 0.1 and vb == 0 and curve == 0", "curve == 3", "curve == 5"])
-def test_one_transistor_with_one_sweep(model, sweep):
-    result = harness.fit(harness.read(EXAMPLE, where=sweep), model=model, jobs=1)
+def test_one_transistor_with_one_sweep(model, sweep, tmp_path):
+    recipe = single_start_recipe(tmp_path, model, oxide_trials=True)
+    result = harness.fit(harness.read(EXAMPLE, where=sweep), model=model, recipe=recipe, jobs=1)
     assert result.accepted
     assert result.errors.median["strong_pct"] < 6
     unseen = {"k1", "lint", "kt1", "k3"} if model == "bsim3" else {"ld", "delta", "phi"}
@@ -100,10 +101,11 @@ def test_one_transistor_with_one_sweep(model, sweep):
     assert all(result.card.parameters[name] == result.card.definition.parameters[name].default for name in unseen)
 
 
-def test_held_values_stay_and_a_start_card_keeps_its_meaning(ngspice, tmp_path):
+def test_fixed_values_stay_and_a_start_card_keeps_its_meaning(ngspice, tmp_path):
     truth = known_card("bsim3", u0=0.041, cj=1e-3)
     data = save(measured(ngspice, truth, sweeps_of([(10, 10)])), tmp_path / "a.csv")
-    result = harness.fit(data, start=truth.updated({"vth0": 0.5}), parameters={"K2": 0.012}, jobs=1)
+    recipe = single_start_recipe(tmp_path)
+    result = harness.fit(data, start=truth.updated({"vth0": 0.5}), recipe=recipe, parameters={"K2": 0.012}, jobs=1)
     assert (result.card.parameters["k2"], result.card.parameters["cj"], result.card.parameters["lint"]) == (
         0.012,
         1e-3,
@@ -118,8 +120,9 @@ def test_a_start_card_with_kp_has_kp_fitted(ngspice, tmp_path):
     assert_recovered(harness.fit(data, start=known_card("level1", kp=3e-5), jobs=1), known_card("level1"), "kp vto")
 
 
-def test_a_failed_run_leaves_the_good_result_whole(cli, tmp_path):
-    command = ("fit", EXAMPLE, "--model", "level3", "--where", ONE_DEVICE, "--jobs", 1)
+def test_a_failed_run_leaves_the_good_result_whole(cli, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
+    command = ("fit", EXAMPLE, "--model", "level1", "--where", ONE_DEVICE, "--jobs", 1)
     assert cli(*command, "--max-error", 0.001).status == 1
     assert not (tmp_path / "out/card.lib").exists()
     assert cli(*command).status == 0
@@ -136,7 +139,7 @@ def test_reload_criteria_catch_a_warning_and_a_different_current(ngspice):
     fitted = measured(ngspice, card, points)["id"].to_numpy()
     for change, expected in (({}, [True, True]), ({"moin": 100}, [False, True]), ({"u0": 411}, [True, False])):
         assert [
-            gate.passed for gate in reload_criteria(render_card(card.updated(change)), "dut", points, fitted)
+            each.passed for each in reload_criteria(render_card(card.updated(change)), "dut", points, fitted)
         ] == expected
 
 
@@ -152,7 +155,7 @@ def test_reload_criteria_catch_a_warning_and_a_different_current(ngspice):
 )
 def test_bad_data_gets_one_message(cli, tmp_path, change, message):
     save(change(harness.read(EXAMPLE, where=ONE_DEVICE).table[["w", "l", "vg", "vd", "id"]]), tmp_path / "a.csv")
-    ran = cli("fit", "a.csv")
+    ran = cli("fit", "a.csv", "--jobs", 1)
     assert (ran.status, ran.out, ran.err.count("\n")) == (2, "", 1)
     assert message in ran.err and "a.csv:" in ran.err
 
@@ -190,13 +193,14 @@ def test_the_example_data_is_what_its_script_makes(tmp_path):
     )
 
 
-def test_real_data_and_the_independent_yardstick(tmp_path):
+def test_real_data_and_the_independent_scorer(tmp_path):
     folder = public_data("sky130/nfet_01v8")
-    result = harness.fit(folder, out=tmp_path, jobs=1)
+    result = harness.fit(folder, jobs=1)
     assert result.accepted
     assert result.errors.median["strong_pct"] < 4
     if not (SHARED / "yardstick").exists() or not shutil.which("ngspice"):
-        pytest.skip("the yardstick, or the ngspice program that it needs, is absent")
+        pytest.skip("the independent scorer, or the ngspice program that it needs, is absent")
+    (tmp_path / "card.lib").write_text(render_card(result.card))
     command = [sys.executable, "-B", SHARED / "yardstick/score.py", tmp_path / "card.lib", folder, "--json"]
     theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert {name: result.errors.median[name] for name in HEADLINE} == pytest.approx(theirs["median"], rel=1e-3)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from conftest import EXAMPLE, public_data
 from random_cards import RANGES, random_card, random_points
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import known_card, measured, one_stage_recipe, save, sweeps_of
 
 import harness
 from harness.cards.card import Card
@@ -144,7 +144,8 @@ def test_verify_fails_when_the_native_model_is_wrong_by_a_thousandth(cli, tmp_pa
 
 def test_fit_is_rejected_when_the_native_model_is_wrong(ngspice, tmp_path, wrong_native_model):
     data = save(measured(ngspice, known_card("bsim3"), sweeps_of([(10, 10)])), tmp_path / "a.csv")
-    assert [criterion.name for criterion in harness.fit(data, jobs=1).gates if not criterion.passed] == ["verify"]
+    result = harness.fit(data, start=known_card("bsim3"), recipe=one_stage_recipe(tmp_path, "vth0 u0"), jobs=1)
+    assert [criterion.name for criterion in result.criteria if not criterion.passed] == ["verify"]
 
 
 def test_simulate_keeps_the_rows_in_order_with_either_engine(cli, tmp_path):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES
-from synthetic import known_card, measured, process_data, save, sweeps_of
+from synthetic import known_card, measured, process_data, save, single_start_recipe, sweeps_of
 
 import harness
 from harness.cards.engine import currents
@@ -54,16 +54,15 @@ def test_the_truth_is_the_minimum_of_the_slopes_too(ngspice, tmp_path):
 
 def test_finer_steps_give_a_better_fit(ngspice, tmp_path):
     truth = noisy(ngspice, tmp_path / "truth.csv", 34, 0.0)
-    errors = [
-        harness.compare(harness.fit(noisy(ngspice, tmp_path / "a.csv", steps, 0.02), jobs=1).card, truth, jobs=1).median
-        for steps in (25, 400)
-    ]
+    recipe = single_start_recipe(tmp_path)
+    fits = [harness.fit(noisy(ngspice, tmp_path / "a.csv", steps, 0.02), recipe=recipe, jobs=1) for steps in (25, 400)]
+    errors = [harness.compare(each.card, truth, jobs=1).median for each in fits]
     assert errors[1]["strong_pct"] < min(errors[0]["strong_pct"], 0.5)
 
 
-def test_noise_in_fine_steps_derails_nothing():
+def test_noise_in_fine_steps_derails_nothing(tmp_path):
     assert 0.55 < harness.direct(CASES / "noisy_fine_steps.csv").parameters["k1"] < 0.85
-    result = harness.fit(CASES / "noisy_fine_steps.csv", jobs=1)
+    result = harness.fit(CASES / "noisy_fine_steps.csv", recipe=single_start_recipe(tmp_path), jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 2
     assert result.card.parameters["k1"] == pytest.approx(0.65, abs=0.15)
 
@@ -77,7 +76,8 @@ def test_a_discrete_device_gets_its_slope_and_series_resistance():
 
 @pytest.mark.parametrize(("tox", "polarity"), [(2e-9, -1), (40e-9, 1)])
 def test_an_unknown_oxide_is_found_roughly_and_said_to_be_assumed(ngspice, tmp_path, tox, polarity):
-    result = harness.fit(save(process_data(ngspice, tox, polarity), tmp_path / "a.csv"), jobs=1)
+    data = save(process_data(ngspice, tox, polarity), tmp_path / "a.csv")
+    result = harness.fit(data, recipe=single_start_recipe(tmp_path, oxide_trials=True), jobs=1)
     assert result.accepted and result.errors.median["strong_pct"] < 1
     assert 0.5 < result.card.parameters["tox"] / tox < 2
     assert any("were tried" in note and "assumed" in note for note in result.notes)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import EXAMPLE, plain_ngspice, public_data
-from synthetic import known_card, measured, save, sweeps_of
+from synthetic import known_card, measured, omit_figures, save, single_start_recipe, sweeps_of
 
 import harness
 from harness.cards.engine import currents
@@ -68,7 +68,8 @@ print -imag(i(vg)) / (2 * pi * 1k)
 
 
 @pytest.mark.parametrize("polarity", [1, -1])
-def test_recovers_oxide_overlap_and_junctions_unasked(ngspice, tmp_path, polarity):
+def test_recovers_oxide_overlap_and_junctions_unasked(ngspice, tmp_path, tmp_path_factory, polarity, monkeypatch):
+    omit_figures(monkeypatch)
     card, j = known_card("bsim3", polarity, **GATE, **JUNCTION), JUNCTION
     save(measured(ngspice, card, sweeps_of([(10, 10), (10, 0.5)], polarity)), tmp_path / "iv.csv")
     gate_table(ngspice, card).to_csv(tmp_path / "gate.csv", index=False)
@@ -85,7 +86,8 @@ def test_recovers_oxide_overlap_and_junctions_unasked(ngspice, tmp_path, polarit
 
     junction_table("cj", polarity * reverse, capacitance).to_csv(tmp_path / "cj.csv", index=False)
     junction_table("ij", polarity * forward, current, [27]).to_csv(tmp_path / "ij.csv", index=False)
-    result = harness.fit(tmp_path, out=tmp_path / "out", jobs=1)
+    recipe = single_start_recipe(tmp_path_factory.mktemp("recipe"))
+    result = harness.fit(tmp_path, recipe=recipe, out=tmp_path / "out", jobs=1)
 
     assert result.accepted
     expected = {name: card.parameters[name] for name in ("cj", "mj", "pb", "cjsw", "mjsw", "tcj", "js", "jsw", "nj")}
@@ -121,7 +123,7 @@ def test_bsim4_recovers_channel_gate_and_substrate_currents(ngspice, tmp_path):
     leakage = {name: currents(ngspice, card, points, name[1]) for name in ("ig", "ib")}
     save(measured(ngspice, card, points, **leakage), tmp_path / "a.csv")
     result = harness.fit(tmp_path, model="bsim4", parameters={"tox": 2.2e-9}, jobs=1)
-    assert [gate.detail for gate in result.gates if not gate.passed] == []
+    assert [each.detail for each in result.criteria if not each.passed] == []
     assert result.errors.median["strong_pct"] < 1
     assert max(result.errors.parasitics["ig_dec"], result.errors.parasitics["ib_dec"]) < 0.1
 

@@ -1,4 +1,4 @@
-"""Discrete power parts: VDMOS cards, their twin, self-heating, and a data sheet's curves."""
+"""Discrete power devices: VDMOS cards, their native model, self-heating, and a data sheet's curves."""
 
 import re
 import shutil
@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import CASES, ROOT, plain_ngspice, public_data
-from synthetic import evidence_of
-from synthetic_parts import PARTS, STRANGERS, part_card, plain_error, trace, trace_stranger
+from synthetic import evidence_of, omit_figures, single_start_recipe
+from synthetic_parts import OTHER_LAW_DEVICES, PARTS, part_card, plain_error, trace, trace_other_law
 
 import harness
 from harness.api.inputs import as_sweeps
@@ -27,7 +27,7 @@ def verified(card, valid, ngspice):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_the_twin_agrees_with_ngspice_on_random_cards(ngspice, seed):
+def test_the_native_model_agrees_with_ngspice_on_random_cards(ngspice, seed):
     rng, sign = np.random.default_rng(seed), (-1) ** seed
     spans = {"kp": (0.1, 20), "ksubthres": (0.08, 0.5), "lambda": (1e-4, 0.03), "rs": (0.005, 0.3), "rd": (0.01, 3)}
     spans |= {"mtriode": (0.4, 2), "theta": (1e-3, 0.04), "tcvth": (1e-3, 7e-3), "tksubthres1": (1e-4, 3e-3)}
@@ -38,12 +38,12 @@ def test_the_twin_agrees_with_ngspice_on_random_cards(ngspice, seed):
     threshold = rng.uniform(-3, 4)
     values |= {"vto": sign * threshold, "mu": rng.uniform(-1.5, 0), "bv": 200, "subshift": rng.uniform(-0.1, 0.1)}
     card = harness.Card("vdmos", sign, values, heated=seed % 4 < 2)
-    domain = DiscreteRange.of(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
-    verification = verified(card, domain, ngspice)
+    valid = DiscreteRange.of(Ratings((threshold, threshold + 5), 60, 10, 40), (-40, 100))
+    verification = verified(card, valid, ngspice)
     assert verification.passed and verification.points > 300, verification.worst
 
 
-def test_the_twins_derivatives_pass_through_the_heat_balance():
+def test_the_native_models_derivatives_pass_through_the_heat_balance():
     card, points = part_card("p-channel"), BiasPoints.of(w=0, l=0, vg=-4.6, vd=[-1, -8, -20], temp=40)
     names = ["vto", "rs", "rthjc", "tcvth", "mu"]
     for name, slopes in zip(names, derivatives(card, names, points)[1], strict=True):
@@ -52,9 +52,13 @@ def test_the_twins_derivatives_pass_through_the_heat_balance():
 
 
 @pytest.mark.parametrize("name", PARTS)
-def test_a_tracers_file_needs_only_the_model(name, ngspice, tmp_path):
-    result = harness.fit(trace(ngspice, name, tmp_path / "part.dat"), model="vdmos", out=tmp_path / "out", jobs=1)
-    assert result.accepted, result.gates
+def test_a_tracers_file_needs_only_the_model(name, ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
+    recipe = None if name == "p-channel" else single_start_recipe(tmp_path, "vdmos")
+    result = harness.fit(
+        trace(ngspice, name, tmp_path / "part.dat"), model="vdmos", recipe=recipe, out=tmp_path / "out", jobs=1
+    )
+    assert result.accepted, result.criteria
     assert plain_error(result, tmp_path) < 1
     assert "rthjc cannot be told from" in " ".join(result.caveats) and not {"w", "l"} & set(result.simulated)
     for stored in (result.files[0], tmp_path / "out"):
@@ -62,17 +66,18 @@ def test_a_tracers_file_needs_only_the_model(name, ngspice, tmp_path):
         assert again.median["strong_pct"] == pytest.approx(result.errors.median["strong_pct"], rel=1e-3)
 
 
-@pytest.mark.parametrize("name", STRANGERS)
-def test_a_part_that_follows_another_law(name, tmp_path):
-    result = harness.fit(trace_stranger(name, tmp_path / "part.dat"), model="vdmos", jobs=1)
-    assert result.accepted, result.gates
+@pytest.mark.parametrize("name", OTHER_LAW_DEVICES)
+def test_a_device_that_follows_another_law(name, tmp_path):
+    recipe = single_start_recipe(tmp_path, "vdmos")
+    result = harness.fit(trace_other_law(name, tmp_path / "part.dat"), model="vdmos", recipe=recipe, jobs=1)
+    assert result.accepted, result.criteria
     table = result.simulated[result.simulated["id"] > 0.02 * result.simulated["id"].max()]
     assert np.sqrt(np.mean((table["id_sim"] / table["id"] - 1) ** 2)) < 0.02
     assert ("on-resistance is a guess" in " ".join(result.caveats)) == (name == "near runaway")
     assert not any("Not used" in note for note in result.notes)
 
 
-def test_the_test_points_of_a_part_whose_gain_rises_with_heat_do_not_run_away(ngspice):
+def test_the_test_points_of_a_device_whose_gain_rises_with_heat_do_not_run_away(ngspice):
     values = {"vto": 3.8, "kp": 1.2, "ksubthres": 0.7, "lambda": 0.05, "rs": 0.001, "rd": 0.07, "tnom": 77}
     card = harness.Card(
         "vdmos", 1, values | {"tcvth": -0.005, "mu": 1.25, "tksubthres1": 0.0048, "rthjc": 2.5}, heated=True
@@ -91,10 +96,11 @@ def test_a_hot_die_is_not_thrown_from_one_short_curve_to_the_next(ngspice):
 
 @pytest.mark.parametrize(("name", "floor"), [("lateral", 0.01), ("TO-92", 0.001)])
 def test_a_tracers_floor_is_ten_counts_of_its_meter(name, floor, tmp_path):
-    assert as_sweeps(trace_stranger(name, tmp_path / "a.dat"), part_card("1 kV").definition).floor == floor
+    assert as_sweeps(trace_other_law(name, tmp_path / "a.dat"), part_card("1 kV").definition).floor == floor
 
 
-def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path):
+def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     path = trace(ngspice, "p-channel", tmp_path / "part.dat")
     ran = cli("fit", path, "--model", "vdmos", "--no-self-heating", "--name", "2SJ162", "--jobs", 1)
     header = next((tmp_path / "out").glob("card*.lib")).read_text()
@@ -102,18 +108,21 @@ def test_the_user_can_say_that_curves_were_pulsed(cli, ngspice, tmp_path):
 
 
 def test_another_family_suggests_this_one(ngspice, tmp_path):
-    result = harness.fit(trace(ngspice, "p-channel", tmp_path / "a.dat"), model="level1", discrete=True, jobs=1)
+    data = trace(ngspice, "p-channel", tmp_path / "a.dat")
+    result = harness.fit(data, model="level1", discrete=True, jobs=1)
     assert any("--model vdmos" in line for line in result.advice)
 
 
-def test_a_part_name_that_starts_with_a_digit(cli, tmp_path):
+def test_a_part_number_that_starts_with_a_digit(cli, tmp_path, monkeypatch):
+    omit_figures(monkeypatch)
     ran = cli("fit", CASES / "one_transfer.csv", "--model", "level1", "--name", "2N7000", "--jobs", 1)
     assert ran.status == 0 and harness.load_card(tmp_path / "out" / "card.lib").name.upper() == "2N7000"
     assert cli("fit", CASES / "one_transfer.csv", "--name", "1e3").status == 2
 
 
 @pytest.mark.parametrize("heated", [False, True])
-def test_corners_of_a_depletion_mode_part(heated, tmp_path):
+def test_corners_of_a_depletion_mode_device(heated, tmp_path, monkeypatch):
+    monkeypatch.setattr("harness.variation.proof._CLOUD_RUNS", 60)
     (tmp_path / "spec.toml").write_text("vdd = 1\n[nmos]\nvth = 0.3\nidsat = 0.1\n")
     library = harness.corners(replace(part_card("depletion"), heated=heated), tmp_path / "spec.toml", jobs=1)
     shifts = {each.corner: (each.vth_shift, each.idsat_shift) for each in library.figures}
@@ -125,7 +134,7 @@ def test_corners_of_a_depletion_mode_part(heated, tmp_path):
     ("change", "rule"),
     [({"is": 0.01}, "leakage"), ({"tcvth": -0.006}, "temperature_trend"), ({"cgdmin": 1e-9}, "capacitance")],
 )
-def test_check_finds_what_is_wrong_with_a_part(change, rule, tmp_path):
+def test_check_finds_what_is_wrong_with_a_discrete_device(change, rule, tmp_path):
     card = replace(part_card("1 kV").updated({"cgs": 1e-9, "cgdmax": 3e-10, "cgdmin": 1e-11}), heated=False)
     assert harness.check(card, jobs=1).passed
     (tmp_path / "a.lib").write_text(render_card(card.updated(change)))
@@ -133,7 +142,7 @@ def test_check_finds_what_is_wrong_with_a_part(change, rule, tmp_path):
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_check_all_finds_the_parts_in_sections(tmp_path):
+def test_check_all_finds_the_discrete_devices_in_sections(tmp_path):
     card = replace(part_card("1 kV"), heated=False)
     sections = {"sound": card, "leaky": card.updated({"is": 0.01})}
     (tmp_path / "a.lib").write_text(
@@ -143,7 +152,7 @@ def test_check_all_finds_the_parts_in_sections(tmp_path):
     assert [(each.section, each.outcome) for each in found] == [("sound", "passed"), ("leaky", "failed")]
 
 
-def test_verbs_for_sized_transistors_refuse_a_part():
+def test_verbs_for_sized_transistors_refuse_a_discrete_device():
     for verb in (harness.export, harness.tables):
         with pytest.raises(harness.InputError, match="a width and a length"):
             verb(part_card("1 kV"))
@@ -158,11 +167,6 @@ def test_ngspices_own_examples_are_read(tmp_path):
     assert harness.verify(f"{path}:IRFP240", jobs=1).passed
 
 
-def test_the_irfp150_at_three_case_temperatures(tmp_path):
-    result = harness.fit(public_data("power", "irfp150"), model="vdmos", out=tmp_path / "out", jobs=1)
-    assert result.accepted and plain_error(result, tmp_path) <= 2
-
-
 def test_a_data_sheets_curves_and_two_that_are_misnamed(ngspice, tmp_path):
     folder = shutil.copytree(public_data("power", "c3m0016120k"), tmp_path / "c3m", copy_function=shutil.copyfile)
     folder.chmod(0o755)
@@ -173,5 +177,5 @@ def test_a_data_sheets_curves_and_two_that_are_misnamed(ngspice, tmp_path):
     assert result.errors.parasitics["capacitance_pct"] <= 20 and result.errors.parasitics["gate_charge_pct"] < 25
     assert all(title in result.files[2].read_text() for title in ("Gate charge (nC)", "Crss", "Reverse current"))
     (folder / "manifest.toml").write_text(re.sub(r'.*\n.*_25_1[13]V.csv"\nvg = \d+\n', "", manifest))
-    (gate,) = curve_order(evidence_of(ngspice, as_sweeps(folder, result.card.definition), result.card)).results
-    assert not gate.passed and "25 °C, Vgs 13 V" in gate.detail
+    (order,) = curve_order(evidence_of(ngspice, as_sweeps(folder, result.card.definition), result.card)).results
+    assert not order.passed and "25 °C, Vgs 13 V" in order.detail

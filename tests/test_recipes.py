@@ -43,7 +43,7 @@ def test_a_printed_recipe_is_the_default_one(cli, tmp_path):
 )
 def test_a_wrong_recipe_names_the_line(cli, tmp_path, text, message):
     (tmp_path / "r.toml").write_text(text)
-    ran = cli("fit", EXAMPLE, "--model", "level1", "--recipe", "r.toml")
+    ran = cli("fit", EXAMPLE, "--model", "level1", "--recipe", "r.toml", "--jobs", 1)
     assert ran.status == 2
     assert re.search(message, ran.err)
 
@@ -75,10 +75,14 @@ def test_a_penalty_holds_a_parameter_back(ngspice, tmp_path):
     )
 
 
+@pytest.fixture(scope="module")
+def sweeps():
+    return arrange(harness.read(EXAMPLE, where="l == 0.35u and temp == 27"))
+
+
 @pytest.mark.parametrize(("residual", "loss"), list(zip(RESIDUALS, cycle(LOSSES))))
 @pytest.mark.parametrize("target", TARGETS)
-def test_residuals_vanish_at_the_data_and_their_slopes_are_right(target, residual, loss):
-    sweeps = arrange(harness.read(EXAMPLE, where="l == 0.35u and temp == 27"))
+def test_residuals_vanish_at_the_data_and_their_slopes_are_right(sweeps, target, residual, loss):
     stage = Stage("test", (), targets={target: 0.7}, residual=residual, loss=loss)
     (block,) = measured_blocks(sweeps, stage, Regions(sweeps).weights(stage))
     rows = zip(sweeps.points.curve, sweeps.points.vg, sweeps.points.vd, strict=True)
@@ -102,8 +106,9 @@ def test_a_target_can_have_weights_of_its_own(tmp_path):
         return harness.fit(data, model="level1", recipe=tmp_path / "r.toml", jobs=1).card.parameters["vto"]
 
     both = "targets = { all = 1, gm = 10 }"
-    assert fitted("targets = { all = 1 }") == pytest.approx(fitted(both + '\nweight_of = { gm = "0" }'), rel=1e-4)
-    assert fitted("targets = { all = 1 }") != pytest.approx(fitted(both), rel=1e-3)
+    without_gm = fitted("targets = { all = 1 }")
+    assert without_gm == pytest.approx(fitted(both + '\nweight_of = { gm = "0" }'), rel=1e-4)
+    assert without_gm != pytest.approx(fitted(both), rel=1e-3)
 
 
 def test_an_empty_recipe_is_refused(tmp_path):

@@ -77,7 +77,7 @@ def test_spice2_has_a_three_way_degeneracy(tmp_path):
     assert "cannot separate mobility, width_factor and vmax" in findings[0]
 
 
-def test_standard_errors_match_the_scatter_of_repeated_fits():
+def test_standard_errors_match_the_spread_of_repeated_fits():
     rng, x = np.random.default_rng(0), np.linspace(1, 2, 400)
     jacobian = np.column_stack([np.ones_like(x), x])
     noise = rng.normal(0, 0.01, (len(x), 500))
@@ -87,7 +87,7 @@ def test_standard_errors_match_the_scatter_of_repeated_fits():
     assert found.correlations[0, 1] == pytest.approx(np.corrcoef(solutions)[0, 1], abs=0.005)
 
 
-def test_a_card_without_a_twin_gives_the_same_answer_through_ngspice(ngspice, tmp_path):
+def test_a_card_without_a_native_model_gives_the_same_answer_through_ngspice(ngspice, tmp_path):
     card = known_card("bsim3", pvag=-0.5)
     data = save(measured(ngspice, card, sweeps_of([(10, 1)]), noise=0.01), tmp_path / "a.csv")
     native, simulated = (

@@ -77,7 +77,7 @@ def test_above_the_clamp_only_the_penalty_gives_a_way_back(ngspice, tmp_path, pe
 @pytest.fixture(scope="module")
 def fitted(ngspice, tmp_path_factory):
     folder = tmp_path_factory.mktemp("soi")
-    (folder / "a.csv").write_text(measured(ngspice, "thin_n", grid("thin_n", (27,), gates=8, drains=16)))
+    (folder / "a.csv").write_text(measured(ngspice, "thin_n", grid("thin_n", (27,), gates=6, drains=16)))
     return harness.fit(folder / "a.csv", model="bsimpd", parameters=DEVICES["thin_n"][2], out=folder / "out", jobs=1)
 
 
@@ -102,7 +102,8 @@ meas tran high find v(out) at=0.49n
 .endc
 .end
 """
-    low, high = (float(re.search(rf"{name}\s+=\s+(\S+)", plain_ngspice(deck, tmp_path))[1]) for name in ("low", "high"))
+    printed = plain_ngspice(deck, tmp_path)
+    low, high = (float(re.search(rf"{name}\s+=\s+(\S+)", printed)[1]) for name in ("low", "high"))
     assert (low, high) == pytest.approx((0, 1.2), abs=0.02)
 
 
@@ -112,7 +113,7 @@ def test_check_does_not_mistake_the_kink_for_a_fault():
     assert "temperature_trend" in {each.rule for each in harness.check(N.updated({"kt1": 0.5}), **sizes).failures}
 
 
-def test_corners_of_a_floating_pair_and_their_multiplier(tmp_path):
+def test_corners_of_a_floating_pair_and_their_multiplier(tmp_path, few_monte_carlo_runs):
     device = 'w = "10u"\nl = "0.12u"\nvth = 0.03\nidsat = 0.08\n'
     (tmp_path / "a.toml").write_text(f"vdd = 1.2\n[nmos]\n{device}[pmos]\n{device}")
     library = harness.corners([N, replace(P, name="pch")], tmp_path / "a.toml", out=tmp_path / "a.lib", jobs=1)
