@@ -11,7 +11,7 @@ from harness.cards.family import Family, load_family
 from harness.core.silicon import OPERATING_FIELD
 from harness.errors import HarnessError
 from harness.fitting.cost.stage import Stage
-from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD
+from harness.fitting.initial.direct.gate_stack import HIGHEST_FIELD, thickest_oxide
 from harness.fitting.initial.start import StartOptions, starting_point
 from harness.fitting.stages import run_stage
 from harness.fitting.state import FitContext, FitState
@@ -57,7 +57,7 @@ def choose_oxide(
     reference: Engine | None,
     pool: Pool,
 ) -> OxideChoice | None:
-    """Without `reference`, the trials run on the native model. None if no trial could be run."""
+    """Without `reference`, the trials run on the native model. None if there is no choice, or no trial ran."""
     usual = sweeps.vdd / OPERATING_FIELD
     low = max(min(estimate, usual) / _RATIO, sweeps.vdd / HIGHEST_FIELD, 1e-9)
     high = max(estimate, usual) * _RATIO
@@ -67,7 +67,9 @@ def choose_oxide(
     count = int(np.clip(np.log(high / low) / np.log(_RATIO) + 1.5, 2, _MOST_TRIALS))
     spaced = np.geomspace(low, high, count)
     spaced[np.abs(np.log(spaced / estimate)).argmin()] = estimate
-    oxides = [float(f"{tox:.2g}") for tox in spaced]
+    oxides = sorted({tox for tox in (float(f"{each:.2g}") for each in spaced) if tox <= thickest_oxide(sweeps)})
+    if len(oxides) < 2:
+        return None
     few = _large_and_short(sweeps)
     trials = [(few, family.name, fixed, stage, tox) for tox in oxides]
     found = pool.map(_error_with, trials) if reference is None else [_error_with(*trial, reference) for trial in trials]

@@ -14,7 +14,7 @@ from harness.cards.card import Card
 from harness.cards.family import load_family
 from harness.errors import InputError
 from harness.fitting.initial.direct import mobility, threshold
-from harness.fitting.initial.direct.gate_stack import GateStack, estimate_oxide
+from harness.fitting.initial.direct.gate_stack import GateStack, estimate_oxide, thickest_oxide
 from harness.fitting.initial.direct.observations import Observation, observe
 from harness.measurements.characteristics import SizeClasses
 from harness.measurements.sweeps import Sweeps
@@ -112,9 +112,9 @@ def extract(
     gamma = threshold.plain_body_factor(table)
     least_biased = min(large, key=lambda each: abs(each.vbs))
     mu_cox = least_biased.gain * least_biased.l / least_biased.w
-    oxide = tox or estimate_oxide(
-        sweeps.vdd, gamma, None if sweeps.data.nominal_size else mu_cox, sweeps.polarity, sweeps.tnom
-    )
+    gain = None if sweeps.data.nominal_size else mu_cox
+    # Series resistance and velocity saturation lower a short device's gain, which then suggests too thick an oxide.
+    oxide = tox or min(estimate_oxide(sweeps.vdd, gamma, gain, sweeps.polarity, sweeps.tnom), thickest_oxide(sweeps))
     stack = GateStack.of(oxide, celsius, nch, gamma)
     values = threshold.stepwise(table, stack)
     if refine:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
+from harness.core.limits import limit
 from harness.core.silicon import OPERATING_FIELD
 from harness.errors import InputError
 from harness.measurements.kinds import KINDS
@@ -87,6 +88,14 @@ def measured_oxide(sweeps: Sweeps) -> float | None:
     if not _THINNEST_MEASURED < tox < _THICKEST:
         raise InputError(f"The gate C-V data implies an oxide of {tox:.3g} m. Check its w, l and m, and its unit.")
     return tox
+
+
+def thickest_oxide(sweeps: Sweeps) -> float:
+    """The thickest oxide, in m, to assume under the shortest gate. It must still withstand the gate voltage."""
+    if sweeps.data.nominal_size:
+        return _THICKEST
+    by_gate = sweeps.points.l.min() / limit("mobility.least_gate_in_oxides")
+    return float(f"{max(by_gate, sweeps.vdd / HIGHEST_FIELD, _THINNEST_ESTIMATE):.2g}")
 
 
 def usual_mobility(tox: float, polarity: int, celsius: float) -> float:
