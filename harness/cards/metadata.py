@@ -56,6 +56,8 @@ class ValidRange:
     """The lowest drain voltage, if the data does not reach down to the linear region."""
     vgs_min: float | None = None
     """The lowest gate voltage, if the data does not reach down to the off state."""
+    swing: float | None = None
+    """The slowest measured subthreshold swing over the thermal one, if it is near the usual limit or beyond it."""
 
     def changed(self, w: Span | None, l: Span | None, temp: Span | None, vdd: float | None) -> "ValidRange":
         """With the spans that the user gave in place of its own."""
@@ -183,7 +185,8 @@ class CardMetadata:
 
 def valid_range_from_json(valid: Mapping[str, Any]) -> ValidRange:
     temp = _ends(valid["temp"])
-    optional = {name: _finite(valid[name]) for name in ("vds_min", "vgs_min") if valid.get(name) is not None}
+    names = ("vds_min", "vgs_min", "swing")
+    optional = {name: _finite(valid[name]) for name in names if valid.get(name) is not None}
     if part := valid.get("part"):
         ratings = Ratings(_ends(part["gate"]), *_numbers(part, "drain", "amps", "watts"))
         return DiscreteRange.of(ratings, temp, optional.get("vds_min"))

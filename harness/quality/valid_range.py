@@ -15,6 +15,7 @@ from harness.core.silicon import GATE_IN_OXIDES
 from harness.errors import InputError
 from harness.measurements.sweeps import HIGH_VDS, MIN_VDS, Sweeps
 from harness.native.engine import with_defaults
+from harness.quality.swing import unusual_swing
 
 # In °C, for a card that states no range.
 USUAL_TEMPERATURES = (-40.0, 125.0)
@@ -89,6 +90,7 @@ def measured_range(sweeps: Sweeps) -> ValidRange:
         None if is_supply else drain,
         vds_min=vds_min,
         vgs_min=_lowest_gate(sweeps),
+        swing=unusual_swing(sweeps),
     )
 
 

@@ -64,7 +64,11 @@ def physical_behaviour(evidence: Evidence) -> Assessment:
         )
         for rule, group in unmeasured.items()
     )
-    return Assessment.of("check", checked.passed, detail) + Assessment.noting(caveats)
+    unusual = (
+        Caveat(f"The card follows the data beyond a usual limit: {group[0].message}.")
+        for group in by_rule([each for each in checked.advice if each.as_measured]).values()
+    )
+    return Assessment.of("check", checked.passed, detail) + Assessment.noting([*caveats, *unusual])
 
 
 def _above_drain(evidence: Evidence) -> str:

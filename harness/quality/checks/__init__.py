@@ -132,7 +132,8 @@ def _shape_violations(card: Card, valid_range: ValidRange, engine: Engine) -> It
 def shape_violations(card: Card, probed: Iterable[Curves], engine: Engine) -> Iterator[Violation]:
     for reading in readings(card, probed, engine):
         rule, curves = reading.rule, reading.curves
-        worst = reading.magnitudes.max(axis=1)
+        allowance = curves.allowances.get(rule.name, 1.0)
+        worst = allowance * reading.magnitudes.max(axis=1)
         sizes = set()
         for index in sorted(np.flatnonzero(worst > rule.limit), key=lambda index: -worst[index]):
             at = int(reading.magnitudes[index].argmax())
@@ -143,6 +144,8 @@ def shape_violations(card: Card, probed: Iterable[Curves], engine: Engine) -> It
                 y = rule.shown(curves.chosen(np.array([index])), reading.current[index : index + 1])[0]
                 x = 1e6 * curves.x if rule.against_size else curves.x
                 sketch = Sketch(x, y, at, *rule.labels, log_x=rule.against_size, si_prefixes=rule.si_prefixes)
-                yield Violation(
-                    rule.name, rule.message.format(worst[index]), float(worst[index]), rule.limit, place, sketch
-                )
+                magnitude, allowed = float(worst[index]), allowance * rule.limit
+                found = Violation(rule.name, rule.message.format(magnitude), magnitude, allowed, place, sketch)
+                if magnitude <= allowed:
+                    found = replace(found, message=f"{found.message}, as measured", advice=True, as_measured=True)
+                yield found

@@ -42,6 +42,8 @@ class Violation:
     advice: bool = False
     unmeasured: bool = False
     """Whether it is advice only because nothing was measured there."""
+    as_measured: bool = False
+    """Whether it is advice only because the measurements break the rule too."""
 
 
 @dataclass(frozen=True, repr=False)

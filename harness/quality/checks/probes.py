@@ -1,6 +1,7 @@
 """The curves on which a card is checked, over its whole range."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from harness.cards.card import Card, switched_off
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints
 from harness.measurements.tidy.table import ONSET_AMPS
+from harness.quality.swing import swing_allowance
 from harness.quality.valid_range import sample_layouts, sample_transistors
 
 LINEAR_VDS = 0.05
@@ -28,6 +30,8 @@ class Curves:
     x: np.ndarray
     length: int
     polarity: int
+    allowances: Mapping[str, float] = field(default_factory=dict)
+    """By rule, the factor by which measurements raise its limit. The rule's measure is divided by it."""
 
     def __len__(self) -> int:
         return len(self.points) // self.length
@@ -72,6 +76,7 @@ def probes(card: Card, valid_range: ValidRange) -> list[Curves]:
             x,
             len(x),
             card.polarity,
+            {"swing": swing_allowance(valid_range.swing)},
         )
 
     extremes = bodies[[0, -1]] if valid_range.vbb else bodies

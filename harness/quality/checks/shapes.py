@@ -92,7 +92,7 @@ def _swing_ratio(curves: Curves, current: np.ndarray) -> np.ndarray:
     in_weak_inversion = current < limit("checks.swing_weak_inversion") * curves.onset_current
     weak = (_above_leakage(curves, current) & in_weak_inversion).any(axis=-1, keepdims=True)
     steepest = np.arange(curves.length) == steepness.argmax(axis=-1)[..., None]
-    return weak * steepest / np.maximum(steepness, 1e-3)
+    return weak * steepest / np.maximum(steepness, 1e-3) / curves.allowances.get("swing", 1.0)
 
 
 def _fall(values: np.ndarray) -> np.ndarray:
