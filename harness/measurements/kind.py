@@ -147,7 +147,7 @@ class OnStructure(Kind):
         if table is None:
             return None
         every = (curve for _, curve in table[table["kind"].isin(self.probes)].groupby("curve"))
-        curves = [curve for curve in every if self._polarity(curve) in (None, sweeps.polarity)]
+        curves = [curve for curve in every if self.suits(curve, sweeps)]
         if not curves:
             return None
         rows = pd.concat(curves, ignore_index=True)
@@ -168,6 +168,7 @@ class OnStructure(Kind):
             {name: rows[name].to_numpy(float) for name in self.sizes},
         )
 
-    def _polarity(self, curve: pd.DataFrame) -> int | None:
+    def suits(self, curve: pd.DataFrame, sweeps: Sweeps) -> bool:
+        """Whether the curve may be of the same polarity as the transistors."""
         stated = curve["polarity"].iloc[0]
-        return int(stated) if stated in (1, -1) else self.polarity(curve)
+        return (int(stated) if stated in (1, -1) else self.polarity(curve)) in (None, sweeps.polarity)

@@ -4,10 +4,14 @@ import numpy as np
 import pandas as pd
 
 from harness._util.units import micrometres
+from harness.core.limits import limit
 from harness.core.silicon import EPS_OXIDE, thinnest_oxide
 from harness.measurements.kind import CvLeakageData, OnStructure
 from harness.measurements.kinds._common import MAX_CAPACITANCE, rises_with
 from harness.measurements.sweeps import Sweeps
+
+_THINNEST_OXIDE = limit("screening.cv_thinnest_oxide")
+_THICKEST_OXIDE = limit("screening.cv_thickest_oxide")
 
 
 def _counted(curve: pd.DataFrame, sweeps: Sweeps) -> np.ndarray:
@@ -23,12 +27,14 @@ def _polarity(curve: pd.DataFrame) -> int | None:
 def _fault(curve: pd.DataFrame, sweeps: Sweeps) -> str | None:
     per_area = (curve["value"] / (curve["w"] * curve["l"] * curve["m"])).max()
     volts = max(sweeps.vdd, curve["vg"].abs().max())
-    if per_area * thinnest_oxide(volts) < EPS_OXIDE:
+    if per_area * max(thinnest_oxide(volts), _THINNEST_OXIDE) >= EPS_OXIDE:
+        objection = f"which would break down at {volts:.2g} V"
+    elif 0 < per_area * _THICKEST_OXIDE <= EPS_OXIDE and (sweeps.polarity * curve["vg"]).max() > 0:
+        objection = "which is thicker than any gate's"
+    else:
         return None
-    return (
-        f"it implies an oxide of {1e9 * EPS_OXIDE / per_area:.2g} nm, which would break down at {volts:.2g} V; "
-        "its w, l or m is probably wrong"
-    )
+    nanometres = float(f"{1e9 * EPS_OXIDE / per_area:.2g}")
+    return f"it implies an oxide of {nanometres:g} nm, {objection}; its w, l or m is probably wrong"
 
 
 def _figures(data: CvLeakageData, percent: np.ndarray) -> dict[str, np.ndarray]:
