@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from harness.cards.card import Card
 from harness.cards.engine import Engine, currents
 from harness.cards.family import load_family
 from harness.devices.bulk import DeviceType
-from harness.errors import SimulationError
+from harness.errors import InputError, SimulationError
+from harness.fitting import undoing
 from harness.fitting.cost.stage import Recipe
 from harness.fitting.initial.dependent_defaults import settled
 from harness.fitting.initial.donor_card import Borrowed
@@ -28,6 +30,8 @@ from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import MIN_VDS, Sweeps, arrange
 from harness.measurements.tidy.table import Exclusion
 from harness.native.engine import NativeEngine
+from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, Evidence
+from harness.quality.acceptance.error_limits import capacitance_error
 from harness.quality.metrics.corner_metric import corner_metric
 from harness.quality.metrics.cv_leakage import Comparison, all_figures, compare_parasitics
 from harness.quality.metrics.errors import Compared, score
@@ -39,6 +43,8 @@ _CARD_DIGITS = 8
 _NEAREST_FAMILY = "level2"
 _LIBRARIES = ("numpy", "scipy", "pandas", "PySpice")
 
+T = TypeVar("T")
+
 
 def evaluate(
     state: FitState,
@@ -49,33 +55,45 @@ def evaluate(
     notes: Sequence[str],
     borrowed: Borrowed | None,
     ngspice: NgspiceEngine,
+    max_error: float = USUAL_MAX_ERROR,
 ) -> Evaluation:
     sweeps = context.sweeps
     overlap = estimated_overlap(state.card, float(sweeps.points.l.min()))
     card = _rounded(state.card, context.start.fixed, name).updated(overlap)
     simulated = currents(context.reference, card, sweeps.points)
-    table = device.shown(sweeps.data)
-    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
-    origins = {**context.start.origins, **dict.fromkeys(state.fitted, "fitted"), **dict.fromkeys(overlap, "estimated")}
-    engine = _engine_for_analysis(state, context, card)
-    analysed = _begin_sensitivity(state, context, card, origins, engine, ngspice)
-
     measured = [
         data
         for kind, data in context.regions.parasitics.items()
         if state.fitted_to(kind) or kind in card.definition.checked
     ]
     parasitics, unscored = compare_parasitics(ngspice, card, measured)
+    errors, domain = score(sweeps, simulated), device.measured_range(sweeps)
+    evidence = Evidence(card, sweeps, simulated, errors, domain, ngspice, max_error)
+    if (reduced := _without_missed_capacitance(state, context, recipe, parasitics, evidence)) is not None:
+        return evaluate(reduced, context, device, recipe, name, notes, borrowed, ngspice, max_error)
+
+    table = device.shown(sweeps.data)
+    table.insert(table.columns.get_loc("id") + 1, "id_sim", simulated)
+    origins = {**context.start.origins, **dict.fromkeys(state.fitted, "fitted"), **dict.fromkeys(overlap, "estimated")}
+    if "gate" in undoing.unfitted_data(state.stages) and origins.get(card.definition.oxide) == "direct":
+        origins[card.definition.oxide] = "assumed"  # It was taken from C-V data that is no longer trusted.
+    engine = _engine_for_analysis(state, context, card)
+    analysed = _begin_sensitivity(state, context, card, origins, engine, ngspice)
+
+    warnings = [*undoing.about_undone(state), *unscored]
+    metric = _attempt(warnings, "The corner metric", partial(corner_metric, sweeps, simulated, card, engine, {}))
+    scatter = _attempt(warnings, "The variation between devices", partial(device.variation, card, sweeps, engine))
+    suggest_sizes = partial(device.next_sizes, card, sweeps, state.fitted_to("id"))
+    next_sizes = _attempt(warnings, "The advice on sizes to measure", suggest_sizes) if state.use_native else None
+    sensitivity = _attempt(warnings, "The sensitivity analysis", analysed)
+    body = _attempt(warnings, "The plot of the body voltage", partial(device.body_curves, ngspice, card, sweeps))
     errors = replace(
-        score(sweeps, simulated),
-        corner_metric=corner_metric(sweeps, simulated, card, engine, {}),
+        errors,
+        corner_metric=metric,
         parasitics=all_figures(parasitics),
-        notes=unscored,
+        notes=tuple(warnings),
         _compared=Compared(sweeps.data, sweeps.polarity, simulated),
     )
-    scatter = device.variation(card, sweeps, engine)
-    next_sizes = device.next_sizes(card, sweeps, state.fitted_to("id")) if state.use_native else None
-    sensitivity = analysed()
     wanted = dict.fromkeys(key for stage in recipe.stages for key in stage.parameters)
     libraries = {library: metadata.version(library) for library in _LIBRARIES}
     return Evaluation(
@@ -85,11 +103,11 @@ def evaluate(
         undetermined=tuple(key for key in wanted if origins.get(key) in ("default", "start")),
         sensitivity=sensitivity,
         stages=state.stages,
-        domain=device.measured_range(sweeps),
+        domain=domain,
         data=sweeps.data,
         simulated=table,
         excluded=_exclusions(sweeps, parasitics),
-        notes=(*notes, *state.notes, *unscored),
+        notes=(*notes, *state.notes, *warnings),
         versions={"mosfet-harness": __version__, "ngspice": str(ngspice.version()), **libraries},
         seed=context.seed,
         scatter=scatter,
@@ -97,8 +115,34 @@ def evaluate(
         nearest=_nearest_spice_card(card, simulated, context, ngspice) if card.definition.analytic else None,
         borrowed=borrowed,
         parasitics=parasitics,
-        body=device.body_curves(ngspice, card, sweeps),
+        body=body or (),
     )
+
+
+def _without_missed_capacitance(
+    state: FitState, context: FitContext, recipe: Recipe, parasitics: Iterable[Comparison], evidence: Evidence
+) -> FitState | None:
+    """The state without a kind of C-V data that would fail the `capacitance` criterion, or None if there is none.
+
+    A card of sound drain currents that calls its capacitances estimates serves better than no card.
+    """
+    for each in parasitics:
+        kind = each.data.name
+        judged = capacitance_error(replace(evidence, errors=replace(evidence.errors, parasitics=each.figures)))
+        if state.fitted_to(kind) and not judged.passed:
+            note = f"With the {KINDS[kind].title} fitted, {judged.results[0].detail}."
+            noted = replace(state, notes=(*state.notes, note))
+            return undoing.without_data(noted, context, kind, recipe.stages, undoing.MISSES)
+    return None
+
+
+def _attempt(warnings: list[str], title: str, analysis: Callable[[], T]) -> T | None:
+    """The result of an analysis that the card can do without. If it fails, that is added to `warnings`."""
+    try:
+        return analysis()
+    except (InputError, SimulationError) as error:
+        warnings.append(f"{title} is left out, because it failed: {str(error).rstrip('.')}.")
+        return None
 
 
 def _engine_for_analysis(state: FitState, context: FitContext, card: Card) -> Engine:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from harness import __version__
+from harness._util.units import micrometres
 from harness.analysis.evaluation import Evaluation
 from harness.cards.header import REJECTED, header_comments
 from harness.cards.metadata import CardMetadata
@@ -14,6 +15,7 @@ from harness.core.instances import takes
 from harness.devices.bulk import DeviceType
 from harness.fitting.initial.cryogenic import cryogenic_usage
 from harness.fitting.initial.donor_card import TITLES
+from harness.fitting.undoing import unfitted_data
 from harness.measurements.kinds import KINDS
 from harness.quality.acceptance.criteria import Caveat
 from harness.quality.metrics.errors import SUMMARY
@@ -121,9 +123,14 @@ def _unmeasured_groups(fit: Evaluation) -> list[str]:
 def _about_unmeasured(fit: Evaluation, device: DeviceType, groups: Sequence[str]) -> Iterator[Caveat]:
     family = fit.spice_card.definition
     borrowed = fit.borrowed.groups if fit.borrowed else {}
+    unfitted = unfitted_data(fit.stages)
     for group in groups:
-        yield Caveat(f"The {TITLES[group]} was not measured, and is {_source(fit, device, group)}.")
-    if missing := device.missing_capacitance({*(each.data.name for each in fit.parasitics), *borrowed}):
+        lack = "could not be fitted" if family.borrowed[group].unless in unfitted else "was not measured"
+        yield Caveat(f"The {TITLES[group]} {lack}, and is {_source(fit, device, group)}.")
+    for title in (KINDS[name].title for name in unfitted):
+        yield Caveat(f"The measured {title} is not fitted, so the card's is only an estimate.", f"{title} (not fitted)")
+    yield from _about_gate_lengths(fit)
+    if missing := device.missing_capacitance({*(each.data.name for each in fit.parasitics), *borrowed, *unfitted}):
         use, remedy = missing
         yield Caveat(f"It is not for {use}. Measure {remedy}, or take them from another card with --borrow.", use)
     if fit.borrowed:
@@ -136,6 +143,18 @@ def _about_unmeasured(fit: Evaluation, device: DeviceType, groups: Sequence[str]
     assumed = _with_origin(fit, "assumed")
     if assumed and fit.spice_card is fit.card:
         yield Caveat(f"Assumed, not measured: {assumed}.", uncertain=f"{assumed} (assumed)")
+
+
+def _about_gate_lengths(fit: Evaluation) -> Iterator[Caveat]:
+    """One gate length cannot tell the capacitance under the gate from that of its edges."""
+    gates = [each.data for each in fit.parasitics if each.data.name == "gate"]
+    lengths = {float(length) for data in gates for length in data.points.l[data.inversion]}
+    if len(lengths) == 1 and fit.domain.l[0] < fit.domain.l[1]:
+        length = f"L {micrometres(lengths.pop())}u"
+        yield Caveat(
+            f"Gate C-V in inversion was fitted at {length} alone, so gate capacitance at other lengths is an estimate.",
+            uncertain=f"gate capacitance except at {length}",
+        )
 
 
 def _source(fit: Evaluation, device: DeviceType, group: str) -> str:

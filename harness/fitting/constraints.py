@@ -6,17 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from harness.cards.engine import currents
 from harness.cards.metadata import ValidRange
 from harness.core.bias_points import BiasPoints, Probe
 from harness.errors import InputError, SimulationError
 from harness.fitting.cost.stage import Stage
 from harness.fitting.stages import describe_stage, run_stage
 from harness.fitting.state import FitContext, FitState
+from harness.fitting.undoing import bearable_misfits, drain_misfits
 from harness.quality.checks import readings
 from harness.quality.checks.probes import Curves, probes
 from harness.quality.checks.shapes import RULES
-from harness.quality.metrics.errors import rms
 from harness.quality.valid_range import measured_range
 
 _ROUNDS, _MOST_UNDONE = 5, 2
@@ -24,8 +23,6 @@ _ITERATIONS = 15
 _NEW_CURVES_PER_RULE = 12
 # A curve at a rule's limit first costs this share of the RMS error. Each round that still fails triples it.
 _FIRST_WEIGHT = 0.05
-# The constraints may multiply the misfit by this, or add this much to it in strong and in weak inversion.
-_MOST_GROWTH, _HARMLESS = 1.5, np.array([0.03, 0.15])
 _NUDGE = 1e-7
 
 
@@ -84,8 +81,7 @@ def constrain(state: FitState, context: FitContext) -> FitState:
             if not failing:
                 break
             if bearable is None:
-                before = _misfits(state, context)
-                bearable = np.maximum(_MOST_GROWTH * before, before + _HARMLESS)
+                bearable = bearable_misfits(drain_misfits(state, context))
         except SimulationError:
             break  # The acceptance criteria will say why.
         penalties = [
@@ -143,13 +139,5 @@ def _try_round(state: FitState, context: FitContext, stage: Stage, bearable: np.
     with suppress(InputError, SimulationError):
         after = run_stage(state, context, stage)
         context.progress(f"Extra stage, {describe_stage(stage, state, after)}")
-        return after, bool((_misfits(after, context) <= bearable).all())
+        return after, bool((drain_misfits(after, context) <= bearable).all())
     return after, False
-
-
-def _misfits(state: FitState, context: FitContext) -> np.ndarray:
-    """The RMS of ln(simulated / measured) in strong inversion, and below it. The penalties are no part of it."""
-    sweeps = context.sweeps
-    simulated = sweeps.polarity * currents(context.fastest(state), state.card, sweeps.points)
-    regions = (sweeps.strong, sweeps.above_leakage & ~sweeps.strong)
-    return np.array([rms(np.log(np.maximum(simulated[rows], 1e-20) / sweeps.current[rows])) or 0.0 for rows in regions])

@@ -21,6 +21,7 @@ from harness.fitting.optimisers import GLOBAL, OPTIMISERS
 from harness.fitting.optimisers.local import Budget, Optimum
 from harness.fitting.optimisers.restarts import best_of_starts
 from harness.fitting.state import FitContext, FitState, StageResult
+from harness.fitting.undoing import is_faulty
 from harness.native.engine import NativeEngine
 from harness.quality.metrics.corner_metric import corner_spread, metric_skews
 
@@ -61,6 +62,8 @@ def describe_stage(stage: Stage, before: FitState, after: FitState) -> str:
     if len(after.stages) == len(before.stages):
         return f"{stage.name}: skipped, the data has nothing for it"
     result = after.stages[-1]
+    if is_faulty(result):
+        return f"{stage.name}: undone, since {result.stopped}"
     line = (
         f"{stage.name}: {len(result.parameters)} parameters, {result.points} points, "
         f"RMS {result.rms_before:.3g} to {result.rms_after:.3g}, {result.seconds:.1f} s"
