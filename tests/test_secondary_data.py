@@ -72,6 +72,7 @@ def test_capacitance_that_the_card_cannot_follow_becomes_an_estimate(ngspice, fo
     assert next(each.origin for each in result.parameters if each.name == "cgso") == "estimated"
     assert any("gate capacitance in inversion is off by 6" in line for line in result.notes)
     assert "gate capacitance (not fitted)" in result._limits_of_use()[0]
+    assert any(line.startswith("It is not for delays or frequency response") for line in result.header())
 
 
 def test_bins_that_fail_leave_the_scalable_card(folder):

@@ -130,7 +130,7 @@ def _about_unmeasured(fit: Evaluation, device: DeviceType, groups: Sequence[str]
     for title in (KINDS[name].title for name in unfitted):
         yield Caveat(f"The measured {title} is not fitted, so the card's is only an estimate.", f"{title} (not fitted)")
     yield from _about_gate_lengths(fit)
-    if missing := device.missing_capacitance({*(each.data.name for each in fit.parasitics), *borrowed, *unfitted}):
+    if missing := device.missing_capacitance({*(each.data.name for each in fit.parasitics), *borrowed}):
         use, remedy = missing
         yield Caveat(f"It is not for {use}. Measure {remedy}, or take them from another card with --borrow.", use)
     if fit.borrowed:
