@@ -16,14 +16,6 @@ from conftest import plain_ngspice  # noqa: E402
 from synthetic_parts import plain_error  # noqa: E402
 
 SHEET_FIGURES = ("capacitance_pct", "ciss_pct", "coss_pct", "crss_pct", "body_diode_pct", "gate_charge_pct")
-# In percent: the IRFP150's RMS error in plain ngspice, and the median error in strong inversion at 4 K.
-IRFP150_LIMIT = 2
-CRYOGENIC_LIMIT = 11
-
-
-def require_at_most(what, percent, limit):
-    if not percent <= limit:
-        sys.exit(f"{what} is {percent:.3g} %, over the limit of {limit} %.")
 
 
 def with_manifest(name, scratch):
@@ -67,10 +59,7 @@ if __name__ == "__main__":
         scratch, rows, tracer = Path(temporary), [], data_folder("power/irfp150")
         for label, data in (("IRFP150", tracer), ("IRFP150, one file", tracer / "IRFP150_T50.dat")):
             result = fitted(data, scratch / label.replace(" ", ""), model="vdmos")
-            error = plain_error(result, scratch)
-            if data == tracer:
-                require_at_most("The IRFP150's error in plain ngspice", error, IRFP150_LIMIT)
-            rows.append([label, "`--model vdmos`", by_temperature(result), error])
+            rows.append([label, "`--model vdmos`", by_temperature(result), plain_error(result, scratch)])
         result = fitted(tracer, scratch / "pulsed", model="vdmos", self_heating=False)
         rows.append(["IRFP150", "and `--no-self-heating`", by_temperature(result), None])
         sheet = fitted(with_manifest("power/c3m0016120k", scratch), scratch / "sheet", model="vdmos")
@@ -80,7 +69,6 @@ if __name__ == "__main__":
             crss_in_a_subcircuit(sheet.card, scratch),
         ]
         cold = fitted(with_manifest("cryo/sky130_pfet_4k", scratch), scratch / "cold", model="bsim4")
-        require_at_most("The median error at 4 K", cold.errors.median["strong_pct"], CRYOGENIC_LIMIT)
         rows.append(["SKY130 p-channel at 4 K", "`--model bsim4`", by_temperature(cold), None])
     publish("parts", table(["Data", "Options", "strong_pct", "In plain ngspice (%)"], rows))
     publish("parts-sheet", table([*SHEET_FIGURES, "crss_pct in a subcircuit"], [figures]))

@@ -167,6 +167,11 @@ def test_ngspices_own_examples_are_read(tmp_path):
     assert harness.verify(f"{path}:IRFP240", jobs=1).passed
 
 
+def test_the_irfp150_at_three_case_temperatures(tmp_path):
+    result = harness.fit(public_data("power", "irfp150"), model="vdmos", out=tmp_path / "out", jobs=1)
+    assert result.accepted and plain_error(result, tmp_path) <= 2
+
+
 def test_a_data_sheets_curves_and_two_that_are_misnamed(ngspice, tmp_path):
     folder = shutil.copytree(public_data("power", "c3m0016120k"), tmp_path / "c3m", copy_function=shutil.copyfile)
     folder.chmod(0o755)
