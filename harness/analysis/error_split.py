@@ -93,6 +93,7 @@ class Scatter:
 def split_error(card: Card, sweeps: Sweeps, engine: Engine) -> Scatter | None:
     """None for a single transistor, without strong inversion, or if the card cannot be simulated with offsets."""
     transistors = list({device.transistor: device for device in sweeps.devices}.values())
+    sweeps = sweeps.for_error_figures
     if len(transistors) < 2 or not sweeps.strong.any():
         return None
     numbers = {device.transistor: number for number, device in enumerate(transistors)}

@@ -25,9 +25,10 @@ from harness.fitting.initial.start import StartOptions, starting_point
 from harness.fitting.recipe import load_recipe
 from harness.fitting.state import FitContext, FitState
 from harness.fitting.steps import plan, run
+from harness.measurements.accounting import ignored_readings
 from harness.measurements.kind import OnStructure
 from harness.measurements.kinds import KINDS
-from harness.measurements.sweeps import MIN_VDS, Sweeps, arrange
+from harness.measurements.sweeps import Sweeps, arrange
 from harness.measurements.tidy.table import Exclusion
 from harness.native.engine import NativeEngine
 from harness.quality.acceptance.criteria import USUAL_MAX_ERROR, Evidence
@@ -197,17 +198,13 @@ def _nearest_spice_card(analytic: Card, modelled: np.ndarray, fitted: FitContext
 
 
 def _exclusions(sweeps: Sweeps, parasitics: Iterable[Comparison]) -> tuple[Exclusion, ...]:
-    low_drain = sweeps.vds < MIN_VDS
-    masks = {
-        f"|Vds| is under {MIN_VDS} V, or of the reverse sign": low_drain,
-        f"the current is under the noise floor of {sweeps.floor:g} A": ~low_drain & ~sweeps.usable,
-        "off-state leakage hides the channel current": sweeps.usable & ~sweeps.above_leakage,
-    }
+    masks = {}
     for data in (each.data for each in parasitics if isinstance(KINDS[each.data.name], OnStructure)):
         masks[f"the {KINDS[data.name].title} is noise, or is set by what the model lacks"] = ~data.counted
     files = [Exclusion(str(each.path), each.reason, 0) for each in sweeps.data.skipped]
     return (
         *sweeps.data.screened,
+        *ignored_readings(sweeps),
         *(Exclusion("points", reason, int(mask.sum())) for reason, mask in masks.items() if mask.any()),
         *files,
     )

@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -51,7 +51,7 @@ class Inspection(Summarised):
     def as_json(self) -> dict[str, Any]:
         """As `harness inspect --json` prints it."""
         devices = self.devices.astype(object).where(self.devices.notna(), None).to_dict("records")
-        findings = [asdict(each) for each in self.findings]
+        findings = [each.as_json() for each in self.findings]
         return {"summary": self.summary, "devices": devices, "findings": findings, "notes": list(self.notes)}
 
     def plot(self, devices: Chosen = None) -> "Figure":

@@ -7,7 +7,7 @@ import numpy as np
 
 from harness._util.units import ZERO_CELSIUS
 from harness.core.silicon import K_OVER_Q
-from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps
+from harness.measurements.sweeps import USUAL_MIN_VDS, Curve, Device, Sweeps
 from harness.measurements.tidy.table import ONSET_OVER_THRESHOLD
 
 
@@ -39,8 +39,9 @@ def max_gm_threshold(vgs: np.ndarray, current: np.ndarray, vds: float) -> float:
 
 
 def linear_transfer_curves(sweeps: Sweeps, device: Device) -> list[Curve]:
-    """The transfer curves at the lowest usable drain voltage, in order of increasing body bias."""
-    curves = [curve for curve in device.sweeping("vg") if sweeps.vds[curve.rows[0]] >= MIN_VDS]
+    """The transfer curves at the lowest drain voltage, of 45 mV or more if possible, by increasing body bias."""
+    curves = [curve for curve in device.sweeping("vg") if sweeps.driven[curve.rows[0]]]
+    curves = [curve for curve in curves if sweeps.vds[curve.rows[0]] >= USUAL_MIN_VDS] or curves
     lowest = min((sweeps.vds[curve.rows[0]] for curve in curves), default=0.0)
     linear = [curve for curve in curves if sweeps.vds[curve.rows[0]] <= 1.1 * lowest]
     return sorted(linear, key=lambda curve: abs(sweeps.vbs[curve.rows[0]]))

@@ -16,10 +16,13 @@ from harness.measurements.tidy.defaults import bias_points, complete
 from harness.measurements.tidy.find_sweeps import regrouped
 from harness.measurements.tidy.noise_floor import device_noise, meter_count, noise_floor
 from harness.measurements.tidy.polarity import CHANNEL_NAMES, find_polarity, oriented
-from harness.measurements.tidy.table import ONSET_AMPS, VOLTAGES, Measurements
+from harness.measurements.tidy.table import ONSET_AMPS, VOLTAGES, Exclusion, Measurements
 
 # Below this drain voltage, the instrument's voltage offset dominates the relative error of the current.
-MIN_VDS = 0.045
+MIN_VDS = 0.005
+# The error figures count readings from this drain voltage up. So does the fit, along a sweep to much higher voltages.
+USUAL_MIN_VDS = 0.045
+_LOW_VDS_FRACTION = 0.05
 # Up to this drain voltage, a sweep is one of the linear region, and says little of saturation.
 HIGH_VDS = 0.3
 # Devices to plot: a name, a row number, or a list of those.
@@ -123,6 +126,24 @@ class Sweeps:
     vds: np.ndarray
     vbs: np.ndarray
     current: np.ndarray
+    min_vds: float = MIN_VDS
+
+    @cached_property
+    def driven(self) -> np.ndarray:
+        """Whether the drain voltage is high enough. A sweep that was made at a low one counts, unlike a first step."""
+        highest = pd.Series(self.vds).groupby(self.points.curve).transform("max").to_numpy()
+        return self.vds >= np.clip(_LOW_VDS_FRACTION * highest, self.min_vds, USUAL_MIN_VDS)
+
+    @cached_property
+    def for_error_figures(self) -> "Sweeps":
+        """Without the lowest drain voltages, unless there are no others."""
+        usual = self.usable & (self.vds >= USUAL_MIN_VDS)
+        return replace(self, min_vds=USUAL_MIN_VDS) if 0 < usual.sum() < self.usable.sum() else self
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """The noise floor of each reading: the data set's, or that of a noisier device."""
+        return np.maximum(np.full(len(self.current), self.floor), np.asarray(self.data.origin.get("floor", 0.0)))
 
     @cached_property
     def onset_current(self) -> np.ndarray:
@@ -131,8 +152,7 @@ class Sweeps:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        floor = np.maximum(self.floor, np.asarray(self.data.origin.get("floor", 0.0)))
-        return (self.vds >= MIN_VDS) & (self.current >= floor)
+        return self.driven & (self.current >= self.floors)
 
     @cached_property
     def strong(self) -> np.ndarray:
@@ -173,9 +193,20 @@ class Sweeps:
     def sizes(self) -> list[tuple[float, float]]:
         return sorted({device.size for device in self.devices})
 
+    def named(self, device: Device) -> str:
+        return f"{device.label} in {self.files_of(device)}"
+
+    def files_of(self, device: Device) -> str:
+        indices = np.unique(self.data.origin["source"].to_numpy()[device.rows])
+        return some([self.data.sources[index].path.name for index in indices])
+
     def keep(self, rows: np.ndarray, floor: float | None) -> "Sweeps":
         """Some of the rows. Without `floor`, it is found anew from them."""
         return _arranged(self.data.keep(rows), self.points[rows], self.polarity, floor)
+
+    def excluding(self, *exclusions: Exclusion) -> "Sweeps":
+        """With a record of rows that have been taken out."""
+        return replace(self, data=replace(self.data, screened=(*self.data.screened, *exclusions)))
 
     def noting(self, *notes: str) -> "Sweeps":
         return replace(self, data=self.data.noting(*notes))

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from harness.fitting.cost.stage import Stage
+from harness.measurements.accounting import WEAK_DECADES
 from harness.measurements.sweeps import Curve, Sweeps
 from harness.measurements.tidy.noise_floor import averaged
-from harness.quality.metrics.errors import WEAK_DECADES, resolves_slope
+from harness.quality.metrics.errors import resolves_slope
 
 # The forms of a quantity's error.
 DIFFERENCE, LOGARITHM, RECIPROCAL = range(3)

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -50,6 +50,11 @@ class Exclusion:
     what: str
     reason: str
     points: int
+    removed_currents: bool = field(default=False, repr=False, compare=False)
+    """Whether the points are drain currents that were taken out of the table."""
+
+    def as_json(self) -> dict[str, str | int]:
+        return {"what": self.what, "reason": self.reason, "points": self.points}
 
     def __str__(self) -> str:
         return f"Left out {self.points} points of {self.what}: {self.reason}."

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from harness.core.limits import limit
-from harness.measurements.sweeps import MIN_VDS, Sweeps
+from harness.measurements.sweeps import USUAL_MIN_VDS, Sweeps
 from harness.quality.acceptance.criteria import Assessment, Caveat, Evidence
 from harness.quality.valid_range import threshold_of
 
@@ -69,6 +69,6 @@ def has_ohmic_curve(sweeps: Sweeps) -> bool:
     on = sweeps.strong
     # Only a curve's first step counts, since heat can make the later ones as steep.
     outputs = (curve.rows for device in sweeps.devices for curve in device.sweeping("vd"))
-    firsts = (rows[sweeps.vds[rows] >= MIN_VDS][:2] for rows in outputs)
+    firsts = (rows[sweeps.vds[rows] >= USUAL_MIN_VDS][:2] for rows in outputs)
     rises = (np.diff(np.log([sweeps.vds[rows], sweeps.current[rows]])) for rows in firsts if on[rows].all())
     return any((amps > _OHMIC * volts).any() for volts, amps in rises)

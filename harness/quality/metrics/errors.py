@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from harness._util.summaries import Brief, Summarised, counted, figure, listed
+from harness.measurements.accounting import WEAK_DECADES
 from harness.measurements.characteristics import constant_current_threshold, saturated, slope, threshold_level
 from harness.measurements.sweeps import Chosen, Curve, Device, Sweeps
 from harness.measurements.tidy.table import Measurements
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
 HEADLINE = ("strong_pct", "weak_dec", "vth_mv", "gm_pct", "gds_pct")
 SUMMARY = (*HEADLINE, "early_pct")
 FIGURES = (*SUMMARY, "linear_pct", "saturation_pct")
-WEAK_DECADES = 4
 
 Figures = Mapping[str, float | None]
 
@@ -150,7 +150,7 @@ def transfer_errors(
     """By figure, the errors along the device's transfer curves, from simulated currents with n-channel signs.
 
     With `beyond_sweeps`, the threshold error of a model that is already on at the start of a sweep is its true shift,
-    and not the length of the sweep.
+    and not the length of the sweep. The threshold of a noisy device is then also taken above its own noise floor.
     """
     errors: dict[str, list[float]] = defaultdict(list)
     for curve in device.sweeping("vg"):
@@ -161,6 +161,7 @@ def transfer_errors(
 
 def score(sweeps: Sweeps, simulated: np.ndarray) -> Errors:
     """The errors of terminal currents that were simulated at the measured points."""
+    sweeps = sweeps.for_error_figures
     in_saturation = saturated(sweeps)
     magnitude = sweeps.polarity * simulated
     devices = []
@@ -220,6 +221,8 @@ def _transfer_errors(
     weak = sweeps.above_leakage[rows] & ~strong & (measured >= 10.0**-WEAK_DECADES * sweeps.onset_current[rows])
     gm = slope(curve, sweeps.current)
     level = threshold_level(sweeps, device)
+    if beyond_sweeps:
+        level = max(level, sweeps.floors[rows[0]])
     vth, model_vth = (constant_current_threshold(curve.x, each, level) for each in (measured, simulated[rows]))
     # A model that never crosses the level is wrong by at least the rest of the sweep.
     shift = (curve.x[-1] if np.isnan(model_vth) else model_vth) - vth
