@@ -7,7 +7,16 @@ import numpy as np
 
 from harness.core.limits import limit
 from harness.errors import InputError
-from harness.measurements.screening import conflicts, devices, readings, replicates, structures
+from harness.measurements.screening import (
+    conflicts,
+    copies,
+    devices,
+    no_effect,
+    offsets,
+    readings,
+    replicates,
+    structures,
+)
 from harness.measurements.screening.neighbours import size_outliers
 from harness.measurements.screening.readings import Suspect
 from harness.measurements.sweeps import Sweeps, arrange
@@ -15,6 +24,17 @@ from harness.measurements.tidy.defaults import complete
 from harness.measurements.tidy.table import Exclusion, Measurements
 
 _MIN_POINTS_TO_FIT = limit("screening.min_points_to_fit")
+_RULES = (
+    devices.faulty,
+    readings.compliance,
+    devices.bad_contacts,
+    devices.hysteresis,
+    size_outliers,
+    copies.copied_readings,
+    no_effect.tied_bodies,
+    no_effect.wrong_temperatures,
+    replicates.outliers,
+)
 
 
 @dataclass(frozen=True)
@@ -40,27 +60,30 @@ def screen(
         data = data.keep(~_mask(markers, len(data.table)))
     data = readings.with_one_sign(complete(data))
     data, invalid = readings.without_invalid_structure_readings(data)
-    sweeps = arrange(data, floor)
+    sweeps, found_conflicts = offsets.without_offsets(arrange(data, floor), floor)
     data = sweeps.data
     implausible = list(structures.implausible_structures(sweeps))
     size = len(sweeps.points)
-    suspects = [*readings.flagged(data), *devices.faulty(sweeps)]
-    found_conflicts = list(conflicts.forward_body(sweeps))
+    suspects = list(readings.flagged(data))
+    found_conflicts += conflicts.forward_body(sweeps)
     # Each rule sees only the rows that the earlier rules kept.
-    for rule in (readings.compliance, devices.bad_contacts, devices.hysteresis, size_outliers, replicates.outliers):
+    for rule in _RULES:
         for found in rule(sweeps, ~_mask(suspects, size)):
             if isinstance(found, Suspect):
                 suspects.append(found)
             else:
                 found_conflicts.append(found)
     left_out = _mask(suspects, size)
-    found_conflicts += conflicts.disagreements(sweeps, ~left_out)
+    disagreements = list(conflicts.disagreements(sweeps, ~left_out))
+    found_conflicts += disagreements or conflicts.different_transistors(sweeps, ~left_out)
     for conflict in found_conflicts:
         if conflict.stops and not (keep_all or examine_only):
             raise InputError(conflict.message)
     sweeps = sweeps.noting(*(each.message for each in found_conflicts))
     data = sweeps.data
-    findings = [each.exclusion() for each in (*markers, *invalid, *implausible, *suspects)]
+    findings = [each.exclusion(removed_currents=True) for each in markers]
+    findings += [each.exclusion() for each in (*invalid, *implausible)]
+    findings += [each.exclusion(removed_currents=True) for each in suspects]
     if keep_all:
         notes = (f"Kept {each.what}, though suspect: {each.reason}." for each in (*implausible, *suspects))
         kept = replace(data, notes=(*data.notes, *notes), screened=tuple(findings[: len(markers) + len(invalid)]))

@@ -23,6 +23,8 @@ _DRIFT_MIN_CURRENT = limit("screening.drift_min_current")
 _DRIFT_MIN_OVER_ONSET = limit("screening.drift_min_over_onset")
 _DRIFT_MIN_POINTS = limit("screening.drift_min_points")
 _OVERLAP_MIN_POINTS = limit("screening.overlap_min_points")
+_DIFFERENT_RATIO = limit("screening.different_ratio")
+_MOST_COMPARED = 30
 _SAME_BIAS = limit("screening.same_bias")
 _INTERPOLATION_MAX_STEP = limit("screening.interpolation_max_step")
 _FORWARD_BODY_MIN = limit("screening.forward_body_min")
@@ -144,6 +146,37 @@ def _disagreement_message(sweeps: Sweeps, worst: _Pair, files: list[Path]) -> st
         f"{first}: {len(files)} files are treated as one device, but {facts}: {names}. {cause} Fit each by adding "
         f"--each {by}, or one alone as in `harness fit {shlex.quote(str(parts[0]))}` with your other options. "
         "A manifest or --devices can give each its own device or temp, and --keep-all pools them."
+    )
+
+
+def different_transistors(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Conflict]:
+    """Two files of one device need share no bias to disagree, because the current rises with Vgs, Vds and Vbs."""
+    source = sweeps.data.origin["source"].to_numpy()
+    for device in sweeps.devices:
+        rows = device.rows[remaining[device.rows]]
+        for index in np.unique(source[rows]):
+            own = rows[source[rows] == index]
+            # Near the top of a file, drift of the threshold cannot explain a large ratio.
+            high = own[sweeps.strong[own] & (sweeps.current[own] > sweeps.current[own].max() / 2)]
+            high = high[:: len(high) // _MOST_COMPARED + 1]
+            others = rows[source[rows] != index]
+            harder = np.all([volts[others] >= volts[high, None] for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs)], 0)
+            weaker = harder & (_DIFFERENT_RATIO * sweeps.current[others] < sweeps.current[high, None])
+            if weaker.any(axis=0).sum() >= _DRIFT_MIN_POINTS and weaker.sum() > harder.sum() / 2:
+                first, second = (each[at[-1]] for each, at in zip((high, others), np.nonzero(weaker), strict=True))
+                yield Conflict(_different_message(sweeps, int(first), int(second)))
+                return
+
+
+def _different_message(sweeps: Sweeps, first: int, second: int) -> str:
+    def reading(row: int) -> str:
+        biases = f"|Vgs| {sweeps.vgs[row]:.3g} V and |Vds| {sweeps.vds[row]:.3g} V"
+        return f"{sweeps.current[row]:.3g} A at {biases}"
+
+    return (
+        f"{sweeps.data.place(first)} and {sweeps.data.place(second)} are treated as one device, but are different "
+        f"transistors: the first carries {reading(first)}, and the second only {reading(second)}. Fit each by adding "
+        "--each file. A manifest or --devices can give each its own size or device, and --keep-all pools them."
     )
 
 

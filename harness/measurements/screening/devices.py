@@ -1,4 +1,4 @@
-"""Faults that show in one device's own curves: dead, shorted, badly contacted, hysteretic or noisy."""
+"""Faults that show in one device's own curves: dead, shorted, leaky, badly contacted, hysteretic or noisy."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,9 +7,9 @@ import numpy as np
 
 from harness.core.limits import limit
 from harness.measurements.screening.readings import Suspect
-from harness.measurements.sweeps import MIN_VDS, Curve, Device, Sweeps, fixed_biases
+from harness.measurements.sweeps import Curve, Device, Sweeps, fixed_biases
 from harness.measurements.tidy.noise_floor import FLOOR_OVER_NOISE, noise_floor
-from harness.measurements.tidy.polarity import DEAD_CURRENT
+from harness.measurements.tidy.polarity import DEAD_CURRENT, FAINT_CURRENT
 
 _GATE_ON = limit("screening.gate_on")
 _GATE_OFF = limit("screening.gate_off")
@@ -18,6 +18,8 @@ _DEAD_UNDER_ONSET = limit("screening.dead_under_onset")
 _GATE_SHORT_CURRENT = limit("screening.gate_short_current")
 _SHORT_MIN_GATE_SWING = limit("screening.short_min_gate_swing")
 _SHORT_ON_OFF_RATIO = limit("screening.short_on_off_ratio")
+_LEAK_GATE_SWING = limit("screening.leak_gate_swing")
+_LEAK_OVER_USUAL = limit("screening.leak_over_usual")
 _CONTACT_MIN_POINTS = limit("screening.contact_min_points")
 _CONTACT_FLOOR_OVER_ROUGHNESS = limit("screening.contact_floor_over_roughness")
 _CONTACT_DIP = limit("screening.contact_dip")
@@ -29,23 +31,42 @@ _HYSTERESIS_MIN_POINTS = limit("screening.hysteresis_min_points")
 _NOISY_FLOOR_RATIO = limit("screening.noisy_floor_ratio")
 
 
-def faulty(sweeps: Sweeps) -> Iterator[Suspect]:
-    """The devices that are dead or shorted."""
+def faulty(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    """The devices that are open, shorted or leaky."""
     driven_on = [device for device in sweeps.devices if sweeps.vgs[device.rows].max() > _GATE_ON * sweeps.vdd]
     over_onset = sweeps.current / sweeps.onset_current
     typical = np.quantile([over_onset[device.rows].max() for device in driven_on] or [0.0], 0.75)
+    usual_leak = np.median([_leak(sweeps, device)[0] for device in driven_on] or [0.0])
     for device in driven_on:
-        reason = _fault(sweeps, device, DEAD_CURRENT * typical)
+        reason = _fault(sweeps, device, typical)
+        leak, passes_for_channel = _leak(sweeps, device)
+        if not reason and passes_for_channel and leak > _LEAK_OVER_USUAL * usual_leak:
+            reason = f"it is leaky: unlike the others it never turns off, and {leak:.2g} A flows whatever the gate"
         if reason:
-            yield Suspect(device.label, reason, device.rows)
+            yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
 
 
-def _fault(sweeps: Sweeps, device: Device, dead_level: float) -> str | None:
-    """Why the device is faulty, if it is.
+def _leak(sweeps: Sweeps, device: Device) -> tuple[float, bool]:
+    """The highest off-state current that ignores the gate, and whether a fit would take it for strong inversion."""
+    found = [(0.0, False)]
+    for curve in device.sweeping("vg"):
+        first = curve.rows[curve.x <= curve.x[0] + _LEAK_GATE_SWING * sweeps.vdd]
+        current = sweeps.current[first]
+        is_flat = len(first) > 2 and current.max() < _SHORT_ON_OFF_RATIO * current.min()
+        if is_flat and sweeps.vgs[first[0]] <= _GATE_OFF * sweeps.vdd:
+            found.append((float(current.min()), bool(sweeps.strong[first].all())))
+    return max(found)
 
-    Below `dead_level` times its strong-inversion onset current, a device shows only the instrument's offset.
-    """
-    rows = device.rows[sweeps.vds[device.rows] >= MIN_VDS]
+
+def _is_noise(sweeps: Sweeps, device: Device, peak: float) -> bool:
+    """Whether its highest current hardly stands out from the jumps between neighbouring readings."""
+    jumps = np.concatenate([np.diff(sweeps.current[curve.rows], n=2) for curve in device.curves])
+    return len(jumps) >= _CONTACT_MIN_POINTS and peak < _DEAD_OVER_FLOOR * np.sqrt(np.mean(jumps**2) / 6)
+
+
+def _fault(sweeps: Sweeps, device: Device, typical: float) -> str | None:
+    """Why the device is faulty, if it is. `typical` is a good device's highest current over its onset current."""
+    rows = device.rows[sweeps.driven[device.rows]]
     if not len(rows):
         return None
     peak_row = rows[sweeps.current[rows].argmax()]
@@ -53,8 +74,10 @@ def _fault(sweeps: Sweeps, device: Device, dead_level: float) -> str | None:
     onset = sweeps.onset_current[peak_row]
     # A long, narrow device may carry little current, but only a dead one also stays far below its own onset current.
     near_floor = min(_DEAD_OVER_FLOOR * sweeps.floor, onset / _DEAD_UNDER_ONSET)
-    if peak < max(near_floor, dead_level * onset):
+    if peak < max(near_floor, DEAD_CURRENT * typical * onset):
         return f"it is dead, with at most {peak:.2g} A"
+    if peak < FAINT_CURRENT * typical * onset and _is_noise(sweeps, device, peak):
+        return f"it is open, and its readings of at most {peak:.2g} A are noise"
     table = sweeps.data.table
     if "ig" in table and table["ig"].iloc[rows].abs().median() > _GATE_SHORT_CURRENT * peak:
         return "its gate is shorted, and carries about as much current as the drain"

@@ -14,6 +14,8 @@ from harness.measurements.tidy.table import LEAST_MARKER, VOLTAGES, Exclusion, M
 _COMPLIANCE_FLATNESS = limit("screening.compliance_flatness")
 _COMPLIANCE_MIN_POINTS = limit("screening.compliance_min_points")
 _COMPLIANCE_OVERSHOOT = limit("screening.compliance_overshoot")
+_COMPLIANCE_NOISE_SIGMAS = limit("screening.compliance_noise_sigmas")
+_COMPLIANCE_GATE_SPAN = limit("screening.compliance_gate_span")
 _SIGN_MIN_CURRENT = limit("screening.sign_min_current")
 _SIGN_AGREEMENT = limit("screening.sign_agreement")
 OVERFLOW_REASON = "the reading is an instrument's overflow marker"
@@ -27,8 +29,8 @@ class Suspect:
     reason: str
     rows: np.ndarray
 
-    def exclusion(self) -> Exclusion:
-        return Exclusion(self.what, self.reason, len(self.rows))
+    def exclusion(self, removed_currents: bool = False) -> Exclusion:
+        return Exclusion(self.what, self.reason, len(self.rows), removed_currents)
 
 
 def _by_file(data: Measurements, chosen: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -82,11 +84,25 @@ def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
     for device in sweeps.devices:
         for index in np.unique(source[device.rows]):
             rows = device.rows[(source[device.rows] == index) & remaining[device.rows]]
-            level = _round_number(sweeps.current[rows].max(initial=0.0))
-            flat = rows[np.abs(sweeps.current[rows] - level) < _COMPLIANCE_FLATNESS * level]
-            if len(flat) >= _COMPLIANCE_MIN_POINTS and _was_clipped(sweeps, device, flat, level):
+            plateau = _plateau(sweeps, device, rows) if len(rows) else None
+            if plateau:
                 what = f"{device.label} in {sweeps.data.sources[index].path.name}"
-                yield Suspect(what, f"a plateau at {level:g} A is the instrument's compliance limit", flat)
+                yield Suspect(what, f"a plateau at {plateau[0]:g} A is the instrument's compliance limit", plateau[1])
+
+
+def _plateau(sweeps: Sweeps, device: Device, rows: np.ndarray) -> tuple[float, np.ndarray] | None:
+    """The level and the rows at which the current stops rising. A separate meter adds its noise to them."""
+    current = sweeps.current[rows]
+    for noise in (_COMPLIANCE_NOISE_SIGMAS * sweeps.noise[rows[current.argmax()]], 0.0):
+        level = _round_number(np.median(current[current >= current.max() - noise]))
+        flat = rows[np.abs(current - level) < max(_COMPLIANCE_FLATNESS * level, noise)]
+        if len(flat) < _COMPLIANCE_MIN_POINTS:
+            continue
+        # Within noise, saturation is a plateau too. But a higher gate voltage raises that one.
+        ignores_gate = level * np.ptp(sweeps.vgs[flat]) >= _COMPLIANCE_GATE_SPAN * noise * sweeps.vdd
+        if ignores_gate and _was_clipped(sweeps, device, flat, level, noise):
+            return level, flat
+    return None
 
 
 def _round_number(amps: float) -> float:
@@ -94,8 +110,9 @@ def _round_number(amps: float) -> float:
     return min((factor * float(f"{amps / factor:.2g}") for factor in (1, 1.05)), key=lambda each: abs(each - amps))
 
 
-def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float) -> bool:
+def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float, noise: float) -> bool:
     """Whether a curve was still rising when it reached `level`. A curve that saturates levels off gradually."""
+    margin = max(_COMPLIANCE_OVERSHOOT * level, noise)
     for curve in device.curves:
         at_limit = np.isin(curve.rows, flat)
         first = int(at_limit.argmax())
@@ -106,10 +123,7 @@ def _was_clipped(sweeps: Sweeps, device: Device, flat: np.ndarray, level: float)
             x = curve.x[before] - curve.x[first]
             current = sweeps.current[curve.rows[before]]
             extrapolated = np.polyval(np.polyfit(x, current, 2), -x[-1])
-            if (
-                extrapolated > (1 + _COMPLIANCE_OVERSHOOT) * level
-                and np.diff(current).min() > _COMPLIANCE_OVERSHOOT * level
-            ):
+            if extrapolated > level + margin and np.diff(current).min() > margin:
                 return True
     return False
 

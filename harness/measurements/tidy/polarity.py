@@ -11,6 +11,7 @@ from harness.errors import InputError
 from harness.measurements.tidy.table import Measurements
 
 DEAD_CURRENT = limit("screening.dead_current")
+FAINT_CURRENT = limit("screening.faint_current")
 _POLARITY_CONDUCTING = limit("screening.polarity_conducting")
 _POLARITY_ON = limit("screening.polarity_on")
 _MIXED_POLARITY_POINTS = limit("screening.mixed_polarity_points")
@@ -21,14 +22,14 @@ CHANNEL_NAMES = {1: "n-channel", -1: "p-channel"}
 _SWAPPED = (("vd", "vs"), ("ad", "as"), ("pd", "ps"), ("nrd", "nrs"))
 
 
-def _conducting_devices(data: Measurements) -> list[np.ndarray]:
+def _conducting_devices(data: Measurements, least: float = DEAD_CURRENT) -> list[np.ndarray]:
     """The rows of each transistor in each file, except for transistors that carry almost no current."""
     keys = [data.origin["source"], *(data.table[name] for name in IDENTITY if name in data.table)]
     parts = list(data.table.groupby(keys, dropna=False, sort=False).indices.values())
     squares = (data.table["w"] / data.table["l"] * data.table["m"].fillna(1.0)).fillna(1.0)
     density = np.nan_to_num((data.table["id"].abs() / squares).to_numpy(float))
     peaks = np.array([density[rows].max() for rows in parts])
-    return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > DEAD_CURRENT * np.quantile(peaks, 0.75)]
+    return [rows for rows, peak in zip(parts, peaks, strict=True) if peak > least * np.quantile(peaks, 0.75)]
 
 
 def _vgs_vds_id(data: Measurements) -> Iterator[np.ndarray]:
@@ -73,7 +74,8 @@ def find_polarity(data: Measurements) -> int:
             f"{data.place(peaks[1])} is n-channel, but {data.place(peaks[-1])} is p-channel. A card has one polarity: "
             "fit both with --each polarity, fit the files separately, or choose rows with --where."
         )
-    for rows in _conducting_devices(data):
+    # The noise of an open device may have either sign.
+    for rows in _conducting_devices(data, FAINT_CURRENT):
         peak = int(rows[np.abs(current[rows] * np.sign(vds[rows])).argmax()])
         if found[peak] and current[peak] * vds[peak] < 0:
             raise InputError(
