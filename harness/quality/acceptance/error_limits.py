@@ -104,6 +104,7 @@ class _Test:
     """For each geometry and temperature, the worst first."""
     median: float
     worst_limit: float
+    sweeps: Sweeps
 
     @property
     def beyond(self) -> list[LocatedError]:
@@ -119,6 +120,8 @@ class _Test:
             f"beyond noise and mismatch, {limits.title} is off by up to {worst.value:.3g} {limits.unit} "
             f"at {worst.place} (limit {self.worst_limit:.3g})"
         )
+        if count and worst.device:
+            detail += f"; that device is in {self.sweeps.files_of(worst.device)}"
         if count > 1:
             detail += f"; {count} of {len(self.found)} devices are over the limit"
         if limits.median is None:
@@ -209,7 +212,7 @@ def _tests(evidence: Evidence, currents: BeyondUncertainty, names: Collection[st
             limits = _limits_for(name, evidence)
             median = float(np.median([error.value for error in for_medians.get(name) or errors]))
             worst_limit = limits.for_worst(evidence.errors.median[_FIGURES.get(name, "strong_pct")])
-            yield _Test(name, limits, errors, median, worst_limit)
+            yield _Test(name, limits, errors, median, worst_limit, sweeps)
 
 
 def _limits_for(name: str, evidence: Evidence) -> _ErrorLimits:

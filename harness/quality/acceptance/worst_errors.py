@@ -39,6 +39,7 @@ class LocatedError:
     place: str
     """It holds no text from the user's files, so that a card's header can take it."""
     size: tuple[float, float] | None = None
+    device: Device | None = None
 
 
 def at_device(device: Device, value: float | None, bias: str = "") -> LocatedError | None:
@@ -48,7 +49,7 @@ def at_device(device: Device, value: float | None, bias: str = "") -> LocatedErr
     if any(device.stated_size):
         parallel = "" if device.parallel == 1 else f" x{device.parallel:g}"
         place = f"{size_in_words(device.size)}{parallel}, {place}"
-    return LocatedError(value, place, device.size)
+    return LocatedError(value, place, device.size, device)
 
 
 def by_geometry(sweeps: Sweeps, measure: Callable[[Device], LocatedError | None]) -> list[LocatedError]:
