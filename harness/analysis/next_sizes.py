@@ -63,7 +63,7 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
     card = replace(card, bins=())
     if len(sweeps.sizes) < 2 or not fitted or not is_differentiable(card):
         return None
-    names = _uncertain(card, fitted)
+    names = uncertain_parameters(card, fitted)
     defaults = with_defaults(card)
     card = card.updated({name: defaults[name] for name in names if name not in card.parameters})
     space = Space.of(names, card, {}, sweeps.points, {})
@@ -79,8 +79,8 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
         return None
     voltages = {name: getattr(biases, name) for name in ("vg", "vd", "vs", "vb", "temp")}
     try:
-        measured = _linearised(card, space, sweeps, [sweeps.points[rows] for rows in samples])
-        unmeasured = _linearised(card, space, sweeps, [BiasPoints.of(w=w, l=l, **voltages) for w, l in grid])
+        measured = linearised(card, space, sweeps, [sweeps.points[rows] for rows in samples])
+        unmeasured = linearised(card, space, sweeps, [BiasPoints.of(w=w, l=l, **voltages) for w, l in grid])
     except SimulationError:
         return None
     errors = [each.rms_error(sweeps.current[rows]) for each, rows in zip(measured, samples, strict=True)]
@@ -97,7 +97,7 @@ def suggest_sizes(card: Card, sweeps: Sweeps, fitted: Sequence[str]) -> NextSize
 
 
 @dataclass(frozen=True)
-class _Linearised:
+class Linearised:
     """One transistor's weighted log currents, linearised in the parameters, with a row for each point."""
 
     current: np.ndarray
@@ -117,7 +117,7 @@ class _Linearised:
         return np.linalg.solve(np.linalg.cholesky(noise), self.slopes)
 
 
-def _uncertain(card: Card, fitted: Sequence[str]) -> list[str]:
+def uncertain_parameters(card: Card, fitted: Sequence[str]) -> list[str]:
     """The fitted parameters and all their L/W/P coefficients. An undetermined coefficient is unknown, not zero."""
     table = card.definition.parameters
     return list(dict.fromkeys([*fitted, *(name for name, row in table.items() if row.base in fitted)]))
@@ -132,7 +132,7 @@ def _candidates(measured: np.ndarray) -> list[float]:
     return np.unique(choices[np.abs(np.log(wanted[:, None] / choices)).argmin(axis=1)]).tolist()
 
 
-def _linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[BiasPoints]) -> list[_Linearised]:
+def linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[BiasPoints]) -> list[Linearised]:
     points = BiasPoints.joined(transistors)
     current, slopes = derivatives(card, space.names, points)
     gm = (currents(NativeEngine(), card, points.shifted("vg", GATE_STEP)) - current) / GATE_STEP
@@ -144,7 +144,7 @@ def _linearised(card: Card, space: Space, sweeps: Sweeps, transistors: Sequence[
     parts = np.split(np.arange(len(points)), np.cumsum([len(each) for each in transistors])[:-1])
     areas = points.w * points.l * points.m
     return [
-        _Linearised(
+        Linearised(
             size[rows], weights[rows], slopes[rows], by_offsets[rows] * usual_offsets(sweeps.vdd, areas[rows[0]])
         )
         for rows in parts
