@@ -31,8 +31,15 @@ class Verdict:
 
 
 def verdict_on(
-    fit: Evaluation, sweeps: Sweeps, device: DeviceType, ngspice: NgspiceEngine, max_error: float, own_recipe: bool
+    fit: Evaluation,
+    sweeps: Sweeps,
+    device: DeviceType,
+    ngspice: NgspiceEngine,
+    max_error: float,
+    own_recipe: bool,
+    among_sizes: Assessment,
 ) -> Verdict:
+    """`among_sizes` is the outcome of checking each device against the others."""
     card = fit.spice_card
     simulated = currents(ngspice, card, sweeps.points) if fit.nearest else fit.simulated["id_sim"].to_numpy()
     verification = _verified(fit, device, ngspice)
@@ -51,12 +58,12 @@ def verdict_on(
         verification,
         check,
     )
-    assessment = assess(device.criteria, evidence)
+    assessment = assess(device.criteria, evidence) + among_sizes
 
     header = fit_header(fit, device, assessment.caveats)
     text = render_card(card, header.comments)
     reloaded = reload_criteria(text, card.name, points_for(card, sweeps.points), simulated, card.terminals)
-    suspects = [*_choices(fit, own_recipe), *device.suspects(fit.card.definition)]
+    suspects = [*_choices(fit, own_recipe), *device.suspects(fit.card.definition, sweeps)]
     assessment = replace(assessment, results=with_remedies([*reloaded, *assessment.results], device.remedies, suspects))
     header = replace(header, metadata=replace(header.metadata, rejected=not assessment.passed))
     return Verdict(assessment, header, verification if isinstance(verification, Verification) else None, check)

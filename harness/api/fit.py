@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
 from harness._util.summaries import first_few
 from harness._util.workers import Pool
+from harness.analysis.outliers import Fitted, without_outliers
 from harness.api.acceptance import verdict_on
 from harness.api.engines import reference_engine
 from harness.api.fit_evaluation import evaluate
@@ -41,10 +43,11 @@ from harness.fitting.oxide_search import OxideChoice, choose_oxide
 from harness.fitting.recipe import load_recipe
 from harness.fitting.state import FitContext, FitState
 from harness.fitting.steps import Binning, plan, run
+from harness.measurements.accounting import account
 from harness.measurements.discrete import sized_as_discrete
 from harness.measurements.screening.replicates import layout_hint
 from harness.measurements.sweeps import Sweeps, arrange, describe
-from harness.measurements.tidy.table import Measurements
+from harness.measurements.tidy.table import Exclusion, Measurements
 from harness.measurements.tidy.unsupported_layout import without_fingers
 from harness.native.engine import is_differentiable, why_unsupported
 from harness.quality.acceptance.extrapolation import noise_advice
@@ -151,18 +154,20 @@ def fit(
         context = FitContext(sweeps, first, reference_engine(first.card, pool), pool, seed, progress)
         procedure = _Procedure(device, options, stages, binning)
         checkpoint = Checkpoint.of(folder, sweeps, first, stages, (engine, seed, heats)) if folder else None
-        state = procedure.carry_out(context, use_native, checkpoint, resume)
+        whole = Fitted(context, procedure.carry_out(context, use_native, checkpoint, resume))
+        fitted, among_sizes = without_outliers(whole, partial(procedure.repeat, whole), keep_all)
+        context, state, sweeps = fitted.context, fitted.state, fitted.context.sweeps
 
         progress("Checking the card")
         evaluation = evaluate(state, context, device, stages, name, notes, borrowed, ngspice)
         plots = pool.aside(draw_fit, evaluation, sweeps) if folder else dict
-        verdict = verdict_on(evaluation, sweeps, device, ngspice, max_error, own_recipe=recipe is not None)
+        verdict = verdict_on(evaluation, sweeps, device, ngspice, max_error, recipe is not None, among_sizes)
         advice = [*uncovered, *layout_hint(sweeps), *device.advice(sweeps)]
         advice += [*noise_advice(sweeps, evaluation.errors.median["strong_pct"]), *evaluation.errors.notes]
         if verdict.assessment.passed:
             advice += replacing
         left_out, unbinned = procedure.cross_validate(context, state.use_native) if validate else (None, None)
-        result = fit_result(evaluation, verdict, device, advice, left_out, unbinned)
+        result = fit_result(evaluation, verdict, device, advice, left_out, unbinned, account(data, sweeps))
         if folder and checkpoint:
             progress("Writing the report")
             result = replace(result, files=write_fit(result, sweeps, folder, plots))
@@ -216,6 +221,14 @@ class _Procedure:
         save = checkpoint.save if checkpoint else lambda _: None
         return run(plan(context, self.recipe, self.binning, constrained, save), state, context)
 
+    def repeat(self, earlier: Fitted, sweeps: Sweeps) -> Fitted:
+        """From the beginning, on some of the data. An assumed oxide stays what the user has been told."""
+        options, start = self.options, earlier.context.start
+        if start.origins.get(options.family.oxide) == "assumed":
+            options = replace(options, assumed_oxide=start.card.parameters[options.family.oxide])
+        context = replace(earlier.context, sweeps=sweeps, start=self.device.start(sweeps, options))
+        return Fitted(context, self.carry_out(context, earlier.state.use_native))
+
     def cross_validate(self, context: FitContext, use_native: bool) -> tuple[Errors, Errors | None]:
         """The errors of sizes that were left out, and for a binned card the same without its bins."""
 
@@ -235,7 +248,8 @@ def _sweeps(
     nominal = sweeps.points.temp == sweeps.tnom
     if family.analytic and not nominal.all():
         note = f"The model ignores temperature, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."
-        sweeps = sweeps.keep(nominal, sweeps.floor).noting(note)
+        others = Exclusion("other temperatures", "the model ignores temperature", int((~nominal).sum()), True)
+        sweeps = sweeps.keep(nominal, sweeps.floor).noting(note).excluding(others)
     return in_one_range(sweeps, floor)
 
 

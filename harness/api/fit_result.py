@@ -18,6 +18,7 @@ from harness.cards.read.fit_json import FORMAT
 from harness.cards.write.dialect import NGSPICE
 from harness.cards.write.render import render_card
 from harness.devices.bulk import DeviceType
+from harness.measurements.accounting import Readings
 from harness.measurements.sweeps import Chosen, Sweeps, arranged_again
 from harness.measurements.tidy.table import to_csv
 from harness.quality.acceptance.criteria import CriterionResult, failure_lines
@@ -76,6 +77,7 @@ class FitResult(Summarised, Evaluation):
     left_out_unbinned: Errors | None
     _verdict: Verdict
     _device: DeviceType
+    _readings: Readings
     files: tuple[Path, ...] = ()
 
     @property
@@ -151,7 +153,8 @@ class FitResult(Summarised, Evaluation):
             "stages": [asdict(stage) for stage in self.stages],
             "verification": self.verification and self.verification.as_json(),
             "check": self.check and self.check.as_json(),
-            "excluded": [asdict(each) for each in self.excluded],
+            "excluded": [each.as_json() for each in self.excluded],
+            "readings": self._readings.as_json(),
             "notes": list(self.notes),
             "advice": list(self.advice),
             "caveats": list(self.caveats),
@@ -209,6 +212,7 @@ def fit_result(
     advice: list[str],
     left_out: Errors | None,
     left_out_unbinned: Errors | None,
+    readings: Readings,
 ) -> FitResult:
     # With its header, a card is used in the same way whether it comes straight from the fit or from its file.
     comments = NGSPICE.comments(verdict.header.comments)
@@ -229,6 +233,7 @@ def fit_result(
         left_out_unbinned=left_out_unbinned,
         _verdict=verdict,
         _device=device,
+        _readings=readings,
     )
 
 

@@ -67,6 +67,7 @@ def _cautions(result: "FitResult", room: int | None) -> list[str]:
             f"card.lib holds the nearest {result.spice_card.definition.title} card, and fit.json the model itself."
         )
     left_out = [f"{each.points} points of {each.what}: {each.reason}." for each in result.data.screened]
+    left_out += result._readings.large_shares()
     unsuitable, uncertain = result._limits_of_use() if result.accepted else ([], [])
 
     def lines(most: int | None) -> list[str]:

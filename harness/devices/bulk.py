@@ -16,6 +16,7 @@ from harness.cards.engine import Engine
 from harness.cards.family import Family
 from harness.cards.metadata import ValidRange
 from harness.cards.write.subcircuit import Wrapping
+from harness.core.limits import limit
 from harness.errors import InputError
 from harness.fitting.initial.start import Start, StartOptions, starting_point
 from harness.measurements.discrete import looks_like_power_device
@@ -28,6 +29,7 @@ from harness.quality.acceptance.geometry import consistent_lengths, consistent_w
 from harness.quality.acceptance.remedies import REMEDIES
 from harness.quality.acceptance.repeatability import repeatability
 from harness.quality.acceptance.simulator import native_agreement, physical_behaviour
+from harness.quality.acceptance.stated_conditions import body_effect, temperature_effect
 from harness.quality.acceptance.vth_tempco import vth_tempco
 from harness.quality.checks import check_card
 from harness.quality.checks.dependence import temperature_response
@@ -42,8 +44,11 @@ from harness.variation.process import Process
 from harness.variation.spec import Spec, load_spec
 from harness.variation.spread import Spread
 
+_SHORTEST_FOR_BSIM3 = limit("criteria.shortest_for_bsim3")
 BULK_CRITERIA: tuple[Criterion, ...] = (
     possible_mobility,
+    body_effect,
+    temperature_effect,
     median_error,
     local_errors,
     repeatability,
@@ -112,9 +117,14 @@ class DeviceType:
         if looks_like_power_device(sweeps):
             yield "This looks like a discrete power device. --model vdmos is made for those, and follows self-heating."
 
-    def suspects(self, family: Family) -> list[str]:
+    def suspects(self, family: Family, sweeps: Sweeps) -> list[str]:
         """What to doubt of the family itself, if its card is rejected."""
-        return [] if family.follows else [f"{family.title} may be too simple (try --model bsim3)"]
+        if not family.follows:
+            return [f"{family.title} may be too simple (try --model bsim3)"]
+        shortest = float(sweeps.points.l.min())
+        if family.name == "bsim3" and shortest < _SHORTEST_FOR_BSIM3:
+            return [f"BSIM3 was not made for gates of {micrometres(shortest)} µm (try --model bsim4)"]
+        return []
 
     def variation(self, card: Card, sweeps: Sweeps, engine: Engine) -> Scatter | None:
         return split_error(card, sweeps, engine)

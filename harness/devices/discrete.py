@@ -31,6 +31,7 @@ from harness.quality.acceptance.geometry import possible_mobility
 from harness.quality.acceptance.remedies import DISCRETE_REMEDIES
 from harness.quality.acceptance.repeatability import repeatability
 from harness.quality.acceptance.simulator import native_agreement, physical_behaviour
+from harness.quality.acceptance.stated_conditions import body_effect
 from harness.quality.checks.discrete import check_discrete, within_ratings
 from harness.quality.checks.findings import CheckResult
 from harness.quality.valid_range import USUAL_TEMPERATURES, lowest_drain, span_of, threshold_of
@@ -58,7 +59,7 @@ def of_unknown_size(device: DeviceType) -> DeviceType:
     Its size is made up, so its mobility means nothing. It has no body pin, and it heats itself, so its readings
     depend on what came before.
     """
-    inapplicable = (possible_mobility, repeatability, body_coverage)
+    inapplicable = (possible_mobility, repeatability, body_effect, body_coverage)
     criteria = tuple(each for each in device.criteria if each not in inapplicable)
     return replace(device, criteria=criteria, invents_size=device.has_size)
 
@@ -126,7 +127,7 @@ class Discrete(DeviceType):
     def advice(self, sweeps: Sweeps) -> Iterator[str]:
         return iter(())
 
-    def suspects(self, family: Family) -> list[str]:
+    def suspects(self, family: Family, sweeps: Sweeps) -> list[str]:
         return []
 
     def variation(self, card: Card, sweeps: Sweeps, engine: Engine) -> None:

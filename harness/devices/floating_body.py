@@ -13,12 +13,13 @@ from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.table import Measurements
 from harness.quality.acceptance.criteria import Criterion
 from harness.quality.acceptance.extrapolation import body_coverage
+from harness.quality.acceptance.stated_conditions import body_effect
 from harness.quality.metrics.floating_body import BodyCurve, body_curves
 
 
 @dataclass(frozen=True)
 class FloatingBody(DeviceType):
-    criteria: tuple[Criterion, ...] = tuple(each for each in BULK_CRITERIA if each is not body_coverage)
+    criteria: tuple[Criterion, ...] = tuple(each for each in BULK_CRITERIA if each not in (body_effect, body_coverage))
 
     def prepare(self, data: Measurements) -> Measurements:
         """With the back gate `ve` as the model's fourth terminal `vb`."""

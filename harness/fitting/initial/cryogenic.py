@@ -33,7 +33,7 @@ def in_one_range(sweeps: Sweeps, floor: float | None) -> tuple[Sweeps, list[str]
         return sweeps, []
     chosen = labels == (WARM if WARM in names else names[counts.argmax()])
     others = ", ".join(sorted({*labels[~chosen]}, key=lambda name: sweeps.points.temp[labels == name].min()))
-    left_out = Exclusion(f"the data at {others}", "one card cannot span such temperatures", int((~chosen).sum()))
+    left_out = Exclusion(f"the data at {others}", "one card cannot span such temperatures", int((~chosen).sum()), True)
     kept = sweeps.keep(chosen, floor)
     data = replace(kept.data, screened=(*kept.data.screened, left_out))
     if data.structures is not None:

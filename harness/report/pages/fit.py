@@ -8,6 +8,7 @@ import numpy as np
 
 from harness.analysis.evaluation import Evaluation
 from harness.cards.card import Card
+from harness.measurements.accounting import Readings
 from harness.measurements.kinds import KINDS
 from harness.measurements.sweeps import Device, Sweeps
 from harness.quality.checks.findings import CheckResult
@@ -48,6 +49,9 @@ class _CheckedFit(Protocol):
     @property
     def check(self) -> CheckResult: ...
 
+    @property
+    def _readings(self) -> Readings: ...
+
 
 def fit_page(result: _CheckedFit, sweeps: Sweeps, plots: Mapping[str, Any] | None = None) -> str:
     """`plots` are those of `fit_plots`, if they are already drawn."""
@@ -55,6 +59,8 @@ def fit_page(result: _CheckedFit, sweeps: Sweeps, plots: Mapping[str, Any] | Non
     return render_page(
         "fit.html.j2",
         result=result,
+        readings=result._readings,
+        other_exclusions=[each for each in result.excluded if each not in result._readings.left_out],
         figures=FIGURES,
         scatter=result.scatter,
         next_sizes=result.next_sizes,
