@@ -47,3 +47,9 @@ def test_a_low_gain_does_not_put_a_thick_oxide_under_a_short_gate(ngspice):
     card = known_card("bsim4", toxe=1.5e-9, lint=0, lpe0=0, dvt0=0, u0=60, igcmod=0)
     table = measured(ngspice, card, sweeps_of([(1, 0.03)], vdd=1.0, steps=21))
     assert harness.direct(table).parameters["tox"] == pytest.approx(3e-9)
+
+
+def test_the_nominal_size_suits_a_given_oxide():
+    result = harness.fit(THICK, discrete=True, parameters={"tox": 700e-9}, jobs=1)
+    assert result.accepted and result.errors.median["strong_pct"] < 2
+    assert result.domain.w == (40e-6, 40e-6) and 400 < result.card.parameters["u0"] < 1400

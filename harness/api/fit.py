@@ -38,7 +38,7 @@ from harness.fitting.cross_validation import check_sizes, left_out_errors
 from harness.fitting.initial import donor_card
 from harness.fitting.initial.cryogenic import effective_temperature, in_one_range
 from harness.fitting.initial.direct import DirectResult, extract
-from harness.fitting.initial.start import Start, StartOptions
+from harness.fitting.initial.start import Start, StartOptions, width_for_oxide
 from harness.fitting.oxide_search import OxideChoice, choose_oxide
 from harness.fitting.recipe import load_recipe
 from harness.fitting.state import FitContext, FitState
@@ -120,7 +120,8 @@ def fit(
     device = device_type(family, unknown_size=discrete)
     stages = load_recipe(family, None if recipe is None else Path(recipe))
     data = as_measurements(data, devices)
-    sweeps, uncovered = _sweeps(data if bins is None else without_fingers(data), family, device, floor, keep_all)
+    fixed = parameters or {}
+    sweeps, uncovered = _sweeps(data if bins is None else without_fingers(data), family, device, fixed, floor, keep_all)
     name = name or (given.name if given else "nch" if sweeps.polarity > 0 else "pch")
     check_model_name(name)
     check_not_reserved(name)
@@ -128,7 +129,6 @@ def fit(
     binning = None if bins is None else Binning.asked(bins, family, stages, sweeps)
     if validate:
         check_sizes(sweeps)
-    fixed = parameters or {}
     borrowed = donor_card.borrow(donor, family, sweeps, set(map(family.canonical, fixed))) if donor else None
     options = StartOptions(family, fixed, given, borrowed.values if borrowed else {}, self_heating=heats)
 
@@ -241,10 +241,17 @@ class _Procedure:
 
 
 def _sweeps(
-    data: Measurements, family: Family, device: DeviceType, floor: float | None, keep_all: bool
+    data: Measurements,
+    family: Family,
+    device: DeviceType,
+    fixed: Mapping[str, float],
+    floor: float | None,
+    keep_all: bool,
 ) -> tuple[Sweeps, list[str]]:
     """The data that one card can cover, screened, and advice on the rest."""
     sweeps = as_sweeps(sized_as_discrete(data) if device.invents_size else data, family, floor, keep_all)
+    if device.invents_size and (width := width_for_oxide(sweeps, family, fixed)):
+        sweeps = as_sweeps(sized_as_discrete(data, width), family, floor, keep_all)
     nominal = sweeps.points.temp == sweeps.tnom
     if family.analytic and not nominal.all():
         note = f"The model ignores temperature, so only the {nominal.sum()} points at {sweeps.tnom:g} °C are used."

@@ -16,8 +16,11 @@ _POWER_AMPS, _POWER_WATTS = 0.3, 2.0
 _DISCRETE_LENGTH = 2e-6
 
 
-def sized_as_discrete(data: Measurements) -> Measurements:
-    """A nominal size for a device of unknown size, at which strong inversion begins near 1 % of its highest current."""
+def sized_as_discrete(data: Measurements, width: float | None = None) -> Measurements:
+    """A nominal size for a device of unknown size. Its strong inversion begins near 1 % of its highest current.
+
+    Without `width`, it takes the one at which that is so for an ordinary oxide.
+    """
     table = data.table
     if (sized := np.flatnonzero(table[["w", "l"]].notna().any(axis=1))).size:
         raise InputError(
@@ -28,7 +31,11 @@ def sized_as_discrete(data: Measurements) -> Measurements:
     if not highest > 0:
         raise InputError(f"{data.place(0)}: no usable sweep: no current flows. Check the columns with `harness read`.")
     polarity = 1 if (table["vd"] - table["vs"].fillna(0.0)).sum() >= 0 else -1
-    w = float(f"{_DISCRETE_LENGTH * highest / 100 / ONSET_AMPS[polarity]:.1g}")
+    usual = float(f"{_DISCRETE_LENGTH * highest / 100 / ONSET_AMPS[polarity]:.1g}")
+    w = width or usual
+    if width:
+        # A thick oxide carries less current per square, at the onset of strong inversion too.
+        data = replace(data, origin=data.origin.assign(onset_factor=usual / width))
     note = (
         f"The size is unknown, and is taken as w={w:g} l={_DISCRETE_LENGTH:g}. A fitted card must be used with those."
     )

@@ -148,7 +148,8 @@ class Sweeps:
     @cached_property
     def onset_current(self) -> np.ndarray:
         """The current at which strong inversion begins."""
-        return ONSET_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
+        factor = np.asarray(self.data.origin.get("onset_factor", 1.0))
+        return factor * ONSET_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
 
     @cached_property
     def usable(self) -> np.ndarray:

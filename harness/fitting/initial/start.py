@@ -14,11 +14,12 @@ from harness.cards.metadata import Cryogenic
 from harness.errors import InputError, suggest
 from harness.fitting.initial.cryogenic import at_effective_temperature, effective_temperature
 from harness.fitting.initial.direct import DirectResult, extract
-from harness.fitting.initial.direct.gate_stack import measured_oxide
+from harness.fitting.initial.direct.gate_stack import measured_oxide, usual_mobility
 from harness.measurements.characteristics import ideality
 from harness.measurements.sweeps import Sweeps
 from harness.measurements.tidy.polarity import CHANNEL_NAMES
 from harness.native.engine import with_defaults
+from harness.native.scales import CM2
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,15 @@ def starting_point(sweeps: Sweeps, options: StartOptions) -> Start:
 
     start = assemble_start(sweeps, options, extracted, cryogenic)
     return replace(start, card=at_effective_temperature(start.card, start.fixed))
+
+
+def width_for_oxide(sweeps: Sweeps, family: Family, fixed: Mapping[str, float]) -> float | None:
+    """For a device of unknown size, the width that gives its gain with a usual mobility, if its oxide is given."""
+    tox = _oxide(family, fixed)
+    if tox is None:
+        return None
+    mobility = CM2 * extract(sweeps, tox, refine=False).parameters["mobility"]
+    return float(f"{sweeps.points.w[0] * mobility / usual_mobility(tox, sweeps.polarity, sweeps.tnom):.1g}")
 
 
 def assemble_start(

@@ -67,6 +67,7 @@ class Measurements(Summarised):
     Attributes:
         table: A DataFrame with a row for each bias point, in metres, volts, amperes and °C.
         origin: For each row, the index of its `source` and its `line`, and after screening its device's own `floor`.
+            A nominal size that suits a given oxide adds `onset_factor`.
         sources: The files and DataFrames that were read, each with `path` and `sha256`.
         skipped: The files of a folder that hold no sweep, each with `path` and `reason`.
         notes: What was assumed, and which columns were not used.
