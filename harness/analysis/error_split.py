@@ -71,7 +71,7 @@ class Scatter:
             )
         return (
             f"With a threshold, mobility and length offset for each transistor, the median strong-inversion error of "
-            f"{self.total_pct:.3g} becomes {self.model_pct:.3g}. That remainder is model error."
+            f"{self.total_pct:.3g} % becomes {self.model_pct:.3g} %. That remainder is model error."
         )
 
     def summary(self) -> list[str]:

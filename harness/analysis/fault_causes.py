@@ -17,7 +17,7 @@ from harness.native.engine import NativeEngine
 
 _POINTS_PER_DEVICE = 60
 _UNEXPLAINED = limit("outliers.unexplained")
-_GRID_STEPS, _REFINEMENTS = 9, 3
+_GRID_STEPS, _REFINEMENTS = 9, 5
 _UNIT_FACTORS = (1e-6, 1e-3, 1e3, 1e6)
 
 
@@ -58,7 +58,7 @@ class _Trial:
         yield _Cause(self.misfit(replace(points, vb=points.vs)), "a body that is tied to the source")
         yield _Cause(self.misfit(replace(points, w=points.l, l=points.w)), "that W and L are swapped")
         yield _Cause(self.misfit(replace(points, vg=points.vd, vd=points.vg)), "that Vg and Vd are swapped")
-        misfit, power = _minimum(lambda power: self.misfit(points, 10**power), -7, 7, refinements=5)
+        misfit, power = _minimum(lambda power: self.misfit(points, 10**power), -7, 7)
         is_unit = any(abs(power - np.log10(each)) < 0.1 for each in _UNIT_FACTORS)
         wrong = "unit of current" if is_unit else "W or m"
         yield _Cause(misfit, f"a wrong {wrong}, since it carries {10**power:.3g} times the current")
@@ -88,11 +88,9 @@ class _Trial:
         yield _Cause(misfit, f"a leak of about {least * 10**power:.2g} Ω from drain to source")
 
 
-def _minimum(
-    function: Callable[[float], float], low: float, high: float, refinements: int = _REFINEMENTS
-) -> tuple[float, float]:
+def _minimum(function: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
     """The least value and its place, on ever finer grids. A card may not be simulable over all of the span."""
-    for _ in range(refinements):
+    for _ in range(_REFINEMENTS):
         grid = np.linspace(low, high, _GRID_STEPS)
         values = [function(float(each)) for each in grid]
         best = int(np.argmin(values))

@@ -159,7 +159,7 @@ def fit(
         context, state, sweeps = fitted.context, fitted.state, fitted.context.sweeps
 
         progress("Checking the card")
-        evaluation = evaluate(state, context, device, stages, name, notes, borrowed, ngspice)
+        evaluation = evaluate(state, context, device, stages, name, notes, borrowed, ngspice, max_error)
         plots = pool.aside(draw_fit, evaluation, sweeps) if folder else dict
         verdict = verdict_on(evaluation, sweeps, device, ngspice, max_error, recipe is not None, among_sizes)
         advice = [*uncovered, *layout_hint(sweeps), *device.advice(sweeps)]

@@ -152,12 +152,17 @@ class Sweeps:
         return factor * ONSET_AMPS[self.polarity] * self.points.m * self.points.w / self.points.l
 
     @cached_property
+    def onset_at_bias(self) -> np.ndarray:
+        """The same, but at the lowest drain voltages it falls in proportion to them, as the channel's current does."""
+        return self.onset_current * np.clip(self.vds / USUAL_MIN_VDS, 0.0, 1.0)
+
+    @cached_property
     def usable(self) -> np.ndarray:
         return self.driven & (self.current >= self.floors)
 
     @cached_property
     def strong(self) -> np.ndarray:
-        return self.usable & (self.current >= self.onset_current)
+        return self.usable & (self.current >= self.onset_at_bias)
 
     @cached_property
     def above_leakage(self) -> np.ndarray:

@@ -45,7 +45,7 @@ def repeatability(evidence: Evidence) -> Assessment:
 def _changes(sweeps: Sweeps, device: Device) -> np.ndarray:
     """100 ln of the later reading over the earlier, less their noise, for each bias that was met twice."""
     rows = np.sort(device.rows)
-    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_ONSET * sweeps.onset_current[rows])]
+    rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _OVER_ONSET * sweeps.onset_at_bias[rows])]
     biases = np.round(np.column_stack([volts[rows] for volts in (sweeps.vgs, sweeps.vds, sweeps.vbs)]) / _SAME_VOLTS)
     _, first, group = np.unique(biases.astype(int), axis=0, return_index=True, return_inverse=True)
     earlier = rows[first[group.ravel()]]

@@ -77,7 +77,7 @@ def worst_curve(sweeps: Sweeps, simulated: np.ndarray, device: Device) -> Locate
     found = []
     for curve in device.curves:
         rows = curve.rows
-        rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _CURVE_OVER_ONSET * sweeps.onset_current[rows])]
+        rows = rows[sweeps.usable[rows] & (sweeps.current[rows] > _CURVE_OVER_ONSET * sweeps.onset_at_bias[rows])]
         if (value := log_percent(sweeps, simulated, rows)) is not None:
             found.append((value, curve))
     if not found:
