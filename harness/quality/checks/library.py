@@ -26,6 +26,11 @@ class Transistor:
     """The largest change of ln Id over the temperature range."""
 
     @property
+    def warming(self) -> float:
+        """Another name for `temperature_response`."""
+        return self.temperature_response
+
+    @property
     def label(self) -> str:
         return ":".join(part for part in (self.section, self.name) if part)
 
