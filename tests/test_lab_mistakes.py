@@ -182,6 +182,7 @@ def test_a_fit_sets_aside_a_poor_contact_and_is_right_at_that_size(ngspice):
     result = harness.fit(rows, parameters={"tox": 7.5e-9}, jobs=1)
     (finding,) = [each for each in result.excluded if "predict" in each.reason]
     assert result.accepted and "10/0.5" in finding.what and "Ω at the drain" in finding.reason
+    assert "contradict the one of W/L 10/0.5 µm" in " ".join(result.header())
     predicted = currents(ngspice, result.card, sweeps_of([(10, 0.5)]))
     on = (true["id"] > 1e-4).to_numpy()
     assert np.sqrt(np.mean(np.log(predicted[on] / true["id"][on]) ** 2)) < 0.03

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from harness._util.summaries import some
+from harness._util.units import micrometres
 from harness.analysis.fault_causes import likeliest_cause
 from harness.analysis.leave_one_out import LeaveOneOut, Prediction
 from harness.cards.engine import currents
@@ -35,10 +36,21 @@ class Fitted:
 
 
 def without_outliers(first: Fitted, refit: Callable[[Sweeps], Fitted], keep_all: bool) -> tuple[Fitted, Assessment]:
-    """The fit of the devices that agree, and the criterion that they do.
+    """The fit of the devices that agree, and the criterion that they do."""
+    fitted, assessment = _refitted(first, refit, keep_all)
+    gone = sorted(set(first.context.sweeps.sizes) - set(fitted.context.sweeps.sizes))
+    if gone:
+        named = _sizes_in_words(gone)
+        sentence = (
+            f"The other devices contradict the one of {named}, so it was left out. If that transistor was sound, as "
+            "one outside the design rules may be, the card is wrong there."
+        )
+        assessment = Assessment.noting([Caveat(sentence, uncertain=f"{named} (left out)")]) + assessment
+    return fitted, assessment
 
-    The linearised fit only raises a suspicion. A device is set aside if a whole fit without it bears that out.
-    """
+
+def _refitted(first: Fitted, refit: Callable[[Sweeps], Fitted], keep_all: bool) -> tuple[Fitted, Assessment]:
+    """The linearised fit only raises a suspicion. A device is set aside if a whole fit without it bears that out."""
     fitted, refits = first, 0
     most = max(len(first.context.sweeps.sizes) // _SIZES_PER_OUTLIER, 1)
     while model := _linear_model(fitted):
@@ -191,10 +203,14 @@ def _without_a_model(sweeps: Sweeps) -> Assessment:
     return skipped if sweeps.data.nominal_size else skipped + Assessment.noting([_resting_on_labels(sweeps.sizes)])
 
 
+def _sizes_in_words(sizes: Sequence[tuple[float, float]]) -> str:
+    return f"W/L {some([f'{micrometres(w)}/{micrometres(l)}' for w, l in dict.fromkeys(sizes)])} µm"
+
+
 def _resting_on_labels(sizes: Sequence[tuple[float, float]]) -> Caveat:
-    named = "W/L " + some([size_in_words(size).split()[1] for size in dict.fromkeys(sizes)]) + " µm"
+    named = _sizes_in_words(sizes)
     sentence = (
-        f"Too few sizes lie near {named} to cross-check it. There the card rests on the device's own label, and "
-        "would follow a wrong size or a poor contact."
+        f"Too few sizes were measured near {named} for a cross-check. There the card rests on the device's own "
+        "label, and would follow a wrong size or a poor contact."
     )
-    return Caveat(sentence, uncertain=f"{named} (no other size can confirm the label)")
+    return Caveat(sentence, uncertain=f"{named} (rests on its own label)")

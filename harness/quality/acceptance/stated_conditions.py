@@ -41,7 +41,7 @@ def _margin(effect: Effect) -> float:
 def _shown_by_any(name: str, effects: Sequence[Effect], change: str, remedy: str) -> Assessment:
     clearest = max(effects, key=_margin)
     detail = (
-        f"{change} moves the measured curves by up to {1e3 * clearest.shift:.3g} mV of gate voltage "
-        f"(at least {1e3 * clearest.least:.2g} is expected)"
+        f"{change} moves the measured curves by up to {1e3 * clearest.shift:.1f} mV of gate voltage "
+        f"(at least {1e3 * clearest.least:.1f} is expected)"
     )
     return Assessment.of(name, not clearest.is_missing, detail, remedy if clearest.is_missing else "")
