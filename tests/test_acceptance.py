@@ -222,7 +222,7 @@ def test_verify_of_a_very_wide_device_still_sees_a_thousandth(monkeypatch):
 def test_constraint_penalties_never_leave_a_ruined_card(ngspice, tmp_path, monkeypatch):
     card = TRUTH.updated({"ub": 3e-17})
     data = save(measured(NativeEngine(), card, sweeps_of([(10, 10)]), noise=0.003), tmp_path / "a.csv")
-    monkeypatch.setattr("harness.fitting.constraints._HARMLESS", np.zeros(2))
+    monkeypatch.setattr("harness.fitting.undoing._HARMLESS", np.zeros(2))
     options = {"start": card, "recipe": one_stage_recipe(tmp_path, "vth0 u0 ua ub"), "jobs": 1}
     result = harness.fit(data, **options)
     monkeypatch.setattr(steps, "constrain", lambda state, _: state)
