@@ -93,7 +93,11 @@ def compliance(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
 def _plateau(sweeps: Sweeps, device: Device, rows: np.ndarray) -> tuple[float, np.ndarray] | None:
     """The level and the rows at which the current stops rising. A separate meter adds its noise to them."""
     current = sweeps.current[rows]
-    for noise in (_COMPLIANCE_NOISE_SIGMAS * sweeps.noise[rows[current.argmax()]], 0.0):
+    sigma = sweeps.noise[rows[current.argmax()]]
+    top = current[current >= current.max() - _COMPLIANCE_NOISE_SIGMAS * sigma]
+    # A source that reports its own limit shows no noise there, however noisy its other readings are.
+    is_quiet = np.median(np.abs(top - np.median(top))) < sigma / _COMPLIANCE_NOISE_SIGMAS
+    for noise in (0.0,) if is_quiet else (_COMPLIANCE_NOISE_SIGMAS * sigma, 0.0):
         level = _round_number(np.median(current[current >= current.max() - noise]))
         flat = rows[np.abs(current - level) < max(_COMPLIANCE_FLATNESS * level, noise)]
         if len(flat) < _COMPLIANCE_MIN_POINTS:
