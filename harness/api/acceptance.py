@@ -58,7 +58,9 @@ def verdict_on(
         verification,
         check,
     )
-    assessment = assess(device.criteria, evidence) + among_sizes
+    # Its caveats come first, because a summary has room for only a few.
+    assessment = Assessment.noting(among_sizes.caveats) + assess(device.criteria, evidence)
+    assessment += replace(among_sizes, caveats=())
 
     header = fit_header(fit, device, assessment.caveats)
     text = render_card(card, header.comments)
