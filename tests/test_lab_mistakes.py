@@ -151,14 +151,14 @@ def test_the_likeliest_cause_is_the_true_one(ngspice, really, words):
     assert words in likeliest_cause(TRUTH, sweeps, sweeps.devices)
 
 
-def cross_checked(ngspice, rows, keep_all=False):
+def cross_checked(ngspice, rows, keep_all=False, refit=None):
     """The true card stands for each fit, so that only the check itself is under test."""
     stage = StageResult("all", ("vth0", "u0", "ua", "k1", "vsat", "rdsw", "lint", "wint"), 0, 0, 0, 0, 0, "", 0, None)
 
     def fit(sweeps):
         return Fitted(FitContext(sweeps, None, ngspice), FitState(TRUTH, True, stages=(stage,)))
 
-    return without_outliers(fit(screened(rows).kept), fit, keep_all)
+    return without_outliers(fit(screened(rows).kept), refit or fit, keep_all)
 
 
 def test_sizes_that_nothing_can_confirm_are_named(ngspice):
@@ -173,6 +173,28 @@ def test_keep_all_keeps_a_contradicted_device_with_a_warning(ngspice):
     fitted, assessment = cross_checked(ngspice, rows, keep_all=True)
     assert len(fitted.context.sweeps.sizes) == len(SIZES)
     assert "10/0.5 µm is off by" in assessment.caveats[0].sentence
+
+
+def test_a_contradiction_that_cannot_be_set_aside_rejects_the_card(ngspice):
+    def failing(_):
+        raise harness.InputError("The rest cannot be fitted.")
+
+    rows = lab(ngspice, SIZES, changed("w", lambda _: 7e-6, short))
+    fitted, assessment = cross_checked(ngspice, rows, refit=failing)
+    (result,) = assessment.results
+    assert len(fitted.context.sweeps.sizes) == len(SIZES)
+    assert not result.passed and "10/0.5 µm is off by" in result.detail and "--keep-all" in result.remedy
+
+
+def test_a_device_stays_if_the_fit_without_it_predicts_it(ngspice):
+    rows = lab(ngspice, SIZES, changed("w", lambda _: 7e-6, short))
+    weaker = TRUTH.updated({"wint": 1.55e-6})
+
+    def refit(sweeps):
+        return Fitted(FitContext(sweeps, None, ngspice), FitState(weaker, True))
+
+    fitted, assessment = cross_checked(ngspice, rows, refit=refit)
+    assert assessment.passed and fitted.state.card is TRUTH
 
 
 def test_a_fit_sets_aside_a_poor_contact_and_is_right_at_that_size(ngspice):
