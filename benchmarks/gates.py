@@ -45,7 +45,7 @@ class Trial:
     steps: int = 26
     lead_ohms: float = 0.0
     invisible: bool = False
-    """The spoilt data is just what another possible transistor would give, so that no gate could tell."""
+    """The spoilt data is just what another possible transistor would give, so that no criterion could tell."""
 
 
 def changed(where=None, **columns):
@@ -122,7 +122,7 @@ def measure(engine, trial):
 
 
 def errors_against_truth(engine, card, trial):
-    """The worst over the true devices, without noise and at biases of its own. It shares nothing with the gates."""
+    """The worst over the true devices, without noise and at biases of its own. It shares nothing with the criteria."""
     sign, found = card.polarity, []
     vb, vd, vg = np.meshgrid([0, -1.5], [0.2, 1.9, 2.5], np.linspace(0.2, 3.2, 31), indexing="ij")
     for w, l, temp in trial.devices:
@@ -154,7 +154,7 @@ def run(engine, trial, folder):
     try:
         result = harness.fit(save(measure(engine, trial), folder / "iv.csv"), jobs=1, **options)
     except harness.InputError:
-        return "none", "refused", [trial.name, None, None, None, "none", "refused as input"]
+        return [trial.name, None, None, None, "none", "refused as input"]
     try:
         errors = errors_against_truth(engine, result.spice_card, trial)
     except harness.SimulationError:
@@ -164,27 +164,21 @@ def run(engine, trial, folder):
     card = "wrong" if (judged > WRONG).any() else "sound" if (judged <= SOUND).all() else "fair"
     failed = ", ".join(gate.name for gate in result.gates if not gate.passed)
     warned = any(line.startswith(("Do not", "The card is off", "With an oxide")) for line in result.caveats)
-    outcome = f"rejected: {failed}" if failed else "accepted" + ", with a warning" * warned
-    name = trial.name + " †" * trial.invisible
-    return card, "rejected" if failed else "accepted", [name, *map(float, errors), card, outcome]
+    outcome = "accepted, with a warning" if warned else "accepted"
+    if failed:
+        outcome = f"rejected: {failed}"
+    elif any(each.removed_currents for each in result.excluded):
+        outcome = "accepted, with data left out"
+    name = f"{trial.name} †" if trial.invisible else trial.name
+    return [name, *map(float, errors), card, outcome]
 
 
 if __name__ == "__main__":
-    words, rows, outcomes = sys.argv[1:], [], []
+    words, rows = sys.argv[1:], []
     with Pool(1) as pool, tempfile.TemporaryDirectory() as scratch:
         for trial in (each for each in TRIALS if not words or any(word in each.name for word in words)):
-            card, verdict, row = run(NgspiceEngine(pool), trial, Path(scratch))
-            outcomes.append((card + " †" * trial.invisible, verdict))
+            row = run(NgspiceEngine(pool), trial, Path(scratch))
             rows.append(row)
             print(trial.name, row[-2], row[-1], sep="; ", file=sys.stderr, flush=True)
-
-    def share(card, verdict):
-        return f"{outcomes.count((card, verdict))} of {sum(each == card for each, _ in outcomes)}"
-
-    text = (
-        f"Wrong cards accepted: {share('wrong', 'accepted')}, and {share('wrong †', 'accepted')} where no data could "
-        f"tell (†). Sound cards rejected: {share('sound', 'rejected')}. "
-        f"Fair cards accepted: {share('fair', 'accepted')}.\n\n"
-    )
-    text += table(["Trial", "Strong (%)", "Weak (decades)", "gds (factor)", "Card", "Outcome"], rows)
+    text = table(["Trial", "Strong (%)", "Weak (decades)", "gds (factor)", "Card", "Outcome"], rows)
     print(text) if words else publish("gates", text)
