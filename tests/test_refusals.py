@@ -98,3 +98,44 @@ def test_a_device_table_must_match_one_of_several_data_sets(tmp_path):
     assert filled.table["sa"].tolist() == [1e-6] * 3 and unchanged is other
     with pytest.raises(harness.InputError, match=r"devices\.csv"):
         with_shared_devices([other], table)
+
+
+BIN = "level=49 lmin=1u lmax=2u wmin=1u wmax=2u"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (".if (0)\n.model a nmos level=1\n.endif", "defined only in inactive branches"),
+        (f".model a.1 nmos {BIN}\n.model a.2 pmos {BIN}", r"bin a\.2 differs from the first"),
+        (".model a nmos level=1 vto={v(d)}", "vto depends on a voltage or a current"),
+        (".model a ako:b nmos vto=1", "there is no other model b"),
+        (".model a nmos level=49 version=3.3 version=3.2", "two versions"),
+        (".model a nmos level=1 vto={x}", "no .param defines .x.. Give it with --define"),
+    ],
+)
+def test_a_card_that_cannot_be_read(tmp_path, text, message):
+    (tmp_path / "a.lib").write_text(text + "\n")
+    with pytest.raises(harness.InputError, match=message):
+        harness.load_card(tmp_path / "a.lib")
+
+
+@pytest.mark.parametrize(("section", "message"), [(":fast", "it has no section fast"), ("", "choose one of its")])
+def test_an_included_library_needs_one_of_its_sections(tmp_path, section, message):
+    (tmp_path / "a.lib").write_text(".model a nmos level=1 vto={x}\n")
+    (tmp_path / "values.lib").write_text(".lib tt\n.param x=1\n.endl\n")
+    with pytest.raises(harness.InputError, match=message):
+        harness.load_card(tmp_path / "a.lib", include=f"{tmp_path / 'values.lib'}{section}")
+
+
+@pytest.mark.parametrize(
+    ("rows", "options", "message"),
+    [
+        (SWEEP.drop(columns=["w", "l"]).assign(id=0.0), {"discrete": True}, "no current flows"),
+        (SWEEP.assign(vb=-1.0), {"model": "vdmos"}, "has its body on its source"),
+        (pd.concat([SWEEP, SWEEP.assign(l=2e-6)]), {"model": "vdmos"}, "the data has several sizes"),
+    ],
+)
+def test_data_that_is_not_of_one_discrete_device(rows, options, message):
+    with pytest.raises(harness.InputError, match=message):
+        harness.fit(rows, jobs=1, **options)
