@@ -12,6 +12,8 @@ from harness.core.bias_points import BiasPoints
 
 # The expected effect of an L/W/P coefficient at the smallest size, as a fraction of its parameter's typical change.
 _LWP_FRACTION = 0.2
+# A channel is long from this many oxide thicknesses. Source and drain reach under the gate by less than the second.
+_LONG_IN_OXIDES, _MOST_OFFSET_IN_OXIDES = 150, 10
 # The correlation length of the bins' corrections, in the natural logarithm of a size.
 _CORRELATION_LENGTH = 0.5
 # The amplitude of corrections that depend on both L and W, relative to those that depend on one.
@@ -83,6 +85,8 @@ class Space:
                     typical_change *= abs(card.parameters.get(row.base) or table[row.base].start or 1.0)
                 typical_change *= _LWP_FRACTION * extents[name[0]]
             low, high = sorted(bound * (card.polarity if row.signed else 1) for bound in row.bounds)
+            if name == "lint":
+                high = min(high, _most_length_offset(card, 1e-6 * shortest))
             # A start card may lie outside the table's bounds, so widen them to include its values.
             limits = np.array([min(low, value, card.parameters[name]), max(high, value, card.parameters[name])])
             limits = np.array(bounds.get(name, limits))
@@ -131,6 +135,12 @@ def _process_scale(card: Card, shortest: float, narrowest: float) -> dict[str | 
     """
     by_oxide = card.parameters.get(card.definition.oxide, 0.0) / 7.5e-9
     return {"length": max(min(shortest / 0.35, by_oxide), 0.3), "width": max(min(narrowest / 0.5, 3 * by_oxide), 1.0)}
+
+
+def _most_length_offset(card: Card, shortest: float) -> float:
+    """Long devices cannot tell a length offset from a mobility that varies with L, so the oxide limits it there."""
+    oxide = card.parameters.get(card.definition.oxide, np.inf)
+    return _MOST_OFFSET_IN_OXIDES * oxide if shortest > _LONG_IN_OXIDES * oxide else np.inf
 
 
 def with_followers(card: Card, values: Mapping[str, float]) -> dict[str, float]:
