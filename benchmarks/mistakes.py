@@ -11,8 +11,8 @@ from pathlib import Path
 
 from common import SHARED, publish, table
 
-# The number of sizes, and the seed. The limits were chosen on seed 0, so that one is not counted.
-RUNS = ((4, 301), (9, 301), (9, 302), (9, 303))
+# The number of sizes, and the seed. The limits were chosen on seeds 0 and 301, so those are not counted.
+RUNS = ((4, 311), (9, 311), (9, 312), (9, 313))
 LINE = re.compile(
     r"^(\w+) +(accepted|rejected|refused) +(sound|fair|wrong|no card) *(?:.*worst at \((.*), (.*), )?", re.M
 )

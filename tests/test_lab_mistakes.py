@@ -11,6 +11,7 @@ from harness.analysis.fault_causes import likeliest_cause
 from harness.analysis.outliers import Fitted, without_outliers
 from harness.cards.engine import currents
 from harness.core.bias_points import BiasPoints
+from harness.fitting.cost.coordinates import Space
 from harness.fitting.state import FitContext, FitState, StageResult
 from harness.measurements.accounting import account
 from harness.measurements.screening import screen
@@ -77,6 +78,22 @@ def test_a_copy_under_another_size_is_left_out_with_its_original(ngspice):
     found = screened(pd.concat([rows, rows[short(rows)].assign(l=0.6e-6)]))
     assert [device.name for device in found.kept.devices] == ["W1_L10", "W10_L10"]
     assert sum("digit for digit" in each.reason for each in found.findings) == 2
+
+
+def test_a_wrong_unit_on_one_of_few_devices_is_left_out(ngspice):
+    rows = lab(ngspice)
+    found = screened(rows.assign(id=rows["id"].mask(rows["w"] < 2e-6, 1e-3 * rows["id"])))
+    (finding,) = [each for each in found.findings if each.removed_currents]
+    assert "1/10" in finding.what and "unit of current" in finding.reason
+
+
+def test_long_devices_alone_cannot_buy_a_large_length_offset():
+    def highest(sizes):
+        space = Space.of(["lint"], TRUTH, {}, sweeps_of(sizes), {})
+        return space.values(space.upper)["lint"]
+
+    assert highest([(10, 10), (10, 2)]) == pytest.approx(75e-9)
+    assert highest([(10, 10), (10, 0.5)]) > 1e-6
 
 
 def test_offsets_of_the_source_and_of_the_meter_are_taken_off(ngspice):

@@ -30,6 +30,7 @@ _RULES = (
     devices.bad_contacts,
     devices.hysteresis,
     size_outliers,
+    devices.faint,
     copies.copied_readings,
     no_effect.tied_bodies,
     no_effect.wrong_temperatures,

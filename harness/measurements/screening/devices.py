@@ -46,6 +46,23 @@ def faulty(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
             yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
 
 
+def faint(sweeps: Sweeps, remaining: np.ndarray) -> Iterator[Suspect]:
+    """The devices that stay far under the others for their size. No error in strong inversion would show them."""
+    peaks = []
+    for device in sweeps.devices:
+        rows = device.rows[(remaining & sweeps.usable)[device.rows]]
+        if len(rows) and sweeps.vgs[rows].max() > _GATE_ON * sweeps.vdd:
+            peaks.append((device, float((sweeps.current[rows] / sweeps.onset_at_bias[rows]).max())))
+    usual = np.median([peak for _, peak in peaks] or [0.0])
+    for device, peak in peaks:
+        if peak < min(1.0, FAINT_CURRENT * usual):
+            reason = (
+                f"it carries {peak / usual:.2g} times the others' current for its size, and never reaches strong "
+                "inversion; check its unit of current and its size"
+            )
+            yield Suspect(device.label, reason, device.rows[remaining[device.rows]])
+
+
 def _leak(sweeps: Sweeps, device: Device) -> tuple[float, bool]:
     """The highest off-state current that ignores the gate, and whether a fit would take it for strong inversion."""
     found = [(0.0, False)]
