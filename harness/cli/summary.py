@@ -93,14 +93,14 @@ def error_table(errors: "Errors", more_rows: Sequence[tuple[str, "Errors"]] = ()
     """The median and the worst device, with nothing taken off. `more_rows` add other errors in strong inversion."""
     rows = [(title, errors, figure) for figure, (title, _) in _FIGURES.items()]
     rows += [(title, other, "strong_pct") for title, other in more_rows]
-    lines = [f"{'RMS error':22}{'median':11}{'worst':11}where"]
+    lines = [f"{'RMS error':22}{'median':13}{'worst':13}where"]
     for title, scored, figure in rows:
         worst = worst_device(scored, figure)
         if worst is not None:
             median, highest = (
                 f"{_three_digits(each[figure])} {_FIGURES[figure][1]}" for each in (scored.median, worst.figures)
             )
-            lines.append(f"{title:22}{median:10} {highest:10} {device_place(scored, worst)}")
+            lines.append(f"{title:22}{median:12} {highest:12} {device_place(scored, worst)}")
     others = [
         f"{title} {errors.parasitics[name]:.3g} %"
         for name, title in _OTHER_FIGURES.items()
