@@ -144,6 +144,22 @@ def test_a_sweep_at_20_mv_is_judged_and_stays_out_of_the_error_figures(ngspice, 
     assert "Vds 0.02 V" in failed.detail and "low.csv" in failed.detail
 
 
+def test_a_sweep_at_20_mv_is_fitted():
+    data = harness.read(CASES / "linear_sweep_at_20mV.csv", values={"w": 5e-6, "l": 1e-6})
+    simulated = harness.fit(data, parameters={"tox": 8e-9}, jobs=1).simulated
+    assert simulated.query("vg == 0.9 and vd == 0.02")["id_sim"].item() == pytest.approx(7.28e-6, rel=0.1)
+
+
+def test_a_noisy_device_has_its_threshold_judged_above_its_own_floor(ngspice):
+    rows = lab(ngspice)
+    noise = np.random.default_rng(0).normal(0, 4e-8, len(rows))
+    sweeps = screened(rows.assign(id=rows["id"] + noise * (rows["w"] < 2e-6))).kept
+    evidence = evidence_of(ngspice, sweeps, TRUTH)
+    (threshold,) = [each for each in local_errors(evidence).results if each.name == "threshold"]
+    assert max(each.figures["vth_mv"] for each in evidence.errors.devices) > 50
+    assert threshold.passed
+
+
 def test_every_reading_is_used_or_left_out_for_one_reason(ngspice):
     rows = lab(ngspice, really=changed("vb", lambda _: 0.0, short))
     rows.loc[:2, "id"] = 9.9e37
