@@ -38,9 +38,15 @@ class Fitted:
 def without_outliers(first: Fitted, refit: Callable[[Sweeps], Fitted], keep_all: bool) -> tuple[Fitted, Assessment]:
     """The fit of the devices that agree, and the criterion that they do."""
     fitted, assessment = _refitted(first, refit, keep_all)
-    gone = sorted(set(first.context.sweeps.sizes) - set(fitted.context.sweeps.sizes))
+    kept = fitted.context.sweeps
+    left = {(device.size, device.temp) for device in kept.devices}
+    gone = [device for device in first.context.sweeps.devices if (device.size, device.temp) not in left]
     if gone:
-        named = _sizes_in_words(gone)
+        places = (
+            f"{size_in_words(each.size)} at {each.temp:g} °C" if each.size in kept.sizes else size_in_words(each.size)
+            for each in gone
+        )
+        named = some(list(dict.fromkeys(places)))
         sentence = (
             f"The other devices contradict the one of {named}, so it was left out. If that transistor was sound, as "
             "one outside the design rules may be, the card is wrong there."
