@@ -24,6 +24,7 @@ FITS = {
     "ihp-sg13g2/nmos_lv": (BSIM4,),
     "sky130/nfet_01v8": (BSIM3, BSIM4),
 }
+MOST_STRONG_PCT = 4
 SOUND_SINGLE_DEVICES = r"\((?!8405_(10|11|12|8|9)_|8407_5_)8\d{3}_"
 PAIR = ("ihp-sg13g2/nmos_hv", "ihp-sg13g2/pmos_hv")
 PARASITIC_FIGURES = ("inversion_pct", "overlap_pct", "junction_pct", "gate_pct", "diode_dec", "ig_dec", "ib_dec")
@@ -51,6 +52,8 @@ def ship(name, suffix, options, scratch):
     """Fit a card into modelcards/. Its errors must be the independent yardstick's too."""
     process, device = name.split("/")
     errors = fitted(data_folder(name), scratch, name=device, **options).errors
+    if errors.median["strong_pct"] >= MOST_STRONG_PCT:
+        sys.exit(f"{name}: {errors.median['strong_pct']:.3g} % in strong inversion is too much to ship")
     ours, theirs = five(errors.median), yardstick(scratch / "card.lib", data_folder(name))
     if theirs and any(abs(a / b - 1) > 2e-3 for a, b in zip(ours, five(theirs), strict=True)):
         sys.exit(f"{name}: our figures {ours} differ from the yardstick's {theirs}")

@@ -35,7 +35,8 @@ settings.load_profile("seeded")
 
 # These modules and tests look at plots, as does any with the marker `plots`. The others get blank images.
 REAL_PLOTS = {
-    "test_docs",
+    "test_the_python_examples",
+    "test_the_notebook_is_stored_without_outputs_and_runs",
     "test_report",
     "test_results",
     "test_the_command",

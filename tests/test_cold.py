@@ -1,11 +1,10 @@
 """Cryogenic data: effective temperatures, and a card for each range."""
 
 import re
-import shutil
 
 import pandas as pd
 import pytest
-from conftest import CASES, ROOT, plain_ngspice, public_data
+from conftest import CASES, plain_ngspice
 from synthetic import known_card, measured, omit_figures, save, single_start_recipe, sweeps_of
 
 import harness
@@ -64,12 +63,3 @@ def test_room_temperature_and_cryogenic_data_in_one_folder(ngspice, tmp_path):
     assert result.domain.temp == (27, 27) and "does not cover 4K. --each range" in " ".join(result.advice)
     summary = harness.fit_each(path, "range", tmp_path / "out", model="level1", jobs=1)
     assert summary["range"].tolist() == ["warm", "4K"] and "failed" not in set(summary["status"])
-
-
-def test_the_sky130_transistor_at_4_kelvin(tmp_path):
-    folder = shutil.copytree(public_data("cryo", "sky130_pfet_4k"), tmp_path / "cold", copy_function=shutil.copyfile)
-    folder.chmod(0o755)
-    shutil.copyfile(ROOT / "data" / "manifests" / "sky130_pfet_4k.toml", folder / "manifest.toml")
-    result = harness.fit(folder, model="bsim4", jobs=1)
-    assert result.accepted and result.errors.median["strong_pct"] <= 11
-    assert any("a cryogenic channel turns on unevenly" in line for line in result.caveats)

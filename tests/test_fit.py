@@ -193,17 +193,17 @@ def test_the_example_data_is_what_its_script_makes(tmp_path):
     )
 
 
-def test_real_data_and_the_independent_scorer(tmp_path):
+def test_real_data_and_the_independent_scorer():
+    """benchmarks/accuracy.py fits this card, and stops if it is rejected or worse."""
     folder = public_data("sky130/nfet_01v8")
-    result = harness.fit(folder, jobs=1)
-    assert result.accepted
-    assert result.errors.median["strong_pct"] < 4
+    card = ROOT / "modelcards" / "sky130" / "nfet_01v8.lib"
+    errors = harness.compare(card, folder, jobs=1)
+    assert errors.median["strong_pct"] < 4
     if not (SHARED / "yardstick").exists() or not shutil.which("ngspice"):
         pytest.skip("the independent scorer, or the ngspice program that it needs, is absent")
-    (tmp_path / "card.lib").write_text(render_card(result.card))
-    command = [sys.executable, "-B", SHARED / "yardstick/score.py", tmp_path / "card.lib", folder, "--json"]
+    command = [sys.executable, "-B", SHARED / "yardstick/score.py", card, folder, "--json"]
     theirs = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-    assert {name: result.errors.median[name] for name in HEADLINE} == pytest.approx(theirs["median"], rel=1e-3)
+    assert {name: errors.median[name] for name in HEADLINE} == pytest.approx(theirs["median"], rel=1e-3)
 
 
 @pytest.mark.parametrize("folder", ["nmos_hv", "pmos_hv"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from synthetic import evidence_of, known_card, measured, save, sweeps_of
+from synthetic import evidence_of, known_card, measured, save, single_start_recipe, sweeps_of
 
 import harness
 from harness.analysis.fault_causes import likeliest_cause
@@ -230,11 +230,11 @@ def test_a_device_stays_if_the_fit_without_it_predicts_it(ngspice):
     assert assessment.passed and fitted.state.card is TRUTH
 
 
-def test_a_fit_sets_aside_a_poor_contact_and_is_right_at_that_size(ngspice):
+def test_a_fit_sets_aside_a_poor_contact_and_is_right_at_that_size(ngspice, tmp_path):
     rows = lab(ngspice, SIZES)
     true = rows[short(rows)]
     rows.loc[short(rows), "id"] = _behind_resistance(ngspice, sweeps_of([(10, 0.5)]), 300)
-    result = harness.fit(rows, parameters={"tox": 7.5e-9}, jobs=1)
+    result = harness.fit(rows, parameters={"tox": 7.5e-9}, recipe=single_start_recipe(tmp_path), jobs=1)
     (finding,) = [each for each in result.excluded if "predict" in each.reason]
     assert result.accepted and "10/0.5" in finding.what and "Ω at the drain" in finding.reason
     assert "contradict the one of W/L 10/0.5 µm" in " ".join(result.header())
