@@ -15,6 +15,7 @@ sys.path.append(str(ROOT / "tests"))
 from conftest import plain_ngspice  # noqa: E402
 from synthetic_parts import plain_error  # noqa: E402
 
+MOST_CRYOGENIC_PCT = 11
 SHEET_FIGURES = ("capacitance_pct", "ciss_pct", "coss_pct", "crss_pct", "body_diode_pct", "gate_charge_pct")
 
 
@@ -69,6 +70,10 @@ if __name__ == "__main__":
             crss_in_a_subcircuit(sheet.card, scratch),
         ]
         cold = fitted(with_manifest("cryo/sky130_pfet_4k", scratch), scratch / "cold", model="bsim4")
+        if not cold.accepted or cold.errors.median["strong_pct"] > MOST_CRYOGENIC_PCT:
+            sys.exit(f"The card for 4 K is rejected, or off by over {MOST_CRYOGENIC_PCT} %: {cold}")
+        if not any("a cryogenic channel turns on unevenly" in line for line in cold.caveats):
+            sys.exit("The card for 4 K does not warn of its weak inversion.")
         rows.append(["SKY130 p-channel at 4 K", "`--model bsim4`", by_temperature(cold), None])
     publish("parts", table(["Data", "Options", "strong_pct", "In plain ngspice (%)"], rows))
     publish("parts-sheet", table([*SHEET_FIGURES, "crss_pct in a subcircuit"], [figures]))
