@@ -10,7 +10,8 @@ demo: ngspice
 test: .venv/dev ngspice
 	@# The tests start hundreds of worker processes, which must not each compile the source again.
 	@$(BIN)/python -m compileall -q harness
-	$(BIN)/pytest -n auto --dist worksteal
+	@# Every core runs a test process, so further threads in BLAS or ngspice would only spin.
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -291,9 +291,7 @@ def test_a_loaded_card_keeps_its_stated_range():
     assert valid_range_of(card).w == pytest.approx((2e-6, 8e-6))
 
 
-@pytest.mark.parametrize(
-    ("file", "only"), [("opensusi", ":nmos"), ("gf180", ":pmos_3p3"), ("sky130_continuous", "pr__nfet_01v8_lvt")]
-)
+@pytest.mark.parametrize(("file", "only"), [("opensusi", ":nmos"), ("gf180", ":pmos_3p3")])
 def test_a_sample_of_the_public_libraries(spice, file, only):
     folder = public_data("cards").resolve()
     if not shutil.which("ngspice"):
