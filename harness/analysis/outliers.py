@@ -111,7 +111,7 @@ def _suspects(model: LeaveOneOut, predictions: Sequence[Prediction]) -> list[Pre
     geometry = worst.devices[0].geometry
     close = [each for each in predictions if _CLEAR_LEAD * each.chi_square > worst.chi_square]
     # If leaving out one of its temperatures does as well, the others are sound.
-    worst = min((each for each in contradicted if each in close and each.devices[0].geometry == geometry), key=_count)
+    worst = min((each for each in close if _is_contradicted(each) and each.devices[0].geometry == geometry), key=_count)
     rivals = [
         rival
         for rival in close
